@@ -1,0 +1,1 @@
+"""Demos, benchmarks and the paper's figures. Run each from the repository's root with ``python -m``."""

@@ -1,0 +1,1 @@
+"""Measurements over many seeds, and timings. ``docs/benchmarks.md`` holds their results."""

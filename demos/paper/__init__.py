@@ -1,0 +1,1 @@
+"""The paper's figures. ``docs/paper.md`` sets them beside the originals."""

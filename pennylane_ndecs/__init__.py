@@ -1,0 +1,25 @@
+"""Noiseless expectation values from noisy quantum devices, as a PennyLane device and transform."""
+
+from importlib import metadata as _metadata
+
+from . import circuits, classical, plots
+from ._emulation import PauliNoise
+from ._errors import EstimateWarning
+from ._front.reports import plan, report
+from ._front.results import Cost, Estimate
+from ._front.transform import estimate_noiseless
+
+__version__ = _metadata.version("pennylane-ndecs")
+
+__all__ = [
+    "Cost",
+    "Estimate",
+    "EstimateWarning",
+    "PauliNoise",
+    "circuits",
+    "classical",
+    "estimate_noiseless",
+    "plan",
+    "plots",
+    "report",
+]

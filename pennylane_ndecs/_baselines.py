@@ -1,0 +1,49 @@
+"""The classical methods that the paper compares with, on one row of angles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from ._parallel import spread_over
+from ._paths import branches, clifford_values, cone_of, idle_rotations, propagate
+from ._protocols.lemmas import draw_turns
+from ._template import Template, Word
+
+_CELLS = 4_000_000
+
+
+def monte_carlo(
+    template: Template, words: Sequence[Word], coefficients: np.ndarray, dynamic: bool, draws: tuple[int, np.random.Generator]
+) -> scipy.sparse.csr_array:
+    """Each word's signed, weighted value in each sampled Clifford circuit.
+
+    ``coefficients`` mixes four quarter turns at each slot. If ``dynamic``, a slot that leaves the sampled
+    stabilizer state unchanged is not decomposed, and so adds nothing to the weight.
+    """
+    samples, rng = draws
+    cones = [cone_of(template, word) for word in words]
+    factors = np.sign(coefficients) * np.abs(coefficients).sum(axis=1, keepdims=True)
+    size, parts = max(1, _CELLS // max(len(coefficients), 1)), []
+    for done in range(0, samples, size):
+        turns = draw_turns(coefficients, min(size, samples - done), rng)
+        steps = factors[np.arange(len(factors)), turns]
+        if dynamic:
+            steps[idle_rotations(template, turns)] = 1.0
+        values = np.array([clifford_values(cone, turns) for cone in cones]).reshape(len(cones), len(turns))
+        parts.append(scipy.sparse.csr_array(np.where(values.T, values.T * steps.prod(axis=1)[:, None], 0.0)))
+    return scipy.sparse.vstack(parts, format="csr")
+
+
+def _propagate(template: Template, word: Word, angles: np.ndarray, width: int, threshold: float) -> list[float]:
+    cone = cone_of(template, word)
+    value, dropped = propagate(cone, *branches(angles[cone.slots]), width, threshold)
+    return [value, *dropped]
+
+
+def sparse_pauli_dynamics(
+    template: Template, words: Sequence[Word], angles: np.ndarray, width: int, thresholds: np.ndarray
+) -> np.ndarray:
+    """Three rows: each word's value, the sum of its dropped amplitudes, and the sum of their squares."""
+    tasks = [(word, angles, width, threshold) for word, threshold in zip(words, thresholds)]
+    return np.array(spread_over(_propagate, template, tasks, None)).reshape(-1, 3).T

@@ -1,0 +1,100 @@
+"""Expectation values of Pauli words on the emulated device, with shot noise."""
+
+import itertools
+from concurrent.futures import Executor
+
+import numpy as np
+import scipy.special
+import scipy.stats
+
+from .._template import Layout, Word, basis_of, group_words, multiply, parities, pin, quarter_turns
+from .lowering import NoisyLayout
+from .noise import PauliNoise
+from .propagation import noisy_values
+
+_EXACT_AIM = 2e-7
+_WORST_ERROR = 2e-3
+_CORRELATED_TERMS = 24  # in one basis; more are given independent shot noise
+_SHOTS_AT_ONCE = 200_000
+_REMEMBERED = 8
+
+
+def _noisy(layout: Layout, noise: PauliNoise, memory: dict) -> NoisyLayout:
+    key = (layout, repr(noise))
+    memory[key] = memory.pop(key, None) or NoisyLayout(layout, noise)
+    if len(memory) > _REMEMBERED:
+        del memory[next(iter(memory))]
+    return memory[key]
+
+
+def _sample_clifford(noisy: NoisyLayout, turns: np.ndarray, words: tuple[Word, ...], shots: int, seed: int) -> np.ndarray:
+    ending = "\n".join(f"M{letter}({noisy.readout(wire)!r}) {wire}" for wire, letter in basis_of(words))
+    sampler = noisy.program.circuit(turns, ending).compile_sampler(seed=seed)
+    sizes = [min(_SHOTS_AT_ONCE, shots - done) for done in range(0, shots, _SHOTS_AT_ONCE)]
+    return sum(size * parities(sampler.sample(size), words) for size in sizes) / shots  # type: ignore[return-value]
+
+
+def _correlation_roots(means: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """For each row, a matrix that turns independent normals into ones with the terms' correlations."""
+    size = means.shape[1]
+    i, j = np.triu_indices(size, 1)
+    spreads = np.sqrt((1 - means**2).clip(min=1e-12))
+    matrix = np.tile(np.eye(size), (len(means), 1, 1))
+    pairs = (products - means[:, i] * means[:, j]) / (spreads[:, i] * spreads[:, j])
+    matrix[:, i, j] = matrix[:, j, i] = pairs.clip(-1, 1)
+    sizes, axes = np.linalg.eigh(matrix)
+    roots = (axes * np.sqrt(sizes.clip(min=0))[:, None]) @ axes.transpose(0, 2, 1)
+    return roots / np.linalg.norm(roots, axis=2, keepdims=True)
+
+
+def _propagated(
+    noisy: NoisyLayout, angles: np.ndarray, words: tuple[Word, ...], shots: np.ndarray, extras: tuple
+) -> np.ndarray:
+    """Exact values, under binomial noise that a Gaussian copula correlates within each basis."""
+    seeds, executor = extras
+    rows, row_of = np.unique(angles, axis=0, return_inverse=True) if angles.shape[1] else (angles[:1], 0 * shots)
+    shot_noise = np.bincount(row_of, shots).max() ** -0.5 if shots.all() else 0.0
+    accuracy = (max(0.05 * shot_noise, _EXACT_AIM), max(0.3 * shot_noise, _WORST_ERROR))
+    means = noisy_values(noisy, rows, list(words), accuracy, executor)
+    values, sampled = means[row_of], np.flatnonzero(shots)
+    if not len(sampled):
+        return values
+    normals = np.array([np.random.default_rng(seeds[row]).standard_normal(len(words)) for row in sampled])
+    for terms in group_words(words):
+        if 1 < len(terms) <= _CORRELATED_TERMS:
+            pairs = [multiply(words[a], words[b]) for a, b in itertools.combinations(terms, 2)]
+            roots = _correlation_roots(means[:, terms], noisy_values(noisy, rows, pairs, (0.02, np.inf), executor))
+            normals[:, terms] = np.einsum("rij,rj->ri", roots[row_of[sampled]], normals[:, terms])
+    counts = shots[sampled, None]
+    ones = scipy.stats.binom.ppf(scipy.special.ndtr(normals.clip(-8, 8)), counts, (1 + values[sampled]) / 2)
+    values[sampled] = 2 * ones / counts - 1
+    return values
+
+
+def emulate(
+    layout: Layout,
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
+    words: tuple[Word, ...],
+    noise: PauliNoise,
+    context: tuple[dict, Executor | None],
+) -> np.ndarray:
+    """The reading of each word in each row.
+
+    Args:
+        rows: the angles, the shots in each basis (0 for exact values), and a seed for each row.
+        context: a dictionary in which to keep recent layouts, and an executor.
+    """
+    angles, shots, seeds = rows
+    memory, executor = context
+    values = np.zeros((len(angles), len(words)))
+    turns, exact = quarter_turns(angles)
+    by_stim = exact.all(axis=1) & (shots > 0)
+    for group, terms in enumerate(group_words(words) if by_stim.any() else ()):
+        noisy, basis = _noisy(layout, noise, memory), tuple(words[term] for term in terms)
+        for row in np.flatnonzero(by_stim):
+            values[row, terms] = _sample_clifford(noisy, turns[row], basis, int(shots[row]), int(seeds[row]) + group)
+    if len(words) and len(rest := np.flatnonzero(~by_stim)):
+        pinned, free = pin(layout, angles[rest])
+        noisy = _noisy(pinned, noise, memory)
+        values[rest] = _propagated(noisy, angles[rest][:, free], words, shots[rest], (seeds[rest], executor))
+    return values

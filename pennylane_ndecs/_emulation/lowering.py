@@ -1,0 +1,81 @@
+"""A layout lowered to CZ and one-qubit gates, with its noise in the two forms that the simulators take."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._paths import CODES
+from .._template import READOUT, Gate, Layout, Site, StimProgram, Template, as_ladder
+from .noise import PauliNoise, rate_of
+
+# Steps on the gate's first wire (0) and second (1).
+_RECIPES = {
+    "CNOT": [("Hadamard", 1), ("CZ", 0, 1), ("Hadamard", 1)],
+    "CY": [("Adjoint(S)", 1), ("CNOT", 0, 1), ("S", 1)],
+    "SWAP": [("CNOT", 0, 1), ("CNOT", 1, 0), ("CNOT", 0, 1)],
+    "ISWAP": [("S", 0), ("S", 1), ("Hadamard", 0), ("CNOT", 0, 1), ("CNOT", 1, 0), ("Hadamard", 1)],
+    "ECR": [("CNOT", 0, 1), ("S", 0), ("SX", 1), ("PauliX", 0)],
+}
+_CODE = np.arange(CODES)
+
+
+def _lowered(gate: Gate) -> Iterator[Gate]:
+    """One-qubit gates carry no noise, so spelling them out in RZ and H would change nothing."""
+    if len(gate.wires) == 1 or gate.name == "CZ":
+        yield gate
+    elif gate.axis:
+        yield from (g for step in as_ladder(gate) for g in _lowered(step))
+    else:
+        for name, *places in _RECIPES[gate.name]:
+            yield from _lowered(Gate(str(name), tuple(gate.wires[int(place)] for place in places)))  # type: ignore[call-overload]
+
+
+def _decay(rate: float, probes: int) -> np.ndarray:
+    """``-log(damping)`` by local code, for the error that is the product of these probes."""
+    return -np.log1p(-2 * rate) * (np.bitwise_count(_CODE & probes) % 2)
+
+
+class NoisyLayout:
+    def __init__(self, layout: Layout, noise: PauliNoise) -> None:
+        self.layout = Layout(layout.labels, tuple(g for gate in layout.gates for g in _lowered(gate)))
+        self._noise = noise
+        self._edges = {index: gate.wires for index, gate in enumerate(self.layout.gates) if gate.name == "CZ"}
+        self._neighbours: dict[int, set[int]] = {}
+        for a, b in self._edges.values() if noise.neighbour else ():
+            self._neighbours.setdefault(a, set()).add(b)
+            self._neighbours.setdefault(b, set()).add(a)
+
+    def _rate(self, name: str, edge: tuple[int, ...]) -> float:
+        return rate_of(self._noise, name, tuple(self.layout.labels[wire] for wire in edge))
+
+    def readout(self, wire: int) -> float:
+        return rate_of(self._noise, READOUT, self.layout.labels[wire])
+
+    def _bystanders(self, edge: tuple[int, ...]) -> list[int]:
+        return sorted({other for wire in edge for other in self._neighbours.get(wire, ())} - set(edge))
+
+    @functools.cached_property
+    def program(self) -> StimProgram:
+        texts = {}
+        for edge in set(self._edges.values()):
+            lines = [f"{p.upper()}_ERROR({self._rate(p, edge)!r}) {edge[0]} {edge[1]}" for p in "xyz"]
+            lines.append(f"E({self._rate('zz', edge)!r}) Z{edge[0]} Z{edge[1]}")
+            lines += [f"Z_ERROR({self._rate('neighbour', edge)!r}) {wire}" for wire in self._bystanders(edge)]
+            texts[edge] = "\n".join(lines)
+        return StimProgram(self.layout, {index: texts[edge] for index, edge in self._edges.items()})
+
+    @functools.cached_property
+    def propagation(self) -> tuple[Template, np.ndarray]:
+        """The template, and the rate of each of its noise features. Readout is not among them."""
+        sites, rates = [], {}
+        for index, edge in self._edges.items():
+            sites.append(Site(index + 1, "CZ", edge))
+            if ("CZ", edge) not in rates:
+                errors = [("x", 1), ("x", 4), ("y", 3), ("y", 12), ("z", 2), ("z", 8), ("zz", 10)]
+                rates["CZ", edge] = sum(_decay(self._rate(name, edge), probes) for name, probes in errors)
+            for wire in self._bystanders(edge):
+                sites.append(Site(index + 1, f"beside {edge}", (wire,)))
+                rates[f"beside {edge}", (wire,)] = _decay(self._rate("neighbour", edge), 2)
+        template = Template(self.layout, sites)
+        return template, np.array([rates[key] for key in template.classes]).reshape(-1)

@@ -1,0 +1,57 @@
+"""The emulator's noise rates."""
+
+import numbers
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pennylane.exceptions import DeviceError
+
+EdgeRates = float | Mapping[tuple[Hashable, Hashable], float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PauliNoise:
+    """Independent Pauli errors after every CZ, and bit flips at readout. The default is the paper's noise.
+
+    Each rate is a probability below one half: one number, or a mapping from pairs of wires in either order
+    (for ``readout``, from wires).
+
+    Attributes:
+        x, y, z: that error, on each of the gate's two wires.
+        zz: Z on both wires at once.
+        neighbour: Z on each other wire that shares a gate with either, anywhere in the circuit.
+        readout: a flip of a measured bit.
+
+    >>> PauliNoise(z={(0, 1): 0.004, (1, 2): 0.001}, readout=0.015).x
+    0.002
+    """
+
+    x: EdgeRates = 2e-3
+    y: EdgeRates = 2e-3
+    z: EdgeRates = 2e-3
+    zz: EdgeRates = 1e-3
+    neighbour: EdgeRates = 0.0
+    readout: float | Mapping[Hashable, float] = 0.0
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            rates = getattr(self, name)
+            if isinstance(rates, Mapping):
+                object.__setattr__(self, name, dict(rates))
+                if name != "readout" and not all(isinstance(key, tuple) and len(key) == 2 for key in rates):
+                    raise ValueError(f"The keys of PauliNoise's {name} must be pairs of wires.")
+            for rate in rates.values() if isinstance(rates, Mapping) else [rates]:
+                if not isinstance(rate, numbers.Real) or not 0 <= float(rate) < 0.5:
+                    raise ValueError(f"PauliNoise's {name} must be at least 0 and below 0.5, not {rate!r}.")
+
+
+def rate_of(noise: PauliNoise, name: str, where: Any) -> float:
+    """One rate on a pair of wires, or for ``readout`` on a wire."""
+    rates = getattr(noise, name)
+    if not isinstance(rates, Mapping):
+        return float(rates)
+    for key in (where,) if name == "readout" else (where, where[::-1]):
+        if key in rates:
+            return float(rates[key])
+    raise DeviceError(f"PauliNoise has no {name} rate for {where!r}, which the circuit uses. Add one.")

@@ -1,0 +1,24 @@
+"""The package's own warning and error, and the limits past which input is refused."""
+
+from pennylane.exceptions import DeviceError
+
+MAX_WIRES = 2_000
+MAX_ROTATIONS = 100_000
+MAX_GATES = 300_000
+MAX_TERMS = 20_000
+MAX_MATRIX_WIRES = 7
+MAX_PROBABILITY_WIRES = 8
+
+
+class EstimateWarning(UserWarning):
+    """An estimate deserves less trust than usual. The same text is in ``Estimate.warnings``."""
+
+
+class Refusal(DeviceError, ValueError):
+    """A value that makes the job impossible, so that either ``except`` clause catches it."""
+
+
+def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
+    """Refuse ``count`` of ``what`` if that is more than ``limit``."""
+    if count > limit:
+        raise Refusal(f"The limit of {limit:,} {what} is exceeded. {remedy}")

@@ -1,0 +1,1 @@
+"""Tapes in and results out: the two devices, the transform, ``report`` and ``plan``."""

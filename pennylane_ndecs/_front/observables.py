@@ -1,0 +1,92 @@
+"""Write observables as sums of Pauli words, keeping their coefficients differentiable."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+from pennylane.pauli import PauliSentence, PauliWord
+
+from .._errors import MAX_MATRIX_WIRES, MAX_PROBABILITY_WIRES, MAX_TERMS, Refusal, check_limit
+from .operations import concrete
+
+FEWER_TERMS = "Measure the observable in parts."
+# Entry (p, 2 * i + j) is P[j, i] / 2, so that a product with a flattened matrix is its coefficient of P.
+_DUAL = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]]) / 2
+
+
+def _sentence(coefficients: Any, letters: str, wires: Any) -> PauliSentence:
+    known = concrete(coefficients)
+    everything = known is None or qml.math.requires_grad(coefficients)
+    words = itertools.product(letters, repeat=len(wires))
+    return PauliSentence(
+        {
+            PauliWord(dict(zip(wires, word))): coefficients[index]
+            for index, word in enumerate(words)
+            if everything or not abs(known[index]) < 1e-14  # type: ignore[index]
+        }
+    )
+
+
+def _from_matrix(obs: Any) -> PauliSentence:
+    size = len(obs.wires)
+    check_limit(size, MAX_MATRIX_WIRES, f"wires for a {obs.name} observable", "Write it as a sum of Pauli words.")
+    if not obs.has_matrix and not obs.has_sparse_matrix:
+        raise DeviceError(f"Observable {obs.name} is not supported: it has no matrix.")
+    matrix = obs.matrix() if obs.has_matrix and obs.name != "SparseHamiltonian" else obs.sparse_matrix().toarray()
+    tensor = qml.math.reshape(qml.math.cast(matrix, "complex128"), (2,) * (2 * size))
+    tensor = qml.math.transpose(tensor, [axis for wire in range(size) for axis in (wire, size + wire)])
+    dual = qml.math.convert_like(_DUAL.T, tensor)
+    for _ in range(size):
+        tensor = qml.math.transpose(qml.math.reshape(tensor, (4, -1))) @ dual
+    return _sentence(qml.math.reshape(tensor, (-1,)), "IXYZ", obs.wires)
+
+
+def walsh(size: int, what: str) -> np.ndarray:
+    """Row ``b`` holds the coefficients of the projector on bit string ``b`` over products of Z."""
+    check_limit(size, MAX_PROBABILITY_WIRES, f"wires for {what}", "Name fewer wires.")
+    return functools.reduce(np.kron, [np.array([[0.5, 0.5], [0.5, -0.5]])] * size, np.ones((1, 1)))
+
+
+def from_diagonal(values: np.ndarray, wires: Any) -> PauliSentence:
+    return _sentence(values @ walsh(len(wires), "a diagonal observable"), "IZ", wires)
+
+
+def product(first: PauliSentence, second: PauliSentence) -> PauliSentence:
+    check_limit(len(first) * len(second), 50 * MAX_TERMS, "products of Pauli terms", FEWER_TERMS)
+    return first @ second
+
+
+def sentence_of(obs: Any) -> PauliSentence:
+    if obs.pauli_rep is not None:
+        return obs.pauli_rep
+    if isinstance(obs, qml.ops.SProd):
+        return PauliSentence({word: obs.scalar * value for word, value in sentence_of(obs.base).items()})
+    if isinstance(obs, qml.ops.Sum):
+        return sum(map(sentence_of, obs.operands), PauliSentence())
+    if isinstance(obs, qml.ops.Prod):
+        return functools.reduce(product, map(sentence_of, obs.operands))
+    if isinstance(obs, qml.ops.qubit.BasisStateProjector):
+        bits = "".join(str(int(bit)) for bit in obs.data[0])
+        return _sentence(walsh(len(obs.wires), "a Projector")[int(bits, 2)], "IZ", obs.wires)
+    return _from_matrix(obs)
+
+
+def real_coefficients(sentence: PauliSentence, obs: Any) -> Any:
+    """The coefficients as one real vector, in the interface that they came in."""
+    values = list(sentence.values())
+    if any(np.shape(value) for value in values):
+        raise DeviceError(f"Broadcasting over the coefficients of {obs.name} is not supported. Use qml.batch_params.")
+    tensors = [value for value in values if not isinstance(value, float | int | complex | np.generic)]
+    if tensors:
+        vector = qml.math.stack([qml.math.cast(qml.math.convert_like(v, tensors[0]), "complex128") for v in values])
+    else:
+        vector = np.array(values, complex)
+    known = concrete(vector)
+    if known is not None and not np.isfinite(known).all():
+        raise ValueError(f"The observable {obs.name} has a NaN or infinite coefficient.")
+    if known is not None and len(known) and np.abs(known.imag).max() > 1e-6 * np.abs(known).max() + 1e-12:
+        raise Refusal(f"The observable {obs.name} is not Hermitian, so it has no real expectation value.")
+    return qml.math.real(vector)

@@ -1,0 +1,99 @@
+"""The options that the device and the transform share, checked once."""
+
+import difflib
+import numbers
+import os
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._protocols import Settings
+
+DEFAULT_BUDGET = 100_000  # on a device that has no exact values
+PRECISION_BUDGET = 10_000_000  # when only a precision is given
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
+
+
+def entropy_of(seed: Any) -> int:
+    """One whole number from a seed, a NumPy generator, or None."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise ValueError(f"seed must be a whole number of at least 0, a NumPy generator or None, not {seed!r}.")
+    return int(seed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """``docs/api.md`` gives the meaning of each."""
+
+    shot_budget: int | None = None
+    precision: float | None = None
+    protocol: str = "factored"
+    n_cliffords: int | None = None
+    n_patterns: int | None = None
+    pattern_distribution: str = "sparse"
+    twirls: int | None = None
+    journal: str | os.PathLike | None = None
+    executor: Executor | None = None
+    progress: bool | None = None
+    seed: Any = None
+
+    @classmethod
+    def parse(cls, given: dict[str, Any], also: tuple[str, ...] = ()) -> "Options":
+        """``also`` names the caller's own options, to suggest in place of a misspelt one."""
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - known:
+            close = difflib.get_close_matches(name, [*known, *also], n=1)
+            advice = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join([*also, *known])}."
+            raise TypeError(f"Unknown option {name!r}. {advice}")
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        for name, least in (("shot_budget", 1), ("n_cliffords", 1), ("n_patterns", 1), ("twirls", 0)):
+            value = getattr(self, name)
+            if value is not None:
+                number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+                if not number or not least <= value < 2**62 or value != int(value):
+                    raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+                object.__setattr__(self, name, int(value))
+        if self.precision is not None and not (isinstance(self.precision, numbers.Real) and 0 < self.precision < np.inf):
+            raise ValueError(f"precision must be a positive number, not {self.precision!r}.")
+        for name, choices in (
+            ("protocol", ("factored", "paper")),
+            ("pattern_distribution", ("sparse", "uniform")),
+            ("progress", (None, True, False)),
+        ):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
+        if self.protocol == "paper" and self.precision is not None:
+            raise ValueError("precision needs protocol='factored': the paper's protocol runs in one round.")
+        if self.protocol != "paper" and self.pattern_distribution != "sparse":
+            raise ValueError("pattern_distribution needs protocol='paper': the factored one chooses its patterns.")
+        if self.journal is not None and not isinstance(self.journal, str | os.PathLike):
+            raise ValueError(f"journal must be a path, not {self.journal!r}.")
+        check_executor(self.executor)
+        if not isinstance(self.seed, np.random.Generator):
+            entropy_of(self.seed)
+
+    def settings(self, shots: int | None, exact: bool, twirls: int) -> Settings:
+        """The settings for tapes with these shots, on a device that has ``exact`` values or not."""
+        budget = self.shot_budget
+        if shots and (budget or self.precision):
+            raise ValueError(
+                f"Both shots={shots} and {'shot_budget' if budget else 'precision'} are set. "
+                "Shots on the QNode fix the shots of every device circuit, so set only one of them."
+            )
+        if not shots and not budget:
+            budget = PRECISION_BUDGET if self.precision else None if exact else DEFAULT_BUDGET
+        sizes = (self.n_cliffords, self.n_patterns, self.pattern_distribution)
+        return Settings(budget, shots, self.precision, *sizes, twirls, self.executor)

@@ -1,0 +1,97 @@
+"""Lower a user's tape to what both devices execute, by steps that every interface can differentiate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+
+from .._errors import MAX_WIRES, check_limit
+from .measurements import PauliReadout, expand, refuse_unsupported
+from .operations import decompose
+
+_DYNAMIC = ("MidMeasureMP", "MidMeasure")
+
+
+def _first(results: Any) -> Any:
+    return results[0]
+
+
+def _deferred(tape: Any) -> Any:
+    """Replace mid-circuit measurements by controlled gates, with a spare wire for each reuse."""
+    if any(getattr(op, "postselect", None) is not None for op in tape.operations):
+        raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
+    if any(not mp.wires and mp.obs is None and mp.mv is None for mp in tape.measurements):
+        raise DeviceError("With mid-circuit measurements, qml.probs() is not supported without wires. Name them.")
+    labels = list(tape.wires)
+    [numbered], _ = qml.map_wires(tape, {label: index for index, label in enumerate(labels)})
+    try:
+        [deferred], _ = qml.defer_measurements(numbered)
+    except ValueError as error:
+        raise DeviceError(f"This mid-circuit measurement is not supported, as it cannot be deferred: {error}") from error
+    return deferred, labels
+
+
+@qml.transform
+def _validate(tape: Any, wires: Any) -> tuple[list, Callable]:
+    refuse_unsupported(tape.measurements)
+    check_limit(len(tape.wires), MAX_WIRES, "wires", "Split the problem into smaller circuits.")
+    if any(op.name in _DYNAMIC for op in tape.operations):
+        deferred, labels = _deferred(tape)
+        needed = max(deferred.wires, default=-1) + 1
+        spare = [label for label in wires or range(len(labels) + needed) if label not in labels]
+        if len(labels) + len(spare) < needed:
+            raise DeviceError(
+                f"Deferring the mid-circuit measurements takes {needed} wires, one more for each measured wire "
+                f"that is used again, and the device has {len(wires)}. Give it more wires."
+            )
+        [tape], _ = qml.map_wires(deferred, dict(enumerate(labels + spare)))
+    if wires is not None and (missing := [label for label in tape.wires if label not in wires]):
+        raise qml.exceptions.WireError(f"The circuit uses wires {missing} not found on the device, which has {wires}.")
+    if any(not mp.wires and mp.obs is None and not isinstance(mp, PauliReadout) for mp in tape.measurements):
+        everything = wires or (sorted(tape.wires) if set(tape.wires) == set(range(len(tape.wires))) else tape.wires)
+        with qml.QueuingManager.stop_recording():
+            named = [mp if mp.wires or mp.obs is not None else qml.probs(wires=everything) for mp in tape.measurements]
+        tape = tape.copy(measurements=named)
+    return [tape], _first
+
+
+@qml.transform
+def _lower(tape: Any, memory: dict) -> tuple[list, Callable]:
+    """One tape of native gates and a ``PauliReadout`` for each entry of the shot vector."""
+    if any(isinstance(mp, PauliReadout) for mp in tape.measurements):
+        return [tape], _first
+    operations = decompose(tape.operations)
+    key = tuple(map(id, tape.measurements))
+    if key not in memory:
+        with qml.QueuingManager.stop_recording():
+            memory[key] = (*expand(tape.measurements), tape.measurements)  # the last keeps the ids in use
+    readout, outputs, _ = memory[key]
+    angles = [op.data[0] for op in operations if op.data]
+    plain = all(type(angle) is float for angle in angles)
+    trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
+    tapes = [
+        qml.tape.QuantumScript(operations, [readout], shots=shots, trainable_params=trainable)
+        for shots in (list(tape.shots) or [None])
+    ]
+
+    def combine(results: Any) -> Any:
+        parts = []
+        for values in results:
+            one = qml.math.cast_like(qml.math.convert_like(np.ones(1), values), values)
+            extended = np.append(values, 1.0) if type(values) is np.ndarray else qml.math.concatenate([values, one])
+            measured = tuple(output(extended) for output in outputs)
+            parts.append(measured[0] if len(measured) == 1 else measured)
+        return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
+
+    return tapes, combine
+
+
+def lowering(wires: Any) -> Any:
+    """The pipeline for one batch. Its tapes expand the measurements that they share only once."""
+    pipeline = qml.CompilePipeline()
+    pipeline.add_transform(_validate, wires)
+    pipeline.add_transform(qml.transforms.broadcast_expand)
+    pipeline.add_transform(_lower, {})
+    return pipeline

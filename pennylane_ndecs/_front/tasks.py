@@ -1,0 +1,85 @@
+"""One family of tapes as an experiment, and its outcome as results for those tapes."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from .._protocols import Calibration, Experiment, Factored, Outcome, Paper, Settings, Steps, Verdict
+from .._runners import Compiled
+from .._template import Layout, Plan
+from .families import Family, Shifts
+
+T = TypeVar("T")
+
+VALUES, SLOPES, BOTH = "values", "slopes", "both"
+
+
+class Task:
+    """What is wanted of a family: its ``VALUES`` with error bars, its ``SLOPES``, or ``BOTH`` without.
+
+    Attributes:
+        protocol: None if nothing needs the device.
+        key: names the calibration that the task can use and extend.
+        outcome: set once ``steps`` has finished.
+    """
+
+    def __init__(self, family: Family, wanted: str) -> None:
+        self.family, self._wanted = family.pinned(), wanted
+        self._own = len(family.members) * (wanted != SLOPES)
+        self._shifts = Shifts(self.family) if wanted != VALUES else None
+        self.protocol: Factored | Paper | None = None
+        self.key: Hashable = None
+        self.outcome = Outcome(np.zeros((self._own, len(family.words))), [], ())
+
+    def plan(
+        self,
+        name: str,
+        settings: Settings,
+        compile_layout: Callable[[Layout], Compiled],
+        find_kept: Callable[[Hashable], Calibration | None],
+        seed: tuple[int, ...],
+    ) -> None:
+        family, shifts = self.family, self._shifts
+        owners = [*range(self._own), *(shifts.owners if shifts else ())]
+        if not owners or not family.words:
+            return
+        angles = family.angles[: self._own]
+        importance = np.array([family.outputs[owner].importance for owner in owners])
+        if shifts:
+            angles = np.concatenate([angles, shifts.angles])
+            importance[self._own :] *= shifts.felt
+        compiled = compile_layout(family.layout)
+        forms = tuple(family.outputs[owner].forms for owner in owners)
+        judged = self._wanted == VALUES or settings.precision is not None
+        words = compiled.words(family.words)
+        experiment = Experiment(compiled.layout, words, compiled.angles(angles), importance, forms, judged, seed)
+        self.key = (compiled.layout.digest, words, settings.shots)
+        self.protocol = (Paper if name == "paper" else Factored)(experiment, settings, find_kept(self.key))
+
+    @property
+    def plans(self) -> list[Plan]:
+        return self.protocol.plans if self.protocol else []
+
+    def steps(self) -> Steps:
+        if self.protocol:
+            self.outcome = yield from self.protocol.steps()
+
+    def values(self) -> np.ndarray:
+        return self.outcome.values[: self._own]
+
+    def jacobians(self) -> list[np.ndarray]:
+        assert self._shifts is not None
+        return self._shifts.jacobians(self.outcome.values[self._own :])
+
+    def verdicts(self) -> list[Verdict]:
+        if self.protocol:
+            return self.outcome.verdicts
+        constants = [outputs.forms(np.zeros(0)) for outputs in self.family.outputs]
+        return [Verdict(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
+
+
+def in_order(tasks: Sequence[Task], results: Callable[[Task], Iterable[T]]) -> list[T]:
+    """The result for each tape of the batch that the tasks were made from."""
+    found = {place: result for task in tasks for place, result in zip(task.family.members, results(task))}
+    return [found[place] for place in range(len(found))]

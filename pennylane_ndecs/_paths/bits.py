@@ -1,0 +1,84 @@
+"""Pauli algebra on rows of packed bits, for use inside kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+ONE = np.uint64(1)
+
+
+def kernel(function: Callable) -> Callable:
+    """Compile without the GIL, and cache on disk wherever a folder is writable."""
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+inline = numba.njit(inline="always")
+
+
+@intrinsic
+def popcount(_context: Any, _word: Any) -> tuple:
+    return numba.int64(numba.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+@inline
+def anticommutes(a: np.ndarray, i: int, b: np.ndarray, j: int) -> int:
+    """1 if row ``i`` of ``a`` anticommutes with row ``j`` of ``b``, else 0."""
+    width = a.shape[1] // 2
+    if width == 1:
+        return popcount((a[i, 0] & b[j, 1]) ^ (a[i, 1] & b[j, 0])) & 1
+    odd = np.uint64(0)
+    for w in range(width):
+        odd ^= (a[i, w] & b[j, width + w]) ^ (a[i, width + w] & b[j, w])
+    return popcount(odd) & 1
+
+
+@inline
+def sine_sign(generators: np.ndarray, slot: int, strings: np.ndarray, row: int) -> int:
+    """The sign of ``i G Q`` for a generator ``G`` and a string ``Q`` that anticommute."""
+    width = strings.shape[1] // 2
+    power = 1
+    for w in range(width):
+        gx, gz = generators[slot, w], generators[slot, width + w]
+        qx, qz = strings[row, w], strings[row, width + w]
+        power += popcount(gx & gz) + popcount(qx & qz) - popcount((gx ^ qx) & (gz ^ qz)) + 2 * popcount(gz & qx)
+    return 1 - (power & 2)
+
+
+@inline
+def local_code(strings: np.ndarray, row: int, probes: np.ndarray, site: int) -> int:
+    """The string's Pauli on a site's wires. ``probes`` holds four rows for each site."""
+    code = 0
+    for k in range(4):
+        code |= anticommutes(strings, row, probes, 4 * site + k) << k
+    return code
+
+
+@inline
+def bit(words: np.ndarray, row: int, index: int) -> bool:
+    return (words[row, index >> 6] >> np.uint64(index & 63)) & ONE != 0
+
+
+@inline
+def flip(words: np.ndarray, row: int, index: int) -> None:
+    words[row, index >> 6] ^= ONE << np.uint64(index & 63)
+
+
+@inline
+def add_row(target: np.ndarray, i: int, source: np.ndarray, j: int) -> None:
+    for w in range(target.shape[1]):
+        target[i, w] ^= source[j, w]
+
+
+@inline
+def lowest_bit(words: np.ndarray, row: int) -> int:
+    """The index of the lowest set bit, or -1."""
+    for w in range(words.shape[1]):
+        if words[row, w]:
+            return 64 * w + popcount((words[row, w] - ONE) & ~words[row, w])
+    return -1

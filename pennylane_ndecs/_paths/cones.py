@@ -1,0 +1,162 @@
+"""The part of a template that one Pauli term can feel."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._template import Template, Word
+from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit
+
+CODES = 16  # local Paulis on two wires
+_MEMO_BYTES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """A term with the slots and sites in its light cone, repacked on the wires it can reach.
+
+    Attributes:
+        slots, sites, classes: indices in the template.
+        checks: for each slot, a mask on the X part. A path can end on the diagonal only if its X part has
+            even overlap with this mask once the slot is passed. Zero for slots that add no rank.
+        site_starts: the first site that has at least ``k`` of the cone's slots before it.
+        site_classes: each site's index in ``classes``.
+        reachable: false if no path ends on the diagonal, so that the term is zero at all angles.
+    """
+
+    string: np.ndarray
+    sign: int
+    slots: np.ndarray
+    generators: np.ndarray
+    signs: np.ndarray
+    checks: np.ndarray
+    sites: np.ndarray
+    probes: np.ndarray
+    site_starts: np.ndarray
+    site_classes: np.ndarray
+    classes: np.ndarray
+    reachable: bool
+    memo: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def constant(self) -> float | None:
+        """The term's noiseless value if no angle can change it."""
+        if not self.reachable:
+            return 0.0
+        return None if len(self.slots) else float(self.sign)
+
+    @property
+    def features(self) -> np.ndarray:
+        """The template-wide index, ``class * CODES + code``, of each of the cone's noise features."""
+        return (self.classes[:, None] * CODES + np.arange(CODES)).ravel()
+
+
+@inline
+def _felt(span: np.ndarray, rank: int, mask: np.ndarray, strings: np.ndarray, row: int) -> bool:
+    width = len(mask) // 2
+    overlap = np.uint64(0)
+    for w in range(width):
+        overlap |= (strings[row, w] & mask[width + w]) | (strings[row, width + w] & mask[w])
+    found = False
+    k = rank - 1 if overlap else -1
+    while k >= 0 and not found:
+        found = anticommutes(span, k, strings, row) == 1
+        k -= 1
+    return found
+
+
+@kernel
+def _select(string: np.ndarray, generators: np.ndarray, probes: np.ndarray, site_slots: np.ndarray) -> tuple:
+    """Walk backwards, keeping the span of the term and of every generator that could multiply it."""
+    span = np.zeros((min(64 * len(string), len(generators) + 1) + 1, len(string)), np.uint64)
+    pivots = np.zeros(len(span), np.int64)
+    span[0] = string
+    pivots[0] = lowest_bit(span, 0)
+    rank, mask = 1, string.copy()
+    slots, sites = np.zeros(len(generators), np.bool_), np.zeros(len(site_slots), np.bool_)
+    site = len(site_slots) - 1
+    for slot in range(len(generators) - 1, -2, -1):
+        while site >= 0 and site_slots[site] > slot:
+            for k in range(4):
+                sites[site] = sites[site] or _felt(span, rank, mask, probes, 4 * site + k)
+            site -= 1
+        if slot >= 0 and _felt(span, rank, mask, generators, slot):
+            slots[slot] = True
+            mask |= generators[slot]
+            add_row(span, rank, generators, slot)
+            for k in range(rank):
+                if bit(span, rank, pivots[k]):
+                    add_row(span, rank, span, k)
+            pivots[rank] = lowest_bit(span, rank)
+            rank += pivots[rank] >= 0
+    return slots, sites, mask
+
+
+@kernel
+def _repack(strings: np.ndarray, wires: np.ndarray) -> np.ndarray:
+    old, new = strings.shape[1] // 2, (len(wires) + 63) // 64
+    packed = np.zeros((len(strings), 2 * new), np.uint64)
+    for row in range(len(strings)):
+        for place, wire in enumerate(wires):
+            for half in range(2):
+                if bit(strings, row, 64 * old * half + wire):
+                    flip(packed, row, 64 * new * half + place)
+    return packed
+
+
+@kernel
+def _look_ahead(parts: np.ndarray) -> tuple:
+    """Eliminate over the generators' X parts in circuit order. The last row is the term's."""
+    checks = np.zeros_like(parts)
+    basis = np.zeros((min(64 * parts.shape[1], len(parts)) + 1, parts.shape[1]), np.uint64)
+    pivots = np.zeros(len(basis), np.int64)
+    rank, pivot = 0, -1
+    for slot in range(len(parts)):
+        add_row(basis, rank, parts, slot)
+        for k in range(rank):
+            if bit(basis, rank, pivots[k]):
+                add_row(basis, rank, basis, k)
+        pivot = lowest_bit(basis, rank)
+        if pivot >= 0:
+            flip(checks, slot, pivot)
+            for k in range(rank):
+                if bit(basis, k, pivot):
+                    flip(checks, slot, pivots[k])
+                    add_row(basis, k, basis, rank)
+            pivots[rank] = pivot
+            rank += 1
+    return checks[:-1], pivot < 0
+
+
+def _build(template: Template, word: Word) -> Cone:
+    string, sign = template.front(word)
+    size = len(string)
+    slot_mask, site_mask, mask = _select(
+        string, template.generators, template.probes.reshape(-1, size), template.site_slots
+    )
+    slots, sites = np.flatnonzero(slot_mask), np.flatnonzero(site_mask)
+    rows, probes = np.vstack([template.generators[slots], string]), template.probes[sites].reshape(-1, size)
+    wires = np.flatnonzero(np.unpackbits((mask[: size // 2] | mask[size // 2 :]).view(np.uint8), bitorder="little"))
+    if len(wires) <= 64 * (size // 2 - 1):
+        rows, probes = _repack(rows, wires), _repack(probes, wires)
+    checks, reachable = _look_ahead(np.ascontiguousarray(rows[:, : rows.shape[1] // 2]))
+    slots_before = np.searchsorted(slots, template.site_slots[sites])
+    classes, site_classes = np.unique(template.site_classes[sites], return_inverse=True)
+    starts = np.searchsorted(slots_before, np.arange(len(slots) + 2))
+    signs = template.signs[slots]
+    return Cone(
+        rows[-1], sign, slots, rows[:-1], signs, checks, sites, probes, starts, site_classes, classes, reachable
+    )
+
+
+def cone_of(template: Template, word: Word) -> Cone:
+    """The light cone of a word other than the identity."""
+    cone = template.memo.get(word)
+    if cone is None:
+        cone = _build(template, word)
+        cone.memo["room"] = room = template.memo.setdefault("room", [_MEMO_BYTES])
+        room[0] -= 2 * (cone.probes.nbytes + cone.generators.nbytes)
+        if room[0] > 0:
+            template.memo[word] = cone
+    return cone

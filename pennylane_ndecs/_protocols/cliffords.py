@@ -1,0 +1,68 @@
+"""Step 2: pack informative paths of many terms into few Clifford circuits."""
+
+import numpy as np
+
+from .._template import QUARTER
+from .survey import Pool
+
+_PROBE_EVERY = 12
+
+
+class _Student:
+    """One term's pool, updated as readings are promised to it."""
+
+    def __init__(self, pool: Pool, noise: float) -> None:
+        self.pool, self.noise = pool, noise
+        self.covariance, self.cross = pool.covariance.copy(), pool.cross.copy()
+        self.sines, self.cosines = (pool.met & (pool.sines == 1)), (pool.met & (pool.sines == 0))
+        self.clashes = np.hstack([self.sines, self.cosines]).astype(np.float32)
+        self.explained = 0.0
+        self._score()
+
+    def _score(self) -> None:
+        self.spread = self.covariance.diagonal().clip(min=0) + self.noise
+        self.gains = np.einsum("ij,ij->i", self.cross, self.cross) / self.spread
+
+    def choose(self, fixed: np.ndarray, appeal: np.ndarray) -> int | None:
+        """The most useful path that agrees with the slots fixed so far."""
+        local = fixed[self.pool.slots]
+        fits = self.clashes @ np.concatenate([local == 0, local == 1]).astype(np.float32) == 0
+        if not fits.any():
+            return None
+        path = int(np.argmax(np.where(fits, self.gains * appeal, -1.0)))
+        self.explained += self.gains[path]
+        column = self.covariance[:, path] / self.spread[path]
+        self.cross -= column[:, None] * self.cross[path]
+        self.covariance -= column[:, None] * self.covariance[path]
+        self._score()
+        return path
+
+
+def pack(
+    pools: list[Pool], count: int, noise: float, angles: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """Quarter turns for ``count`` circuits of one group, and the variance that their readings will remove.
+
+    Each circuit serves the neediest term first. Half turns are random: they change only signs under Pauli
+    noise, so any other effect exposes noise that is not Pauli. For the same reason a few *probe* circuits
+    are knocked off their paths, to read a value that should be zero.
+    """
+    students = [_Student(pool, noise) for pool in pools]
+    usual = np.rint(angles / QUARTER).astype(np.int64) % 2
+    # A path that keeps to the usual branches leaves more room for the other terms' paths.
+    detours = [(s.pool.met & (s.pool.sines != usual[s.pool.slots])).sum(axis=1) for s in students]
+    appeals = [1 / (1 + 0.1 * (len(pools) > 1) * detour) for detour in detours]
+    rows = np.empty((count, len(angles)), np.int8)
+    for circuit in range(count):
+        fixed = np.full(len(angles), -1, np.int8)
+        probe = circuit % _PROBE_EVERY == _PROBE_EVERY - 1
+        for index in np.argsort([-student.gains.max() for student in students], kind="stable"):
+            student, pool = students[index], pools[index]
+            path = rng.integers(len(pool.met)) if probe else student.choose(fixed, appeals[index])
+            if path is not None:
+                slots = pool.slots[pool.met[path]]
+                fixed[slots] = pool.sines[path, pool.met[path]]
+                if probe and len(slots):
+                    fixed[rng.choice(slots)] ^= 1
+        rows[circuit] = np.where(fixed < 0, usual, fixed) + 2 * rng.integers(2, size=len(angles))
+    return rows, sum(student.explained for student in students)

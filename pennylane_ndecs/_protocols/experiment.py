@@ -1,0 +1,116 @@
+"""What goes into a protocol and what comes out."""
+
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse
+
+from .._template import Layout, Plan, Readings, Template, Word, group_words, template_of
+
+
+
+@dataclass(frozen=True)
+class Forms:
+    """Outputs as functions of the terms' values ``v``: ``weights @ (v, 1) - (centres @ (v, 1)) ** 2``.
+
+    ``centres`` is zero except for variances.
+    """
+
+    weights: scipy.sparse.csr_array
+    centres: scipy.sparse.csr_array
+
+    def __call__(self, terms: np.ndarray) -> np.ndarray:
+        extended = np.append(terms, 1.0)
+        return self.weights @ extended - (self.centres @ extended) ** 2
+
+    def slopes(self, terms: np.ndarray) -> scipy.sparse.csc_array:
+        """The derivative of each output by each term."""
+        slopes = self.weights
+        if self.centres.nnz:
+            slopes = slopes - self.centres * (2 * (self.centres @ np.append(terms, 1.0)))[:, None]
+        return scipy.sparse.csc_array(slopes)[:, :-1]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's choices. With neither ``budget`` nor ``shots``, the device gives exact values."""
+
+    budget: int | None = None  # for each target
+    shots: int | None = None  # for each device circuit
+    precision: float | None = None
+    n_cliffords: int | None = None
+    n_patterns: int | None = None
+    pattern_distribution: str = "sparse"
+    twirls: int = 0
+    executor: Executor | None = None
+
+    @property
+    def frames(self) -> int:
+        return max(1, self.twirls)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Targets that share a layout and a list of Pauli terms.
+
+    Attributes:
+        angles: one row for each target.
+        importance: for each target and term, how much an error in the term matters. Zero skips it.
+        forms: each target's outputs.
+        judged: whether the outputs need raw values and error bars. Shifted circuits do not.
+        seed: names the random stream, which no reading and no thread count can change.
+    """
+
+    layout: Layout
+    words: tuple[Word, ...]
+    angles: np.ndarray
+    importance: np.ndarray
+    forms: tuple[Forms, ...]
+    judged: bool
+    seed: tuple[int, ...]
+
+    @property
+    def template(self) -> Template:
+        return template_of(self.layout)
+
+    @property
+    def groups(self) -> tuple[np.ndarray, ...]:
+        return group_words(self.words)
+
+    def words_of(self, group: int) -> tuple[Word, ...]:
+        return tuple(self.words[term] for term in self.groups[group])
+
+    def rng(self, *stage: int) -> np.random.Generator:
+        return np.random.default_rng([*self.seed, *stage])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One target's outputs, one entry each."""
+
+    value: np.ndarray
+    std_error: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    raw: np.ndarray
+    correction: np.ndarray
+    warnings: list[tuple[str, ...]]
+    precision_met: np.ndarray | None = None
+    coefficients: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Noiseless values for each target and term, and a verdict for each target if they were judged."""
+
+    values: np.ndarray
+    verdicts: list[Verdict]
+    warnings: tuple[str, ...]
+    damping: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+
+
+# A protocol at work: it yields plans, is sent their readings, and returns the outcome.
+Steps = Generator[list[Plan], list[Readings], Any]

@@ -1,0 +1,158 @@
+"""Algorithm 1 of the paper, as printed."""
+
+import numpy as np
+
+from .._paths import Cone, Graph, branches, census, clifford_values, cone_of, refine, trace
+from .._template import QUARTER, Gate, Layout, Plan, Readings, Row, ideal_values
+from . import diagnostics
+from .budget import LEAST_SHOTS, refuse_small_budget
+from .calibration import Calibration
+from .experiment import Experiment, Outcome, Settings, Steps, Verdict
+from .lemmas import draw_turns, four_terms
+
+_PAULIS = (None, "PauliX", "PauliY", "PauliZ")
+_MOST_INSERTIONS = 10
+_DRAWS = 2_000
+_RAREST = 0.005  # the acceptance rate below which rejection gives way to the path sampler
+
+
+def _by_path(cones: list[Cone], angles: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Configurations as Lemma 2 draws them, given that a term picked by its odds ends on the diagonal."""
+    coefficients = four_terms(angles)
+    cos, sin = np.abs(branches(angles))
+    sources = []
+    for cone in cones:
+        weights = ((cos / (cos + sin))[None, cone.slots], (sin / (cos + sin))[None, cone.slots])
+        graph = census(cone, *weights, rng)
+        sources.append((cone, graph, weights, graph.totals(*weights, signed=False)[0]))
+    odds = np.array([source[3] for source in sources])
+    turns = draw_turns(coefficients, count, rng)
+    for row in turns if odds.any() else ():
+        cone, graph, weights, _ = sources[rng.choice(len(sources), p=odds / odds.sum())]
+        sines = graph.sample(weights[0][0], weights[1][0], 1, rng)
+        met = trace(cone, sines, sites=False).met[0]
+        allowed = np.arange(4) % 2 == sines[0, met, None]
+        row[cone.slots[met]] = draw_turns(coefficients[cone.slots[met]] * allowed, 1, rng)[0]
+    return turns
+
+
+def sample_cliffords(experiment: Experiment, target: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw configurations by the coefficients of Lemma 2, and drop those that contribute nothing."""
+    angles, weights = experiment.angles[target], experiment.forms[target].weights[:, :-1]
+    cones = [cone_of(experiment.template, word) for word in experiment.words]
+    kept = np.zeros((0, len(angles)), np.int8)
+    while len(kept) < count:
+        turns = draw_turns(four_terms(angles), _DRAWS, rng)
+        values = np.array([clifford_values(cone, turns) for cone in cones])
+        useful = (np.abs(weights @ values) > 1e-12).any(axis=0)
+        if useful.mean() < _RAREST:
+            return _by_path([cone for cone in cones if cone.constant is None], angles, count, rng)
+        kept = np.concatenate([kept, turns[useful]])
+    return kept[:count]
+
+
+def with_insertions(layout: Layout, paulis: np.ndarray) -> Layout:
+    """Put real Pauli gates after the slots. ``paulis`` is 0 to 3 for each slot and wire."""
+    gates, rows = [], iter(paulis)
+    for gate in layout.gates:
+        gates.append(gate)
+        if gate.is_slot:
+            gates += [Gate(name, (wire,)) for wire, code in enumerate(next(rows)) if (name := _PAULIS[code])]
+    return Layout(layout.labels, tuple(gates))
+
+
+def sample_patterns(layout: Layout, count: int, distribution: str, rng: np.random.Generator) -> np.ndarray:
+    """Any Pauli on all wires after each slot, or else the empty pattern and then a few single insertions."""
+    shape = (count, len(layout.slots), len(layout.labels))
+    if distribution == "uniform":
+        return rng.integers(4, size=shape, dtype=np.int8)
+    patterns = np.zeros(shape, np.int8)
+    for pattern in patterns[1:] if layout.slots else ():
+        for slot in rng.integers(len(layout.slots), size=rng.integers(1, _MOST_INSERTIONS + 1)):
+            pattern[slot, rng.choice(layout.slots[slot].wires)] = rng.integers(1, 4)
+    return patterns
+
+
+def solve(readings: np.ndarray, ideal: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients ``b``, and the weight of each pattern's target reading in ``b @ ideal``.
+
+    ``readings`` has a row for each pattern: the target, then the Cliffords. This is least squares of least
+    norm, without the directions that shot noise of standard deviation ``noise`` alone would produce.
+    """
+    left, sizes, right = np.linalg.svd(readings[:, 1:], full_matrices=False)
+    keep = sizes > max(noise * np.sqrt(readings.shape).sum(), 1e-10 * sizes[0])
+    inverse = right[keep].T / sizes[keep] @ left[:, keep].T
+    return inverse @ readings[:, 0], ideal @ inverse
+
+
+def _classical(cone: Cone, angles: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+    if cone.constant is not None:
+        return cone.constant, 0.0
+    cos, sin = branches(angles[None, cone.slots])
+
+    def judge(graph: Graph) -> tuple[float, tuple[float, float]]:
+        flows = graph.flows(cos, sin)
+        variance = graph.variance(flows)[0]
+        return variance / 1e-6, (float(np.nan_to_num(flows[1, 0]).clip(-2, 2)), variance)
+
+    return refine(cone, (cos, sin), judge, 200_000, rng)[1]
+
+
+class Paper:
+    """One experiment, with the attributes of ``Factored``. Targets share nothing, and nothing is kept."""
+
+    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration | None = None) -> None:
+        self._experiment, self._settings, self.calibration = experiment, settings, Calibration()
+        per_row = len(experiment.groups) * settings.frames
+        n_cliffords, n_patterns = settings.n_cliffords or 1, settings.n_patterns or 1
+        refuse_small_budget(settings.budget, LEAST_SHOTS * per_row * (n_cliffords + 1) * n_patterns)
+        # Left to itself it keeps the paper's ratio of six Cliffords to a pattern, on 400 shots a circuit.
+        rows = min(settings.budget or np.inf, 2e6) // (400 * per_row) if settings.budget else 500
+        n_patterns = settings.n_patterns or int(max(1, min(np.sqrt(rows / 6), rows // (n_cliffords + 1))))
+        n_cliffords = settings.n_cliffords or int(np.clip(rows // n_patterns - 1, 1, 720))
+        self._shots = (settings.budget or 0) // (per_row * (n_cliffords + 1) * n_patterns) or settings.shots or 0
+        self.plans: list[Plan] = []
+        self._ideals = []
+        bases = [experiment.words_of(group) for group in range(len(experiment.groups))]
+        for target, angles in enumerate(experiment.angles):
+            rng = experiment.rng(target)
+            turns = sample_cliffords(experiment, target, n_cliffords, rng)
+            self._ideals.append(ideal_values(experiment.layout, turns, experiment.words))
+            table = tuple(Row(a, words, self._shots, settings.frames) for a in [angles, *turns * QUARTER] for words in bases)
+            patterns = sample_patterns(experiment.layout, n_patterns, settings.pattern_distribution, rng)
+            self.plans += [Plan(with_insertions(experiment.layout, pattern), table) for pattern in patterns]
+
+    def steps(self) -> Steps:
+        readings: list[Readings] = yield self.plans
+        experiment = self._experiment
+        flat = np.concatenate([means.mean(axis=0) for plan in readings for means in plan])
+        tables = flat.reshape(len(self._ideals), -1, len(self._ideals[0]) + 1, len(experiment.words))
+        tables = tables[..., np.argsort(np.concatenate(experiment.groups))]
+        values, verdicts = zip(*(self._estimate(target, table) for target, table in enumerate(tables)))
+        found = dict.fromkeys(text for verdict in verdicts for texts in verdict.warnings for text in texts)
+        return Outcome(np.array(values) * (experiment.importance > 0), list(verdicts), tuple(found))
+
+    def _estimate(self, target: int, table: np.ndarray) -> tuple[np.ndarray, Verdict]:
+        """Solve for each output as a whole. Each term's own solution only shares that value out."""
+        experiment, ideal = self._experiment, self._ideals[target]
+        noise = (self._shots * self._settings.frames) ** -0.5 if self._shots else 0.0
+        values = np.array([solve(table[..., t], ideal[:, t], noise)[0] @ ideal[:, t] for t in range(ideal.shape[1])])
+        forms = experiment.forms[target]
+        slopes = forms.slopes(values).toarray()
+        wholes, variances, coefficients = [], [], []
+        for weights in slopes:
+            b, pull = solve(table @ weights, ideal @ weights, noise * np.linalg.norm(weights))
+            wholes.append(b @ ideal @ weights)
+            # Terms that share shots may be fully correlated, so this bounds each reading's shot noise.
+            spread = noise * np.sqrt((1 - table**2).clip(min=noise**2)) @ np.abs(weights)
+            variances.append(pull**2 @ (spread[:, 0] ** 2 + spread[:, 1:] ** 2 @ b**2))
+            coefficients.append(b)
+        values += np.linalg.lstsq(slopes, wholes - slopes @ values, rcond=None)[0]
+        rng = experiment.rng(target, 1)
+        cones = [cone_of(experiment.template, word) for word in experiment.words]
+        sums, doubts = np.transpose([_classical(cone, experiment.angles[target], rng) for cone in cones])
+        value, variance, doubt = forms(values), np.array(variances), slopes**2 @ doubts
+        low, high, apart = diagnostics.interval(value, variance, np.full(len(value), 1e6), (forms(sums), doubt))
+        warnings = [(diagnostics.TOO_FEW,) if flag else () for flag in apart | (doubt > variance + 1e-4)]
+        raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
+        return values, Verdict(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))

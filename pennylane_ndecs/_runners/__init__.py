@@ -1,0 +1,20 @@
+"""Turn plans into readings on a noisy device."""
+
+from typing import Any
+
+from .base import Compiled, Runner
+from .dispatch import Batch, dispatch
+from .generic import GenericRunner, tapes_of
+from .journal import Journal
+
+__all__ = ["Batch", "Compiled", "Journal", "Runner", "dispatch", "runner_for", "tapes_of"]
+
+
+def runner_for(device: Any, twirls: int | None) -> Runner:
+    """The runner that suits a PennyLane device. Qiskit is imported only for Qiskit's devices."""
+    inner = getattr(device, "target_device", device)
+    if not any(kind.__module__.startswith("pennylane_qiskit.") for kind in type(inner).__mro__):
+        return GenericRunner(device, twirls)
+    from .backends import qiskit_runner
+
+    return qiskit_runner(device, inner, twirls)

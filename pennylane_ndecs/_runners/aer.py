@@ -1,0 +1,67 @@
+"""Run circuits on Aer by binding angles to one circuit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+from qiskit_aer import AerSimulator
+
+from .._template import Layout, basis_of, parities
+from .base import Circuit, Ledger
+from .qiskit_base import QiskitRunner
+
+# Up to here a density matrix is the fastest way to sample noise, and the only one in which the circuits
+# of a job do not share their errors.
+_DENSITY_WIRES = 11
+_EXACT_METHODS = ("automatic", "statevector", "density_matrix", "stabilizer")
+_ROWS_PER_UPDATE = 8
+
+
+class AerRunner(QiskitRunner):
+    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
+        super().__init__(device, inner, twirls)
+        # With no routing to tidy up after, the user's gates stay as they are, and so does their noise.
+        self.level = int((inner.compile_backend or self.backend).coupling_map is not None)
+        nested = self.run_options.get("simulator")
+        if isinstance(nested, dict) and "noise_model" in nested:
+            self.run_options["noise_model"] = nested["noise_model"]
+
+    def native_gates(self) -> set[str]:
+        return super().native_gates() & set(AerSimulator(method="density_matrix").target.operation_names)
+
+    def size(self, layout: Layout) -> int:
+        return max(layout.labels) + 1
+
+    def _method(self, layout: Layout) -> str:
+        """One method for all circuits. Left to itself Aer runs the Clifford ones with other gates."""
+        method = self.run_options.get("method") or self.backend.options.method or "automatic"
+        if method in _EXACT_METHODS and len(layout.labels) <= _DENSITY_WIRES:
+            return "density_matrix"
+        return "statevector" if method in ("automatic", "stabilizer") else method
+
+    def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        options = {key: value for key, value in self.run_options.items() if hasattr(self.backend.options, key)}
+        jobs: dict[tuple, list[int]] = {}
+        for index, circuit in enumerate(circuits):
+            alone = ledger.durable or self._method(circuit.layout) != "density_matrix"
+            jobs.setdefault((circuit.layout, circuit.words, circuit.shots, index if alone else -1), []).append(index)
+        for (layout, words, shots, _), members in jobs.items():
+            template, basis = self.build(layout, basis_of(words)), basis_of(words)
+            size = _ROWS_PER_UPDATE if ledger.watched and len(layout.labels) > 7 else len(members)
+            for indices in (members[start : start + size] for start in range(0, len(members), size)):
+                angles = np.array([circuits[index].angles for index in indices])
+                binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
+                options.update(shots=shots, memory=False, method=self._method(layout), seed_simulator=self.fresh_seed(rng))
+                if template.parameters:
+                    result = self.backend.run([template], parameter_binds=binds, **options).result()
+                else:
+                    result = self.backend.run([template] * len(indices), **options).result()
+                if not result.success:
+                    raise DeviceError(f"Aer could not run the circuits: {result.status}")
+                self.track([circuits[index] for index in indices])
+                means = []
+                for counts in (experiment.data.counts for experiment in result.results):
+                    bits = np.array([[int(key, 16) >> k & 1 for k in range(len(basis))] for key in counts])
+                    means.append(parities(bits, words, np.array(list(counts.values()))))
+                ledger.deliver(indices, means)

@@ -1,0 +1,92 @@
+"""Run circuits on any PennyLane device, asking only for expectation values of Pauli words."""
+
+import functools
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from .._template import QUARTER, Gate, Layout, Word
+from .base import Circuit, Compiled, Ledger, Runner, with_retries
+
+_UPDATES = 20  # of the progress bar, for one run
+
+
+def _operation(gate: Gate, labels: tuple, angle: float) -> Any:
+    wires = [labels[wire] for wire in gate.wires]
+    if gate.name == "PauliRot":
+        return qml.PauliRot(angle, gate.axis, wires=wires)
+    if gate.axis:
+        return getattr(qml, gate.name)(angle, wires=wires)
+    if gate.name.startswith("Adjoint("):
+        return qml.adjoint(getattr(qml, gate.name[8:-1])(wires=wires))
+    return getattr(qml, gate.name)(wires=wires)
+
+
+def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
+    """A tape for each circuit. Tapes share the operators that they have in common, which is nearly all."""
+    made: dict[tuple, dict[tuple[Gate, float], Any]] = {}
+
+    def operation(gate: Gate, labels: tuple, known: dict, angle: float) -> Any:
+        if (gate, angle) not in known:
+            known[gate, angle] = _operation(gate, labels, angle)
+        return known[gate, angle]
+
+    @functools.cache
+    def skeleton(layout: Layout) -> tuple[list, list[int]]:
+        known = made.setdefault(layout.labels, {})
+        fixed = [None if g.is_slot else operation(g, layout.labels, known, (g.turns or 0) * QUARTER) for g in layout.gates]
+        return fixed, [place for place, gate in enumerate(layout.gates) if gate.is_slot]
+
+    @functools.cache
+    def measurements(labels: tuple, words: tuple[Word, ...]) -> list:
+        factors = [[getattr(qml, letter)([labels[wire]]) for wire, letter in word] for word in words]
+        return [qml.expval(qml.prod(*word) if len(word) > 1 else word[0]) for word in factors]
+
+    tapes = []
+    with qml.QueuingManager.stop_recording():
+        for layout, angles, words, shots in circuits:
+            fixed, places = skeleton(layout)
+            operations, known = fixed.copy(), made[layout.labels]
+            for place, gate, angle in zip(places, layout.slots, angles.tolist()):
+                operations[place] = operation(gate, layout.labels, known, angle)
+            ending = measurements(layout.labels, words)
+            tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))
+    return tapes
+
+
+class GenericRunner(Runner):
+    def has_exact_values(self) -> bool:
+        if self.device.shots:
+            return False
+        wire = self.device.wires[0] if self.device.wires else 0
+        with qml.QueuingManager.stop_recording(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                tapes, _ = self.device.preprocess_transforms()([qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])])
+            except qml.exceptions.DeviceError:
+                return False
+        return not any(tape.shots for tape in tapes)
+
+    def identity(self) -> str:
+        device, parts = self.device, []
+        while hasattr(device, "original_device"):
+            parts.append(repr((device.transform, device.targs, device.tkwargs)))
+            device = device.original_device
+        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr((parts, device.name, device.wires)) + repr(device))
+
+    def compile(self, layout: Layout) -> Compiled:
+        return Compiled.unchanged(layout)
+
+    def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        tapes = tapes_of(circuits)
+        # A batch that is killed loses its finished circuits too, so a journal takes them one at a time.
+        size = 1 if ledger.durable else -(-len(tapes) // (_UPDATES if ledger.watched else 1))
+        for start in range(0, len(tapes), size):
+            # Unlike ``device.execute``, this applies the transforms that carry a device's noise.
+            batch = functools.partial(qml.execute, tapes[start : start + size], self.device, interface=None, cache=False)
+            results = with_retries(batch, (ConnectionError, TimeoutError))
+            ledger.deliver(range(start, start + len(results)), [np.array(r, float).reshape(-1) for r in results])

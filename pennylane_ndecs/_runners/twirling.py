@@ -1,0 +1,78 @@
+"""Pauli twirling that keeps one layout for all circuits.
+
+A layer of RZ and RX slots, each at 0 or a half turn, moves the Pauli frame at the start, before every
+gate on several wires, and before readout. In between, the frame is carried through Clifford gates, and
+through rotations by negating their angles. It is taken off the readings classically.
+"""
+
+import functools
+
+import numpy as np
+
+from .._template import Gate, Layout, Plan, tableau_of
+
+# The 16 Paulis on two wires as X and Z bits of each, so ordered that every run of four is even on each wire.
+_ONE = np.array([[0, 0], [1, 1], [1, 0], [0, 1]], np.uint8)
+_PAIRS = np.array([[*_ONE[k], *(_ONE[k] ^ _ONE[shift])] for shift in range(4) for k in range(4)])
+
+
+def _layer(wires: tuple[int, ...] | range) -> list[Gate]:
+    return [gate for wire in wires for gate in (Gate("RZ", (wire,), "Z"), Gate("RX", (wire,), "X"))]
+
+
+@functools.lru_cache(maxsize=8)
+def _twirled_layout(layout: Layout) -> Layout:
+    everywhere = _layer(range(len(layout.labels)))
+    body = [g for gate in layout.gates for g in (*(_layer(gate.wires) if len(gate.wires) > 1 else ()), gate)]
+    return Layout(layout.labels, (*everywhere, *body, *everywhere))
+
+
+@functools.lru_cache(maxsize=256)
+def _symplectic(gate: Gate) -> np.ndarray:
+    x2x, x2z, z2x, z2z, _, _ = tableau_of(gate).to_numpy()
+    size = 2 * len(gate.wires)
+    return np.array([[x2x, x2z], [z2x, z2z]], np.uint8).transpose(2, 0, 3, 1).reshape(size, size)
+
+
+def _anticommute(frames: np.ndarray, letters: str) -> np.ndarray:
+    dual = np.array([[letter in "YZ", letter in "XY"] for letter in letters], np.uint8)
+    return (frames * dual).sum(axis=(1, 2)).astype(np.int64) % 2
+
+
+def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, list[np.ndarray]]:
+    """The twirled layout, its angles for every copy of every row, and for each row the signs of its readings.
+
+    The copies of a row go through the Paulis evenly rather than independently, so that with 16 of them each
+    gate's coherent error cancels exactly to first order.
+    """
+    layout = plan.layout
+    owner = np.repeat(np.arange(len(plan.rows)), [row.copies for row in plan.rows])
+    starts = np.searchsorted(owner, np.arange(len(plan.rows) + 1))
+    frames = np.zeros((len(owner), len(layout.labels), 2), np.uint8)
+    logical = iter(np.array([row.angles for row in plan.rows])[owner].T)
+    columns: list[np.ndarray] = []
+
+    def move(wires: tuple[int, ...] | range) -> None:
+        for place, wire in enumerate(wires):
+            if place % 2 == 0:
+                turn = np.argsort(owner + rng.random(len(owner))) - starts[owner]
+                wanted = _PAIRS[turn % 16] ^ _PAIRS[rng.integers(16, size=len(plan.rows))][owner]
+            new = wanted[:, 2 * (place % 2) :][:, :2]
+            columns.extend(np.pi * (frames[:, wire] ^ new).T[::-1])
+            frames[:, wire] = new
+
+    move(range(len(layout.labels)))
+    for gate in layout.gates:
+        if len(gate.wires) > 1:
+            move(gate.wires)
+        local = frames[:, gate.wires]
+        if gate.is_slot:
+            columns.append(next(logical) * (1 - 2 * _anticommute(local, gate.axis)))
+        else:
+            frames[:, gate.wires] = (local.reshape(len(owner), -1) @ _symplectic(gate) % 2).reshape(local.shape)
+    move(range(len(layout.labels)))
+    signs = []
+    for row, start, stop in zip(plan.rows, starts, starts[1:]):
+        odd = [_anticommute(frames[start:stop, [w for w, _ in word]], "".join(p for _, p in word)) for word in row.words]
+        signs.append(1 - 2 * np.transpose(odd))
+    return _twirled_layout(layout), np.transpose(columns), signs

@@ -1,0 +1,33 @@
+"""A circuit's layout: fixed Cliffords, rotations and noise sites, as gates and as packed bits."""
+
+from .frame import READOUT, Site, Template, template_of
+from .gates import CLIFFORDS, QUARTER, ROTATIONS, Gate, Layout, as_ladder, pin, quarter_turns
+from .plan import Plan, Readings, Row
+from .stabilizer import StimProgram, ideal_values, tableau_of
+from .words import Word, basis_of, group_words, multiply, parities
+
+__all__ = [
+    "CLIFFORDS",
+    "QUARTER",
+    "READOUT",
+    "ROTATIONS",
+    "Gate",
+    "Layout",
+    "Plan",
+    "Readings",
+    "Row",
+    "Site",
+    "StimProgram",
+    "Template",
+    "Word",
+    "as_ladder",
+    "basis_of",
+    "group_words",
+    "ideal_values",
+    "multiply",
+    "parities",
+    "pin",
+    "quarter_turns",
+    "tableau_of",
+    "template_of",
+]

@@ -1,0 +1,111 @@
+"""A layout with its Clifford gates moved to the front, as packed bits.
+
+A Pauli string is a row of 64-bit words: its X part, then its Z part. In this frame a path changes only
+at slots, and what it looks like on the wires of a noise site is read off by commutation with probes.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import stim
+
+from .gates import Layout
+from .stabilizer import pauli_string, tableau_of
+from .words import Word
+
+READOUT = "readout"
+
+
+class Site(NamedTuple):
+    """A place where noise may act on one or two wires, after ``position`` gates."""
+
+    position: int
+    kind: str
+    wires: tuple[int, ...]
+
+
+def _gate_sites(layout: Layout) -> Iterator[Site]:
+    """After every gate, before it too if it is a rotation on several wires, and at readout."""
+    for index, gate in enumerate(layout.gates):
+        active = tuple(w for w, letter in itertools.zip_longest(gate.wires, gate.axis) if letter != "I")
+        pairs = list(itertools.pairwise(active))
+        if gate.axis:
+            yield from (Site(index, f"before {gate.name}", pair) for pair in pairs)
+        yield from (Site(index + 1, gate.name, wires) for wires in pairs or [active])
+    yield from (Site(len(layout.gates), READOUT, (wire,)) for wire in range(len(layout.labels)))
+
+
+class Template:
+    """The packed form of a layout.
+
+    Attributes:
+        generators: each slot's axis, with its sign in ``signs``.
+        probes: for each site, X and Z on its first wire and on its second. Bit ``k`` of a path's
+            *local code* there says whether it anticommutes with probe ``k``: 1 is Z, 2 is X, 3 is Y
+            on the first wire, and four times that on the second.
+        site_slots: how many slots precede each site.
+        site_classes: each site's index in ``classes``, the distinct (kind, wires) pairs.
+        memo: room for what other modules derive from the template. It is not sent to workers.
+    """
+
+    def __init__(self, layout: Layout, sites: Sequence[Site] | None = None) -> None:
+        self.layout = layout
+        self.n_wires = len(layout.labels)
+        self.width = max(1, -(-self.n_wires // 64))
+        self.memo: dict[Any, Any] = {}
+        sites = list(_gate_sites(layout)) if sites is None else sites
+        index_of: dict[tuple[str, tuple[int, ...]], int] = {}
+        self.site_classes = np.array([index_of.setdefault(s[1:], len(index_of)) for s in sites], np.int64)
+        self.classes = list(index_of)
+        slots_before = np.cumsum([0] + [gate.is_slot for gate in layout.gates])
+        self.site_slots = slots_before[[site.position for site in sites]].astype(np.int64)
+        self.generators = np.zeros((len(layout.slots), 2 * self.width), np.uint64)
+        self.signs = np.ones(len(layout.slots), np.int64)
+        self.probes = np.zeros((len(sites), 4, 2 * self.width), np.uint64)
+        self._to_front = stim.Tableau(self.n_wires)
+        self._walk(sites, slots_before)
+
+    def _walk(self, sites: Sequence[Site], slots_before: np.ndarray) -> None:
+        current = np.zeros((self.n_wires, 2, 2 * self.width), np.uint64)
+        stale = set(range(self.n_wires))
+        site = 0
+        for position, gate in enumerate((*self.layout.gates, None)):
+            while site < len(sites) and sites[site].position == position:
+                for place, wire in enumerate(sites[site].wires):
+                    if wire in stale:
+                        self._pack(self._to_front.x_output(wire), current[wire, 0])
+                        self._pack(self._to_front.z_output(wire), current[wire, 1])
+                        stale.remove(wire)
+                    self.probes[site, 2 * place : 2 * place + 2] = current[wire]
+                site += 1
+            if gate is None:
+                break
+            if gate.is_slot:
+                slot = slots_before[position]
+                self.generators[slot], self.signs[slot] = self.front(tuple(zip(gate.wires, gate.axis)))
+            else:
+                self._to_front.prepend(tableau_of(gate).inverse(), gate.wires)
+                stale.update(gate.wires)
+
+    def _pack(self, string: stim.PauliString, out: np.ndarray) -> None:
+        for half, part in zip(out.view(np.uint8).reshape(2, -1), string.to_numpy(bit_packed=True)):
+            half[: len(part)] = part
+
+    def front(self, word: Word) -> tuple[np.ndarray, int]:
+        """A word at the end of the circuit, as packed bits and a sign at the front."""
+        string = self._to_front(pauli_string(word, self.n_wires))
+        bits = np.zeros(2 * self.width, np.uint64)
+        self._pack(string, bits)
+        return bits, int(string.sign.real)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "memo": {}}
+
+
+@functools.lru_cache(maxsize=8)
+def template_of(layout: Layout) -> Template:
+    """The template with the estimator's noise sites."""
+    return Template(layout)

@@ -1,0 +1,114 @@
+"""The gates that a layout may hold, under PennyLane's names."""
+
+import functools
+import hashlib
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+QUARTER = np.pi / 2
+# Wide enough for a quarter turn held in float32, narrow enough to move no value by 1e-6.
+_QUARTER_TOLERANCE = 5e-7
+
+# Each Clifford gate as stim text, with a field for each of its wires.
+CLIFFORDS = {
+    "Identity": "I {0}",
+    "PauliX": "X {0}",
+    "PauliY": "Y {0}",
+    "PauliZ": "Z {0}",
+    "Hadamard": "H {0}",
+    "S": "S {0}",
+    "Adjoint(S)": "S_DAG {0}",
+    "SX": "SQRT_X {0}",
+    "Adjoint(SX)": "SQRT_X_DAG {0}",
+    "CNOT": "CX {0} {1}",
+    "CY": "CY {0} {1}",
+    "CZ": "CZ {0} {1}",
+    "SWAP": "SWAP {0} {1}",
+    "ISWAP": "ISWAP {0} {1}",
+    "ECR": "CX {0} {1}\nS {0}\nSQRT_X {1}\nX {0}",
+}
+
+# Each rotation's axis on every one of its wires. PauliRot carries its own.
+ROTATIONS = {
+    "RX": "X",
+    "RY": "Y",
+    "RZ": "Z",
+    "PhaseShift": "Z",
+    "IsingXX": "X",
+    "IsingYY": "Y",
+    "IsingZZ": "Z",
+    "MultiRZ": "Z",
+    "PauliRot": "",
+}
+
+
+class Gate(NamedTuple):
+    """A Clifford gate, or a rotation ``exp(-i angle axis / 2)``.
+
+    A rotation is *pinned* to ``turns`` quarter turns, or is a *slot*, whose angle each row sets.
+    """
+
+    name: str
+    wires: tuple[int, ...]
+    axis: str = ""
+    turns: int | None = None
+
+    @property
+    def is_slot(self) -> bool:
+        return bool(self.axis) and self.turns is None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all circuits of an experiment share: everything but the angles of the slots.
+
+    Gates name wires by position in ``labels``, the wires' names on the device.
+    """
+
+    labels: tuple
+    gates: tuple[Gate, ...]
+
+    @functools.cached_property
+    def slots(self) -> tuple[Gate, ...]:
+        return tuple(gate for gate in self.gates if gate.is_slot)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Names the content, the same in every process."""
+        return hashlib.sha256(repr((self.labels, [tuple(g) for g in self.gates])).encode()).hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+def quarter_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest whole number of quarter turns, and whether each angle is that."""
+    turns = np.rint(angles / QUARTER)
+    exact = (np.abs(angles - turns * QUARTER) < _QUARTER_TOLERANCE) & (np.abs(turns) < 1e6)
+    return np.where(exact, turns, 0).astype(np.int64), exact
+
+
+def pin(layout: Layout, angles: np.ndarray, keep: np.ndarray | bool = False) -> tuple[Layout, np.ndarray]:
+    """Pin the slots that sit at one quarter turn in every row, except those in ``keep``.
+
+    Returns the new layout and a mask of the old slots that remain.
+    """
+    turns, exact = quarter_turns(angles)
+    free = ~(exact & (turns == turns[0])).all(axis=0) | keep
+    if free.all():
+        return layout, free
+    fixed = iter([None if stays else turn for stays, turn in zip(free, turns[0].tolist())])
+    gates = tuple(gate._replace(turns=next(fixed)) if gate.is_slot else gate for gate in layout.gates)
+    return Layout(layout.labels, gates), free
+
+
+def as_ladder(gate: Gate) -> list[Gate]:
+    """A rotation as basis changes and a ladder of CNOTs around one RZ."""
+    factors = [(wire, letter) for wire, letter in zip(gate.wires, gate.axis) if letter != "I"]
+    steps = [Gate("CNOT", pair) for pair in itertools.pairwise(wire for wire, _ in factors)]
+    into = [Gate("Hadamard" if letter == "X" else "SX", (wire,)) for wire, letter in factors if letter != "Z"]
+    back = [Gate("Adjoint(SX)", g.wires) if g.name == "SX" else g for g in into]
+    return [*into, *steps, Gate("RZ", (factors[-1][0],), "Z", gate.turns), *reversed(steps), *back]

@@ -1,0 +1,148 @@
+"""Purely classical baselines. Each wraps a QNode as ``report`` does, and ignores its device and shots."""
+
+import functools
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._baselines import monte_carlo, sparse_pauli_dynamics
+from ._front.families import Family, families_of
+from ._front.operations import angles_of
+from ._front.options import entropy_of
+from ._front.preprocess import lowering
+from ._front.reports import check_qnode, estimates_of, reporter, user_tapes
+from ._front.results import Cost, Estimate
+from ._protocols import Verdict
+from ._protocols.lemmas import four_terms, three_terms
+from ._template import template_of
+
+__all__ = ["critical_noise", "dmc", "sample_overhead", "smc", "spd", "spmc"]
+
+_MOST_STRINGS = 2**24  # the cap on one term when max_terms is not given: about two gigabytes
+_NO_SIGNAL = "Almost no sampled circuit contributed, so the estimate and its interval mean little. Take more samples."
+
+
+def _check(name: str, value: Any, fits: bool, what: str) -> None:
+    if not fits:
+        raise ValueError(f"{name} must be {what}, not {value!r}.")
+
+
+def _check_noise(noise: Any) -> None:
+    _check("noise", noise, isinstance(noise, numbers.Real) and 0 <= noise <= 1, "a probability")
+
+
+def _is_count(value: Any, least: int) -> bool:
+    return isinstance(value, numbers.Real) and least <= value < 2**62 and value == int(value)  # type: ignore[operator,call-overload]
+
+
+def _classical(qnode: Any, solve: Callable[[Family], tuple]) -> Callable[..., Any]:
+    """``solve`` gives the values, standard errors, half-widths and warnings of a family of one tape."""
+    check_qnode(qnode)
+
+    def judge(tapes: Sequence[Any]) -> list[list[Estimate]]:
+        estimates = []
+        for [family] in (families_of([tape]) for tape in tapes):
+            value, error, half, warnings = solve(family)
+            verdict = Verdict(value, error, value - half, value + half, np.nan * value, value, warnings)
+            estimates.append(estimates_of(verdict, family.outputs[0], Cost(0, 0)))
+        return estimates
+
+    return reporter(qnode, None, judge)
+
+
+def _sampler(qnode: Any, decompose: Callable, dynamic: bool, samples: int, seed: Any) -> Callable[..., Any]:
+    _check("samples", samples, _is_count(samples, 2), "a whole number of at least 2")
+    rng, count = np.random.default_rng(entropy_of(seed)), int(samples)
+
+    def solve(family: Family) -> tuple:
+        coefficients, forms = decompose(family.angles[0]), family.outputs[0].forms
+        draws = monte_carlo(template_of(family.layout), family.words, coefficients, dynamic, (count, rng))
+        means = draws.sum(axis=0) / count
+        slopes = forms.slopes(means)
+        outputs = draws @ slopes.T
+        error = np.sqrt((outputs.power(2).sum(axis=0) / count - (slopes @ means) ** 2).clip(min=0) / (count - 1))
+        blind = (outputs.count_nonzero(axis=0) < 5) & (np.abs(coefficients).sum(axis=1).prod() ** 2 > count)
+        return forms(means), error, 1.96 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind]
+
+    return _classical(qnode, solve)
+
+
+def spmc(qnode: Any, *, samples: int = 10_000, seed: Any = None, noise: float = 0.0) -> Callable[..., Any]:
+    """Structure-preserving Monte Carlo: each rotation becomes one of its four quarter turns, by Lemma 2.
+
+    With ``noise``, it estimates the circuit in which each rotation's axis follows it with that probability.
+    """
+    _check_noise(noise)
+    return _sampler(qnode, functools.partial(four_terms, noise=noise), False, samples, seed)
+
+
+def smc(qnode: Any, *, samples: int = 10_000, seed: Any = None) -> Callable[..., Any]:
+    """Static Monte Carlo, with the three-term decomposition of Lemma 1."""
+    return _sampler(qnode, three_terms, False, samples, seed)
+
+
+def dmc(qnode: Any, *, samples: int = 10_000, seed: Any = None) -> Callable[..., Any]:
+    """Dynamic Monte Carlo: as ``smc``, but a rotation that leaves the sampled state unchanged costs nothing."""
+    return _sampler(qnode, three_terms, True, samples, seed)
+
+
+def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> Callable[..., Any]:
+    """Sparse Pauli Dynamics, for each term of the observable within its light cone.
+
+    After each rotation it drops the strings whose coefficient is below ``threshold``, and all but the
+    ``max_terms`` heaviest. The truncation error comes with the answer: ``interval`` is the strict bound
+    given by the sum of what was dropped, and ``std_error`` is the root of the sum of its squares.
+    """
+    _check("max_terms", max_terms, max_terms is None or _is_count(max_terms, 1), "a whole number of at least 1")
+    _check("threshold", threshold, isinstance(threshold, numbers.Real) and threshold >= 0, "at least 0")
+
+    def solve(family: Family) -> tuple:
+        family = family.pinned()
+        forms = family.outputs[0].forms
+        sizes = abs(forms.weights).max(axis=0).toarray()[:-1]
+        thresholds = threshold / np.where(sizes > 0, sizes, 1.0)
+        template, width = template_of(family.layout), int(max_terms or _MOST_STRINGS)
+        values, bounds, squares = sparse_pauli_dynamics(template, family.words, family.angles[0], width, thresholds)
+        slopes, bounds = forms.slopes(values), np.minimum(bounds, 1 + np.abs(values))
+        half = abs(slopes) @ bounds + (abs(forms.centres) @ np.append(bounds, 0.0)) ** 2
+        return forms(values), np.sqrt(slopes.power(2) @ squares), half, [()] * len(half)
+
+    return _classical(qnode, solve)
+
+
+def _of_norms(qnode: Any, reduce: Callable[[np.ndarray], float]) -> Callable[..., Any]:
+    """A function of ``|sin| + |cos|`` at each rotation, for each member of a broadcast."""
+    check_qnode(qnode)
+
+    @functools.wraps(qnode.func)
+    def measured(*args: Any, **kwargs: Any) -> Any:
+        tapes = lowering(None)([tape.copy(shots=None) for tape in user_tapes(qnode, args, kwargs)[1]])[0]
+        angles = [angles_of(tape.operations) for tape in tapes]
+        with np.errstate(over="ignore"):
+            results = [float(reduce(np.abs(np.sin(a)) + np.abs(np.cos(a)))) for a in angles]
+        return results[0] if len(results) == 1 else np.array(results)
+
+    return measured
+
+
+def sample_overhead(qnode: Any, *, noise: float = 0.0) -> Callable[..., Any]:
+    """The factor by which Monte Carlo's samples multiply: the product of ``(|sin| + |cos|) ** 2``.
+
+    >>> import pennylane as qml
+    >>> from pennylane_ndecs import circuits
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def magnetisation():
+    ...     circuits.ising(16, 5)
+    ...     return qml.expval(qml.sum(*map(qml.Z, range(16))))
+    >>> print(f"{sample_overhead(magnetisation)():.2e}")
+    2.46e+38
+    """
+    _check_noise(noise)
+    return _of_norms(qnode, lambda norms: np.prod(np.maximum(abs(1 - 2 * noise) * norms, 1) ** 2))
+
+
+def critical_noise(qnode: Any) -> Callable[..., Any]:
+    """The ``noise`` from which every rotation is a mixture of Clifford gates, and the overhead is 1."""
+    return _of_norms(qnode, lambda norms: (1 - 1 / norms.max(initial=1.0)) / 2)
