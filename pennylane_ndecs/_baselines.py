@@ -37,7 +37,7 @@ def monte_carlo(
 
 def _propagate(template: Template, word: Word, angles: np.ndarray, width: int, threshold: float) -> list[float]:
     cone = cone_of(template, word)
-    value, dropped = propagate(cone, *branches(angles[cone.slots]), width, threshold)
+    value, dropped, _ = propagate(cone, *branches(angles[cone.slots]), width, threshold)
     return [value, *dropped]
 
 

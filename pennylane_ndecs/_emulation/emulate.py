@@ -41,7 +41,7 @@ def _correlation_roots(means: np.ndarray, products: np.ndarray) -> np.ndarray:
     spreads = np.sqrt((1 - means**2).clip(min=1e-12))
     matrix = np.tile(np.eye(size), (len(means), 1, 1))
     pairs = (products - means[:, i] * means[:, j]) / (spreads[:, i] * spreads[:, j])
-    matrix[:, i, j] = matrix[:, j, i] = pairs.clip(-1, 1)
+    matrix[:, i, j] = matrix[:, j, i] = np.nan_to_num(pairs).clip(-1, 1)
     sizes, axes = np.linalg.eigh(matrix)
     roots = (axes * np.sqrt(sizes.clip(min=0))[:, None]) @ axes.transpose(0, 2, 1)
     return roots / np.linalg.norm(roots, axis=2, keepdims=True)
@@ -63,7 +63,7 @@ def _propagated(
     for terms in group_words(words):
         if 1 < len(terms) <= _CORRELATED_TERMS:
             pairs = [multiply(words[a], words[b]) for a, b in itertools.combinations(terms, 2)]
-            roots = _correlation_roots(means[:, terms], noisy_values(noisy, rows, pairs, (0.02, np.inf), executor))
+            roots = _correlation_roots(means[:, terms], noisy_values(noisy, rows, pairs, (0.04, None), executor))
             normals[:, terms] = np.einsum("rij,rj->ri", roots[row_of[sampled]], normals[:, terms])
     counts = shots[sampled, None]
     ones = scipy.stats.binom.ppf(scipy.special.ndtr(normals.clip(-8, 8)), counts, (1 + values[sampled]) / 2)

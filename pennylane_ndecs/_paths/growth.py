@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bits import ONE, anticommutes, kernel, popcount, sine_sign
-from .cones import Cone
+from .bits import ONE, anticommutes, kernel, local_code, popcount, sine_sign
+from .cones import CODES, Cone
 
 SAMPLE, TRUNCATE, GIVE_UP = 0, 1, 2  # what to do when the strings outgrow the width
 _AMPLITUDE, _MASS = 0, 1  # the sum of the merged paths' weights, and of their squares
@@ -169,6 +169,16 @@ def _truncate(live: tuple, count: int, keep: int, dropped: np.ndarray) -> None:
 
 
 @kernel
+def _damp(live: tuple, count: int, noise: tuple, slots_left: int) -> None:
+    """Apply the noise sites that have this many slots before them."""
+    strings, sums, _ = live
+    factors, probes, starts, classes = noise
+    for site in range(starts[slots_left], starts[slots_left + 1] if len(factors) else 0):
+        for row in range(count):
+            sums[row, _AMPLITUDE] *= factors[classes[site] * CODES + local_code(strings, row, probes, site)]
+
+
+@kernel
 def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
     larger = np.empty((size, *array.shape[1:]), array.dtype)
     source, target = array[:used].ravel(), larger.ravel()
@@ -178,7 +188,7 @@ def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
 
 
 @kernel
-def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.ndarray) -> tuple:
+def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.ndarray, noise: tuple) -> tuple:
     string, generators, signs, checks = cone
     signed, overflow, width, threshold, tilt, most_nodes = rule
     strings, sums, nodes = string.copy().reshape(1, -1), np.ones((1, 2)), np.ones(1, np.int32)
@@ -187,6 +197,7 @@ def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.
     ends, dropped, no_check = np.zeros(len(generators), np.int64), np.zeros(2), np.zeros(0, np.uint64)
     count, total, grain, complete = 1, 2, 0.0, True
     for slot in range(len(generators) - 1, -1, -1):
+        _damp((strings, sums, nodes), count, noise, slot + 1)
         movers = 0
         for row in range(count):
             moving[movers] = row
@@ -218,6 +229,7 @@ def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.
             else:
                 _truncate(live, count, width, dropped)
             count = _sweep_dead(live, count, no_check)
+    _damp((strings, sums, nodes), count, noise, 0)
     value = sums[:count, _AMPLITUDE].sum()
     return parents[:total], boosts[:total], ends, nodes[:count], value, grain, dropped, complete
 
@@ -233,16 +245,20 @@ class Rule(NamedTuple):
     most_nodes: int = 0
 
 
-def grow(cone: Cone, cos: np.ndarray, sin: np.ndarray, rule: Rule, rng: np.random.Generator | None = None) -> Grown:
+def grow(cone: Cone, cos: np.ndarray, sin: np.ndarray, rule: Rule, rng: np.random.Generator | None = None, rates: np.ndarray | None = None) -> Grown:
     """Grow a reachable cone, given the weight of each slot's two branches."""
     draws = np.zeros(len(cos)) if rng is None else rng.random(len(cos))
     arrays = (cone.string, cone.generators, cone.signs, cone.checks)
-    return Grown(*_grow(arrays, np.ascontiguousarray(cos), np.ascontiguousarray(sin), tuple(rule), draws))
+    noise = (np.zeros(0) if rates is None else np.exp(-rates), cone.probes, cone.site_starts, cone.site_classes)
+    return Grown(*_grow(arrays, np.ascontiguousarray(cos), np.ascontiguousarray(sin), tuple(rule), draws, noise))
 
 
-def propagate(cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, threshold: float) -> tuple[float, np.ndarray]:
-    """Sparse Pauli Dynamics: the value, and the sums of the dropped amplitudes and of their squares."""
+def propagate(cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, threshold: float, rates: np.ndarray | None = None) -> tuple[float, np.ndarray, bool]:
+    """Sparse Pauli Dynamics, under noise if ``rates`` are given.
+
+    Returns the value, the sums of the dropped amplitudes and of their squares, and whether the width sufficed.
+    """
     if not cone.reachable:
-        return 0.0, np.zeros(2)
-    grown = grow(cone, cos, sin, Rule(True, TRUNCATE, int(width), float(threshold)))
-    return cone.sign * grown.value, grown.dropped
+        return 0.0, np.zeros(2), True
+    grown = grow(cone, cos, sin, Rule(True, TRUNCATE, int(width), float(threshold)), rates=rates)
+    return cone.sign * grown.value, grown.dropped, grown.complete

@@ -14,8 +14,7 @@ class _Student:
     def __init__(self, pool: Pool, noise: float) -> None:
         self.pool, self.noise = pool, noise
         self.covariance, self.cross = pool.covariance.copy(), pool.cross.copy()
-        self.sines, self.cosines = (pool.met & (pool.sines == 1)), (pool.met & (pool.sines == 0))
-        self.clashes = np.hstack([self.sines, self.cosines]).astype(np.float32)
+        self.clashes = np.hstack([pool.met & (pool.sines == 1), pool.met & (pool.sines == 0)]).astype(np.float32)
         self.explained = 0.0
         self._score()
 
@@ -23,13 +22,13 @@ class _Student:
         self.spread = self.covariance.diagonal().clip(min=0) + self.noise
         self.gains = np.einsum("ij,ij->i", self.cross, self.cross) / self.spread
 
-    def choose(self, fixed: np.ndarray, appeal: np.ndarray) -> int | None:
+    def choose(self, fixed: np.ndarray) -> int | None:
         """The most useful path that agrees with the slots fixed so far."""
         local = fixed[self.pool.slots]
         fits = self.clashes @ np.concatenate([local == 0, local == 1]).astype(np.float32) == 0
         if not fits.any():
             return None
-        path = int(np.argmax(np.where(fits, self.gains * appeal, -1.0)))
+        path = int(np.argmax(np.where(fits, self.gains, -1.0)))
         self.explained += self.gains[path]
         column = self.covariance[:, path] / self.spread[path]
         self.cross -= column[:, None] * self.cross[path]
@@ -49,16 +48,13 @@ def pack(
     """
     students = [_Student(pool, noise) for pool in pools]
     usual = np.rint(angles / QUARTER).astype(np.int64) % 2
-    # A path that keeps to the usual branches leaves more room for the other terms' paths.
-    detours = [(s.pool.met & (s.pool.sines != usual[s.pool.slots])).sum(axis=1) for s in students]
-    appeals = [1 / (1 + 0.1 * (len(pools) > 1) * detour) for detour in detours]
     rows = np.empty((count, len(angles)), np.int8)
     for circuit in range(count):
         fixed = np.full(len(angles), -1, np.int8)
         probe = circuit % _PROBE_EVERY == _PROBE_EVERY - 1
         for index in np.argsort([-student.gains.max() for student in students], kind="stable"):
             student, pool = students[index], pools[index]
-            path = rng.integers(len(pool.met)) if probe else student.choose(fixed, appeals[index])
+            path = rng.integers(len(pool.met)) if probe else student.choose(fixed)
             if path is not None:
                 slots = pool.slots[pool.met[path]]
                 fixed[slots] = pool.sines[path, pool.met[path]]

@@ -51,7 +51,8 @@ class Design:
         squares = experiment.importance**2 * self.live
         self.spreads = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
         pooled = np.array([s.pool is not None for s in surveys])
-        needs = self._by_group(squares * pooled * (size**2 + 0.01) * (TYPICAL_DAMPING**-2 - 1))
+        least = squares * pooled * (size**2 + 0.01) * reading_variance(1)
+        needs = self._by_group(np.maximum(np.transpose([s.need for s in surveys]), least))
         self._needs = np.sqrt((needs**2).mean(axis=0))
         self.clifford_share = float(np.clip(needs.sum() / max(needs.sum() + self.spreads.sum(), 1e-300), 0.15, 0.5))
         self.patterns = [np.zeros((1, experiment.angles.shape[1]), bool) for _ in experiment.groups]

@@ -15,6 +15,7 @@ from .prior import SCALES, prior_of
 
 TYPICAL_DAMPING = 0.75
 _PILOT_VARIANCE = 1e-3
+_USUAL_SHOTS = 50_000
 _DRAWS = 24  # how many times a target and a power are picked to sample candidate paths for
 _POWERS = (2.0, 1.0, 0.4)  # of |weight|; the low ones reach rare paths that still inform the fit
 
@@ -50,12 +51,14 @@ class Survey:
         live: whether the term needs the device: it is wanted, and may have a path.
         size: a guess at the magnitude of its value.
         risk: the variance that path sampling would leave, were the device no help at all.
+        need: the variance that one shot of calibration would leave, times the squared importance.
         doubt: the variance that the kept readings leave, times the squared importance.
     """
 
     live: np.ndarray
     size: np.ndarray
     risk: np.ndarray
+    need: np.ndarray
     doubt: np.ndarray
     pool: Pool | None = None
 
@@ -95,7 +98,7 @@ def _candidates(sources: list[tuple], odds: np.ndarray, size: int, rng: np.rando
 
 
 def _teachings(cone: Cone, template: Template, turns: np.ndarray, goals: np.ndarray, kept: tuple) -> tuple:
-    """Gaussian conditioning under the prior: what the pool needs, and the variance left in each goal."""
+    """Gaussian conditioning under the prior: the pool, and each goal's need and doubt."""
     prior = prior_of(template).restricted(cone.features)
     traces, known = trace(cone, turns), trace(cone, kept[0][:, cone.slots])
     useful = known.values != 0
@@ -105,13 +108,16 @@ def _teachings(cone: Cone, template: Template, turns: np.ndarray, goals: np.ndar
     latent = (prior.loadings.T @ stacked.T).T * (rate * SCALES[prior.families])
     paths, aims, old = np.split(latent, [len(counts), len(counts) + len(goals)])
     covariance, cross, left = paths @ paths.T, paths @ aims.T, (aims**2).sum(axis=1)
+    # Shots spread evenly over the pool would leave this much; packing by information does several times better.
+    even = np.linalg.solve(covariance + reading_variance(_USUAL_SHOTS // len(paths)) * np.eye(len(paths)), cross)
+    need = (even**2).sum(axis=0) * reading_variance(1) * max(len(paths) / 4, 1)
     if len(old):
         root = scipy.linalg.cholesky(old @ old.T + np.diag(reading_variance(kept[1][useful])), lower=True)
         a, b = (scipy.linalg.solve_triangular(root, old @ other.T, lower=True) for other in (paths, aims))
         covariance, cross, left = covariance - a.T @ a, cross - a.T @ b, left - (b**2).sum(axis=0)
     if cross.shape[1] > len(cross):
         cross = np.linalg.qr(cross.T, mode="r").T
-    return Pool(cone.slots, turns, traces.met, covariance, cross), left.clip(min=0)
+    return Pool(cone.slots, turns, traces.met, covariance, cross), need, left.clip(min=0)
 
 
 def survey(
@@ -131,10 +137,10 @@ def survey(
     """
     cone, importance = cone_of(template, word), targets[1]
     live = np.zeros(len(importance), bool)
-    size, risk, doubt = np.zeros((3, len(importance)))
+    size, risk, need, doubt = np.zeros((4, len(importance)))
     wanted = np.flatnonzero(importance)
     if cone.constant is not None or not len(wanted):
-        return Survey(live, size, risk, doubt)
+        return Survey(live, size, risk, need, doubt)
     cosines, sines = branches(targets[0][np.ix_(wanted, cone.slots)])
     sources, goals, owners = [], [], []
     for near in neighbourhoods(cone, cosines, sines):
@@ -157,9 +163,10 @@ def survey(
             owners.append(rows)
         sources += [(graph, c, s) for c, s in zip(cos, sin)]
     if not sources:
-        return Survey(live, size, risk, doubt)
+        return Survey(live, size, risk, need, doubt)
     rows = np.concatenate(owners[::2])
     turns = _candidates(sources, importance[rows] * (size[rows] + 0.05), limits[0], rng)
-    pool, left = _teachings(cone, template, turns, np.concatenate(goals), kept)
+    pool, needs, left = _teachings(cone, template, turns, np.concatenate(goals), kept)
+    np.add.at(need, np.concatenate(owners), needs)
     np.add.at(doubt, np.concatenate(owners), left)
-    return Survey(live, size, risk, doubt, pool)
+    return Survey(live, size, risk, need, doubt, pool)
