@@ -10,7 +10,7 @@ import numpy as np
 
 from .._paths import Cone, Graph, branches, census, cone_of, neighbourhoods, refine
 from .._template import Template, Word
-from .patterns import DISTRUST, solve_weights
+from .patterns import DISTRUST, path_odds, solve_weights
 from .survey import typical_exposure
 
 _TOLERANCE = 0.05  # the remainder's variance, relative to the shot variance, at which sampling stops
@@ -46,8 +46,8 @@ def _patterned(cos: np.ndarray, sin: np.ndarray, signs: np.ndarray) -> tuple[np.
 
 
 def _moments(graph: Graph, cos: np.ndarray, sin: np.ndarray, signs: np.ndarray, rates: np.ndarray) -> tuple:
-    """The mass, and the first two moments of ``damping * chi`` over paths weighted by squared weight."""
-    cos, sin, damping = cos**2, sin**2, graph.damping(rates)
+    """The summed odds, and the first two moments of ``damping * chi`` over paths, given the odds of each branch."""
+    damping = graph.damping(rates)
     mass = graph.totals(cos, sin, signed=False)
     scale = 1 / np.maximum(mass, 1e-300)[:, None]
     first = graph.totals(*_patterned(cos, sin, signs), damping, False).reshape(len(cos), -1) * scale
@@ -81,8 +81,11 @@ def _correct(cone: Cone, rows: tuple, rates: np.ndarray, read: tuple, work: tupl
     cos, sin, signs = rows
     means, noise = read
     effort, slopes, rng = work
-    paths = census(cone, cos**2, sin**2, rng)
-    mass, first, second = _moments(paths, cos, sin, signs, rates)
+    odds = path_odds(cos, sin) if len(signs) > 1 else (cos**2, sin**2)
+    paths = census(cone, *odds, rng)
+    mass, first, second = _moments(paths, *odds, signs, rates)
+    if len(signs) > 1:
+        mass = paths.totals(cos**2, sin**2, signed=False)
     found = (mass > 0) & (second[:, 0, 0] > 1e-24)
     first[~found], second[~found] = 1.0, 1.0
     # A sampled census shares ancestors, and so understates how much the paths' dampings differ.
@@ -113,7 +116,7 @@ def _correct(cone: Cone, rows: tuple, rates: np.ndarray, read: tuple, work: tupl
     if slopes:
         by_rate = by_rate * trust[:, None]
         if trust.min() < 1:
-            by_rate += ((1 - trust) * found * (weights * means).sum(axis=1))[:, None] * typical_exposure(paths, cos, sin)
+            by_rate += ((1 - trust) * found * (weights * means).sum(axis=1))[:, None] * typical_exposure(paths, *odds)
     damping = np.where(found, first[:, 0], 1.0 * (paths.complete & (mass == 0)))
     weights = weights * found[:, None]
     return Corrected(weights, trust * left, trust * variance, mass, damping, ideal, ideal_variance, by_rate)

@@ -46,7 +46,8 @@ class Design:
         self._surveys = surveys = spread_over(survey, experiment.template, tasks, settings.executor)
         self.live = np.transpose([s.live for s in surveys])
         size = np.transpose([s.size for s in surveys])
-        self._risks = np.transpose([s.risk for s in surveys]) + (DISTRUST * size) ** 2
+        # Patterns multiply the circuits of every target, so a batch gets them only where sampling needs them.
+        self._risks = np.transpose([s.risk for s in surveys]) + ((DISTRUST if len(size) == 1 else 1e-4) * size) ** 2
         self.doubt = float(np.sum([s.doubt for s in surveys]) / len(size))
         squares = experiment.importance**2 * self.live
         self.spreads = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))

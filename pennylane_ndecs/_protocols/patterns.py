@@ -21,6 +21,16 @@ _DECAY = 0.5  # assumed of a typical path
 _WALSH = scipy.linalg.hadamard(CODES).astype(float)
 
 
+def path_odds(cos: np.ndarray, sin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Branch weights under which patterns are fitted: ``|w| ** 1.5``.
+
+    Light paths add up coherently, so fitting by ``w ** 2`` would neglect them and leave a larger remainder
+    than no patterns do. Only circuits so deep that the sum would overflow fall back on it.
+    """
+    odds = np.abs(cos) ** 1.5, np.abs(sin) ** 1.5
+    return odds if np.log(sum(odds)).sum(axis=-1).max() < 300 else (cos**2, sin**2)
+
+
 def solve_weights(first: np.ndarray, second: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     """The ``c`` that brings ``damping * (chi @ c)`` closest to 1 over paths, with a mean of exactly 1.
 
@@ -36,11 +46,11 @@ class _Sample:
 
     def __init__(self, template: Template, word: Word, angles: np.ndarray, rng: np.random.Generator) -> None:
         self.cone = cone = cone_of(template, word)
-        cos, sin = branches(angles[None, cone.slots])
-        graph = census(cone, cos**2, sin**2, rng)
-        self.found = bool(graph.totals(cos**2, sin**2, signed=False)[0] > 0)
+        cos, sin = path_odds(*branches(angles[None, cone.slots]))
+        graph = census(cone, cos, sin, rng)
+        self.found = bool(graph.totals(cos, sin, signed=False)[0] > 0)
         if self.found:
-            self.sines = graph.sample(cos[0] ** 2, sin[0] ** 2, _PATHS, rng)
+            self.sines = graph.sample(cos[0], sin[0], _PATHS, rng)
             traces = trace(cone, self.sines)
             self.cells = (traces.codes + CODES * np.arange(len(cone.sites))).ravel()
             decay = traces.counts(cone) @ prior_of(template).nominal[cone.features]

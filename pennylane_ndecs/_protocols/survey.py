@@ -76,10 +76,10 @@ def _pilot(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generato
 
 
 def typical_exposure(graph: Graph, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
-    """For each row, the mean count of each noise feature over paths, weighted by squared weight."""
+    """For each row, the mean count of each noise feature over paths, given the odds of each branch."""
     parts = []
     for rows in graph.chunks(len(cos)):
-        flows = graph.flows(cos[rows] ** 2, sin[rows] ** 2, signed=False)
+        flows = graph.flows(cos[rows], sin[rows], signed=False)
         parts.append(graph.exposure(flows / np.maximum(flows[1], 1e-300)))
     return np.concatenate(parts)
 
@@ -158,7 +158,7 @@ def survey(
         resolved = variance < 0.05
         backstop = np.where(resolved, 0.3 * np.sqrt(np.minimum(mass, 1)), size[rows])
         signed = np.where(resolved[:, None], exposure, 0.0)
-        for goal in (signed, typical_exposure(graph, cos, sin) * backstop[:, None]):
+        for goal in (signed, typical_exposure(graph, cos**2, sin**2) * backstop[:, None]):
             goals.append(goal * importance[rows, None])
             owners.append(rows)
         sources += [(graph, c, s) for c, s in zip(cos, sin)]
