@@ -45,7 +45,7 @@ class Estimator(PauliDevice):
             noisy_device = qml.device(name, **{**defaults, **(device_options or {})})
         elif device_options is not None:
             raise ValueError("device_options applies only when noisy_device is a name, and here it is a device.")
-        if isinstance(noisy_device, qml.devices.LegacyDevice):
+        if issubclass(type(noisy_device), qml.devices.LegacyDevice):
             noisy_device = qml.devices.LegacyDeviceFacade(noisy_device)
         if not isinstance(noisy_device, qml.devices.Device):
             raise ValueError(

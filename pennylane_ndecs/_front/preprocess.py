@@ -75,10 +75,13 @@ def _lower(tape: Any, memory: dict) -> tuple[list, Callable]:
         qml.tape.QuantumScript(operations, [readout], shots=shots, trainable_params=trainable)
         for shots in (list(tape.shots) or [None])
     ]
+    autograd = any(isinstance(value, qml.numpy.tensor) for value in ([] if plain else angles))
 
     def combine(results: Any) -> Any:
         parts = []
         for values in results:
+            if autograd and type(values) is np.ndarray:
+                values = qml.numpy.array(values)
             one = qml.math.cast_like(qml.math.convert_like(np.ones(1), values), values)
             extended = np.append(values, 1.0) if type(values) is np.ndarray else qml.math.concatenate([values, one])
             measured = tuple(output(extended) for output in outputs)

@@ -19,7 +19,7 @@ from .qiskit_base import QiskitRunner
 MOST_EXECUTIONS = 10_000_000
 MOST_SECONDS = 3 * 3600
 
-_ESTIMATOR_ONLY = ("default_shots", "default_precision", "resilience", "resilience_level", "seed_estimator")
+_NOT_THE_SAMPLERS = ("default_precision", "resilience", "resilience_level", "seed_estimator", "seed_simulator")
 _CONNECTION = (ConnectionError, TimeoutError, RequestsApiError, exceptions.IBMApiError)
 _JOB_LOST = (
     exceptions.RuntimeJobFailureError,
@@ -49,7 +49,7 @@ class SamplerRunner(QiskitRunner):
     def _sampler(self, rng: np.random.Generator) -> Any:
         sampler = runtime.SamplerV2(mode=getattr(self.inner, "session", None) or self.backend)
         sampler.options.update(twirling=self._twirling)
-        sampler.options.update(**{key: value for key, value in self.run_options.items() if key not in _ESTIMATOR_ONLY})
+        sampler.options.update(**{key: value for key, value in self.run_options.items() if key not in _NOT_THE_SAMPLERS})
         if (seed := self.fresh_seed(rng)) is not None:
             sampler.options.simulator.seed_simulator = seed
         return sampler

@@ -1,0 +1,138 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pennylane as qml
+import pytest
+from helpers import ENTANGLED, WordsOnly, depolarising, emulator, entangled, estimator
+
+import pennylane_ndecs as ndecs
+from demos import cases
+from pennylane_ndecs._runners import base
+
+KILLABLE = """
+import os, signal, sys
+import pennylane as qml
+import pennylane_ndecs as ndecs
+from helpers import WordsOnly, depolarising, entangled
+
+class Logged(WordsOnly):
+    def execute(self, circuits, execution_config=None):
+        results = []
+        for tape in circuits:
+            if len(self.seen) == int(sys.argv[3]):
+                os.kill(os.getpid(), signal.SIGKILL)
+            results += super().execute([tape])
+            with open(sys.argv[2], "a") as log:
+                print(tape.shots.total_shots, file=log)
+        return tuple(results)
+
+device = qml.device("ndecs.estimator", noisy_device=Logged(depolarising(0.02)), shot_budget=50_000, journal=sys.argv[1])
+estimate = ndecs.report(qml.QNode(entangled, device))()
+print(estimate.value, estimate.circuits, estimate.shots)
+"""
+
+
+@pytest.fixture
+def path(tmp_path, monkeypatch):
+    monkeypatch.setattr(base, "_PAUSE", 0)
+    return tmp_path / "run.jsonl"
+
+
+def journalled(path, noisy=None, **options):
+    noisy = noisy or WordsOnly(depolarising(0.02))
+    return qml.QNode(entangled, estimator(noisy_device=noisy, shot_budget=8_000, journal=path, **options)), noisy
+
+
+def test_a_killed_run_resumes_and_no_finished_circuit_runs_twice(path):
+    log = path.with_name("log")
+
+    def run(kill_at):
+        command = [sys.executable, "-c", KILLABLE, path, log, str(kill_at)]
+        return subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True, check=False)
+
+    assert run(25).returncode == -signal.SIGKILL and len(log.read_text().split()) == 25
+    value, circuits, shots = map(float, run(-1).stdout.split())
+    spent = list(map(int, log.read_text().split()))
+    assert (len(spent), sum(spent)) == (circuits, shots) and value == pytest.approx(ENTANGLED, abs=0.04)
+
+
+@pytest.mark.parametrize("options", [{}, {"seed": None}, {"twirls": 2}, {"precision": 0.03}])
+def test_a_sequence_of_calls_replays_for_free(path, options):
+    qnode, _ = journalled(path, **options)
+    first = [qnode(0.7), qnode(0.7), qnode(0.8)]
+    qnode, noisy = journalled(path, **options)
+    assert [qnode(0.7), qnode(0.7), qnode(0.8)] == first and first[0] != first[1] and not noisy.seen
+
+
+def test_other_angles_and_other_devices_are_not_served_old_readings(path):
+    journalled(path, emulator())[0](0.7)
+    assert journalled(path, emulator())[0](1.2) == pytest.approx(qml.QNode(entangled, qml.device("default.qubit"))(1.2), abs=0.1)
+    noisier = emulator(cases.paper_noise(20))
+    assert ndecs.report(journalled(path, noisier)[0])(0.7).raw < 0.8 * ENTANGLED
+
+
+class Failing(WordsOnly):
+    faults = ()
+
+    def execute(self, circuits, execution_config=None):
+        if len(self.seen) == 5 and self.faults:
+            raise self.faults.pop()
+        return super().execute(circuits)
+
+
+def test_after_a_failure_the_same_call_pays_only_for_what_is_missing(path):
+    qnode, noisy = journalled(path, Failing(depolarising(0.02)))
+    noisy.faults = [ConnectionError()] * (base.ATTEMPTS + 1)
+    with pytest.raises(ConnectionError):
+        qnode()
+    assert len(noisy.faults) == 1
+    assert ndecs.report(qnode)().circuits == len(noisy.seen)
+
+
+def test_a_torn_last_line_is_dropped(path):
+    journalled(path)[0]()
+    path.write_bytes(path.read_bytes()[:-9])
+    qnode, noisy = journalled(path)
+    qnode()
+    assert len(noisy.seen) == 1 and all(json.loads(line) for line in path.read_text().splitlines())
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"name,value\n1,2\n", "not a pennylane-ndecs journal"),
+        (b"notes without a newline", "not a pennylane-ndecs journal"),
+        (b"\x80\x04\x95\xff\n", "not a pennylane-ndecs journal"),
+        (b'{"format": "pennylane-ndecs journal", "version": 2}\n', "version 2"),
+        (b'{"format": "pennylane-ndecs journal", "version": 1}\n[1]\n{"memo": "a", "value": 1}\n', "line 2"),
+    ],
+)
+def test_a_foreign_newer_or_damaged_file_is_refused_and_untouched(path, content, message):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        journalled(path)[0]()
+    assert path.read_bytes() == content
+
+
+def test_plan_writes_nothing(path):
+    ndecs.plan(journalled(path, seed=None)[0])()
+    assert not path.exists()
+
+
+def test_a_version_1_file_opens_whole():
+    from pennylane_ndecs._runners import Compiled, Journal
+
+    journal = Journal(Path(__file__).with_name("journal_v1.jsonl"))
+    assert {key: means.tolist() for key, means in journal.readings.items()} == {"k1": [0.5, -0.25]}
+    assert journal.jobs == {"j1": ["k1", "k2"]} and journal.recall("seed", list) == 7
+    assert Compiled.from_json(journal.recall("layout l1", list)).layout.labels == (3, 4)
+
+
+@pytest.mark.parametrize("progress", [True, False, None])
+def test_the_progress_bar_changes_no_result(progress, capsys):
+    value = qml.QNode(entangled, estimator(shot_budget=8_000, progress=progress))()
+    assert ("circuit" in capsys.readouterr().err) == bool(progress)
+    assert value == qml.QNode(entangled, estimator(shot_budget=8_000))()
