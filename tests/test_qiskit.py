@@ -114,7 +114,7 @@ def test_a_routed_ring_on_a_fake_backend(backend, way, sent):
 
 def test_a_133_qubit_backend_with_the_users_layout(sent):
     noisy = remote(3, fake_provider.FakeTorino(), initial_layout=[60, 61, 62])
-    estimate = SMALL.estimate(noisy, 0, shot_budget=20_000, n_cliffords=8)
+    estimate = SMALL.estimate(noisy, 0, shot_budget=20_000, n_cliffords=4, twirls=0)
     assert estimate.value == pytest.approx(SMALL.exact, abs=0.12)
     circuit = sent[0][1][0][0]
     assert {circuit.find_bit(qubit).index for step in circuit.data for qubit in step.qubits} == {60, 61, 62}
@@ -131,7 +131,7 @@ def test_the_users_session_and_options_are_used(sent):
     backend = fake_provider.FakeManilaV2()
     session = runtime.Session(backend)
     noisy = remote(3, backend, session=session, twirling={"enable_gates": False}, resilience_level=1, scheduling_method="alap")
-    SMALL.estimate(noisy, 0, shot_budget=5_000)
+    SMALL.estimate(noisy, 0, shot_budget=9_000, n_cliffords=2)
     used, pubs, _ = sent[0]
     assert used.mode is session and "delay" in pubs[0][0].count_ops()
     assert (used.options.twirling.enable_gates, used.options.twirling.enable_measure) == (False, True)
@@ -147,7 +147,7 @@ def test_jobs_are_split_at_the_limit(sent, monkeypatch):
     monkeypatch.setattr(sampler, "MOST_EXECUTIONS", 12_000)
     monkeypatch.setattr(sampler.SamplerRunner, "most_shots", 3_000)
     case = cases.mirror(1, 0.2)
-    qnode = case.qnode(estimator(noisy_device=remote(3), shot_budget=30_000, n_cliffords=6))
+    qnode = case.qnode(estimator(noisy_device=remote(3), shot_budget=30_000, n_cliffords=6, twirls=0))
     cost, estimate = ndecs.plan(qnode)(), ndecs.report(qnode)()
     loads = [sum(len(angles) * shots for _, angles, shots in pubs) for _, pubs, _ in sent]
     assert len(loads) in (3, 4) and max(loads) <= 12_000 and sum(loads) == cost.shots
@@ -171,14 +171,14 @@ def failing_results(monkeypatch, error, times):
 @pytest.mark.parametrize(("error", "jobs"), [(ConnectionError(), 1), (RuntimeJobFailureError("lost"), 3)])
 def test_passing_faults_are_retried_and_only_failed_jobs_resubmitted(error, jobs, sent, monkeypatch):
     failing_results(monkeypatch, error, 2)
-    assert SMALL.estimate(remote(3), 0, shot_budget=5_000).value == pytest.approx(SMALL.exact, abs=0.3)
+    assert SMALL.estimate(remote(3), 0, twirls=0, shot_budget=5_000).value == pytest.approx(SMALL.exact, abs=0.3)
     assert len(sent) == jobs
 
 
 def test_retries_are_bounded(sent, monkeypatch):
     failing_results(monkeypatch, RuntimeJobFailureError("lost"), 99)
     with pytest.raises(RuntimeJobFailureError):
-        SMALL.estimate(remote(3), 0, shot_budget=5_000)
+        SMALL.estimate(remote(3), 0, twirls=0, shot_budget=5_000)
     assert len(sent) == base.ATTEMPTS
 
 
@@ -190,7 +190,7 @@ def test_a_resumed_run_fetches_the_job_that_it_had_submitted(sent, monkeypatch, 
     def run():
         backend = fake_provider.FakeManilaV2()
         backend.service = Service()
-        return SMALL.estimate(remote(3, backend), 0, shot_budget=5_000, journal=tmp_path / "run.jsonl")
+        return SMALL.estimate(remote(3, backend), 0, twirls=0, shot_budget=5_000, journal=tmp_path / "run.jsonl")
 
     failing_results(monkeypatch, KeyboardInterrupt(), 1)
     with pytest.raises(KeyboardInterrupt):

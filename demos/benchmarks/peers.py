@@ -10,8 +10,9 @@ import pennylane as qml
 import scipy.stats
 
 from demos import cases
-from demos.benchmarks.rivals import SHORT_ZNE, Cdr, Target, quepp, zne
+from demos.benchmarks.rivals import SHORT_ZNE, Cdr, quepp, zne
 from demos.common import arguments, print_header, print_row
+from demos.target import Target
 
 COLUMNS = ("Raw", "Ours", "Best ZNE", SHORT_ZNE, "CDR", "QuEPP")
 CDR_SEEDS = 10  # its error is mostly bias, and its training circuits are slow to simulate

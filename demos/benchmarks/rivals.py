@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case, paper_noise
+from demos.cases import paper_noise
+from demos.target import Target
 from pennylane_ndecs._front.families import families_of
 from pennylane_ndecs._front.preprocess import lowering
 from pennylane_ndecs._paths import branches, census, cone_of, trace
@@ -19,24 +20,6 @@ from pennylane_ndecs._template import QUARTER, group_words, template_of
 CDR_OPTIONS = {"num_training_circuits": 20, "fraction_non_clifford": 0.2}
 QUEPP_PATHS = 100
 SHORT_ZNE = "ZNE at 1 and 3 only"
-
-
-class Target:
-    """A case as a layout with angles, so that its variants can be run."""
-
-    def __init__(self, case: Case) -> None:
-        self.tape = qml.workflow.construct_tape(case.qnode(qml.device("default.qubit")))()
-        [family] = families_of(lowering(None)([self.tape])[0])
-        self.family = family = family.pinned()
-        self.angles, self.forms, self.bases = family.angles[0], family.outputs[0].forms, len(group_words(family.words))
-
-    def terms(self, rows: Any, device: Any, shots: int) -> np.ndarray:
-        """Each term's value under each row of angles, on ``shots`` for each row, or exactly for 0."""
-        circuits = [Circuit(self.family.layout, np.array(row), self.family.words, shots // self.bases) for row in rows]
-        return np.reshape(qml.execute(tapes_of(circuits), device), (len(circuits), -1))
-
-    def values(self, rows: Any, device: Any, shots: int) -> list[float]:
-        return [float(self.forms(terms)[0]) for terms in self.terms(rows, device, shots)]
 
 
 def _two_point(values: np.ndarray) -> float:

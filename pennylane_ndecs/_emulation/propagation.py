@@ -6,8 +6,8 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._parallel import spread_over
-from .._paths import Cone, Graph, branches, cone_of, neighbourhoods, propagate, refine
-from .._template import Template, Word
+from .._paths import Cone, Graph, branches, cone_of, neighbourhoods, propagate, refine, trace
+from .._template import QUARTER, Template, Word
 from .lowering import NoisyLayout
 
 _USUAL_EFFORT = 300_000
@@ -59,7 +59,12 @@ def _term(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray,
     if not cone.reachable:
         return values
     cos, sin = branches(angles[:, cone.slots])
-    for near in neighbourhoods(cone, cos, sin):
+    branching = (cos * sin).any(axis=1)
+    if not branching.all():
+        single = trace(cone, np.rint(np.arctan2(sin, cos)[~branching] / QUARTER).astype(np.int8))
+        values[~branching] = single.values * np.exp(-(single.counts(cone) @ rates[cone.features]))
+    cos, sin, rows = cos[branching], sin[branching], np.flatnonzero(branching)
+    for near in neighbourhoods(cone, cos, sin) if len(rows) else ():
         task = (cone, rates[cone.features], (cos[near], sin[near]))
         found, error = _sums(*task, aim, _USUAL_EFFORT if bound else 0)
         if bound and bound < error < _STABLE:
@@ -71,7 +76,7 @@ def _term(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray,
                 f"ndecs.emulator cannot simulate this circuit accurately: truncating its Pauli paths would leave "
                 f"an error of {error:.2g}, and {bound:.2g} is allowed. Use a shallower circuit or another device."
             )
-        values[near] = found if bound or error < 3 * aim else np.nan
+        values[rows[near]] = found if bound or error < 3 * aim else np.nan
     return values
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._template import Template, Word
-from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit
+from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit, popcount
 
 CODES = 16  # local Paulis on two wires
 _MEMO_BYTES = 100_000_000
@@ -20,6 +20,8 @@ class Cone:
         slots, sites, classes: indices in the template.
         checks: for each slot, a mask on the X part. A path can end on the diagonal only if its X part has
             even overlap with this mask once the slot is passed. Zero for slots that add no rank.
+        due: for each slot with a check, the slot after which its outcome is settled; else -1. A string that
+            fails the check by then, and commutes with the slot that could mend it, is dropped early.
         site_starts: the first site that has at least ``k`` of the cone's slots before it.
         site_classes: each site's index in ``classes``.
         reachable: false if no path ends on the diagonal, so that the term is zero at all angles.
@@ -31,6 +33,7 @@ class Cone:
     generators: np.ndarray
     signs: np.ndarray
     checks: np.ndarray
+    due: np.ndarray
     sites: np.ndarray
     probes: np.ndarray
     site_starts: np.ndarray
@@ -129,6 +132,20 @@ def _look_ahead(parts: np.ndarray) -> tuple:
     return checks[:-1], pivot < 0
 
 
+@kernel
+def _due(generators: np.ndarray, checks: np.ndarray) -> np.ndarray:
+    due = np.full(len(checks), -1, np.int64)
+    for slot in range(len(checks)):
+        for later in range(slot + 1, len(checks) if checks[slot].any() else 0):
+            odd = 0
+            for w in range(checks.shape[1]):
+                odd ^= popcount(generators[later, w] & checks[slot, w]) & 1
+            if odd or anticommutes(generators, later, generators, slot):
+                due[slot] = later
+                break
+    return due
+
+
 def _build(template: Template, word: Word) -> Cone:
     string, sign = template.front(word)
     size = len(string)
@@ -146,7 +163,7 @@ def _build(template: Template, word: Word) -> Cone:
     starts = np.searchsorted(slots_before, np.arange(len(slots) + 2))
     signs = template.signs[slots]
     return Cone(
-        rows[-1], sign, slots, rows[:-1], signs, checks, sites, probes, starts, site_classes, classes, reachable
+        rows[-1], sign, slots, rows[:-1], signs, checks, _due(rows[:-1], checks), sites, probes, starts, site_classes, classes, reachable
     )
 
 

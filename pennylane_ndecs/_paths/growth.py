@@ -105,6 +105,21 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
 
 
 @kernel
+def _doom(live: tuple, count: int, generators: np.ndarray, checks: np.ndarray, slot: int) -> int:
+    """Mark the strings that will fail this slot's check."""
+    strings, _, nodes = live
+    doomed = 0
+    for row in range(count):
+        odd = 0
+        for w in range(checks.shape[1]):
+            odd ^= popcount(strings[row, w] & checks[slot, w]) & 1
+        fails = odd & (1 - anticommutes(strings, row, generators, slot))
+        nodes[row] *= 1 - fails
+        doomed += fails
+    return doomed
+
+
+@kernel
 def _sweep_dead(live: tuple, count: int, check: np.ndarray) -> int:
     strings, sums, nodes = live
     kept = 0
@@ -189,7 +204,8 @@ def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
 
 @kernel
 def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.ndarray, noise: tuple) -> tuple:
-    string, generators, signs, checks = cone
+    string, generators, signs, checks, due = cone
+    waiting, served = np.argsort(-due, kind="mergesort"), 0
     signed, overflow, width, threshold, tilt, most_nodes = rule
     strings, sums, nodes = string.copy().reshape(1, -1), np.ones((1, 2)), np.ones(1, np.int32)
     parents, boosts = np.zeros((0 if overflow == TRUNCATE else 2, 2), np.int32), np.ones(2)
@@ -216,7 +232,11 @@ def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.
         step = (generators, slot, signs[slot], checks[slot], cos[slot], sin[slot], signed, threshold)
         count, total = _branch(live, count, step, moving[:movers], partners, (parents, total, dropped))
         boosts[before:total] = 1.0
-        if total - before < 2 * (movers - np.count_nonzero(partners == -2)) or checks[slot].any():
+        doomed = 0
+        while served < len(due) and due[waiting[served]] == slot:
+            doomed += _doom(live, count, generators, checks, waiting[served])
+            served += 1
+        if doomed or total - before < 2 * (movers - np.count_nonzero(partners == -2)) or checks[slot].any():
             count = _sweep_dead(live, count, checks[slot])
         ends[len(ends) - 1 - slot] = total
         if overflow == GIVE_UP and (count > width or total > most_nodes):
@@ -248,7 +268,7 @@ class Rule(NamedTuple):
 def grow(cone: Cone, cos: np.ndarray, sin: np.ndarray, rule: Rule, rng: np.random.Generator | None = None, rates: np.ndarray | None = None) -> Grown:
     """Grow a reachable cone, given the weight of each slot's two branches."""
     draws = np.zeros(len(cos)) if rng is None else rng.random(len(cos))
-    arrays = (cone.string, cone.generators, cone.signs, cone.checks)
+    arrays = (cone.string, cone.generators, cone.signs, cone.checks, cone.due)
     noise = (np.zeros(0) if rates is None else np.exp(-rates), cone.probes, cone.site_starts, cone.site_classes)
     return Grown(*_grow(arrays, np.ascontiguousarray(cos), np.ascontiguousarray(sin), tuple(rule), draws, noise))
 

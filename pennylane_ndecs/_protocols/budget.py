@@ -38,6 +38,8 @@ class Sizes:
     def __init__(self, experiment: Experiment, settings: Settings) -> None:
         self._settings, self._groups = settings, len(experiment.groups)
         self.frames = settings.frames
+        # Frames cancel each other's errors in fours, so only whole fours show how much error is left.
+        self.pool = 4 if self.frames % 4 == 0 else 1
         # The covariance of terms read from the same shots is measured by running the target several times.
         summed = np.zeros(self._groups, bool)
         if experiment.judged:
@@ -45,7 +47,7 @@ class Sizes:
                 used = (abs(forms.weights) + abs(forms.centres)).tocsc().astype(bool)
                 summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
         sampled = bool(settings.budget or settings.shots)
-        self._replicated = summed & sampled | bool(settings.shots and experiment.judged)
+        self._replicated = summed & sampled | bool((settings.shots or settings.twirls) and experiment.judged)
         most = self.copies(np.ones(self._groups)).sum() + self._groups * ((settings.n_patterns or 1) - 1) * self.frames
         self.least_for_target = LEAST_SHOTS * int(most)
         self.least_for_cliffords = LEAST_SHOTS * self.frames * self._fewest_cliffords(self._groups) * self._groups
@@ -57,7 +59,7 @@ class Sizes:
     def copies(self, shares: np.ndarray) -> np.ndarray:
         """How often to run the plain target in each basis, given the bases' shares of its shots."""
         most = int(np.clip(2 * _REPLICATES // self._groups, 3, _REPLICATES))
-        wanted = np.where(self._replicated, np.ceil(2 * _REPLICATES * shares).clip(3, most), 1)
+        wanted = np.where(self._replicated, np.ceil(2 * _REPLICATES * shares).clip(3, most) * (1 + (self.pool > 1)), 1)
         return (np.ceil(wanted / self.frames) * self.frames).astype(np.int64)
 
     def cliffords(self, needs: np.ndarray, shots: int | None, fraction: float, target_circuits: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from .._template import QUARTER
 from .survey import Pool
 
 _PROBE_EVERY = 12
+_SCRAMBLE_EVERY = 6
 
 
 class _Student:
@@ -42,9 +43,9 @@ def pack(
 ) -> tuple[np.ndarray, float]:
     """Quarter turns for ``count`` circuits of one group, and the variance that their readings will remove.
 
-    Each circuit serves the neediest term first. Half turns are random: they change only signs under Pauli
-    noise, so any other effect exposes noise that is not Pauli. For the same reason a few *probe* circuits
-    are knocked off their paths, to read a value that should be zero.
+    Each circuit serves the neediest term first. Under Pauli noise a half turn changes only a sign. Most
+    circuits take the half turns nearest the target, so that other noise affects both alike. To expose such
+    noise, a few take random ones, and a few *probes* are knocked off their paths to read what should be zero.
     """
     students = [_Student(pool, noise) for pool in pools]
     usual = np.rint(angles / QUARTER).astype(np.int64) % 2
@@ -60,5 +61,8 @@ def pack(
                 fixed[slots] = pool.sines[path, pool.met[path]]
                 if probe and len(slots):
                     fixed[rng.choice(slots)] ^= 1
-        rows[circuit] = np.where(fixed < 0, usual, fixed) + 2 * rng.integers(2, size=len(angles))
+        odd = np.where(fixed < 0, usual, fixed)
+        nearest = np.where(odd, np.sin(angles), np.cos(angles)) < 0
+        scrambled = circuit % _SCRAMBLE_EVERY == 1
+        rows[circuit] = odd + 2 * (rng.integers(2, size=len(angles)) if scrambled else nearest)
     return rows, sum(student.explained for student in students)

@@ -16,14 +16,14 @@ _LEAST_SIGNAL = 3.0  # standard errors by which a damped signal must stand out
 
 @dataclass
 class Tally:
-    """The readings of one target in one basis under one pattern, a row for each device circuit."""
+    """The readings of one target in one basis under one pattern, a row for each ``pool`` of circuits."""
 
     means: list[np.ndarray] = field(default_factory=list)
     shots: list[int] = field(default_factory=list)
 
-    def add(self, means: np.ndarray, shots: int) -> None:
-        self.means.extend(means)
-        self.shots.extend([shots] * len(means))
+    def add(self, means: np.ndarray, shots: int, pool: int) -> None:
+        self.means.extend(means.reshape(-1, pool, means.shape[1]).mean(axis=1))
+        self.shots.extend([shots * pool] * (len(means) // pool))
 
     @property
     def shares(self) -> np.ndarray:

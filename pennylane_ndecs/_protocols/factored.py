@@ -100,7 +100,7 @@ class Factored:
     def _take(self, readings: Readings, rows: list[TargetRow], cliffords: list[Clifford]) -> list[Clifford]:
         """Tally the target readings, and return the Clifford circuits with theirs."""
         for (key, row), means in zip(rows, readings):
-            self._tallies.setdefault(key, Tally()).add(means, row.shots)
+            self._tallies.setdefault(key, Tally()).add(means, row.shots, self._sizes.pool)
             self._spent[key[0]] += row.shots * row.copies
         self._spent += sum(clifford.shots for clifford in cliffords) / self._targets
         return [c._replace(mean=means.mean(axis=0)) for c, means in zip(cliffords, readings[len(rows) :])]

@@ -20,6 +20,7 @@ MOST_EXECUTIONS = 10_000_000
 MOST_SECONDS = 3 * 3600
 
 _NOT_THE_SAMPLERS = ("default_precision", "resilience", "resilience_level", "seed_estimator", "seed_simulator")
+_STAND_IN_TWIRLS = 8
 _CONNECTION = (ConnectionError, TimeoutError, RequestsApiError, exceptions.IBMApiError)
 _JOB_LOST = (
     exceptions.RuntimeJobFailureError,
@@ -39,10 +40,11 @@ class SamplerRunner(QiskitRunner):
 
     def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
         super().__init__(device, inner, twirls)
-        # Fake backends accept the service's twirling options and ignore them.
-        on_service = isinstance(self.backend, runtime.IBMBackend)
         self._twirling: dict[str, Any] = dict.fromkeys(("enable_gates", "enable_measure"), twirls is None)
-        if on_service and twirls:
+        if not isinstance(self.backend, runtime.IBMBackend):
+            # Local backends accept those options and ignore them, so frames of our own stand in.
+            self.twirls = _STAND_IN_TWIRLS if twirls is None else twirls
+        elif twirls:
             self._twirling = {"enable_gates": True, "enable_measure": True, "num_randomizations": twirls}
             self.twirls = 0
 

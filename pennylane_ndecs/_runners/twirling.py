@@ -43,11 +43,12 @@ def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, lis
     """The twirled layout, its angles for every copy of every row, and for each row the signs of its readings.
 
     The copies of a row go through the Paulis evenly rather than independently, so that with 16 of them each
-    gate's coherent error cancels exactly to first order.
+    gate's coherent error cancels exactly to first order. Each run of four copies is even on every single wire.
     """
     layout = plan.layout
     owner = np.repeat(np.arange(len(plan.rows)), [row.copies for row in plan.rows])
     starts = np.searchsorted(owner, np.arange(len(plan.rows) + 1))
+    fours = starts[owner] + (np.arange(len(owner)) - starts[owner]) // 4
     frames = np.zeros((len(owner), len(layout.labels), 2), np.uint8)
     logical = iter(np.array([row.angles for row in plan.rows])[owner].T)
     columns: list[np.ndarray] = []
@@ -55,7 +56,8 @@ def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, lis
     def move(wires: tuple[int, ...] | range) -> None:
         for place, wire in enumerate(wires):
             if place % 2 == 0:
-                turn = np.argsort(owner + rng.random(len(owner))) - starts[owner]
+                order = np.lexsort((rng.random(len(owner)), rng.random(len(owner))[fours], owner))
+                turn = np.argsort(order) - starts[owner]
                 wanted = _PAIRS[turn % 16] ^ _PAIRS[rng.integers(16, size=len(plan.rows))][owner]
             new = wanted[:, 2 * (place % 2) :][:, :2]
             columns.extend(np.pi * (frames[:, wire] ^ new).T[::-1])

@@ -1,0 +1,31 @@
+"""A case opened up into the package's own layout and angles, for demos that run variants of it."""
+
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from demos.cases import Case
+from pennylane_ndecs._front.families import families_of
+from pennylane_ndecs._front.preprocess import lowering
+from pennylane_ndecs._runners import tapes_of
+from pennylane_ndecs._runners.base import Circuit
+from pennylane_ndecs._template import group_words
+
+
+class Target:
+    """A case as a layout with angles, so that its variants can be run."""
+
+    def __init__(self, case: Case) -> None:
+        self.tape = qml.workflow.construct_tape(case.qnode(qml.device("default.qubit")))()
+        [family] = families_of(lowering(None)([self.tape])[0])
+        self.family = family = family.pinned()
+        self.angles, self.forms, self.bases = family.angles[0], family.outputs[0].forms, len(group_words(family.words))
+
+    def terms(self, rows: Any, device: Any, shots: int) -> np.ndarray:
+        """Each term's value under each row of angles, on ``shots`` for each row, or exactly for 0."""
+        circuits = [Circuit(self.family.layout, np.array(row), self.family.words, shots // self.bases) for row in rows]
+        return np.reshape(qml.execute(tapes_of(circuits), device), (len(circuits), -1))
+
+    def values(self, rows: Any, device: Any, shots: int) -> list[float]:
+        return [float(self.forms(terms)[0]) for terms in self.terms(rows, device, shots)]
