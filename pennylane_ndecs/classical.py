@@ -16,7 +16,7 @@ from ._front.reports import check_qnode, estimates_of, reporter, user_tapes
 from ._front.results import Cost, Estimate
 from ._protocols import Verdict
 from ._protocols.lemmas import four_terms, three_terms
-from ._template import template_of
+from ._template import Template
 
 __all__ = ["critical_noise", "dmc", "sample_overhead", "smc", "spd", "spmc"]
 
@@ -58,7 +58,7 @@ def _sampler(qnode: Any, decompose: Callable, dynamic: bool, samples: int, seed:
 
     def solve(family: Family) -> tuple:
         coefficients, forms = decompose(family.angles[0]), family.outputs[0].forms
-        draws = monte_carlo(template_of(family.layout), family.words, coefficients, dynamic, (count, rng))
+        draws = monte_carlo(Template(family.layout, sites=()), family.words, coefficients, dynamic, (count, rng))
         means = draws.sum(axis=0) / count
         slopes = forms.slopes(means)
         outputs = draws @ slopes.T
@@ -103,7 +103,7 @@ def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> 
         forms = family.outputs[0].forms
         sizes = abs(forms.weights).max(axis=0).toarray()[:-1]
         thresholds = threshold / np.where(sizes > 0, sizes, 1.0)
-        template, width = template_of(family.layout), int(max_terms or _MOST_STRINGS)
+        template, width = Template(family.layout, sites=()), int(max_terms or _MOST_STRINGS)
         values, bounds, squares = sparse_pauli_dynamics(template, family.words, family.angles[0], width, thresholds)
         slopes, bounds = forms.slopes(values), np.minimum(bounds, 1 + np.abs(values))
         half = abs(slopes) @ bounds + (abs(forms.centres) @ np.append(bounds, 0.0)) ** 2

@@ -10,7 +10,7 @@ import scipy.stats
 from .._template import Layout, Word, basis_of, group_words, multiply, parities, pin, quarter_turns
 from .lowering import NoisyLayout
 from .noise import PauliNoise
-from .propagation import noisy_values
+from .propagation import noisy_products, noisy_values
 
 _EXACT_AIM = 2e-7
 _WORST_ERROR = 2e-3
@@ -54,7 +54,7 @@ def _propagated(
     seeds, executor = extras
     rows, row_of = np.unique(angles, axis=0, return_inverse=True) if angles.shape[1] else (angles[:1], 0 * shots)
     shot_noise = np.bincount(row_of, shots).max() ** -0.5 if shots.all() else 0.0
-    accuracy = (max(0.05 * shot_noise, _EXACT_AIM), max(0.3 * shot_noise, _WORST_ERROR))
+    accuracy = (max(0.1 * shot_noise, _EXACT_AIM), max(0.3 * shot_noise, _WORST_ERROR))
     means = noisy_values(noisy, rows, list(words), accuracy, executor)
     values, sampled = means[row_of], np.flatnonzero(shots)
     if not len(sampled):
@@ -62,8 +62,7 @@ def _propagated(
     normals = np.array([np.random.default_rng(seeds[row]).standard_normal(len(words)) for row in sampled])
     for terms in group_words(words):
         if 1 < len(terms) <= _CORRELATED_TERMS:
-            pairs = [multiply(words[a], words[b]) for a, b in itertools.combinations(terms, 2)]
-            roots = _correlation_roots(means[:, terms], noisy_values(noisy, rows, pairs, (0.04, None), executor))
+            roots = _correlation_roots(means[:, terms], noisy_products(noisy, rows, [words[t] for t in terms]))
             normals[:, terms] = np.einsum("rij,rj->ri", roots[row_of[sampled]], normals[:, terms])
     counts = shots[sampled, None]
     ones = scipy.stats.binom.ppf(scipy.special.ndtr(normals.clip(-8, 8)), counts, (1 + values[sampled]) / 2)

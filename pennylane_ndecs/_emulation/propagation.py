@@ -1,38 +1,44 @@
 """Noisy expectation values by Pauli propagation, all rows of a layout together."""
 
+import itertools
+import math
 from concurrent.futures import Executor
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._parallel import spread_over
-from .._paths import Cone, Graph, branches, cone_of, neighbourhoods, propagate, refine, trace
-from .._template import QUARTER, Template, Word
+from .._paths import Cone, Graph, branches, complete_graph, cone_of, neighbourhoods, propagate, refine, rough_value, trace
+from .._template import QUARTER, Template, Word, multiply
 from .lowering import NoisyLayout
 
 _USUAL_EFFORT = 300_000
 _GREATEST_EFFORT = 25_000_000  # nodes; about a gigabyte
 _STABLE = 0.1  # the error at the usual effort up to which more sampling is likely to help
 _MOST_STRINGS = 1_000_000
+_FEW_WORDS = 10
+_OVERLAP = 0.3
+_JUDGES = 4  # rows whose error decides the width
+_NEGLIGIBLE = 1e-5  # an error in those below which the other rows' is not measured
 
 
 def _sums(cone: Cone, rates: np.ndarray, rows: tuple, tolerance: float, effort: int) -> tuple[np.ndarray, float]:
+    """Unbiased values from a graph that all rows share, and their greatest standard error."""
     cos, sin = rows
+
+    def variance(graph: Graph, damping: np.ndarray, some: slice) -> float:
+        return 0.0 if graph.complete else graph.variance(graph.flows(cos[some], sin[some], damping)).max()
 
     def judge(graph: Graph) -> tuple[float, tuple[np.ndarray, float]]:
         damping = graph.damping(rates)
-        if graph.complete:
-            return 0.0, (graph.totals(cos, sin, damping), 0.0)
-        values, worst = np.zeros(len(cos)), 0.0
-        for chunk in [slice(1), *graph.chunks(len(cos))][len(cos) == 1 :]:
-            flows = graph.flows(cos[chunk], sin[chunk], damping)
-            values[chunk], worst = flows[1], max(worst, graph.variance(flows).max())
-            if worst > tolerance**2 and effort / graph.effort >= 1.5:
-                break  # this graph will be widened
-        return worst / tolerance**2, (values, worst**0.5)
+        worst = variance(graph, damping, slice(None, None, -(-len(cos) // _JUDGES)))
+        return worst / tolerance**2, (damping, worst)
 
-    # A fixed stream makes the emulator's exact values a function of the circuit alone.
-    return refine(cone, rows, judge, effort, np.random.default_rng([len(cone.slots), *cone.slots[-3:]]))[1]
+    # A fixed stream makes the emulator's exact values a function of the circuits alone.
+    graph, (damping, worst) = refine(cone, rows, judge, effort, np.random.default_rng(cone.slots[-4:]))
+    if len(cos) > _JUDGES and worst > _NEGLIGIBLE**2:
+        worst = max(variance(graph, damping, chunk) for chunk in graph.chunks(len(cos)))
+    return graph.totals(cos, sin, damping), worst**0.5
 
 
 def _truncated(cone: Cone, rates: np.ndarray, rows: tuple, bound: float) -> tuple[np.ndarray, float]:
@@ -54,7 +60,7 @@ def _truncated(cone: Cone, rates: np.ndarray, rows: tuple, bound: float) -> tupl
     return np.array(values), worst
 
 
-def _term(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray, aim: float, bound: float | None) -> np.ndarray:
+def _term(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray, aim: float, bound: float) -> np.ndarray:
     cone, values = cone_of(template, word), np.zeros(len(angles))
     if not cone.reachable:
         return values
@@ -66,28 +72,58 @@ def _term(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray,
     cos, sin, rows = cos[branching], sin[branching], np.flatnonzero(branching)
     for near in neighbourhoods(cone, cos, sin) if len(rows) else ():
         task = (cone, rates[cone.features], (cos[near], sin[near]))
-        found, error = _sums(*task, aim, _USUAL_EFFORT if bound else 0)
-        if bound and bound < error < _STABLE:
+        found, error = _sums(*task, aim, _USUAL_EFFORT)
+        if bound < error < _STABLE:
             found, error = _sums(*task, bound / 2, _GREATEST_EFFORT)
-        if bound and error > bound:
+        if error > bound:
             found, error = _truncated(*task, bound)
-        if bound and error > bound:
+        if error > bound:
             raise DeviceError(
                 f"ndecs.emulator cannot simulate this circuit accurately: truncating its Pauli paths would leave "
                 f"an error of {error:.2g}, and {bound:.2g} is allowed. Use a shallower circuit or another device."
             )
-        values[rows[near]] = found if bound or error < 3 * aim else np.nan
+        values[rows[near]] = found
     return values
 
 
+def _readout(noisy: NoisyLayout, words: list[Word]) -> list[float]:
+    return [math.prod(1 - 2 * noisy.readout(wire) for wire, _ in word) for word in words]
+
+
+def _rough(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    cone = cone_of(template, word)
+    if not cone.reachable:
+        return np.zeros(len(angles))
+    cos, sin = branches(angles[:, cone.slots])
+    if len(angles) > 2 and (graph := complete_graph(cone)):
+        return graph.totals(cos, sin, graph.damping(rates[cone.features]))
+    rng = np.random.default_rng([wire for wire, _ in word])
+    return np.array([rough_value(cone, *row, rates[cone.features], rng) for row in zip(cos, sin)])
+
+
+def noisy_products(noisy: NoisyLayout, angles: np.ndarray, words: list[Word]) -> np.ndarray:
+    """Rough values of the products of all pairs of words of one basis, with NaN where there is none.
+
+    Among many words, pairs whose light cones share few rotations are left out as nearly independent.
+    """
+    template, rates = noisy.propagation
+    pairs = list(itertools.combinations([(word, set(cone_of(template, word).slots.tolist())) for word in words], 2))
+    close = [len(words) <= _FEW_WORDS or len(a & b) >= _OVERLAP * len(a | b) for (_, a), (_, b) in pairs]
+    products = [multiply(first, second) for (first, _), (second, _) in itertools.compress(pairs, close)]
+    values = np.full((len(pairs), len(angles)), np.nan)
+    if products:
+        found = spread_over(_rough, template, [(word, rates, angles) for word in products], None)
+        values[close] = np.array(found) * np.array(_readout(noisy, products))[:, None]
+    return values.T
+
+
 def noisy_values(
-    noisy: NoisyLayout, angles: np.ndarray, words: list[Word], accuracy: tuple[float, float | None], executor: Executor | None
+    noisy: NoisyLayout, angles: np.ndarray, words: list[Word], accuracy: tuple[float, float], executor: Executor | None
 ) -> np.ndarray:
     """The value of each word in each row, readout error included.
 
     ``accuracy`` is the standard error of truncation to aim for while that is cheap, and the most to accept.
-    With None for the latter, a quick attempt is made, and NaN stands where it came nowhere near the aim.
     """
     template, rates = noisy.propagation
     values = np.transpose(spread_over(_term, template, [(word, rates, angles, *accuracy) for word in words], executor))
-    return (values * [np.prod([1 - 2 * noisy.readout(wire) for wire, _ in word]) for word in words]).clip(-1, 1)
+    return (values * _readout(noisy, words)).clip(-1, 1)

@@ -22,17 +22,17 @@ _NAMES = {"StateMP": "state", "DensityMatrixMP": "density_matrix", "VnEntropyMP"
 
 
 class Linear(NamedTuple):
-    """``coefficients @ values[indices]``: a number for a vector of coefficients, a vector for a matrix."""
+    """A sum over some of the values, or several sums for a matrix of coefficients. Values may be batched."""
 
     indices: np.ndarray
     coefficients: Any
 
     def __call__(self, values: Any) -> Any:
         if type(values) is np.ndarray and type(self.coefficients) is np.ndarray:
-            return self.coefficients @ values[self.indices]
+            return values[..., self.indices] @ self.coefficients.T
         like = values if qml.math.get_interface(values) != "numpy" else self.coefficients
         coefficients, values = (qml.math.convert_like(part, like) for part in (self.coefficients, values))
-        return qml.math.sum(qml.math.cast_like(coefficients, values) * values[self.indices], axis=-1)
+        return values[..., self.indices] @ qml.math.transpose(qml.math.cast_like(coefficients, values))
 
 
 class Output(NamedTuple):

@@ -1,5 +1,7 @@
 """Decompose a user's operations into Clifford gates and Pauli rotations, and read those as a layout."""
 
+import copy
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -63,7 +65,7 @@ def _native(operations: Iterable) -> Iterator:
 
 
 def decompose(operations: list) -> list:
-    """Clifford gates and Pauli rotations stay as they are. The limits are enforced as the list grows."""
+    """Clifford gates and Pauli rotations stay as they are. A runaway decomposition is cut short."""
     result = []
     with qml.QueuingManager.stop_recording():
         for op in _native(operations):
@@ -71,9 +73,38 @@ def decompose(operations: list) -> list:
             if len(result) > MAX_GATES:
                 break
     check_limit(len(result), MAX_GATES, "gates after decomposition", _SPLIT)
-    if len(result) > MAX_ROTATIONS:
-        check_limit(sum(op.name in ROTATIONS for op in result), MAX_ROTATIONS, "rotations", _SPLIT)
     return result
+
+
+def _members(op: Any, size: int) -> list[list]:
+    """A broadcast operation's decomposed form in each member of the batch."""
+
+    def member(index: int) -> Any:
+        data = [x[index] if qml.math.ndim(x) > ndim else x for x, ndim in zip(op.data, op.ndim_params)]
+        return qml.ops.functions.bind_new_parameters(op, data)
+
+    if op.name not in _NATIVE:
+        return [decompose([member(index)]) for index in range(size)]
+    # Copying a rotation is several times faster than constructing one.
+    first, angles = member(0), op.data[0]
+    copies = [copy.copy(first) for _ in range(size)]
+    for each, angle in zip(copies, angles.tolist() if type(angles) is np.ndarray else (angles[k] for k in range(size))):
+        each.data = (angle,)
+    return [[each] for each in copies]
+
+
+def decompose_batch(operations: list, size: int | None) -> list[list]:
+    """The decomposed operations of each member of a broadcast. What the members share is decomposed once."""
+    if size is None:
+        return [decompose(operations)]
+    rows: list[list] = [[] for _ in range(size)]
+    with qml.QueuingManager.stop_recording():
+        for op in operations:
+            for row, part in zip(rows, itertools.repeat(decompose([op])) if op.batch_size is None else _members(op, size)):
+                row += part
+            if rows:
+                check_limit(len(rows[0]), MAX_GATES, "gates after decomposition", _SPLIT)
+    return rows
 
 
 def signature(operations: list) -> tuple:
@@ -87,6 +118,7 @@ def layout_of(described: tuple, measured: Iterable) -> Layout:
     """The layout of a ``signature``, in which every rotation is a slot."""
     labels = dict.fromkeys([label for _, wires, _ in described for label in wires] + list(measured))
     check_limit(len(labels), MAX_WIRES, "wires", _SPLIT)
+    check_limit(sum(name in ROTATIONS for name, _, _ in described), MAX_ROTATIONS, "rotations", _SPLIT)
     place = {label: index for index, label in enumerate(labels)}
     gates = (
         Gate(name, tuple([place[label] for label in wires]), word or ROTATIONS.get(name, "") * len(wires))
@@ -97,8 +129,8 @@ def layout_of(described: tuple, measured: Iterable) -> Layout:
 
 def angles_of(operations: list) -> np.ndarray:
     """The angle of each rotation among decomposed operations."""
-    values = [op.data[0] for op in operations if op.data]
-    angles = np.array([value if type(value) is float else concrete(value) for value in values])
+    values = [data[0] for op in operations if (data := op.data)]
+    angles = np.array([value if isinstance(value, float) else concrete(value) for value in values])
     if angles.dtype == object:
         raise DeviceError("The angles are abstract, as under jax.jit. Use the ndecs.estimator device there.")
     bad = ~np.isfinite(angles) | (np.abs(angles.imag) > 1e-9)

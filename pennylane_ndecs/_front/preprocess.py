@@ -7,9 +7,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .._errors import MAX_WIRES, check_limit
 from .measurements import PauliReadout, expand, refuse_unsupported
-from .operations import decompose
+from .operations import decompose_batch
 
 _DYNAMIC = ("MidMeasureMP", "MidMeasure")
 
@@ -36,7 +35,6 @@ def _deferred(tape: Any) -> Any:
 @qml.transform
 def _validate(tape: Any, wires: Any) -> tuple[list, Callable]:
     refuse_unsupported(tape.measurements)
-    check_limit(len(tape.wires), MAX_WIRES, "wires", "Split the problem into smaller circuits.")
     if any(op.name in _DYNAMIC for op in tape.operations):
         deferred, labels = _deferred(tape)
         needed = max(deferred.wires, default=-1) + 1
@@ -59,31 +57,33 @@ def _validate(tape: Any, wires: Any) -> tuple[list, Callable]:
 
 @qml.transform
 def _lower(tape: Any, memory: dict) -> tuple[list, Callable]:
-    """One tape of native gates and a ``PauliReadout`` for each entry of the shot vector."""
+    """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if any(isinstance(mp, PauliReadout) for mp in tape.measurements):
         return [tape], _first
-    operations = decompose(tape.operations)
+    if tape.batch_size == 0:
+        raise ValueError("The circuit is broadcast over no inputs at all.")
+    rows = decompose_batch(tape.operations, tape.batch_size)
     key = tuple(map(id, tape.measurements))
     if key not in memory:
         with qml.QueuingManager.stop_recording():
             memory[key] = (*expand(tape.measurements), tape.measurements)  # the last keeps the ids in use
     readout, outputs, _ = memory[key]
-    angles = [op.data[0] for op in operations if op.data]
-    plain = all(type(angle) is float for angle in angles)
-    trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
-    tapes = [
-        qml.tape.QuantumScript(operations, [readout], shots=shots, trainable_params=trainable)
-        for shots in (list(tape.shots) or [None])
-    ]
-    autograd = any(isinstance(value, qml.numpy.tensor) for value in ([] if plain else angles))
+    copies, tapes, autograd = list(tape.shots) or [None], [], False
+    for operations in rows:
+        angles = [data[0] for op in operations if (data := op.data)]
+        plain = all(isinstance(angle, float) for angle in angles)
+        trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
+        autograd |= not plain and any(isinstance(angle, qml.numpy.tensor) for angle in angles)
+        tapes += [qml.tape.QuantumScript(operations, [readout], shots=n, trainable_params=trainable) for n in copies]
 
     def combine(results: Any) -> Any:
         parts = []
-        for values in results:
+        for own in (results[start :: len(copies)] for start in range(len(copies))):
+            values = qml.math.stack(own) if tape.batch_size else own[0]
             if autograd and type(values) is np.ndarray:
                 values = qml.numpy.array(values)
-            one = qml.math.cast_like(qml.math.convert_like(np.ones(1), values), values)
-            extended = np.append(values, 1.0) if type(values) is np.ndarray else qml.math.concatenate([values, one])
+            one = qml.math.cast_like(qml.math.convert_like(np.ones((*qml.math.shape(values)[:-1], 1)), values), values)
+            extended = qml.math.concatenate([values, one], axis=-1)
             measured = tuple(output(extended) for output in outputs)
             parts.append(measured[0] if len(measured) == 1 else measured)
         return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
@@ -95,6 +95,5 @@ def lowering(wires: Any) -> Any:
     """The pipeline for one batch. Its tapes expand the measurements that they share only once."""
     pipeline = qml.CompilePipeline()
     pipeline.add_transform(_validate, wires)
-    pipeline.add_transform(qml.transforms.broadcast_expand)
     pipeline.add_transform(_lower, {})
     return pipeline

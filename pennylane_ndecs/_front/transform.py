@@ -55,7 +55,7 @@ def estimate_noiseless(tape: Any, **options: Any) -> tuple[list, Callable]:
     ...     qml.IsingXX(angle, [0, 1])
     ...     return qml.expval(qml.Z(0))
     >>> print(f"{circuit(0.5):.3f} {estimate_noiseless(circuit)(0.5):.3f} {np.cos(0.5):.3f}")
-    0.856 0.878 0.878
+    0.853 0.878 0.878
     """
     parsed = _parse(options)
     if parsed.journal is not None:

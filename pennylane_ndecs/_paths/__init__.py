@@ -2,7 +2,7 @@
 
 from .cones import CODES, Cone, cone_of
 from .graph import Graph, branches
-from .growth import propagate
+from .growth import propagate, rough_value
 from .search import census, complete_graph, neighbourhoods, refine
 from .stabilizers import idle_rotations
 from .traces import Traces, anticommuting, clifford_values, trace
@@ -22,5 +22,6 @@ __all__ = [
     "neighbourhoods",
     "propagate",
     "refine",
+    "rough_value",
     "trace",
 ]

@@ -9,6 +9,7 @@ from .cones import CODES, Cone
 from .growth import Grown
 
 _CELLS = 4_000_000  # nodes times rows held at once
+_CACHED_CELLS = 100_000  # and how many the processor's cache holds
 
 
 def branches(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,9 +143,9 @@ class Graph:
         """Each node's damping over its lifetime, given ``-log(damping)`` for each of the cone's features."""
         return np.exp(-_decay(self._life, rates))
 
-    def chunks(self, rows: int, per_row: int = 1) -> Iterator[slice]:
+    def chunks(self, rows: int) -> Iterator[slice]:
         """Slices of the rows that are small enough to hold the flows of."""
-        step = max(1, min(64, _CELLS // self.size) // per_row)
+        step = max(1, min(max(16, _CACHED_CELLS // self.size), _CELLS // self.size))
         return (slice(start, start + step) for start in range(0, rows, step))
 
     def _arguments(self, cos: np.ndarray, sin: np.ndarray, damping: np.ndarray | float, signed: bool) -> tuple:

@@ -30,20 +30,31 @@ class Grown(NamedTuple):
 
 
 @kernel
-def _pair_up(strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """For each moving string, the live string that is its product with the generator, or -1.
+def _find_movers(strings: np.ndarray, count: int, generators: np.ndarray, slot: int, moving: np.ndarray) -> int:
+    movers = 0
+    for row in range(count):
+        moving[movers] = row
+        movers += anticommutes(strings, row, generators, slot)
+    return movers
+
+
+@kernel
+def _pair_up(strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray, partners: np.ndarray) -> None:
+    """Note for each moving string the live string that is its product with the generator, or -1.
 
     The later of two partners gets -2.
     """
     words = strings.shape[1]
-    lead = np.argmax(generator != 0)
+    lead = 0
+    while not generator[lead]:
+        lead += 1
     marker = generator[lead] & (~generator[lead] + ONE)
     bits = 2
     while (1 << bits) < 2 * len(moving):
         bits += 1
     table[: 1 << bits] = -1
-    partners = np.full(len(moving), -1, np.int32)
     for index, row in enumerate(moving):
+        partners[index] = -1
         choose = np.uint64(0) - np.uint64(strings[row, lead] & marker != 0)
         key = np.uint64(0)
         for w in range(words):
@@ -60,7 +71,6 @@ def _pair_up(strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, tab
             place = (place + 1) & ((1 << bits) - 1)
         if partners[index] == -1:
             table[place] = index
-    return partners
 
 
 @kernel
@@ -69,7 +79,7 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
     strings, sums, nodes = live
     generators, slot, sign, check, cos, sin, signed, threshold = step
     parents, total, dropped = out
-    forced = check.any()
+    forced, dead = check.any(), False
     for index, first in enumerate(moving):
         second = partners[index]
         if second == -2:
@@ -89,11 +99,11 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
         for row, way, barred in ((np.int64(first), -turn, odd == 1), (np.int64(second), turn, odd == 0)):
             amplitude = cos * a + (way if signed else 1) * sin * b
             if (forced and barred) or not ((own and cos != 0) or (other and sin != 0)):
-                nodes[row] = 0
+                nodes[row], dead = 0, True
             elif abs(amplitude) < threshold:
                 dropped[0] += abs(amplitude)
                 dropped[1] += amplitude * amplitude
-                nodes[row] = 0
+                nodes[row], dead = 0, True
             else:
                 sums[row, _AMPLITUDE], sums[row, _MASS] = amplitude, cos * cos * m + sin * sin * n
                 nodes[row] = total
@@ -101,7 +111,7 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
                     parents[total, 0], parents[total, 1] = own, way * other
                     total += 1
             a, b, m, n, own, other = b, a, n, m, other, own
-    return count, total
+    return count, total, dead or forced
 
 
 @kernel
@@ -209,34 +219,30 @@ def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.
     signed, overflow, width, threshold, tilt, most_nodes = rule
     strings, sums, nodes = string.copy().reshape(1, -1), np.ones((1, 2)), np.ones(1, np.int32)
     parents, boosts = np.zeros((0 if overflow == TRUNCATE else 2, 2), np.int32), np.ones(2)
-    moving, table = np.empty(2, np.int32), np.empty(0, np.int32)
+    moving, table, partners = np.empty(2, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
     ends, dropped, no_check = np.zeros(len(generators), np.int64), np.zeros(2), np.zeros(0, np.uint64)
     count, total, grain, complete = 1, 2, 0.0, True
     for slot in range(len(generators) - 1, -1, -1):
         _damp((strings, sums, nodes), count, noise, slot + 1)
-        movers = 0
-        for row in range(count):
-            moving[movers] = row
-            movers += anticommutes(strings, row, generators, slot)
+        movers = _find_movers(strings, count, generators, slot, moving)
         if count + movers > len(nodes):
             size = 2 * (count + movers)
             strings, sums = _enlarged(strings, count, size), _enlarged(sums, count, size)
             nodes, moving = _enlarged(nodes, count, size), _enlarged(moving, movers, size + 1)
         if len(table) < 4 * movers + 4:
-            table = np.empty(8 * movers + 4, np.int32)
+            table, partners = np.empty(8 * movers + 4, np.int32), np.empty(2 * movers + 1, np.int32)
         if len(parents) and total + 2 * movers > len(parents):
             size = 2 * (total + movers)
             parents, boosts = _enlarged(parents, total, size), _enlarged(boosts, total, size)
         live, before = (strings, sums, nodes), total
-        partners = _pair_up(strings, moving[:movers], generators[slot], table)
+        _pair_up(strings, moving[:movers], generators[slot], table, partners)
         step = (generators, slot, signs[slot], checks[slot], cos[slot], sin[slot], signed, threshold)
-        count, total = _branch(live, count, step, moving[:movers], partners, (parents, total, dropped))
+        count, total, dead = _branch(live, count, step, moving[:movers], partners, (parents, total, dropped))
         boosts[before:total] = 1.0
-        doomed = 0
         while served < len(due) and due[waiting[served]] == slot:
-            doomed += _doom(live, count, generators, checks, waiting[served])
+            dead |= _doom(live, count, generators, checks, waiting[served]) > 0
             served += 1
-        if doomed or total - before < 2 * (movers - np.count_nonzero(partners == -2)) or checks[slot].any():
+        if dead:
             count = _sweep_dead(live, count, checks[slot])
         ends[len(ends) - 1 - slot] = total
         if overflow == GIVE_UP and (count > width or total > most_nodes):
@@ -271,6 +277,12 @@ def grow(cone: Cone, cos: np.ndarray, sin: np.ndarray, rule: Rule, rng: np.rando
     arrays = (cone.string, cone.generators, cone.signs, cone.checks, cone.due)
     noise = (np.zeros(0) if rates is None else np.exp(-rates), cone.probes, cone.site_starts, cone.site_classes)
     return Grown(*_grow(arrays, np.ascontiguousarray(cos), np.ascontiguousarray(sin), tuple(rule), draws, noise))
+
+
+def rough_value(cone: Cone, cos: np.ndarray, sin: np.ndarray, rates: np.ndarray, rng: np.random.Generator) -> float:
+    """A quick unbiased guess at the noisy value, or NaN if it cannot be had to a few percent."""
+    grown = grow(cone, cos, sin, Rule(True, SAMPLE, 256, tilt=0.5), rng, rates)
+    return cone.sign * grown.value if grown.grain < 0.05 else np.nan
 
 
 def propagate(cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, threshold: float, rates: np.ndarray | None = None) -> tuple[float, np.ndarray, bool]:

@@ -56,7 +56,7 @@ def census(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generato
     if graph is not None:
         return graph
     for tilt in _TILTS:
-        graph = Graph(cone, grow(cone, _guide(cos), _guide(sin), Rule(False, SAMPLE, 1024, tilt=tilt), rng))
+        graph = Graph(cone, grow(cone, _guide(cos), _guide(sin), Rule(False, SAMPLE, _FIRST_WIDTH, tilt=tilt), rng))
         if graph.complete or not graph.empty:
             break
     return graph

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import stim
 
-from .gates import Layout
+from .gates import Gate, Layout
 from .stabilizer import pauli_string, tableau_of
 from .words import Word
 
@@ -71,6 +71,7 @@ class Template:
     def _walk(self, sites: Sequence[Site], slots_before: np.ndarray) -> None:
         current = np.zeros((self.n_wires, 2, 2 * self.width), np.uint64)
         stale = set(range(self.n_wires))
+        axes: dict[Gate, tuple[np.ndarray, int]] = {}  # since the last Clifford gate
         site = 0
         for position, gate in enumerate((*self.layout.gates, None)):
             while site < len(sites) and sites[site].position == position:
@@ -85,10 +86,13 @@ class Template:
                 break
             if gate.is_slot:
                 slot = slots_before[position]
-                self.generators[slot], self.signs[slot] = self.front(tuple(zip(gate.wires, gate.axis)))
+                if gate not in axes:
+                    axes[gate] = self.front(tuple(zip(gate.wires, gate.axis)))
+                self.generators[slot], self.signs[slot] = axes[gate]
             else:
-                self._to_front.prepend(tableau_of(gate).inverse(), gate.wires)
+                self._to_front.prepend(tableau_of(gate, inverse=True), gate.wires)
                 stale.update(gate.wires)
+                axes.clear()
 
     def _pack(self, string: stim.PauliString, out: np.ndarray) -> None:
         for half, part in zip(out.view(np.uint8).reshape(2, -1), string.to_numpy(bit_packed=True)):

@@ -21,13 +21,14 @@ def _text(gate: Gate) -> str:
 
 
 @functools.lru_cache(maxsize=1024)
-def _tableau(gate: Gate) -> stim.Tableau:
-    return stim.Circuit(f"I {len(gate.wires) - 1}\n{_text(gate)}").to_tableau()
+def _tableau(gate: Gate, inverse: bool) -> stim.Tableau:
+    tableau = stim.Circuit(f"I {len(gate.wires) - 1}\n{_text(gate)}").to_tableau()
+    return tableau.inverse() if inverse else tableau
 
 
-def tableau_of(gate: Gate) -> stim.Tableau:
+def tableau_of(gate: Gate, inverse: bool = False) -> stim.Tableau:
     """The tableau of a fixed gate on its own wires."""
-    return _tableau(gate._replace(wires=tuple(range(len(gate.wires)))))
+    return _tableau(Gate(gate.name, tuple(range(len(gate.wires))), gate.axis, gate.turns), inverse)
 
 
 class StimProgram:
@@ -53,10 +54,10 @@ class StimProgram:
 
 
 def pauli_string(word: Word, n_wires: int) -> stim.PauliString:
-    string = stim.PauliString(n_wires)
+    letters = ["I"] * n_wires
     for wire, letter in word:
-        string[wire] = letter
-    return string
+        letters[wire] = letter
+    return stim.PauliString("".join(letters))
 
 
 def ideal_values(layout: Layout, turns: np.ndarray, words: Sequence[Word]) -> np.ndarray:
