@@ -1,4 +1,4 @@
-"""A hybrid classifier: a ``TorchLayer`` between two linear layers, on two interleaved moons.
+"""A hybrid classifier: a ``TorchLayer`` between two linear layers, on two concentric rings.
 
 The network and its optimiser are plain torch. Only the device under the quantum layer changes: ideal,
 the noisy emulator, or the estimator around it. A batch and all its shifted circuits share one calibration.
@@ -16,10 +16,10 @@ from demos.common import arguments, figure, save
 WIRES, LAYERS, BATCH = 3, 2, 10
 
 
-def moons(count: int) -> tuple[torch.Tensor, torch.Tensor]:
-    labels, turn = torch.randint(2, (count,)), torch.pi * torch.rand(count)
-    arc = torch.stack([torch.cos(turn) - 0.5, torch.sin(turn) - 0.25], dim=1)
-    return arc * (1 - 2 * labels[:, None]) + 0.1 * torch.randn(count, 2), labels
+def rings(count: int) -> tuple[torch.Tensor, torch.Tensor]:
+    labels, turn = torch.randint(2, (count,)), 2 * torch.pi * torch.rand(count)
+    circle = torch.stack([torch.cos(turn), torch.sin(turn)], dim=1)
+    return circle * (1 - 0.55 * labels[:, None]) + 0.12 * torch.randn(count, 2), labels
 
 
 def network(device: Any, shots: int | None) -> torch.nn.Module:
@@ -34,7 +34,7 @@ def network(device: Any, shots: int | None) -> torch.nn.Module:
 
 
 def train(model: torch.nn.Module, points: torch.Tensor, labels: torch.Tensor, epochs: int) -> list[float]:
-    optimiser, losses = torch.optim.Adam(model.parameters(), lr=0.08), []
+    optimiser, losses = torch.optim.Adam(model.parameters(), lr=0.05), []
     for _ in range(epochs):
         for inputs, wanted in zip(points.split(BATCH), labels.split(BATCH)):
             optimiser.zero_grad()
@@ -47,9 +47,9 @@ def train(model: torch.nn.Module, points: torch.Tensor, labels: torch.Tensor, ep
 
 def main(argv: Sequence[str] | None = None) -> dict[str, float]:
     options = arguments(__doc__, argv, seed=1)
-    size, epochs = (20, 1) if options.quick else (150, 6)
+    size, epochs = (20, 1) if options.quick else (150, 10)
     torch.manual_seed(options.seed)
-    training, (points, labels) = moons(size), moons(2 * size)
+    training, (points, labels) = rings(size), rings(2 * size)
     noisy = qml.device("ndecs.emulator", noise=cases.paper_noise(5, readout=0.02), seed=options.seed)
     ours = qml.device("ndecs.estimator", noisy_device=noisy, shot_budget=10_000, seed=options.seed)
     devices = {"ideal": (qml.device("default.qubit"), None), "noisy": (noisy, 10_000), "ndecs": (ours, None)}
@@ -64,7 +64,9 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
             guesses = model(points).argmax(dim=1)
         accuracies[name] = (guesses == labels).float().mean().item()
         print(f"{name}: test accuracy {accuracies[name]:.1%}")
-        curves.plot(torch.tensor(losses).reshape(epochs, -1).mean(dim=1), "o-", label=f"{name} ({accuracies[name]:.1%})")
+        curves.plot(
+            torch.tensor(losses).reshape(epochs, -1).mean(dim=1), "o-", label=f"{name} ({accuracies[name]:.1%})"
+        )
     curves.set(xlabel="epoch", ylabel="training loss", yscale="log", title="Training, with test accuracy")
     curves.legend()
     scatter.scatter(*points.T, c=guesses, cmap="coolwarm", s=14)

@@ -64,7 +64,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         print_row([name, *errors, f"{covered} of {len(points)}", max(e.circuits for e in estimates), f"{seconds:.0f}"])
         ax.plot(ANGLES[chosen], reference, color="black", linewidth=1, label="reference")
         ax.plot(ANGLES[chosen], raw, "x", color="tab:red", label="raw")
-        ax.errorbar(ANGLES[chosen], value, [value - low, high - value], fmt="o", markersize=4, label="estimate, 95% interval")
+        ax.errorbar(
+            ANGLES[chosen], value, [value - low, high - value], fmt="o", markersize=4, label="estimate, 95% interval"
+        )
         ax.set(xlabel="kick angle", title=f"{title}, 127 qubits (emulated)")
         ax.legend()
     save(made, options.output, "kicked_ising")

@@ -15,8 +15,8 @@ from ._front.preprocess import lowering
 from ._front.reports import check_qnode, estimates_of, reporter, user_tapes
 from ._front.results import Cost, Estimate
 from ._protocols import Verdict
-from ._protocols.lemmas import four_terms, three_terms
 from ._template import Template
+from ._template.lemmas import four_terms, three_terms
 
 __all__ = ["critical_noise", "dmc", "sample_overhead", "smc", "spd", "spmc"]
 
@@ -30,11 +30,11 @@ def _check(name: str, value: Any, fits: bool, what: str) -> None:
 
 
 def _check_noise(noise: Any) -> None:
-    _check("noise", noise, isinstance(noise, numbers.Real) and 0 <= noise <= 1, "a probability")
+    _check("noise", noise, isinstance(noise, numbers.Real) and 0 <= float(noise) <= 1, "a probability")
 
 
 def _is_count(value: Any, least: int) -> bool:
-    return isinstance(value, numbers.Real) and least <= value < 2**62 and value == int(value)  # type: ignore[operator,call-overload]
+    return isinstance(value, numbers.Real) and least <= float(value) < 2**62 and float(value).is_integer()
 
 
 def _classical(qnode: Any, solve: Callable[[Family], tuple]) -> Callable[..., Any]:
@@ -96,7 +96,7 @@ def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> 
     given by the sum of what was dropped, and ``std_error`` is the root of the sum of its squares.
     """
     _check("max_terms", max_terms, max_terms is None or _is_count(max_terms, 1), "a whole number of at least 1")
-    _check("threshold", threshold, isinstance(threshold, numbers.Real) and threshold >= 0, "at least 0")
+    _check("threshold", threshold, isinstance(threshold, numbers.Real) and float(threshold) >= 0, "at least 0")
 
     def solve(family: Family) -> tuple:
         family = family.pinned()

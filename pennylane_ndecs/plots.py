@@ -26,7 +26,9 @@ def damping(result: Estimate, *, ax: Any = None) -> Any:
     Under Pauli noise the points lie on the diagonal, within their error bars.
     """
     if not isinstance(result, Estimate) or result.damping is None or not len(result.damping):
-        raise ValueError("Expected one Estimate from ndecs.report, of the factored protocol on a circuit with rotations.")
+        raise ValueError(
+            "Expected one Estimate from ndecs.report, of the factored protocol on a circuit with rotations."
+        )
     ax = _axes(ax)
     measured, fitted, error = result.damping.T
     ax.errorbar(fitted, measured, error, fmt="o", markersize=3, alpha=0.5, elinewidth=0.6, label="Clifford paths")

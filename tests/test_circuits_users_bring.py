@@ -65,7 +65,9 @@ CIRCUITS = {
     "tiny angle": after(lambda: qml.RX(1e-9, 0)),
     "idle wire": measuring(lambda: (qml.expval(qml.Z(3)), qml.expval(qml.Z(0) @ qml.Z(3)), qml.expval(qml.X(3)))),
     "identity": measuring(lambda: qml.expval(qml.I(0))),
-    "identity and repeats": measuring(lambda: qml.expval(qml.Hamiltonian([2, 1, 1, 0], [qml.I(0), qml.Z(1), qml.Z(1), qml.X(0)]))),
+    "identity and repeats": measuring(
+        lambda: qml.expval(qml.Hamiltonian([2, 1, 1, 0], [qml.I(0), qml.Z(1), qml.Z(1), qml.X(0)]))
+    ),
     "cancelling terms": measuring(lambda: qml.expval(qml.Z(1) - qml.Z(1))),
     "list": measuring(lambda: [qml.expval(qml.Z(wire)) for wire in range(3)]),
     "list of one": measuring(lambda: [qml.expval(qml.Z(1))]),
@@ -77,12 +79,16 @@ CIRCUITS = {
     "BasisState": lambda: (qml.BasisState([1, 0, 1], range(3)), prepare(), everything())[-1],
     "Barrier": after(lambda: (qml.Barrier([0, 1]), qml.Barrier(), qml.Snapshot(), qml.GlobalPhase(0.3), qml.I([0, 1]))),
     "identity rotation": after(lambda: qml.PauliRot(0.3, "II", [0, 1])),
-    "symbolic": after(lambda: (qml.ctrl(qml.RY(0.4, 2), [0, 1], [0, 1]), qml.adjoint(qml.T(1)), qml.pow(qml.X(0), 0.3))),
+    "symbolic": after(
+        lambda: (qml.ctrl(qml.RY(0.4, 2), [0, 1], [0, 1]), qml.adjoint(qml.T(1)), qml.pow(qml.X(0), 0.3))
+    ),
     "evolution": after(lambda: qml.evolve(qml.X(0) @ qml.Y(2), 0.4)),
     "template": after(lambda: qml.QFT(range(3))),
     "Hermitian": measuring(lambda: qml.expval(qml.Hermitian(HERMITIAN, [2, 0]))),
     "Hadamard observable": measuring(lambda: qml.expval(2 * qml.H(0) @ qml.Z(1) + qml.Projector([1], 2))),
-    "Projector": measuring(lambda: (qml.expval(qml.Projector([0, 1], [1, 0])), qml.expval(qml.Projector(UNITARY[0], [0, 1])))),
+    "Projector": measuring(
+        lambda: (qml.expval(qml.Projector([0, 1], [1, 0])), qml.expval(qml.Projector(UNITARY[0], [0, 1])))
+    ),
     "sparse": measuring(lambda: qml.expval(qml.SparseHamiltonian(scipy.sparse.csr_matrix(HERMITIAN), [1, 2]))),
     "var": measuring(lambda: (qml.var(qml.Z(0) + qml.X(0) + 0.5 * qml.Z(1)), qml.var(qml.Z(2)))),
     "probs": measuring(lambda: (qml.probs([2, 0]), qml.probs(), qml.expval(qml.X(0)))),
@@ -148,7 +154,9 @@ def test_a_report_follows_the_users_transforms():
     circuit = measuring(everything)
     split = qml.transforms.split_non_commuting(qml.QNode(circuit, estimator(shot_budget=200_000)))
     expected = qml.QNode(circuit, qml.device("default.qubit"))()
-    assert all(covers(estimate, exact, slack=2) for estimate, exact in zip(ndecs.report(split)(), expected, strict=True))
+    assert all(
+        covers(estimate, exact, slack=2) for estimate, exact in zip(ndecs.report(split)(), expected, strict=True)
+    )
 
 
 def test_the_tracker_counts_tapes_circuits_and_shots():

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import ANGLES, emulator, expectation, operations, operator, words
+from helpers import ANGLES, emulator, expectation, operations, operator, rewritten, words
 from hypothesis import given
 from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
@@ -22,7 +22,9 @@ def native_operations(draw):
     made = [qml.RY(0.3 * (wire + 1), wire) for wire in range(4)]
     for _ in range(draw(st.integers(1, 12))):
         a, b = draw(st.permutations(range(4)))[:2]
-        made += draw(st.sampled_from([[qml.CZ([a, b])], [qml.CZ([a, b]), qml.H(a)], [qml.RZ(draw(ANGLES), a), qml.H(a)]]))
+        made += draw(
+            st.sampled_from([[qml.CZ([a, b])], [qml.CZ([a, b]), qml.H(a)], [qml.RZ(draw(ANGLES), a), qml.H(a)]])
+        )
     return made
 
 
@@ -97,6 +99,15 @@ def test_a_seed_repeats_the_sequence():
 def test_bad_rates_are_named(rates):
     with pytest.raises(ValueError, match=next(iter(rates))):
         ndecs.PauliNoise(**rates)
+
+
+def test_a_transform_on_the_device_may_add_gates_but_not_channels():
+    device = rewritten(emulator(), lambda op: [op, qml.Rot(0.1, 0.2, 0.3, 0)])
+    assert run([qml.RY(0.5, 0)], [qml.X(0)], device)[0, 0] == pytest.approx(
+        expectation([qml.RY(0.5, 0), qml.Rot(0.1, 0.2, 0.3, 0)], qml.X(0))
+    )
+    with pytest.raises(DeviceError, match="BitFlip"):
+        run([qml.RY(0.5, 0)], [qml.X(0)], qml.noise.insert(emulator(), qml.BitFlip, 0.1))
 
 
 def test_a_missing_edge_is_named():

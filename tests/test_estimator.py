@@ -153,7 +153,9 @@ def test_a_small_budget_is_refused_with_the_smallest_that_works(case, options):
 
 def test_shots_on_the_qnode_are_shots_for_each_circuit():
     device = WordsOnly(depolarising(0.02))
-    assert qml.set_shots(qml.QNode(entangled, estimator(noisy_device=device)), 3000)() == pytest.approx(ENTANGLED, abs=0.04)
+    assert qml.set_shots(qml.QNode(entangled, estimator(noisy_device=device)), 3000)() == pytest.approx(
+        ENTANGLED, abs=0.04
+    )
     assert {tape.shots.total_shots for tape in device.seen} == {3000}
 
 
@@ -169,7 +171,9 @@ def test_a_seed_repeats_the_sequence_and_calls_draw_afresh(seed):
 
 def test_a_noisy_device_by_name_and_with_other_labels():
     options = {"noise": cases.paper_noise(5), "wires": ["p", "q", "r"]}
-    estimate = ndecs.report(qml.QNode(entangled, estimator(wires=3, noisy_device="ndecs.emulator", device_options=options)))()
+    estimate = ndecs.report(
+        qml.QNode(entangled, estimator(wires=3, noisy_device="ndecs.emulator", device_options=options))
+    )()
     assert estimate.raw < 0.95 * ENTANGLED and estimate.value == pytest.approx(ENTANGLED, abs=1e-6)
 
 

@@ -46,11 +46,15 @@ def test_angles_coefficients_and_broadcast_inputs(way, interface):
         assert np.asarray(found) == pytest.approx(wanted.numpy(), abs=2e-3)
 
 
-@pytest.mark.parametrize("make", [lambda a: torch.tensor(a, dtype=torch.float32), torch.tensor, qml.numpy.array, jax.numpy.array, np.array])
+@pytest.mark.parametrize(
+    "make", [lambda a: torch.tensor(a, dtype=torch.float32), torch.tensor, qml.numpy.array, jax.numpy.array, np.array]
+)
 @pytest.mark.parametrize("inputs", [[0.1, 0.2, 0.3], [[0.1, 0.2, 0.3]] * 2])
 def test_results_have_the_type_that_default_qubit_gives(make, inputs):
     arguments = [make(np.array(array)) for array in (WEIGHTS, inputs, [0.5, 0.7])]
-    for found, wanted in zip(ours(model, "device")(*arguments), qml.QNode(model, qml.device("default.qubit"))(*arguments)):
+    for found, wanted in zip(
+        ours(model, "device")(*arguments), qml.QNode(model, qml.device("default.qubit"))(*arguments)
+    ):
         assert qml.math.get_interface(found) == qml.math.get_interface(wanted)
         assert (found.dtype, found.shape) == (wanted.dtype, wanted.shape)
 
@@ -79,7 +83,9 @@ def test_only_coefficients_trainable():
         qml.IsingXX(0.5, [0, 1])
         return qml.expval(qml.Hamiltonian(coefficients, [qml.Z(0), qml.X(0) @ qml.Y(1), qml.I(0)]))
 
-    assert torch_gradient(ours(circuit, "device"), np.zeros(3)) == pytest.approx([np.cos(0.5), -np.sin(0.5), 1], abs=1e-5)
+    assert torch_gradient(ours(circuit, "device"), np.zeros(3)) == pytest.approx(
+        [np.cos(0.5), -np.sin(0.5), 1], abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("options", [{"diff_method": "parameter-shift"}, {"max_diff": 2}])
@@ -92,6 +98,26 @@ def test_pennylanes_own_shift_rule(options):
     order = options.get("max_diff", 1)
     derivative = qml.grad(qml.grad(circuit)) if order == 2 else qml.grad(circuit)
     assert derivative(qml.numpy.array(0.4)) == pytest.approx(-np.cos(0.4) if order == 2 else -np.sin(0.4), abs=1e-4)
+
+
+def test_jax_vmap_under_jit():
+    qnode, angles = qml.QNode(chain, estimator()), jax.numpy.array([[0.0, 0.4], [0.3, 1.0]])
+    ideal = qml.QNode(chain, qml.device("default.qubit"))
+    for wrap in (lambda f: f, jax.grad):
+        assert np.allclose(jax.jit(jax.vmap(wrap(qnode)))(angles), jax.vmap(wrap(ideal))(angles), atol=1e-5)
+
+
+def test_the_gradient_of_a_constant_is_zero():
+    def circuit(angle):
+        qml.RX(angle, 0)
+        return qml.expval(qml.I(0))
+
+    assert torch_gradient(qml.QNode(circuit, estimator()), 0.3) == 0
+
+
+def test_tiny_finite_differences_are_refused():
+    with pytest.raises(qml.exceptions.DeviceError, match="Finite differences"):
+        torch_gradient(qml.QNode(chain, estimator(), diff_method="finite-diff"), np.zeros(2))
 
 
 def chain(weights):

@@ -36,14 +36,20 @@ def twirled(ops, word, device, copies):
 
 @given(operations(), words())
 def test_every_frame_runs_the_same_circuit(ops, word):
-    assert twirled(ops, word, qml.device("default.qubit"), 3) == pytest.approx(expectation(ops, operator(word)), abs=1e-9)
+    assert twirled(ops, word, qml.device("default.qubit"), 3) == pytest.approx(
+        expectation(ops, operator(word)), abs=1e-9
+    )
 
 
 def test_sixteen_frames_turn_a_coherent_error_into_its_pauli_channel():
     ops = [qml.RY(0.9, 0), qml.RX(0.5, 1), qml.CNOT([0, 1])]
-    device = rewritten(qml.device("default.qubit"), lambda op: [op, qml.IsingXY(0.3, op.wires)] if op.name == "CNOT" else [op])
+    device = rewritten(
+        qml.device("default.qubit"), lambda op: [op, qml.IsingXY(0.3, op.wires)] if op.name == "CNOT" else [op]
+    )
     channel = [qml.PauliError(word, np.sin(0.075) ** 2, [0, 1]) for word in ("XX", "YY")]
-    assert twirled(ops, {1: "Z"}, device, 16).mean() == pytest.approx(expectation(ops + channel, qml.Z(1), "default.mixed"))
+    assert twirled(ops, {1: "Z"}, device, 16).mean() == pytest.approx(
+        expectation(ops + channel, qml.Z(1), "default.mixed")
+    )
 
 
 def noisy_device(kind):

@@ -69,7 +69,9 @@ def test_a_sequence_of_calls_replays_for_free(path, options):
 
 def test_other_angles_and_other_devices_are_not_served_old_readings(path):
     journalled(path, emulator())[0](0.7)
-    assert journalled(path, emulator())[0](1.2) == pytest.approx(qml.QNode(entangled, qml.device("default.qubit"))(1.2), abs=0.1)
+    assert journalled(path, emulator())[0](1.2) == pytest.approx(
+        qml.QNode(entangled, qml.device("default.qubit"))(1.2), abs=0.1
+    )
     noisier = emulator(cases.paper_noise(20))
     assert ndecs.report(journalled(path, noisier)[0])(0.7).raw < 0.8 * ENTANGLED
 
@@ -92,9 +94,18 @@ def test_after_a_failure_the_same_call_pays_only_for_what_is_missing(path):
     assert ndecs.report(qnode)().circuits == len(noisy.seen)
 
 
-def test_a_torn_last_line_is_dropped(path):
+def test_a_call_is_found_whatever_came_before_it(path):
+    qnode, _ = journalled(path)
+    cases.ghz(2).qnode(qnode.device)()
+    first = qnode()
+    qnode, noisy = journalled(path)
+    assert qnode() == first and not noisy.seen
+
+
+@pytest.mark.parametrize("ending", [b"", b"\x00\x00\n"])
+def test_a_torn_last_line_is_dropped(path, ending):
     journalled(path)[0]()
-    path.write_bytes(path.read_bytes()[:-9])
+    path.write_bytes(path.read_bytes()[:-9] + ending)
     qnode, noisy = journalled(path)
     qnode()
     assert len(noisy.seen) == 1 and all(json.loads(line) for line in path.read_text().splitlines())

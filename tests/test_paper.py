@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 import pennylane_ndecs as ndecs
 from demos import cases
 from pennylane_ndecs import classical
-from pennylane_ndecs._protocols.lemmas import four_terms, three_terms
 from pennylane_ndecs._protocols.paper import solve, with_insertions
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit
 from pennylane_ndecs._template import QUARTER
+from pennylane_ndecs._template.lemmas import four_terms, three_terms
 
 IDEAL = qml.device("default.qubit")
 
@@ -42,8 +42,12 @@ def test_the_lemmas_are_channel_identities_of_least_norm(lemma, angle, word):
 @given(ANGLES, st.floats(0, 0.5))
 def test_the_noisy_decomposition(angle, noise):
     coefficients = four_terms(np.array(angle), noise)
-    assert np.allclose(mixture(coefficients, "XY"), (1 - noise) * channel(angle, "XY") + noise * channel(angle + np.pi, "XY"))
-    assert np.abs(coefficients).sum() == pytest.approx(max(1, (1 - 2 * noise) * (abs(np.sin(angle)) + abs(np.cos(angle)))))
+    assert np.allclose(
+        mixture(coefficients, "XY"), (1 - noise) * channel(angle, "XY") + noise * channel(angle + np.pi, "XY")
+    )
+    assert np.abs(coefficients).sum() == pytest.approx(
+        max(1, (1 - 2 * noise) * (abs(np.sin(angle)) + abs(np.cos(angle))))
+    )
 
 
 def observation_3(theta, phi, inserted=False, rates=(0.1, 0.2)):
@@ -55,7 +59,9 @@ def observation_3(theta, phi, inserted=False, rates=(0.1, 0.2)):
 def test_observation_3_and_its_cure():
     target, cliffords = (0.7, 0.9), [(0, 0), (QUARTER, QUARTER)]
     exact, ideal = observation_3(*target, rates=(0, 0)), np.array([observation_3(*c, rates=(0, 0)) for c in cliffords])
-    readings = np.array([[observation_3(*angles, inserted) for angles in (target, *cliffords)] for inserted in (False, True)])
+    readings = np.array(
+        [[observation_3(*angles, inserted) for angles in (target, *cliffords)] for inserted in (False, True)]
+    )
     naive = solve(readings[:1, :2], ideal[:1], 0)[0]
     assert naive == pytest.approx(0.6 * np.sin(0.7) * np.sin(0.9) + np.cos(0.7)) and abs(naive[0] - exact) > 0.2
     assert solve(readings, ideal, 0)[0] @ ideal == pytest.approx(exact)
@@ -67,12 +73,17 @@ def test_theorem_1_with_every_pattern():
 
     def read(own, noise):
         tapes = tapes_of([Circuit(own, row, (((0, "X"),), ((0, "Z"),)), 0) for row in table])
-        noisy = [t.copy(operations=[new for op in t.operations for new in [op, *(noise if op.data else ())]]) for t in tapes]
+        noisy = [
+            t.copy(operations=[new for op in t.operations for new in [op, *(noise if op.data else ())]]) for t in tapes
+        ]
         return np.sum(qml.execute(noisy, qml.device("default.mixed")), axis=1)
 
     noise = [qml.BitFlip(0.1, 0), qml.PhaseFlip(0.25, 0)]
     patterns = np.array(list(itertools.product(range(4), repeat=3)))[..., None]
-    readings, ideal = np.array([read(with_insertions(layout, pattern), noise) for pattern in patterns]), read(layout, [])
+    readings, ideal = (
+        np.array([read(with_insertions(layout, pattern), noise) for pattern in patterns]),
+        read(layout, []),
+    )
     b = solve(readings, ideal[1:], 0)[0]
     assert readings[:, 1:] @ b == pytest.approx(readings[:, 0]) and b @ ideal[1:] == pytest.approx(ideal[0])
 
@@ -104,7 +115,9 @@ def test_too_few_patterns_are_not_silent():
 
 
 @pytest.mark.parametrize("method", [classical.spmc, classical.smc, classical.dmc])
-@pytest.mark.parametrize("case", [cases.ising(3, 1, time=0.4), cases.ansatz(2, 2), cases.mirror(1, 0.3)], ids=lambda c: c.name)
+@pytest.mark.parametrize(
+    "case", [cases.ising(3, 1, time=0.4), cases.ansatz(2, 2), cases.mirror(1, 0.3)], ids=lambda c: c.name
+)
 def test_the_samplers_are_unbiased(method, case):
     estimate = method(case.qnode(IDEAL), samples=200_000, seed=0)()
     assert covers(estimate, case.exact) and 0 < estimate.std_error < 0.06 and estimate.shots == 0
@@ -130,9 +143,13 @@ def test_noisy_monte_carlo_and_its_critical_rate():
     assert classical.sample_overhead(qnode, noise=0.9 * critical)() > 1.05
     axes = {"RX": "X", "IsingZZ": "ZZ"}
     ops = [
-        new for op in qml.tape.make_qscript(case.gates)().operations for new in (op, qml.PauliError(axes[op.name], 0.1, op.wires))
+        new
+        for op in qml.tape.make_qscript(case.gates)().operations
+        for new in (op, qml.PauliError(axes[op.name], 0.1, op.wires))
     ]
-    assert covers(classical.spmc(qnode, samples=100_000, seed=0, noise=0.1)(), expectation(ops, case.observable, "default.mixed"))
+    assert covers(
+        classical.spmc(qnode, samples=100_000, seed=0, noise=0.1)(), expectation(ops, case.observable, "default.mixed")
+    )
 
 
 def test_the_papers_monte_carlo_cost():
@@ -156,7 +173,9 @@ def test_spds_threshold_and_truncation_error():
     assert covers(coarse, case.exact, slack=1) and covers(fine, case.exact, slack=1)
 
 
-@pytest.mark.parametrize(("method", "option"), [("spmc", "samples"), ("spmc", "noise"), ("spd", "max_terms"), ("spd", "threshold")])
+@pytest.mark.parametrize(
+    ("method", "option"), [("spmc", "samples"), ("spmc", "noise"), ("spd", "max_terms"), ("spd", "threshold")]
+)
 def test_bad_baseline_options_are_named(method, option):
     with pytest.raises(ValueError, match=option):
         getattr(classical, method)(cases.ghz(2).qnode(IDEAL), **{option: -1})

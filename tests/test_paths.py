@@ -74,7 +74,9 @@ def test_an_inserted_pauli_only_negates_later_rotations(ops, word, data):
     flips = anticommuting(template.generators, pauli) & (np.arange(len(angles)) >= template.site_slots[site])
     sign = 1 - 2 * anticommuting(template.front(numbered)[0][None], pauli)[0]
     inserted = [*ops[:place], qml.X(layout.labels[last]), *ops[place:]]
-    assert sign * dense(with_angles(ops, angles * (1 - 2 * flips)), word) == pytest.approx(dense(inserted, word), abs=1e-9)
+    assert sign * dense(with_angles(ops, angles * (1 - 2 * flips)), word) == pytest.approx(
+        dense(inserted, word), abs=1e-9
+    )
 
 
 @given(operations(), words())

@@ -1,6 +1,5 @@
 """Qiskit's two devices. Nothing here reaches a service: the backends are Aer and IBM's fakes."""
 
-import numpy as np
 import pennylane as qml
 import pytest
 import qiskit_ibm_runtime as runtime
@@ -96,14 +95,22 @@ def test_the_routed_layout_is_the_same_circuit(level, ops, word):
     layout, angles, numbered = as_layout(ops, word)
     compiled = runner_for(remote(4, LINE, optimization_level=level), None).compile(layout)
     tapes = tapes_of([Circuit(compiled.layout, compiled.angles(angles[None])[0], compiled.words([numbered]), 0)])
-    assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(expectation(ops, operator(word)), abs=1e-6)
+    assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
+        expectation(ops, operator(word)), abs=1e-6
+    )
 
 
-@pytest.mark.parametrize(("backend", "way"), [(fake_provider.FakeManilaV2, "device"), (fake_provider.FakeLimaV2, "transform")])
+@pytest.mark.parametrize(
+    ("backend", "way"), [(fake_provider.FakeManilaV2, "device"), (fake_provider.FakeLimaV2, "transform")]
+)
 def test_a_routed_ring_on_a_fake_backend(backend, way, sent):
     case, noisy = cases.ising(5, 3), remote(5, backend())
     options = {"shot_budget": 400_000, "seed": 0}
-    qnode = case.qnode(estimator(noisy_device=noisy, **options)) if way == "device" else ndecs.estimate_noiseless(case.qnode(noisy), **options)
+    qnode = (
+        case.qnode(estimator(noisy_device=noisy, **options))
+        if way == "device"
+        else ndecs.estimate_noiseless(case.qnode(noisy), **options)
+    )
     estimate = ndecs.report(qnode)()
     assert abs(estimate.value - case.exact) < abs(estimate.raw - case.exact) / 4
     [(used, pubs, _)] = sent
@@ -121,7 +128,9 @@ def test_a_133_qubit_backend_with_the_users_layout(sent):
 
 
 def test_fractional_gates_are_compiled_away():
-    backend = GenericBackendV2(3, basis_gates=["cz", "rz", "sx", "x", "rx", "rzz"], coupling_map=[[0, 1], [1, 2]], seed=0)
+    backend = GenericBackendV2(
+        3, basis_gates=["cz", "rz", "sx", "x", "rx", "rzz"], coupling_map=[[0, 1], [1, 2]], seed=0
+    )
     layout = as_layout([qml.IsingZZ(0.3, [0, 1]), qml.RX(0.2, 0)], {0: "Z"})[0]
     names = {gate.name for gate in runner_for(remote(2, backend), None).compile(layout).layout.gates}
     assert "CZ" in names and not names & {"IsingZZ", "RX"}
@@ -130,7 +139,9 @@ def test_fractional_gates_are_compiled_away():
 def test_the_users_session_and_options_are_used(sent):
     backend = fake_provider.FakeManilaV2()
     session = runtime.Session(backend)
-    noisy = remote(3, backend, session=session, twirling={"enable_gates": False}, resilience_level=1, scheduling_method="alap")
+    noisy = remote(
+        3, backend, session=session, twirling={"enable_gates": False}, resilience_level=1, scheduling_method="alap"
+    )
     SMALL.estimate(noisy, 0, shot_budget=9_000, n_cliffords=2)
     used, pubs, _ = sent[0]
     assert used.mode is session and "delay" in pubs[0][0].count_ops()
@@ -141,6 +152,23 @@ def test_own_twirling_on_a_fake_backend_is_in_native_gates(sent):
     estimate = SMALL.estimate(remote(3), 0, shot_budget=60_000, twirls=4, n_cliffords=6)
     assert covers(estimate, SMALL.exact)
     assert set(sent[0][1][0][0].count_ops()) <= {"rz", "sx", "x", "cx", "barrier", "measure"}
+
+
+def test_on_the_service_twirling_is_left_to_it(sent, monkeypatch):
+    monkeypatch.setattr(runtime, "IBMBackend", fake_provider.FakeManilaV2)
+    for twirls, expected in [(None, (True, True)), (0, (False, False)), (5, (True, True))]:
+        estimate = cases.mirror(1, 0.2).estimate(remote(3), 0, shot_budget=5_000, n_cliffords=3, twirls=twirls)
+        twirling = sent[-1][0].options.twirling
+        assert (twirling.enable_gates, twirling.enable_measure) == expected and estimate.circuits == 4
+    assert twirling.num_randomizations == 5
+
+
+@pytest.mark.parametrize("twirls", [0, None])
+def test_a_circuit_without_angles_on_a_backend(twirls):
+    case = cases.Case("", 2, lambda: (qml.X(0), qml.CNOT([0, 1])), qml.Z(1) + 0.5 * qml.Z(0))
+    for noisy in (remote(2), cases.aer(2, 0.1)):
+        estimate = case.estimate(noisy, 0, twirls=twirls)
+        assert estimate.value == -1.5 and -1.48 < estimate.raw < -1.1
 
 
 def test_jobs_are_split_at_the_limit(sent, monkeypatch):

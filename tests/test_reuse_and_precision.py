@@ -105,5 +105,7 @@ def test_shots_go_to_the_basis_that_needs_them():
         return qml.expval(10 * qml.Z(0) + qml.X(0))
 
     tapes, _ = ndecs.estimate_noiseless(qml.tape.make_qscript(circuit)(), shot_budget=100_000, seed=0)
-    shots = {name: sum(t.shots.total_shots for t in tapes if t.observables[0].name == name) for name in ("PauliZ", "PauliX")}
+    shots = {
+        name: sum(t.shots.total_shots for t in tapes if t.observables[0].name == name) for name in ("PauliZ", "PauliX")
+    }
     assert 6 < shots["PauliZ"] / shots["PauliX"] < 14

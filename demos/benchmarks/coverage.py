@@ -27,14 +27,18 @@ def main(argv: Sequence[str] | None = None) -> None:
         (cases.h2(), "uneven", uneven(4), {"shot_budget": 200_000}),
         (cases.ising(4, 3), "uneven", uneven(4), {"precision": 0.01}),
     ]
-    print_header("Circuit", "Noise", "Option", "Coverage", "Real scatter", "Standard error / scatter", "Runs with a warning")
+    print_header(
+        "Circuit", "Noise", "Option", "Coverage", "Real scatter", "Standard error / scatter", "Runs with a warning"
+    )
     for case, name, noisy, given in rows[: 1 if options.quick else None]:
         runs = [case.estimate(noisy(seed), seed, **given) for seed in range(4 if options.quick else options.runs)]
         scatter = np.sqrt(np.mean([(run.value - case.exact) ** 2 for run in runs]))
         covered = np.mean([run.interval[0] <= case.exact <= run.interval[1] for run in runs])
         ratio, warned = np.mean([run.std_error for run in runs]) / scatter, sum(bool(run.warnings) for run in runs)
         [(option, value)] = given.items()
-        print_row([case.name, name, f"`{option}={value:_}`", f"{covered:.1%}", f"{scatter:.4f}", f"{ratio:.2f}", warned])
+        print_row(
+            [case.name, name, f"`{option}={value:_}`", f"{covered:.1%}", f"{scatter:.4f}", f"{ratio:.2f}", warned]
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ def mixed(after: Callable[[Any], list], readout: float = 0.0) -> Callable[[int],
 
 
 def fake(name: str) -> Callable[[int], Any]:
-    return lambda seed: qml.device("qiskit.remote", wires=5, backend=getattr(fake_provider, name)(), seed_simulator=seed + 1)
+    return lambda seed: qml.device(
+        "qiskit.remote", wires=5, backend=getattr(fake_provider, name)(), seed_simulator=seed + 1
+    )
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -38,10 +40,17 @@ def main(argv: Sequence[str] | None = None) -> None:
     ring, small = cases.ising(5, 3), cases.ising(2, 1) if options.quick else cases.ising(4, 3)
     rows = [
         ("over-rotation by 0.05", small, mixed(lambda op: [qml.IsingZZ(0.05, op.wires)]), 16),
-        ("amplitude damping 1%, readout 5%", small, mixed(lambda op: [qml.AmplitudeDamping(0.01, w) for w in op.wires], 0.05), 16),
+        (
+            "amplitude damping 1%, readout 5%",
+            small,
+            mixed(lambda op: [qml.AmplitudeDamping(0.01, w) for w in op.wires], 0.05),
+            16,
+        ),
         *((name, ring, fake(name), None) for name in ("FakeManilaV2", "FakeLimaV2", "FakeGuadalupeV2")),
     ]
-    print_header("Noise", "Raw error", "Untwirled: error", "Covered or warned", "Twirled: raw error", "Error", "Covered", "Jobs")
+    print_header(
+        "Noise", "Raw error", "Untwirled: error", "Covered or warned", "Twirled: raw error", "Error", "Covered", "Jobs"
+    )
     for name, case, noisy, twirls in rows[: 1 if options.quick else None]:
         table = []
         for seed in range(1 if options.quick else options.seeds):
@@ -50,7 +59,15 @@ def main(argv: Sequence[str] | None = None) -> None:
                 twirled = case.estimate(device, seed, shot_budget=400_000, twirls=twirls)
             errors = np.abs(np.array([plain.raw, plain.value, twirled.raw, twirled.value]) / case.exact - 1)
             covered = [run.interval[0] <= case.exact <= run.interval[1] for run in (plain, twirled)]
-            table.append([*errors[:2], covered[0] or bool(plain.warnings), *errors[2:], covered[1], tracker.totals.get("batches", 1)])
+            table.append(
+                [
+                    *errors[:2],
+                    covered[0] or bool(plain.warnings),
+                    *errors[2:],
+                    covered[1],
+                    tracker.totals.get("batches", 1),
+                ]
+            )
         *shares, jobs = np.mean(table, axis=0)
         print_row([name, *(f"{share:.1%}" for share in shares), f"{jobs:.0f}"])
 

@@ -18,7 +18,9 @@ COLUMNS = ("Raw", "Ours", "Best ZNE", SHORT_ZNE, "CDR", "QuEPP")
 CDR_SEEDS = 10  # its error is mostly bias, and its training circuits are slow to simulate
 
 
-def race(case: cases.Case, shots: int, readout: float, seeds: int, cdr: Cdr | None) -> tuple[dict[str, float], str, float]:
+def race(
+    case: cases.Case, shots: int, readout: float, seeds: int, cdr: Cdr | None
+) -> tuple[dict[str, float], str, float]:
     """Each method's mean relative error, ZNE's best extrapolation, and the coverage of our intervals."""
     target = Target(case)
     device = qml.device("ndecs.emulator", noise=cases.uneven_noise(case.wires, 0, readout), seed=0)
@@ -51,7 +53,9 @@ def main(argv: Sequence[str] | None = None) -> None:
             errors, best, coverage = race(case, shots, readout, 2 if options.quick else options.seeds, cdr)
             print_row([case.name, *(f"{errors[name]:.2%}" for name in COLUMNS), best, f"{coverage:.0%}"])
             ratios.append([errors[name] / errors["Ours"] for name in COLUMNS])
-        print_row(["Geometric mean, relative to ours", *(f"{ratio:.2f}" for ratio in scipy.stats.gmean(ratios)), "", ""])
+        print_row(
+            ["Geometric mean, relative to ours", *(f"{ratio:.2f}" for ratio in scipy.stats.gmean(ratios)), "", ""]
+        )
     if cdr:
         cdr.close()
 

@@ -10,12 +10,8 @@ import pennylane as qml
 
 from demos.cases import paper_noise
 from demos.target import Target
-from pennylane_ndecs._front.families import families_of
-from pennylane_ndecs._front.preprocess import lowering
 from pennylane_ndecs._paths import branches, census, cone_of, trace
-from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._runners.generic import tapes_of
-from pennylane_ndecs._template import QUARTER, group_words, template_of
+from pennylane_ndecs._template import QUARTER, template_of
 
 CDR_OPTIONS = {"num_training_circuits": 20, "fraction_non_clifford": 0.2}
 QUEPP_PATHS = 100

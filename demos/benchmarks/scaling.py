@@ -32,7 +32,13 @@ def measure(wires: int, steps: int, observable: str) -> list[str]:
     tracemalloc.start()
     run()
     name = f"Planning kicked Ising, {observable}, {steps} steps" if observable else case.name
-    return [name, f"{seconds:.2f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}", f"{resident:.0f}", str(result.circuits)]
+    return [
+        name,
+        f"{seconds:.2f}",
+        f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}",
+        f"{resident:.0f}",
+        str(result.circuits),
+    ]
 
 
 def main(argv: Sequence[str] | None = None) -> None:

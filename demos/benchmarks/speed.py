@@ -51,8 +51,14 @@ def rival_circuit(target: Target, angles: np.ndarray, noisy: bool) -> Any:
 
 def rival(circuit: Any, threshold: float) -> float:
     size = circuit.num_qubits
-    terms = paulistrings.PauliSum.from_strings({"I" * k + "Z" + "I" * (size - k - 1): 1.0 for k in range(size)}, num_qubits=size)
-    return terms.propagate(circuit, paulistrings.truncation.coeff(threshold), direction="heisenberg").expectation("z+").real
+    terms = paulistrings.PauliSum.from_strings(
+        {"I" * k + "Z" + "I" * (size - k - 1): 1.0 for k in range(size)}, num_qubits=size
+    )
+    return (
+        terms.propagate(circuit, paulistrings.truncation.coeff(threshold), direction="heisenberg")
+        .expectation("z+")
+        .real
+    )
 
 
 def compare(name: str, ours: float, theirs: float, note: str = "") -> None:
@@ -86,21 +92,37 @@ def main(argv: Sequence[str] | None = None) -> None:
     ideal, noisy = rival_circuit(target, target.angles, False), rival_circuit(target, target.angles, True)
     ours, estimate = timed(ndecs.classical.spd(case.qnode(qml.device("ndecs.emulator")), threshold=1e-6))
     theirs, value = timed(lambda: rival(ideal, 1e-6))
-    compare("Noiseless SPD at 1e-6", ours, theirs, f"errors {abs(estimate.value - case.exact):.0e} and {abs(value - case.exact):.0e}")
+    compare(
+        "Noiseless SPD at 1e-6",
+        ours,
+        theirs,
+        f"errors {abs(estimate.value - case.exact):.0e} and {abs(value - case.exact):.0e}",
+    )
 
     once, _ = timed(lambda: rival(noisy, 1e-6))
     against = "rival: one noisy evaluation at 1e-6"
-    compare("A whole estimate", timed(lambda: case.estimate(ndecs.PauliNoise(), 0, shot_budget=200_000))[0], once, against)
+    compare(
+        "A whole estimate", timed(lambda: case.estimate(ndecs.PauliNoise(), 0, shot_budget=200_000))[0], once, against
+    )
     planning, (tapes, fit) = timed(lambda: ndecs.estimate_noiseless(target.tape, shot_budget=200_000, seed=0))
     emulation, results = timed(lambda: qml.execute(tapes, qml.device("ndecs.emulator", seed=0)))
-    for name, seconds in (("planning", planning), ("emulation", emulation), ("fitting", timed(lambda: fit(results))[0])):
+    for name, seconds in (
+        ("planning", planning),
+        ("emulation", emulation),
+        ("fitting", timed(lambda: fit(results))[0]),
+    ):
         compare(f"Its {name}", seconds, once)
 
     small, budget = (cases.ghz(2), 2_000) if quick else (cases.ising(4, 3), 200_000)
     aer = cases.aer(small.wires, 0.03)
     tapes, _ = ndecs.estimate_noiseless(Target(small).tape, shot_budget=budget, seed=0)
     ours, _ = timed(lambda: small.estimate(aer, 0, shot_budget=budget), 3)
-    compare(f"An estimate on Aer, {small.wires} qubits", ours, timed(lambda: [qml.execute([t], aer) for t in tapes], 1)[0], "rival: tape by tape")
+    compare(
+        f"An estimate on Aer, {small.wires} qubits",
+        ours,
+        timed(lambda: [qml.execute([t], aer) for t in tapes], 1)[0],
+        "rival: tape by tape",
+    )
 
 
 if __name__ == "__main__":

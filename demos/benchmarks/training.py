@@ -36,7 +36,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     starts = [np.random.default_rng(seed).uniform(0, 2 * np.pi, shape) for seed in seeds]
     print_header("Gradient from", "Raw error in norm", "Error in norm", "Worst seed")
     for name, scale in (("random angles", 1), ("all zeros", 0)):
-        found = np.array([[gradient(q, scale * start).ravel() for q in (ideal, noisy(seed), ours(seed))] for seed, start in enumerate(starts)])
+        found = np.array(
+            [
+                [gradient(q, scale * start).ravel() for q in (ideal, noisy(seed), ours(seed))]
+                for seed, start in enumerate(starts)
+            ]
+        )
         raw, errors = (np.linalg.norm(found[:, 1:] - found[:, :1], axis=2) / np.linalg.norm(found[:, :1], axis=2)).T
         print_row([name, f"{raw.mean():.0%}", f"{errors.mean():.1%}", f"{errors.max():.1%}"])
     calls = []

@@ -26,7 +26,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     sizes, depths, most = ([4], [2, 3], 8) if options.quick else ([10, 12, 14], [2, 4, 6, 8], 120)
     seeds = range(1 if options.quick else options.seeds)
     made, (whole, close) = figure(1, 2)
-    print_header("Qubits", "Steps", "Monte Carlo samples", "Paper's protocol: shots", "Its error", "Factored: shots", "Its error")
+    print_header(
+        "Qubits", "Steps", "Monte Carlo samples", "Paper's protocol: shots", "Its error", "Factored: shots", "Its error"
+    )
     for wires, colour in zip(sizes, ("C0", "C1", "C2")):
         rows = []
         for steps in depths:
@@ -34,7 +36,10 @@ def main(argv: Sequence[str] | None = None) -> None:
             samples = ndecs.classical.sample_overhead(case.qnode(qml.device("default.qubit")))() / 0.01**2
             shots, error = paper_cost(case, most, seeds)
             # A standard error of 1.25% is a mean absolute error of 1%.
-            runs = [case.estimate(ndecs.PauliNoise(), seed, precision=0.0125 * abs(case.exact)) for seed in range(3 * len(seeds))]
+            runs = [
+                case.estimate(ndecs.PauliNoise(), seed, precision=0.0125 * abs(case.exact))
+                for seed in range(3 * len(seeds))
+            ]
             own, miss = np.mean([(run.shots, abs(run.value / case.exact - 1)) for run in runs], axis=0)
             print_row([wires, steps, f"{samples:.0e}", f"{shots:.1e}", f"{error:.1%}", f"{own:.1e}", f"{miss:.1%}"])
             rows.append((samples, shots, error, own))

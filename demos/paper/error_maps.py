@@ -27,17 +27,21 @@ def main(argv: Sequence[str] | None = None) -> None:
         errors = draw_map(ax, tables, cliffords, patterns, f"Relative error (%), {distribution} patterns")
         shots = (cliffords[-1] + 1) * np.array(patterns) * SHOTS
         axes[2].loglog(shots, errors[-1], "o-", label=f"paper's, {distribution}, $M_C$ = {cliffords[-1]}")
-        ways = ({}, {"truncated": False}, {"per_term": True})
+        ways: tuple[dict[str, bool], ...] = ({}, {"truncated": False}, {"per_term": True})
         means = (np.mean([table.error(cliffords[-1], patterns[-1], **way) for table in tables]) for way in ways)
         print_row([f"{distribution} patterns", *(f"{mean:.1%}" for mean in means)])
-    values = [[case.estimate(ndecs.PauliNoise(), seed, shot_budget=budget).value for seed in seeds] for budget in budgets]
+    values = [
+        [case.estimate(ndecs.PauliNoise(), seed, shot_budget=budget).value for seed in seeds] for budget in budgets
+    ]
     axes[2].loglog(budgets, 100 * np.abs(np.array(values) / case.exact - 1).mean(axis=1), "s-", label="factored")
     axes[2].axhline(1, color="black", linestyle=":")
     axes[2].set(xlabel="shots", ylabel="relative error (%)", title=case.name)
     axes[2].legend()
     save(made, options.output, "error_maps")
     for seed in range(options.real_runs):
-        device = qml.device("ndecs.estimator", protocol="paper", n_cliffords=cliffords[-1], n_patterns=patterns[-1], seed=seed)
+        device = qml.device(
+            "ndecs.estimator", protocol="paper", n_cliffords=cliffords[-1], n_patterns=patterns[-1], seed=seed
+        )
         estimate = ndecs.report(case.qnode(device, shots=SHOTS))()
         print(f"Circuit by circuit: error {abs(estimate.value / case.exact - 1):.1%}, {estimate}")
 

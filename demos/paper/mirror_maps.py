@@ -16,7 +16,9 @@ from demos.paper.readings import SHOTS, Table, draw_map
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, seeds=20)
-    depths, sizes, seeds = ([2], [1, 2], range(2)) if options.quick else ([6, 10, 14, 18], [1, 2, 4, 8], range(options.seeds))
+    depths, sizes, seeds = (
+        ([2], [1, 2], range(2)) if options.quick else ([6, 10, 14, 18], [1, 2, 4, 8], range(options.seeds))
+    )
     made, axes = figure(2, len(depths), squeeze=False)
     print_header("Theta", "Qubits", "Raw error", "One Clifford, one pattern", "Factored, same shots")
     for row, theta in zip(axes, (0.0, 0.1)):
@@ -25,7 +27,9 @@ def main(argv: Sequence[str] | None = None) -> None:
             for seed in seeds:
                 device = qml.device("ndecs.estimator", protocol="paper", n_cliffords=1, n_patterns=1, seed=seed)
                 paper = ndecs.report(case.qnode(device, shots=SHOTS))()
-                runs.append((paper.raw, paper.value, case.estimate(ndecs.PauliNoise(), seed, shot_budget=2 * SHOTS).value))
+                runs.append(
+                    (paper.raw, paper.value, case.estimate(ndecs.PauliNoise(), seed, shot_budget=2 * SHOTS).value)
+                )
             raw, single, factored = np.abs(np.array(runs) / case.exact - 1).mean(axis=0)
             print_row([theta, case.wires, f"{raw:.0%}", f"{single:.1%}", f"{factored:.1%}"])
             title = f"{case.wires} qubits, theta {theta} (factored: {factored:.1%})"

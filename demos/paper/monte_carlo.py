@@ -15,7 +15,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     case, seeds = (cases.ising(4, 2), 3) if options.quick else (cases.ising(16, 5), options.seeds)
     samples = np.array([100, 1_000] if options.quick else [100, 1_000, 10_000, 100_000])
     qnode = case.qnode(qml.device("default.qubit"))
-    values = [[ndecs.classical.smc(qnode, samples=count, seed=count + seed)().value for seed in range(seeds)] for count in samples]
+    values = [
+        [ndecs.classical.smc(qnode, samples=count, seed=count + seed)().value for seed in range(seeds)]
+        for count in samples
+    ]
     errors = np.abs(np.array(values) / case.exact - 1).mean(axis=1)
     scale = np.exp(np.log(errors * np.sqrt(samples)).mean())
     print(f"Sample overhead: {ndecs.classical.sample_overhead(qnode)():.2e}")

@@ -38,7 +38,9 @@ class Table:
         def exact(angles: np.ndarray) -> np.ndarray:
             rows = (angles[None] * np.array(flips)[:, None]).reshape(-1, angles.shape[1])
             none = np.zeros(len(rows), np.int64)
-            return emulate(layout, (rows, none, none), words, ndecs.PauliNoise(), ({}, None)).reshape(n_patterns, -1, len(words))
+            return emulate(layout, (rows, none, none), words, ndecs.PauliNoise(), ({}, None)).reshape(
+                n_patterns, -1, len(words)
+            )
 
         means = np.concatenate([exact(target.angles[None]), exact(turns * QUARTER)], axis=1) * np.array(signs)[:, None]
         self.readings = 2 * rng.binomial(SHOTS, (1 + means) / 2) / SHOTS - 1

@@ -1,13 +1,12 @@
 """Expectation values of Pauli words on the emulated device, with shot noise."""
 
-import itertools
 from concurrent.futures import Executor
 
 import numpy as np
 import scipy.special
 import scipy.stats
 
-from .._template import Layout, Word, basis_of, group_words, multiply, parities, pin, quarter_turns
+from .._template import Layout, Word, basis_of, group_words, parities, pin, quarter_turns
 from .lowering import NoisyLayout
 from .noise import PauliNoise
 from .propagation import noisy_products, noisy_values
@@ -27,11 +26,13 @@ def _noisy(layout: Layout, noise: PauliNoise, memory: dict) -> NoisyLayout:
     return memory[key]
 
 
-def _sample_clifford(noisy: NoisyLayout, turns: np.ndarray, words: tuple[Word, ...], shots: int, seed: int) -> np.ndarray:
+def _sample_clifford(
+    noisy: NoisyLayout, turns: np.ndarray, words: tuple[Word, ...], shots: int, seed: int
+) -> np.ndarray:
     ending = "\n".join(f"M{letter}({noisy.readout(wire)!r}) {wire}" for wire, letter in basis_of(words))
     sampler = noisy.program.circuit(turns, ending).compile_sampler(seed=seed)
     sizes = [min(_SHOTS_AT_ONCE, shots - done) for done in range(0, shots, _SHOTS_AT_ONCE)]
-    return sum(size * parities(sampler.sample(size), words) for size in sizes) / shots  # type: ignore[return-value]
+    return np.average([parities(sampler.sample(size), words) for size in sizes], 0, sizes)
 
 
 def _correlation_roots(means: np.ndarray, products: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from .._template import READOUT, Gate, Layout, Site, StimProgram, Template, as_l
 from .noise import PauliNoise, rate_of
 
 # Steps on the gate's first wire (0) and second (1).
-_RECIPES = {
+_RECIPES: dict[str, list[tuple]] = {
     "CNOT": [("Hadamard", 1), ("CZ", 0, 1), ("Hadamard", 1)],
     "CY": [("Adjoint(S)", 1), ("CNOT", 0, 1), ("S", 1)],
     "SWAP": [("CNOT", 0, 1), ("CNOT", 1, 0), ("CNOT", 0, 1)],
@@ -28,7 +28,7 @@ def _lowered(gate: Gate) -> Iterator[Gate]:
         yield from (g for step in as_ladder(gate) for g in _lowered(step))
     else:
         for name, *places in _RECIPES[gate.name]:
-            yield from _lowered(Gate(str(name), tuple(gate.wires[int(place)] for place in places)))  # type: ignore[call-overload]
+            yield from _lowered(Gate(name, tuple(gate.wires[place] for place in places)))
 
 
 def _decay(rate: float, probes: int) -> np.ndarray:

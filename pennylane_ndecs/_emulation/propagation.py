@@ -8,7 +8,18 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._parallel import spread_over
-from .._paths import Cone, Graph, branches, complete_graph, cone_of, neighbourhoods, propagate, refine, rough_value, trace
+from .._paths import (
+    Cone,
+    Graph,
+    branches,
+    complete_graph,
+    cone_of,
+    neighbourhoods,
+    propagate,
+    refine,
+    rough_value,
+    trace,
+)
 from .._template import QUARTER, Template, Word, multiply
 from .lowering import NoisyLayout
 
@@ -60,7 +71,9 @@ def _truncated(cone: Cone, rates: np.ndarray, rows: tuple, bound: float) -> tupl
     return np.array(values), worst
 
 
-def _term(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray, aim: float, bound: float) -> np.ndarray:
+def _term(
+    template: Template, word: Word, rates: np.ndarray, angles: np.ndarray, aim: float, bound: float
+) -> np.ndarray:
     cone, values = cone_of(template, word), np.zeros(len(angles))
     if not cone.reachable:
         return values

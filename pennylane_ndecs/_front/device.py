@@ -1,7 +1,7 @@
 """What the estimator and the emulator have in common as PennyLane devices."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,27 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.exceptions import DeviceError
 
 from .._errors import MAX_WIRES, check_limit
-from .measurements import PauliReadout
+from .measurements import PauliReadout, with_identity
+from .operations import decompose_batch, is_decomposed, signature
 from .preprocess import lowering
+
+
+def _is_lowered(tape: Any) -> bool:
+    return any(isinstance(mp, PauliReadout) for mp in tape.measurements)
+
+
+def _unbatched(solve: Callable, tapes: Sequence[Any], config: ExecutionConfig | None, axis: int) -> list[np.ndarray]:
+    """Solve lowered tapes. ``jax.vmap`` broadcasts them again after lowering, and its members stack on ``axis``."""
+    if config is None or config.interface != qml.math.Interface.JAX_JIT:
+        return solve(tapes)
+    rows = [decompose_batch(tape.operations, tape.batch_size) for tape in tapes]
+    members = [
+        t.copy(operations=ops, trainable_params=t.trainable_params) for t, own in zip(tapes, rows) for ops in own
+    ]
+    results = iter(solve(members))
+    return [
+        np.stack([next(results) for _ in range(t.batch_size)], axis) if t.batch_size else next(results) for t in tapes
+    ]
 
 
 class PauliDevice(Device):
@@ -46,6 +65,12 @@ class PauliDevice(Device):
         config = config or ExecutionConfig()
         if config.mcm_config.mcm_method not in (None, "deferred"):
             raise DeviceError("Mid-circuit measurements are supported only with mcm_method='deferred'.")
+        step = config.gradient_keyword_arguments.get("h", 0)
+        if config.gradient_method in (qml.gradients.finite_diff, qml.gradients.spsa_grad) and abs(step) < 1e-3:
+            raise DeviceError(
+                "Finite differences with so small a step are not supported: they would magnify the estimates' "
+                "errors. Use diff_method='best', or give gradient_kwargs={'h': 0.1}."
+            )
         if not self.supports_derivatives(config):
             return config
         # A forward pass must not pay for a gradient that may never be asked for.
@@ -54,18 +79,21 @@ class PauliDevice(Device):
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, qml.tape.QuantumScript):
             return self.execute([circuits], execution_config)[0]
-        if not all(tape.measurements and isinstance(tape.measurements[0], PauliReadout) for tape in circuits):
+        if not all(map(_is_lowered, circuits)):
             lowered, combine = lowering(self.wires)(circuits)
             return combine(self.execute(lowered, execution_config))
         if self.tracker.active:
             self.tracker.update(batches=1)
             self.tracker.record()
-        return tuple(self._values(circuits))
+        return tuple(map(with_identity, _unbatched(self._values, circuits, execution_config, 0)))
 
     def compute_derivatives(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, qml.tape.QuantumScript):
             return self.compute_derivatives([circuits], execution_config)[0]
+        if not all(_is_lowered(tape) and is_decomposed(signature(tape.operations)) for tape in circuits):
+            raise DeviceError("Derivatives are supported only for tapes as this device's preprocessing leaves them.")
         if self.tracker.active:
             self.tracker.update(derivative_batches=1, derivatives=len(circuits))
             self.tracker.record()
-        return tuple(rows[0] if len(rows) == 1 else tuple(rows) for rows in self._jacobians(circuits))
+        jacobians = [with_identity(rows, 0) for rows in _unbatched(self._jacobians, circuits, execution_config, 1)]
+        return tuple(rows[0] if len(rows) == 1 else tuple(rows) for rows in jacobians)

@@ -55,13 +55,14 @@ class Emulator(PauliDevice):
         return values
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        seeds, results = self._rng.integers(2**62, size=len(tapes)), {}
+        seeds = self._rng.integers(2**62, size=len(tapes))
+        results: dict[int, np.ndarray] = {}
         for family in families_of(tapes):
             results.update(zip(family.members, self._run(family, family.angles, seeds[family.members])))
         return [results[place] for place in range(len(tapes))]
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        results = {}
+        results: dict[int, np.ndarray] = {}
         for family in families_of(tapes):
             shifts = Shifts(family)
             values = self._run(family, shifts.angles, self._rng.integers(2**62, size=len(shifts.angles)))

@@ -1,9 +1,9 @@
 """Carry tasks through their rounds on one noisy device, and keep what lasts from call to call."""
 
-import contextlib
+import collections
 import time
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ from .._errors import EstimateWarning, Refusal
 from .._parallel import serial_blas
 from .._protocols import Calibration
 from .._runners import Batch, Compiled, Journal, dispatch, runner_for
-from .._template import Layout, Plan
+from .._template import Layout
 from .families import families_of
 from .options import Options
 from .results import Cost
 from .store import CalibrationStore
-from .tasks import SLOPES, VALUES, Task
+from .tasks import SLOPES, VALUES, Task, content_of
 
 
 def warn(tasks: Sequence[Task]) -> None:
@@ -31,23 +31,22 @@ def check_enough_wires(needed: int, device: Any) -> None:
 
 
 class Engine:
-    """Every random choice follows from the seed and the number of calls completed, so that a call which
-    failed, or a run which was killed, makes the same plan again and finds its readings in the journal.
+    """Runs calls one after another.
+
+    A call's random choices follow from the seed, its content, and how often the same call has finished. So
+    a call that failed, or a run that was killed, makes the same plan again and finds its journalled readings.
     """
 
     def __init__(self, noisy_device: Any, options: Options, wires: Any, entropy: int) -> None:
         self._options, self._wires, self._entropy = options, wires, entropy
         self._runner = runner_for(noisy_device, options.twirls)
         self._runner.journal = None if options.journal is None else Journal(options.journal)
-        self._calls = 0
+        self._finished: collections.Counter[int] = collections.Counter()
         self.store = CalibrationStore()
 
     def _recall(self, key: str, value: Any) -> Any:
         journal = self._runner.journal
         return journal.recall(key, lambda: value) if journal else value
-
-    def _seed(self, call: int) -> tuple[int, int]:
-        return (self._recall("seed", self._entropy) if self._options.seed is None else self._entropy), call
 
     def _compile(self, layout: Layout) -> Compiled:
         """Wires keep their labels if the noisy device has them all, and are matched by position if not."""
@@ -59,36 +58,39 @@ class Engine:
             layout = Layout(tuple(position[label] for label in layout.labels), layout.gates)
         return self._runner.compile(layout)
 
-    def _tasks(self, tapes: Sequence[Any], wanted: str, call: int, planned: dict[Hashable, Calibration]) -> list[Task]:
-        options, runner, seed = self._options, self._runner, self._seed(call)
-        self._now = self._recall(f"time {seed[0]} {call}", time.time())
+    def _plan(
+        self, tapes: Sequence[Any], wanted: str, expected: dict[Hashable, Calibration]
+    ) -> tuple[list[Task], tuple[int, int, int], float]:
+        """Planned tasks, the call's seed, and its time. ``expected`` overrides the kept calibrations."""
+        options, runner = self._options, self._runner
         tasks = [Task(family, wanted) for family in families_of(tapes)]
+        content = content_of(tasks)
+        entropy = self._recall("seed", self._entropy) if options.seed is None else self._entropy
+        seed = (entropy, content, self._finished[content])
+        # A replay must see calibrations expire when the first run did.
+        now = self._recall("time {} {} {}".format(*seed), time.time())
         exact = options.shot_budget is None and runner.has_exact_values()
-        for index, task in enumerate(tasks):
-            settings = options.settings(task.family.shots, exact, runner.twirls)
-            task.plan(
-                options.protocol,
-                settings,
-                self._compile,
-                lambda key: planned.get(key) or self.store.get(key, self._now),
-                (*seed, index),
-            )
-        return tasks
 
-    def _batch(self, plans: list[Plan], seed: tuple[int, ...]) -> Batch:
-        return Batch(plans, self._runner.most_shots, np.random.default_rng([*seed, 0, 0]) if self._runner.twirls else None)
+        def kept(key: Hashable) -> Calibration | None:
+            return expected.get(key) or self.store.get(key, now)
+
+        with serial_blas():
+            for index, task in enumerate(tasks):
+                settings = options.settings(task.family.shots, exact, runner.twirls)
+                task.plan(options.protocol, settings, self._compile, kept, (*seed, index))
+        return tasks, seed, now
 
     def run(self, tapes: Sequence[Any], wanted: str) -> tuple[list[Task], Cost]:
         """Finished tasks for lowered tapes. Each round of all tasks goes to the device as one batch."""
-        with serial_blas():
-            tasks = self._tasks(tapes, wanted, self._calls, {})
+        runner = self._runner
+        tasks, seed, now = self._plan(tapes, wanted, {})
         running = {task: task.steps() for task in tasks if task.protocol}
         pending = {task: next(steps) for task, steps in running.items()}
         circuits = shots = rounds = 0
         while pending:
-            seed = (*self._seed(self._calls), rounds)
-            batch = self._batch([plan for plans in pending.values() for plan in plans], seed)
-            readings = iter(dispatch(batch, self._runner, self._options.progress, seed))
+            frames = np.random.default_rng([*seed, rounds, 0, 1]) if runner.twirls else None
+            batch = Batch([plan for plans in pending.values() for plan in plans], runner.most_shots, frames)
+            readings = iter(dispatch(batch, runner, self._options.progress, (*seed, rounds)))
             circuits, shots, rounds = circuits + len(batch.circuits), shots + batch.shots, rounds + 1
             for task, plans in list(pending.items()):
                 try:
@@ -98,31 +100,20 @@ class Engine:
                     del pending[task]
         for task in tasks:
             if task.protocol:
-                self.store.put(task.key, task.protocol.calibration, self._now)
-        self._calls += 1
+                self.store.put(task.key, task.protocol.calibration, now)
+        self._finished[seed[1]] += 1
         warn(tasks)
         return tasks, Cost(circuits, shots)
 
-    @contextlib.contextmanager
-    def _rehearsal(self) -> Iterator[None]:
-        journal = self._runner.journal
-        if journal:
-            journal.writing = False
-        try:
-            with serial_blas():
-                yield
-        finally:
-            if journal:
-                journal.writing = True
-
     def price(self, tapes: Sequence[Any], gradient: bool) -> Cost:
-        """The cost of the next call, and of the backward pass after it if ``gradient``. Nothing changes."""
-        planned: dict[Hashable, Calibration] = {}
+        """The cost of the next call, and of the backward pass after it if ``gradient``."""
+        expected: dict[Hashable, Calibration] = {}
         circuits = shots = 0
-        with self._rehearsal():
-            for step, wanted in enumerate((VALUES, SLOPES)[: 1 + gradient]):
-                tasks = self._tasks(tapes, wanted, self._calls + step, planned)
-                planned.update({task.key: task.protocol.calibration for task in tasks if task.protocol})
-                batch = Batch([p for task in tasks for p in task.plans], self._runner.most_shots, None)
-                circuits, shots = circuits + len(batch.circuits), shots + batch.shots
+        for wanted in (VALUES, SLOPES)[: 1 + gradient]:
+            tasks, _, _ = self._plan(tapes, wanted, expected)
+            expected.update({task.key: task.protocol.calibration for task in tasks if task.protocol})
+            batch = Batch([plan for task in tasks for plan in task.plans], self._runner.most_shots, None)
+            circuits, shots = circuits + len(batch.circuits), shots + batch.shots
+        if self._runner.journal:
+            self._runner.journal.forget_unwritten("time ")
         return Cost(circuits, shots)

@@ -1,7 +1,7 @@
 """Sort lowered tapes into families that differ only in their angles, and shift those for gradients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .._paths import cone_of
 from .._template import QUARTER, Layout, Word, pin, template_of
 from .measurements import Outputs
-from .operations import angles_of, layout_of, signature
+from .operations import angles_of, decompose, is_decomposed, layout_of, signature
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,13 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
     for place, tape in enumerate(tapes):
         key = (signature(tape.operations), tape.measurements[0].outputs.words, tape.shots.total_shots)
         places.setdefault(key, []).append(place)
-    families = []
+    families: list[Family] = []
     for (described, words, shots), members in places.items():
+        if not is_decomposed(described):
+            # A transform on the device itself runs after lowering, and may have added other operators.
+            redone = [tapes[m].copy(operations=decompose(tapes[m].operations), trainable_params=[]) for m in members]
+            families += [replace(f, members=[members[m] for m in f.members]) for f in families_of(redone)]
+            continue
         layout = layout_of(described, (label for word in words for label in word))
         wire_of = {label: wire for wire, label in enumerate(layout.labels)}
         numbered = tuple(tuple(sorted((wire_of[label], letter) for label, letter in word.items())) for word in words)

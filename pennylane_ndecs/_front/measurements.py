@@ -62,7 +62,9 @@ class Outputs:
 
         self.words = words
         self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
-        self._trainable = any(qml.math.requires_grad(o.main.coefficients) for o in outputs if plain(o.main) is not o.main)
+        self._trainable = any(
+            qml.math.requires_grad(o.main.coefficients) for o in outputs if plain(o.main) is not o.main
+        )
         self._parts = [[plain(linear) for linear in output] for output in outputs]
 
     def _matrix(self, which: int) -> scipy.sparse.csr_array:
@@ -92,7 +94,7 @@ class Outputs:
 
 
 class PauliReadout(MeasurementProcess):
-    """The vector of the expectation values of ``outputs.words``. It is all that the devices execute."""
+    """The expectation values of ``outputs.words``, followed by a 1. It is all that the devices execute."""
 
     _shortname = "pauli_readout"
 
@@ -118,7 +120,12 @@ class PauliReadout(MeasurementProcess):
         return hash(self.outputs.words)
 
     def shape(self, shots: int | None = None, num_device_wires: int = 0) -> tuple[int]:
-        return (len(self.outputs.words),)
+        return (len(self.outputs.words) + 1,)
+
+
+def with_identity(values: np.ndarray, entry: float = 1.0) -> np.ndarray:
+    """Words' values as a ``PauliReadout`` holds them, or with an ``entry`` of 0, their derivatives."""
+    return np.concatenate([values, np.full((*values.shape[:-1], 1), entry)], axis=-1)
 
 
 def refuse_unsupported(measurements: Sequence[Any]) -> None:
@@ -173,7 +180,9 @@ def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
         if isinstance(mp, VarianceMP):
             square = product(sentence, sentence)
             known = {word: concrete(value) for word, value in square.items()}
-            for word in [w for w, v in known.items() if v is not None and v == 0 and not qml.math.requires_grad(square[w])]:
+            for word in [
+                w for w, v in known.items() if v is not None and v == 0 and not qml.math.requires_grad(square[w])
+            ]:
                 del square[word]
             outputs.append(Output(Linear(indices(square), real_coefficients(square, mp.obs or mp)), linear))
         else:

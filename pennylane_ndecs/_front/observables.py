@@ -19,13 +19,14 @@ _DUAL = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]]) /
 
 def _sentence(coefficients: Any, letters: str, wires: Any) -> PauliSentence:
     known = concrete(coefficients)
-    everything = known is None or qml.math.requires_grad(coefficients)
+    fixed = known is not None and not qml.math.requires_grad(coefficients)
+    absent = set(np.flatnonzero(np.abs(np.asarray(known)) < 1e-14).tolist()) if fixed else set()
     words = itertools.product(letters, repeat=len(wires))
     return PauliSentence(
         {
             PauliWord(dict(zip(wires, word))): coefficients[index]
             for index, word in enumerate(words)
-            if everything or not abs(known[index]) < 1e-14  # type: ignore[index]
+            if index not in absent
         }
     )
 

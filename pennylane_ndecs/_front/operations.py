@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import numbers
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -31,7 +32,9 @@ def concrete(value: Any) -> np.ndarray | None:
 def _expansion(op: Any) -> list | None:
     """What an operator outside the fast path becomes, or None if it stays."""
     if op.name in ("Identity", "PauliRot", "MultiRZ"):
-        trivial = len(op.wires) != 1 if op.name == "Identity" else not op.hyperparameters.get("pauli_word", "Z").strip("I")
+        trivial = (
+            len(op.wires) != 1 if op.name == "Identity" else not op.hyperparameters.get("pauli_word", "Z").strip("I")
+        )
         return [] if trivial or not op.wires else None
     if op.name in ("GlobalPhase", "Barrier", "WireCut"):
         return []
@@ -44,8 +47,10 @@ def _expansion(op: Any) -> list | None:
         array = concrete(value) if not hasattr(value, "toarray") else None
         if array is not None and array.dtype.kind in "fc" and not np.isfinite(array).all():
             raise ValueError(f"{op.name} on wires {op.wires.tolist()} has a NaN or infinite angle or entry.")
-    repeats = max(op.hyperparameters.get("n", 0) if "Trotter" in op.name or "TimeEvol" in op.name else 0, 0)
-    check_limit(repeats, MAX_GATES, "gates after decomposition", _SPLIT)
+    # Trotter steps and powers would build their whole list of gates before it could be counted.
+    for repeats in (op.hyperparameters.get(name) for name in ("n", "z", "iters")):
+        if isinstance(repeats, numbers.Integral):
+            check_limit(abs(int(repeats)), MAX_GATES, "gates after decomposition", _SPLIT)
     if op.has_decomposition:
         return op.decomposition()
     if op.has_matrix and len(op.wires) <= MAX_MATRIX_WIRES and op.name != "QubitUnitary":
@@ -100,17 +105,26 @@ def decompose_batch(operations: list, size: int | None) -> list[list]:
     rows: list[list] = [[] for _ in range(size)]
     with qml.QueuingManager.stop_recording():
         for op in operations:
-            for row, part in zip(rows, itertools.repeat(decompose([op])) if op.batch_size is None else _members(op, size)):
+            for row, part in zip(
+                rows, itertools.repeat(decompose([op])) if op.batch_size is None else _members(op, size)
+            ):
                 row += part
             if rows:
                 check_limit(len(rows[0]), MAX_GATES, "gates after decomposition", _SPLIT)
     return rows
 
 
+def is_decomposed(described: tuple) -> bool:
+    return all(name in CLIFFORDS or name in ROTATIONS for name, _, _ in described)
+
+
 def signature(operations: list) -> tuple:
     """Equal for lists of decomposed operations that differ only in their angles."""
     return tuple(
-        [(op.name, op.wires.labels, op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "") for op in operations]
+        [
+            (op.name, op.wires.labels, op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "")
+            for op in operations
+        ]
     )
 
 

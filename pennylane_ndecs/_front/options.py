@@ -66,7 +66,9 @@ class Options:
                 if not number or not least <= value < 2**62 or value != int(value):
                     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
                 object.__setattr__(self, name, int(value))
-        if self.precision is not None and not (isinstance(self.precision, numbers.Real) and 0 < self.precision < np.inf):
+        if self.precision is not None and not (
+            isinstance(self.precision, numbers.Real) and 0 < self.precision < np.inf
+        ):
             raise ValueError(f"precision must be a positive number, not {self.precision!r}.")
         for name, choices in (
             ("protocol", ("factored", "paper")),

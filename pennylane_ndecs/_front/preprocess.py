@@ -28,7 +28,9 @@ def _deferred(tape: Any) -> Any:
     try:
         [deferred], _ = qml.defer_measurements(numbered)
     except ValueError as error:
-        raise DeviceError(f"This mid-circuit measurement is not supported, as it cannot be deferred: {error}") from error
+        raise DeviceError(
+            f"This mid-circuit measurement is not supported, as it cannot be deferred: {error}"
+        ) from error
     return deferred, labels
 
 
@@ -82,9 +84,7 @@ def _lower(tape: Any, memory: dict) -> tuple[list, Callable]:
             values = qml.math.stack(own) if tape.batch_size else own[0]
             if autograd and type(values) is np.ndarray:
                 values = qml.numpy.array(values)
-            one = qml.math.cast_like(qml.math.convert_like(np.ones((*qml.math.shape(values)[:-1], 1)), values), values)
-            extended = qml.math.concatenate([values, one], axis=-1)
-            measured = tuple(output(extended) for output in outputs)
+            measured = tuple(output(values) for output in outputs)
             parts.append(measured[0] if len(measured) == 1 else measured)
         return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
 

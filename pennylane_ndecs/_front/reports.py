@@ -37,12 +37,14 @@ def estimates_of(verdict: Verdict, outputs: Outputs, cost: Cost, damping: np.nda
         texts = tuple(dict.fromkeys(text for texts in verdict.warnings[part] for text in texts))
         met = None if verdict.precision_met is None else bool(verdict.precision_met[part].all())
         b = None if verdict.coefficients is None else verdict.coefficients[part].reshape(*shape, -1)
-        estimates.append(Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b))
+        estimates.append(
+            Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
+        )
     return estimates
 
 
 def _stacked(members: Sequence[Estimate]) -> Estimate:
-    def stack(name: str) -> np.ndarray:
+    def stack(name: str) -> Any:
         return np.array([getattr(member, name) for member in members])
 
     first = members[0]
@@ -75,7 +77,7 @@ def _through(post: Callable, nested: tuple) -> Any:
 
     def apply(numbers: list) -> tuple[list[np.ndarray], Any]:
         found, shape = qml.pytrees.flatten(post(qml.pytrees.unflatten([np.asarray(n) for n in numbers], structure)))
-        return [np.real(concrete(part)) for part in found], shape
+        return [np.asarray(concrete(part)).real for part in found], shape
 
     inputs = [leaf.value for leaf in leaves]
     values, shape = apply(inputs)
@@ -92,7 +94,9 @@ def _through(post: Callable, nested: tuple) -> Any:
                 errors[k] = errors[k] + slope * np.asarray(leaf.std_error)[index]
                 reaches[k] = reaches[k] + slope * np.asarray(reach)[index]
     raws, plain = apply([leaf.raw for leaf in leaves])[0], apply([leaf.value - leaf.correction for leaf in leaves])[0]
-    shared = replace(leaves[0], warnings=tuple(dict.fromkeys(t for leaf in leaves for t in leaf.warnings)), coefficients=None)
+    shared = replace(
+        leaves[0], warnings=tuple(dict.fromkeys(t for leaf in leaves for t in leaf.warnings)), coefficients=None
+    )
     combined = [
         replace(shared, value=v[()], std_error=e[()], interval=(v - r, v + r), raw=raw[()], correction=v - p)
         for v, e, r, raw, p in zip(values, errors, reaches, raws, plain)

@@ -1,5 +1,6 @@
 """One family of tapes as an experiment, and its outcome as results for those tapes."""
 
+import hashlib
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
@@ -25,7 +26,7 @@ class Task:
     """
 
     def __init__(self, family: Family, wanted: str) -> None:
-        self.family, self._wanted = family.pinned(), wanted
+        self.family, self.wanted = family.pinned(), wanted
         self._own = len(family.members) * (wanted != SLOPES)
         self._shifts = Shifts(self.family) if wanted != VALUES else None
         self.protocol: Factored | Paper | None = None
@@ -51,7 +52,7 @@ class Task:
             importance[self._own :] *= shifts.felt
         compiled = compile_layout(family.layout)
         forms = tuple(family.outputs[owner].forms for owner in owners)
-        judged = self._wanted == VALUES or settings.precision is not None
+        judged = self.wanted == VALUES or settings.precision is not None
         words = compiled.words(family.words)
         experiment = Experiment(compiled.layout, words, compiled.angles(angles), importance, forms, judged, seed)
         self.key = (compiled.layout.digest, words, settings.shots)
@@ -77,6 +78,16 @@ class Task:
             return self.outcome.verdicts
         constants = [outputs.forms(np.zeros(0)) for outputs in self.family.outputs]
         return [Verdict(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
+
+
+def content_of(tasks: Sequence[Task]) -> int:
+    """A number that names what is asked for, the same in every process."""
+    digest = hashlib.sha256()
+    for task in tasks:
+        family = task.family
+        digest.update(repr((task.wanted, family.layout.digest, family.words, family.shots)).encode())
+        digest.update((family.angles.round(10) + 0.0).astype("<f8").tobytes())
+    return int.from_bytes(digest.digest()[:8])
 
 
 def in_order(tasks: Sequence[Task], results: Callable[[Task], Iterable[T]]) -> list[T]:

@@ -14,10 +14,11 @@ from .._runners import Batch, Compiled, Runner, tapes_of
 from .engine import warn
 from .estimator import Estimator
 from .families import families_of
+from .measurements import with_identity
 from .operations import concrete
 from .options import Options, entropy_of
 from .preprocess import lowering
-from .tasks import BOTH, VALUES, Task, in_order
+from .tasks import BOTH, VALUES, Task, content_of, in_order
 
 _DEVICE_ONLY = ("noisy_device", "device_options", "precision")
 _NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
@@ -38,7 +39,7 @@ def _with_slopes(values: np.ndarray, jacobian: np.ndarray, tape: Any) -> Any:
     """A tensor with these values, whose derivative by the tape's trainable angles is ``jacobian``."""
     angles = qml.math.stack([qml.math.cast(angle, "float64") for angle in tape.get_parameters()])
     moves = angles - qml.math.convert_like(concrete(angles), angles)
-    return qml.math.convert_like(values, angles) + moves @ qml.math.convert_like(jacobian, angles)
+    return qml.math.convert_like(values, angles) + moves @ qml.math.convert_like(with_identity(jacobian, 0), angles)
 
 
 @qml.transform
@@ -63,12 +64,12 @@ def estimate_noiseless(tape: Any, **options: Any) -> tuple[list, Callable]:
     lowered, combine = lowering(None)([tape])
     differentiated = any(_being_differentiated(angle) for own in lowered for angle in own.get_parameters())
     tasks = [Task(family, BOTH if differentiated else VALUES) for family in families_of(lowered)]
-    entropy, twirls = entropy_of(parsed.seed), parsed.twirls or 0
+    seed, twirls = (entropy_of(parsed.seed), content_of(tasks), 0), parsed.twirls or 0
     with serial_blas():
         for index, task in enumerate(tasks):
             settings = parsed.settings(task.family.shots, True, twirls)
-            task.plan(parsed.protocol, settings, Compiled.unchanged, lambda _key: None, (entropy, 0, index))
-    frames = np.random.default_rng([entropy, 0]) if twirls else None
+            task.plan(parsed.protocol, settings, Compiled.unchanged, lambda _key: None, (*seed, index))
+    frames = np.random.default_rng(seed) if twirls else None
     batch = Batch([plan for task in tasks for plan in task.plans], Runner.most_shots, frames)
 
     def estimate(results: Any) -> Any:
@@ -79,7 +80,7 @@ def estimate_noiseless(tape: Any, **options: Any) -> tuple[list, Callable]:
                 next(steps)
                 steps.send([next(readings) for _ in task.plans])
         warn(tasks)
-        values = in_order(tasks, Task.values)
+        values = list(map(with_identity, in_order(tasks, Task.values)))
         if differentiated:
             values = list(map(_with_slopes, values, in_order(tasks, Task.jacobians), lowered))
         return combine(values)[0]

@@ -163,7 +163,19 @@ def _build(template: Template, word: Word) -> Cone:
     starts = np.searchsorted(slots_before, np.arange(len(slots) + 2))
     signs = template.signs[slots]
     return Cone(
-        rows[-1], sign, slots, rows[:-1], signs, checks, _due(rows[:-1], checks), sites, probes, starts, site_classes, classes, reachable
+        rows[-1],
+        sign,
+        slots,
+        rows[:-1],
+        signs,
+        checks,
+        _due(rows[:-1], checks),
+        sites,
+        probes,
+        starts,
+        site_classes,
+        classes,
+        reachable,
     )
 
 

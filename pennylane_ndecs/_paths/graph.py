@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .bits import kernel, local_code, inline
+from .bits import inline, kernel, local_code
 from .cones import CODES, Cone
 from .growth import Grown
 

@@ -39,7 +39,9 @@ def _find_movers(strings: np.ndarray, count: int, generators: np.ndarray, slot: 
 
 
 @kernel
-def _pair_up(strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray, partners: np.ndarray) -> None:
+def _pair_up(
+    strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray, partners: np.ndarray
+) -> None:
     """Note for each moving string the live string that is its product with the generator, or -1.
 
     The later of two partners gets -2.
@@ -184,9 +186,9 @@ def _truncate(live: tuple, count: int, keep: int, dropped: np.ndarray) -> None:
     _, sums, nodes = live
     sizes = np.abs(sums[:count, _AMPLITUDE])
     bar = np.partition(sizes, count - keep)[count - keep]
-    ties = keep - np.count_nonzero(sizes > bar)
+    ties = keep - int(np.count_nonzero(sizes > bar))
     for row in range(count):
-        ties -= sizes[row] == bar
+        ties -= int(sizes[row] == bar)
         if sizes[row] < bar or (sizes[row] == bar and ties < 0):
             dropped[0] += sizes[row]
             dropped[1] += sizes[row] ** 2
@@ -271,7 +273,14 @@ class Rule(NamedTuple):
     most_nodes: int = 0
 
 
-def grow(cone: Cone, cos: np.ndarray, sin: np.ndarray, rule: Rule, rng: np.random.Generator | None = None, rates: np.ndarray | None = None) -> Grown:
+def grow(
+    cone: Cone,
+    cos: np.ndarray,
+    sin: np.ndarray,
+    rule: Rule,
+    rng: np.random.Generator | None = None,
+    rates: np.ndarray | None = None,
+) -> Grown:
     """Grow a reachable cone, given the weight of each slot's two branches."""
     draws = np.zeros(len(cos)) if rng is None else rng.random(len(cos))
     arrays = (cone.string, cone.generators, cone.signs, cone.checks, cone.due)
@@ -285,7 +294,9 @@ def rough_value(cone: Cone, cos: np.ndarray, sin: np.ndarray, rates: np.ndarray,
     return cone.sign * grown.value if grown.grain < 0.05 else np.nan
 
 
-def propagate(cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, threshold: float, rates: np.ndarray | None = None) -> tuple[float, np.ndarray, bool]:
+def propagate(
+    cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, threshold: float, rates: np.ndarray | None = None
+) -> tuple[float, np.ndarray, bool]:
     """Sparse Pauli Dynamics, under noise if ``rates`` are given.
 
     Returns the value, the sums of the dropped amplitudes and of their squares, and whether the width sufficed.

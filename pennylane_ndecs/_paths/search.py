@@ -52,9 +52,9 @@ def _guide(weights: np.ndarray) -> np.ndarray:
 
 def census(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generator) -> Graph:
     """A graph that represents the paths by these non-negative weights. It is empty if none was found."""
-    graph = complete_graph(cone)
-    if graph is not None:
-        return graph
+    whole = complete_graph(cone)
+    if whole is not None:
+        return whole
     for tilt in _TILTS:
         graph = Graph(cone, grow(cone, _guide(cos), _guide(sin), Rule(False, SAMPLE, _FIRST_WIDTH, tilt=tilt), rng))
         if graph.complete or not graph.empty:

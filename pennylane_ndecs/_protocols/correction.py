@@ -5,6 +5,7 @@ unit gain, it is only the part of the value that comes from paths being damped u
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -58,18 +59,21 @@ def _moments(graph: Graph, cos: np.ndarray, sin: np.ndarray, signs: np.ndarray, 
     return mass, first, second
 
 
-def _remainders(graph: Graph, rows: tuple, rates: np.ndarray, weights: np.ndarray, spread: np.ndarray, slopes: bool) -> list:
+def _remainders(
+    graph: Graph, rows: tuple, rates: np.ndarray, weights: np.ndarray, spread: np.ndarray, slopes: bool
+) -> list:
     """The remainder and the ideal value, each with its variance, and the remainder's derivatives."""
     cos, sin, signs = rows
     damping, parts = graph.damping(rates), []
     if graph.complete and not slopes:
         ideal, zero = graph.totals(cos, sin), np.zeros(len(cos))
-        noisy = graph.totals(*_patterned(cos, sin, signs), damping).reshape(weights.shape)
-        return [ideal - (weights * noisy).sum(axis=1), zero, ideal, zero, np.zeros((len(cos), 0))]
+        readings = graph.totals(*_patterned(cos, sin, signs), damping).reshape(weights.shape)
+        return [ideal - (weights * readings).sum(axis=1), zero, ideal, zero, np.zeros((len(cos), 0))]
     for chunk in graph.chunks(len(cos)):
         ideal = graph.flows(cos[chunk], sin[chunk])
-        noisy = sum(
-            graph.flows(cos[chunk], sin[chunk] * sign, damping) * weight for sign, weight in zip(signs, weights[chunk].T)
+        noisy: Any = sum(
+            graph.flows(cos[chunk], sin[chunk] * sign, damping) * weight
+            for sign, weight in zip(signs, weights[chunk].T)
         )
         left = ideal - noisy
         by_rate = graph.exposure(noisy) if slopes else np.zeros((len(left[1]), 0))
@@ -81,7 +85,7 @@ def _correct(cone: Cone, rows: tuple, rates: np.ndarray, read: tuple, work: tupl
     cos, sin, signs = rows
     means, noise = read
     effort, slopes, rng = work
-    odds = path_odds(cos, sin) if len(signs) > 1 else (cos**2, sin**2)
+    odds: tuple[np.ndarray, np.ndarray] = path_odds(cos, sin) if len(signs) > 1 else (cos**2, sin**2)
     paths = census(cone, *odds, rng)
     mass, first, second = _moments(paths, *odds, signs, rates)
     if len(signs) > 1:

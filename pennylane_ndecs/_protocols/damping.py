@@ -128,7 +128,7 @@ class _Solver:
         shots = np.maximum(data.shots, 1)
         self.kernel = np.tensordot(self.variances, self.kernels, 1)
         covariance = self.kernel * slope * slope[:, None]
-        for which in np.flatnonzero(self.departures):
+        for which in np.flatnonzero(self.departures).tolist():
             covariance += self.departures[which] * self.departure(which)
         self.noise = (data.shots > 0) * ((1 - slope**2).clip(min=0) + 2 / shots) / shots
         self.noise += 1e-14 * covariance.trace() + 1e-20
@@ -153,7 +153,7 @@ class _Solver:
         counted = (flat @ (self.inverse * self.slope * self.slope[:, None]).ravel() * self.variances).clip(min=0)
         self.variances = ((seen + self.expected) / (counted + 1)).clip(1e-3 * self.expected, 1e3 * self.expected)
         self.variances[LEVEL] = self.expected[LEVEL]
-        for which in np.flatnonzero(self.departures):
+        for which in np.flatnonzero(self.departures).tolist():
             kernel = self.departure(which)
             ratio = self.pulls @ kernel @ self.pulls / max(np.vdot(self.inverse, kernel), 1e-300)
             self.departures[which] = min(self.departures[which] * np.clip(ratio, 1e-3, 1e3), 1.0)

@@ -33,7 +33,9 @@ class Design:
         doubt: the mean variance that the calibration is expected to leave in a target.
     """
 
-    def __init__(self, experiment: Experiment, settings: Settings, sizes: Sizes, known: Calibration, stage: int) -> None:
+    def __init__(
+        self, experiment: Experiment, settings: Settings, sizes: Sizes, known: Calibration, stage: int
+    ) -> None:
         self._experiment, self._settings, self._sizes = experiment, settings, sizes
         self._rng = experiment.rng(stage)
         limits = (96 if len(experiment.words) <= 500 else 24, effort_per_graph(experiment))
@@ -51,6 +53,7 @@ class Design:
         self.doubt = float(np.sum([s.doubt for s in surveys]) / len(size))
         squares = experiment.importance**2 * self.live
         self.spreads = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
+        self._usual_spreads = self.spreads.sum(axis=0) / np.count_nonzero(self.spreads, axis=0).clip(min=1)
         pooled = np.array([s.pool is not None for s in surveys])
         least = squares * pooled * (size**2 + 0.01) * reading_variance(1)
         needs = self._by_group(np.maximum(np.transpose([s.need for s in surveys]), least))
@@ -63,7 +66,9 @@ class Design:
         return np.sqrt(np.transpose([variances[:, terms].sum(axis=1) for terms in self._experiment.groups]))
 
     def _shares(self, target: int) -> np.ndarray:
-        return self.spreads[target] / max(self.spreads[target].sum(), 1e-300)
+        """All targets divide their shots alike among the bases they need, so that they can share PUBs."""
+        spreads = self._usual_spreads * (self.spreads[target] > 0)
+        return spreads / max(spreads.sum(), 1e-300)
 
     def shot_variance(self, shots: int | None) -> float:
         """The mean variance to expect in a target from this many shots of its own."""
@@ -72,12 +77,16 @@ class Design:
     def choose_patterns(self, shots: int | None) -> None:
         """Pick each group's patterns for the target that has the most at risk there."""
         experiment, count = self._experiment, self._settings.n_patterns
-        if count is None and self._settings.budget and shots < 20 * self._sizes.least:  # type: ignore[operator]
+        if count is None and self._settings.budget and (shots or 0) < 20 * self._sizes.least:
             return
         stakes = self._by_group(experiment.importance**2 * self._risks)
-        for group in np.flatnonzero(self.spreads.any(axis=0)):
+        for group in np.flatnonzero(self.spreads.any(axis=0)).tolist():
             terms, target = experiment.groups[group], int(np.argmax(stakes[:, group]))
-            described = (list(experiment.words_of(group)), experiment.importance[target, terms], self._risks[target, terms])
+            described = (
+                list(experiment.words_of(group)),
+                experiment.importance[target, terms],
+                self._risks[target, terms],
+            )
             own = max(shots * self._shares(target)[group], 1) if shots else _EXACT_SHOTS
             self.patterns[group], self._pattern_shares[group] = choose_patterns(
                 experiment.template, described, experiment.angles[target], own, count, self._rng
@@ -91,7 +100,7 @@ class Design:
 
     def target_rows(self, budget: int | None) -> list[TargetRow]:
         """Every target under every pattern, each target on ``budget`` shots if there is one."""
-        rows = []
+        rows: list[TargetRow] = []
         for target in range(len(self.spreads)):
             shares = self._shares(target)
             replicates = self._sizes.copies(shares)
@@ -107,7 +116,9 @@ class Design:
             if budget is not None:
                 pull = np.array(weights)
                 total = budget if pull.any() else min(budget, _RAW_ONLY_SHOTS * len(keys))
-                shots = allot(total, np.where(pull > 0, pull, 0.01 / len(keys)), LEAST_SHOTS * np.array(copies)) // copies
+                shots = (
+                    allot(total, np.where(pull > 0, pull, 0.01 / len(keys)), LEAST_SHOTS * np.array(copies)) // copies
+                )
             rows += map(self.row, keys, shots, copies)
         return rows
 
@@ -123,7 +134,9 @@ class Design:
         for group in np.flatnonzero(counts).tolist():
             pools = [pool for term in experiment.groups[group] if (pool := self._surveys[term].pool)]
             shots = int(each[group] * frames)
-            turns, explained = pack(pools, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng)
+            turns, explained = pack(
+                pools, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng
+            )
             ideals = ideal_values(experiment.layout, turns, experiment.words_of(group))
             fresh += [Clifford(row, group, ideal, shots, next(times)) for row, ideal in zip(turns, ideals)]
             doubt -= explained / len(self.spreads)

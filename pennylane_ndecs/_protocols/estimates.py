@@ -47,7 +47,7 @@ Tallies = dict[tuple[int, int, int], Tally]
 
 def effort_per_graph(experiment: Experiment) -> int:
     """The nodes that step 6 may spend on one term of one target: a few seconds' work over all of them."""
-    return int(np.clip(6e7 / max(np.count_nonzero(experiment.importance), 1), 1e5, 4e6))
+    return int(np.clip(6e7 / max(int(np.count_nonzero(experiment.importance)), 1), 1e5, 4e6))
 
 
 class Estimates:

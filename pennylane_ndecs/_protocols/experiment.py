@@ -1,15 +1,14 @@
 """What goes into a protocol and what comes out."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._template import Layout, Plan, Readings, Template, Word, group_words, template_of
-
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,11 @@ class Factored:
             kept = Calibration()
         self._design = design = self._survey(kept)
         own, self._reserve = self._split(self._first_budget())
-        if kept.cliffords and self._reserve is not None and self._reserve * (1 - _CHECK - _TOP_UP) < sizes.least_for_cliffords:
+        if (
+            kept.cliffords
+            and self._reserve is not None
+            and self._reserve * (1 - _CHECK - _TOP_UP) < sizes.least_for_cliffords
+        ):
             kept = Calibration()
             self._design = design = self._survey(kept)
         own_shots = own or (settings.shots and settings.shots * int(sizes.copies(np.ones(1)).max()))
@@ -79,7 +83,9 @@ class Factored:
         if budget is None:
             return None, None
         sizes = self._sizes
-        alone = np.clip(self._design.clifford_share * budget, sizes.least_for_cliffords, budget - sizes.least_for_target)
+        alone = np.clip(
+            self._design.clifford_share * budget, sizes.least_for_cliffords, budget - sizes.least_for_target
+        )
         shared = int(alone * np.sqrt(self._targets))
         return budget - -(-shared // self._targets), shared
 
@@ -150,7 +156,11 @@ class Factored:
         shared, left = 0, settings.budget - self._spent
         for target, parts in enumerate(variances):
             worst = int(np.argmax(parts.total))
-            if parts.total[worst] <= settings.precision**2 or self._hopeless(parts)[worst] or left[target] < sizes.least:
+            if (
+                parts.total[worst] <= settings.precision**2
+                or self._hopeless(parts)[worst]
+                or left[target] < sizes.least
+            ):
                 continue
             keys = [key for key in self._tallies if key[0] == target]
             have = np.array([sum(self._tallies[key].shots) for key in keys] + [0.0])
@@ -163,7 +173,9 @@ class Factored:
                 wanted = have * (8.0 if parts.lost[worst] > 0 else 0.1)
             spent = self._spent[target]
             total = int(min(np.clip(wanted.sum(), max(0.1 * rounds * spent, sizes.least), 30 * spent), left[target]))
-            copies = np.where([key[2] == 0 for key in keys], sizes.copies(np.zeros(1))[[k[1] for k in keys]], sizes.frames)
+            copies = np.where(
+                [key[2] == 0 for key in keys], sizes.copies(np.zeros(1))[[k[1] for k in keys]], sizes.frames
+            )
             least = np.append(LEAST_SHOTS * copies, sizes.least_for_cliffords) * (wanted > 0)
             if least.sum() <= total:
                 extra = allot(total, wanted, least)
@@ -175,7 +187,9 @@ class Factored:
         return rows, shared if shared >= sizes.least_for_cliffords else 0
 
     def _hopeless(self, parts: Variances) -> np.ndarray:
-        return (parts.sampled < 0.1 * parts.total) & (parts.total - parts.sampled > (self._settings.precision or 0) ** 2)
+        return (parts.sampled < 0.1 * parts.total) & (
+            parts.total - parts.sampled > (self._settings.precision or 0) ** 2
+        )
 
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
         precision = self._settings.precision
@@ -190,6 +204,9 @@ class Factored:
                 verdict = replace(verdict, precision_met=met, warnings=warnings)
             verdicts.append(verdict)
         found = general + tuple(text for verdict in verdicts for texts in verdict.warnings for text in texts)
-        if not verdicts and (estimates.lost * self._experiment.importance).max() > 0.1 * self._experiment.importance.max():
+        if (
+            not verdicts
+            and (estimates.lost * self._experiment.importance).max() > 0.1 * self._experiment.importance.max()
+        ):
             found += (diagnostics.DECAYED,)
         return Outcome(estimates.values, verdicts, tuple(dict.fromkeys(found)), self.calibration.damping_table())

@@ -4,11 +4,11 @@ import numpy as np
 
 from .._paths import Cone, Graph, branches, census, clifford_values, cone_of, refine, trace
 from .._template import QUARTER, Gate, Layout, Plan, Readings, Row, ideal_values
+from .._template.lemmas import draw_turns, four_terms
 from . import diagnostics
 from .budget import LEAST_SHOTS, refuse_small_budget
 from .calibration import Calibration
 from .experiment import Experiment, Outcome, Settings, Steps, Verdict
-from .lemmas import draw_turns, four_terms
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
 _MOST_INSERTIONS = 10
@@ -118,7 +118,9 @@ class Paper:
             rng = experiment.rng(target)
             turns = sample_cliffords(experiment, target, n_cliffords, rng)
             self._ideals.append(ideal_values(experiment.layout, turns, experiment.words))
-            table = tuple(Row(a, words, self._shots, settings.frames) for a in [angles, *turns * QUARTER] for words in bases)
+            table = tuple(
+                Row(a, words, self._shots, settings.frames) for a in [angles, *turns * QUARTER] for words in bases
+            )
             patterns = sample_patterns(experiment.layout, n_patterns, settings.pattern_distribution, rng)
             self.plans += [Plan(with_insertions(experiment.layout, pattern), table) for pattern in patterns]
 
@@ -153,6 +155,8 @@ class Paper:
         sums, doubts = np.transpose([_classical(cone, experiment.angles[target], rng) for cone in cones])
         value, variance, doubt = forms(values), np.array(variances), slopes**2 @ doubts
         low, high, apart = diagnostics.interval(value, variance, np.full(len(value), 1e6), (forms(sums), doubt))
-        warnings = [(diagnostics.TOO_FEW,) if flag else () for flag in apart | (doubt > variance + 1e-4)]
+        warnings = [(diagnostics.TOO_FEW,) * int(flag) for flag in apart | (doubt > variance + 1e-4)]
         raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
-        return values, Verdict(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))
+        return values, Verdict(
+            value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients)
+        )

@@ -116,7 +116,7 @@ def _teachings(cone: Cone, template: Template, turns: np.ndarray, goals: np.ndar
         a, b = (scipy.linalg.solve_triangular(root, old @ other.T, lower=True) for other in (paths, aims))
         covariance, cross, left = covariance - a.T @ a, cross - a.T @ b, left - (b**2).sum(axis=0)
     if cross.shape[1] > len(cross):
-        cross = np.linalg.qr(cross.T, mode="r").T
+        cross = scipy.linalg.qr(cross.T, mode="economic")[1].T
     return Pool(cone.slots, turns, traces.met, covariance, cross), need, left.clip(min=0)
 
 

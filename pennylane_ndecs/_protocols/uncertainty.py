@@ -40,7 +40,7 @@ def _shot_variances(scaled: list[np.ndarray], tallies: list, twirled: bool) -> l
 
     Copies of a circuit show the variance of a sum of terms directly, whatever their covariance.
     """
-    results, inflation, freedom = [], 1.0, np.full(len(scaled[0]), _MANY)
+    results, inflation, freedom = [], np.ones(1), np.full(len(scaled[0]), _MANY)
     for weights, tally in zip(scaled, tallies):
         variance = weights**2 @ tally.variance
         if len(tally.means) > 1:
@@ -120,7 +120,10 @@ def verdict_of(
 ) -> Verdict:
     forms, values = experiment.forms[target], estimates.values[target]
     value, total = forms(values), variances.total
-    classical = (forms(estimates.ideal[target].clip(-2, 2)), forms.slopes(values).power(2) @ estimates.ideal_variance[target])
+    classical = (
+        forms(estimates.ideal[target].clip(-2, 2)),
+        forms.slopes(values).power(2) @ estimates.ideal_variance[target],
+    )
     low, high, apart = diagnostics.interval(value, total, variances.freedom, classical)
     flags = {
         diagnostics.DECAYED: variances.lost > 0.25 * total,

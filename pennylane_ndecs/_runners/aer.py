@@ -41,6 +41,7 @@ class AerRunner(QiskitRunner):
         return "statevector" if method in ("automatic", "stabilizer") else method
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        self.track_batch(len(circuits))
         options = {key: value for key, value in self.run_options.items() if hasattr(self.backend.options, key)}
         jobs: dict[tuple, list[int]] = {}
         for index, circuit in enumerate(circuits):
@@ -52,7 +53,9 @@ class AerRunner(QiskitRunner):
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 angles = np.array([circuits[index].angles for index in indices])
                 binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
-                options.update(shots=shots, memory=False, method=self._method(layout), seed_simulator=self.fresh_seed(rng))
+                options.update(
+                    shots=shots, memory=False, method=self._method(layout), seed_simulator=self.fresh_seed(rng)
+                )
                 if template.parameters:
                     result = self.backend.run([template], parameter_binds=binds, **options).result()
                 else:

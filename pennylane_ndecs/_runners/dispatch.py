@@ -44,7 +44,7 @@ class Batch:
         stream = (means[place] for place in np.argsort(self._order))
 
         def merged(pieces: list[int]) -> np.ndarray:
-            return next(stream) if len(pieces) == 1 else sum(n * next(stream) for n in pieces) / sum(pieces)
+            return next(stream) if len(pieces) == 1 else np.average([next(stream) for _ in pieces], 0, pieces)
 
         return [
             [signs * np.array([merged(pieces) for _ in range(copies)]) for copies, signs, pieces in rows]
@@ -79,7 +79,9 @@ class _Ledger:
 
 def _keys(circuits: list[Circuit], context: str) -> list[str]:
     # Angles are rounded so that a last digit, which may differ between machines, does not cost a rerun.
-    texts = (repr((context, i, c.layout.digest, (c.angles.round(10) + 0.0).tolist(), c[2:])) for i, c in enumerate(circuits))
+    texts = (
+        repr((context, i, c.layout.digest, (c.angles.round(10) + 0.0).tolist(), c[2:])) for i, c in enumerate(circuits)
+    )
     return [hashlib.sha256(text.encode()).hexdigest()[:32] for text in texts]
 
 
@@ -90,9 +92,13 @@ def dispatch(batch: Batch, runner: Runner, progress: bool | None, seed: tuple[in
     means = {index: journal.readings[key] for index, key in enumerate(keys) if journal and key in journal.readings}
     missing = [index for index in range(len(circuits)) if index not in means]
     if missing:
+        if journal:
+            journal.append([])  # a file that cannot be written must fail before any shot is spent
         hidden = None if progress is None else not progress
         delay = 0.0 if progress else _QUIET_SECONDS
-        with tqdm(total=len(circuits), initial=len(means), unit="circuit", disable=hidden, delay=delay, leave=False) as bar:
+        with tqdm(
+            total=len(circuits), initial=len(means), unit="circuit", disable=hidden, delay=delay, leave=False
+        ) as bar:
             ledger = _Ledger([circuits[i] for i in missing], [keys[i] for i in missing], journal, bar)
             runner.run([circuits[i] for i in missing], ledger, np.random.default_rng([*seed, len(missing)]))
         means.update({index: ledger.means[place] for place, index in enumerate(missing)})

@@ -38,7 +38,9 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
     @functools.cache
     def skeleton(layout: Layout) -> tuple[list, list[int]]:
         known = made.setdefault(layout.labels, {})
-        fixed = [None if g.is_slot else operation(g, layout.labels, known, (g.turns or 0) * QUARTER) for g in layout.gates]
+        fixed = [
+            None if g.is_slot else operation(g, layout.labels, known, (g.turns or 0) * QUARTER) for g in layout.gates
+        ]
         return fixed, [place for place, gate in enumerate(layout.gates) if gate.is_slot]
 
     @functools.cache
@@ -66,7 +68,9 @@ class GenericRunner(Runner):
         with qml.QueuingManager.stop_recording(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                tapes, _ = self.device.preprocess_transforms()([qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])])
+                tapes, _ = self.device.preprocess_transforms()(
+                    [qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])]
+                )
             except qml.exceptions.DeviceError:
                 return False
         return not any(tape.shots for tape in tapes)
@@ -87,6 +91,8 @@ class GenericRunner(Runner):
         size = 1 if ledger.durable else -(-len(tapes) // (_UPDATES if ledger.watched else 1))
         for start in range(0, len(tapes), size):
             # Unlike ``device.execute``, this applies the transforms that carry a device's noise.
-            batch = functools.partial(qml.execute, tapes[start : start + size], self.device, interface=None, cache=False)
+            batch = functools.partial(
+                qml.execute, tapes[start : start + size], self.device, interface=None, cache=False
+            )
             results = with_retries(batch, (ConnectionError, TimeoutError))
             ledger.deliver(range(start, start + len(results)), [np.array(r, float).reshape(-1) for r in results])

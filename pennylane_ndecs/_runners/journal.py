@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Refusal
+
 FORMAT, VERSION = "pennylane-ndecs journal", 1
 _HEADER = (json.dumps({"format": FORMAT, "version": VERSION}) + "\n").encode()
 
@@ -22,13 +24,13 @@ class Journal:
         self._memos: dict[str, Any] = {}
         self._whole = 0  # bytes of the file that have been read as complete lines
         self._lines = 0
-        self.writing = True
+        self._unwritten: dict[str, Any] = {}
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise ValueError(f"journal must name a file in a folder that exists, not {str(self.path)!r}.")
         self.refresh()
 
-    def _refuse(self, problem: str) -> ValueError:
-        return ValueError(f"The journal {str(self.path)!r} {problem}. It was left untouched; give another path.")
+    def _refuse(self, problem: str) -> Refusal:
+        return Refusal(f"The journal {str(self.path)!r} {problem}. It was left untouched; give another path.")
 
     def _check_header(self, line: bytes) -> None:
         try:
@@ -69,24 +71,29 @@ class Journal:
                     if line.strip():
                         self._learn(json.loads(line))
                 except (ValueError, KeyError, TypeError, RecursionError):
+                    if not file.read(1):
+                        break
                     raise self._refuse(f"is damaged at line {self._lines + 1}") from None
                 self._whole, self._lines = self._whole + len(line), self._lines + 1
 
     def append(self, records: list[dict[str, Any]]) -> None:
         """Write records through to the disk, in place of a torn last line if there is one."""
         self.refresh()
+        records = [{"memo": key, "value": value} for key, value in self._unwritten.items()] + records
         text = "".join(json.dumps(record) + "\n" for record in records).encode()
         with self.path.open("ab") as file:
             file.truncate(self._whole)
             file.write(text if self._whole else _HEADER + text)
             file.flush()
             os.fsync(file.fileno())
+        self._unwritten.clear()
         self.refresh()
 
     def recall(self, key: str, make: Callable[[], Any]) -> Any:
-        """What an earlier run noted under this key. If nothing, ``make()``, which is then noted."""
-        if key not in self._memos:
-            if not self.writing:
-                return make()
-            self.append([{"memo": key, "value": make()}])
-        return self._memos[key]
+        """What an earlier run noted under this key. If nothing, ``make()``, which the next append notes."""
+        if key not in self._memos and key not in self._unwritten:
+            self._unwritten[key] = make()
+        return self._memos.get(key, self._unwritten.get(key))
+
+    def forget_unwritten(self, prefix: str) -> None:
+        self._unwritten = {key: value for key, value in self._unwritten.items() if not key.startswith(prefix)}

@@ -92,14 +92,16 @@ class QiskitRunner(Runner):
         return Compiled.from_json(self.journal.recall(f"layout {key}", transpiled))
 
     def size(self, layout: Layout) -> int:
-        return int(self.backend.num_qubits)
+        return int(self.backend.num_qubits or max(layout.labels) + 1)
 
     def build(self, layout: Layout, basis: Word) -> QuantumCircuit:
         circuit = device_circuit(layout, basis, self.size(layout), self.native_gates())
         if self._scheduling is None:
             return circuit
         placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
-        return transpile(circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination)
+        return transpile(
+            circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination
+        )
 
     def fresh_seed(self, rng: np.random.Generator) -> int | None:
         """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""
@@ -112,12 +114,15 @@ class QiskitRunner(Runner):
         seed = next((choice for choice in choices if choice is not None), None)
         return None if seed is None else int(np.random.default_rng([abs(seed), rng.integers(2**63)]).integers(1, 2**62))
 
+    def _track(self, **counts: int) -> None:
+        if self.device.tracker.active:
+            self.device.tracker.update(**counts)
+            self.device.tracker.record()
+
+    def track_batch(self, size: int) -> None:
+        self._track(batches=1, batch_len=size)
+
     def track(self, circuits: Sequence[Circuit]) -> None:
-        """Count one job on the user's device, as if it had gone through it."""
-        tracker = self.device.tracker
-        if tracker.active:
-            for circuit in circuits:
-                tracker.update(executions=1, shots=circuit.shots)
-                tracker.record()
-            tracker.update(batches=1, batch_len=len(circuits))
-            tracker.record()
+        """Count circuits on the user's device, as if they had gone through it."""
+        for circuit in circuits:
+            self._track(executions=1, shots=circuit.shots)

@@ -19,7 +19,14 @@ from .qiskit_base import QiskitRunner
 MOST_EXECUTIONS = 10_000_000
 MOST_SECONDS = 3 * 3600
 
-_NOT_THE_SAMPLERS = ("default_precision", "resilience", "resilience_level", "seed_estimator", "seed_simulator")
+_NOT_THE_SAMPLERS = (
+    "default_precision",
+    "resilience",
+    "resilience_level",
+    "seed_estimator",
+    "seed_simulator",
+    "memory",
+)
 _STAND_IN_TWIRLS = 8
 _CONNECTION = (ConnectionError, TimeoutError, RequestsApiError, exceptions.IBMApiError)
 _JOB_LOST = (
@@ -51,7 +58,9 @@ class SamplerRunner(QiskitRunner):
     def _sampler(self, rng: np.random.Generator) -> Any:
         sampler = runtime.SamplerV2(mode=getattr(self.inner, "session", None) or self.backend)
         sampler.options.update(twirling=self._twirling)
-        sampler.options.update(**{key: value for key, value in self.run_options.items() if key not in _NOT_THE_SAMPLERS})
+        sampler.options.update(
+            **{key: value for key, value in self.run_options.items() if key not in _NOT_THE_SAMPLERS}
+        )
         if (seed := self.fresh_seed(rng)) is not None:
             sampler.options.simulator.seed_simulator = seed
         return sampler
@@ -90,7 +99,9 @@ class SamplerRunner(QiskitRunner):
                 load += cost
         return jobs
 
-    def _submit(self, circuits: Sequence[Circuit], job: list[list[int]], ledger: Ledger, rng: np.random.Generator) -> Any:
+    def _submit(
+        self, circuits: Sequence[Circuit], job: list[list[int]], ledger: Ledger, rng: np.random.Generator
+    ) -> Any:
         pubs = []
         for members in job:
             layout, _, words, shots = circuits[members[0]]
@@ -100,6 +111,7 @@ class SamplerRunner(QiskitRunner):
             handle = with_retries(functools.partial(self._sampler(rng).run, pubs), _CONNECTION)
         indices = [index for members in job for index in members]
         ledger.submitted(indices, handle.job_id())
+        self.track_batch(len(indices))
         self.track([circuits[index] for index in indices])
         return handle
 
@@ -116,7 +128,7 @@ class SamplerRunner(QiskitRunner):
 
     def _recover(self, circuits: Sequence[Circuit], ledger: Ledger) -> set[int | None]:
         """Fetch the jobs that an interrupted run had submitted. Local backends keep none."""
-        fetch = getattr(getattr(self.backend, "service", None), "job", None)
+        fetch: Any = getattr(getattr(self.backend, "service", None), "job", None)
         recovered: set[int | None] = {None}
         for job_id, indices in reversed(ledger.open_jobs().items()) if fetch else ():
             wanted = [None if index in recovered else index for index in indices]

@@ -84,9 +84,12 @@ def _affine(angle: Any) -> tuple[float, dict[int, float]]:
 def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
     """The physical layout of a transpiled ``logical_circuit``, on the qubits that it uses."""
     circuit = _translated(circuit, _FROM_QISKIT)
-    steps = [(step, [circuit.find_bit(q).index for q in step.qubits]) for step in circuit.data if step.name != "barrier"]
+    steps = [
+        (step, [circuit.find_bit(q).index for q in step.qubits]) for step in circuit.data if step.name != "barrier"
+    ]
     place = {qubit: index for index, qubit in enumerate(sorted({q for _, qubits in steps for q in qubits}))}
-    gates, offset, rows, columns, values = [], [], [], [], []
+    gates, rows, columns, values = [], [], [], []
+    offset: list[float] = []
     ends = [0] * circuit.num_clbits
     for step, qubits in steps:
         wires = tuple(place[qubit] for qubit in qubits)

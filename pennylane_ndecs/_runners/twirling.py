@@ -75,6 +75,8 @@ def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, lis
     move(range(len(layout.labels)))
     signs = []
     for row, start, stop in zip(plan.rows, starts, starts[1:]):
-        odd = [_anticommute(frames[start:stop, [w for w, _ in word]], "".join(p for _, p in word)) for word in row.words]
+        odd = [
+            _anticommute(frames[start:stop, [w for w, _ in word]], "".join(p for _, p in word)) for word in row.words
+        ]
         signs.append(1 - 2 * np.transpose(odd))
     return _twirled_layout(layout), np.transpose(columns), signs

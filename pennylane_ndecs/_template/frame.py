@@ -31,7 +31,7 @@ def _gate_sites(layout: Layout) -> Iterator[Site]:
     """After every gate, before it too if it is a rotation on several wires, and at readout."""
     for index, gate in enumerate(layout.gates):
         active = tuple(w for w, letter in itertools.zip_longest(gate.wires, gate.axis) if letter != "I")
-        pairs = list(itertools.pairwise(active))
+        pairs: list[tuple[int, ...]] = list(itertools.pairwise(active))
         if gate.axis:
             yield from (Site(index, f"before {gate.name}", pair) for pair in pairs)
         yield from (Site(index + 1, gate.name, wires) for wires in pairs or [active])

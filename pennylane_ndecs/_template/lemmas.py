@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._template import QUARTER
+from .gates import QUARTER
 
 
 def four_terms(angles: np.ndarray, noise: np.ndarray | float = 0.0) -> np.ndarray:
@@ -25,4 +25,4 @@ def draw_turns(coefficients: np.ndarray, count: int, rng: np.random.Generator) -
     """Rows of quarter turns, each slot drawn in proportion to the size of its coefficients."""
     bounds = np.cumsum(np.abs(coefficients), axis=-1)
     draws = rng.random((count, len(coefficients))) * bounds[:, -1]
-    return sum((draws >= bounds[:, k]).view(np.int8) for k in range(3))  # type: ignore[return-value]
+    return np.sum([draws >= bounds[:, k] for k in range(3)], axis=0, dtype=np.int8)

@@ -5,16 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from ._parallel import spread_over
-from ._paths import branches, clifford_values, cone_of, idle_rotations, propagate
-from ._protocols.lemmas import draw_turns
-from ._template import Template, Word
+from .._parallel import spread_over
+from .._paths import branches, clifford_values, cone_of, idle_rotations, propagate
+from .._template import Template, Word
+from .._template.lemmas import draw_turns
 
 _CELLS = 4_000_000
 
 
 def monte_carlo(
-    template: Template, words: Sequence[Word], coefficients: np.ndarray, dynamic: bool, draws: tuple[int, np.random.Generator]
+    template: Template,
+    words: Sequence[Word],
+    coefficients: np.ndarray,
+    dynamic: bool,
+    draws: tuple[int, np.random.Generator],
 ) -> scipy.sparse.csr_array:
     """Each word's signed, weighted value in each sampled Clifford circuit.
 

@@ -1,0 +1,53 @@
+"""Every demo, figure and benchmark runs, small."""
+
+import importlib
+
+import pytest
+
+from demos import classifier, qaoa_maxcut, quickstart, vqe_h2
+
+
+def quick(folder):
+    return ["--quick", "--output", str(folder)]
+
+
+def test_the_quickstart_prints_both_jobs(capsys):
+    quickstart.main(["--quick"])
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    raw, estimate, exact = (
+        [float(line[1]) for line in lines if line[:1] == [name]] for name in ("raw", "estimate", "exact")
+    )
+    assert len(exact) == 2 and estimate == pytest.approx(exact, rel=0.02) and raw != pytest.approx(exact, rel=0.05)
+
+
+def test_vqe(tmp_path):
+    errors = vqe_h2.main(quick(tmp_path))
+    assert errors["raw"] > 0.02 > abs(errors["ndecs"]) and (tmp_path / "vqe_h2.png").exists()
+
+
+def test_qaoa(tmp_path):
+    cuts = qaoa_maxcut.main(quick(tmp_path))
+    assert cuts["ndecs"] == pytest.approx(cuts["ideal"], abs=0.06) and (tmp_path / "qaoa_maxcut.png").exists()
+
+
+def test_the_classifier(tmp_path):
+    accuracies = classifier.main(quick(tmp_path))
+    assert accuracies["ndecs"] == pytest.approx(accuracies["ideal"], abs=0.1) and (tmp_path / "classifier.png").exists()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "kicked_ising",
+        *(f"paper.{n}" for n in ("error_maps", "monte_carlo", "cost_against_depth", "spd_growth", "mirror_maps")),
+    ],
+)
+def test_a_figure_is_written(name, tmp_path):
+    importlib.import_module(f"demos.{name}").main(quick(tmp_path))
+    assert (tmp_path / f"{name.split('.')[-1]}.png").stat().st_size > 5_000
+
+
+@pytest.mark.parametrize("name", ["accuracy", "coverage", "hardware", "peers", "scaling", "speed", "training"])
+def test_a_benchmark_prints_its_table(name, capsys):
+    importlib.import_module(f"demos.benchmarks.{name}").main(["--quick"])
+    assert sum(line.startswith("| ") for line in capsys.readouterr().out.splitlines()) >= 2
