@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     noise = cases.uneven_noise(heavy_hex_edges(), options.seed)
     published = json.loads(Path(options.reference).read_text())["series"] if options.reference else None
     made, axes = figure(1, 2)
-    print_header("Observable", "Raw error", "Error", "Intervals that cover", "Most circuits", "Seconds for each angle")
+    print_header("Observable", "Raw error", "Error", "Most circuits", "Seconds for each angle")
     for ax, name, title in zip(axes, ("magnetisation", "weight_10"), ("Magnetisation", "Weight-10 observable")):
         points, start = [kicked(name, ANGLES[k], 2 if options.quick else 5) for k in chosen], time.perf_counter()
         estimates = [case.estimate(noise, options.seed + k, shot_budget=budget) for k, case in zip(chosen, points)]
@@ -60,8 +60,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             reference = np.array([ndecs.classical.spd(case.qnode(ideal), max_terms=2**19)().value for case in points])
         raw, value, low, high = np.transpose([(e.raw, e.value, *e.interval) for e in estimates])
         errors = (f"{np.abs(values - reference).mean():.4f}" for values in (raw, value))
-        covered = np.count_nonzero((low - 2e-4 <= reference) & (reference <= high + 2e-4))
-        print_row([name, *errors, f"{covered} of {len(points)}", max(e.circuits for e in estimates), f"{seconds:.0f}"])
+        print_row([name, *errors, max(e.circuits for e in estimates), f"{seconds:.0f}"])
         ax.plot(ANGLES[chosen], reference, color="black", linewidth=1, label="reference")
         ax.plot(ANGLES[chosen], raw, "x", color="tab:red", label="raw")
         ax.errorbar(

@@ -1,7 +1,7 @@
 """QAOA for MaxCut on a 3-regular graph of six nodes, trained with torch.
 
-Noise drags the measured cut towards that of a random guess, and shifts the best angles. The same Adam
-loop runs on an ideal device, on the noisy emulator, and on the estimator around that emulator.
+Noise drags the measured cut towards that of a random guess. The same Adam loop
+runs on an ideal device, on the noisy emulator, and on the estimator around that emulator.
 """
 
 from collections.abc import Sequence

@@ -24,6 +24,7 @@ from .._template import QUARTER, Template, Word, multiply
 from .lowering import NoisyLayout
 
 _USUAL_EFFORT = 300_000
+_SMALL = 5_000  # nodes for each slot, enough for every string on six qubits
 _GREATEST_EFFORT = 25_000_000  # nodes; about a gigabyte
 _STABLE = 0.1  # the error at the usual effort up to which more sampling is likely to help
 _MOST_STRINGS = 1_000_000
@@ -85,7 +86,7 @@ def _term(
     cos, sin, rows = cos[branching], sin[branching], np.flatnonzero(branching)
     for near in neighbourhoods(cone, cos, sin) if len(rows) else ():
         task = (cone, rates[cone.features], (cos[near], sin[near]))
-        found, error = _sums(*task, aim, _USUAL_EFFORT)
+        found, error = _sums(*task, aim, min(max(_USUAL_EFFORT, _SMALL * len(cone.slots)), _GREATEST_EFFORT))
         if bound < error < _STABLE:
             found, error = _sums(*task, bound / 2, _GREATEST_EFFORT)
         if error > bound:

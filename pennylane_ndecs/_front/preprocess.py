@@ -17,8 +17,8 @@ def _first(results: Any) -> Any:
     return results[0]
 
 
-def _deferred(tape: Any) -> Any:
-    """Replace mid-circuit measurements by controlled gates, with a spare wire for each reuse."""
+def _deferred(tape: Any) -> tuple[Any, list]:
+    """Replace mid-circuit measurements by controlled gates, on numbered wires. Also returns the old labels."""
     if any(getattr(op, "postselect", None) is not None for op in tape.operations):
         raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
     if any(not mp.wires and mp.obs is None and mp.mv is None for mp in tape.measurements):

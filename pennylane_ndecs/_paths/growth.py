@@ -186,9 +186,9 @@ def _truncate(live: tuple, count: int, keep: int, dropped: np.ndarray) -> None:
     _, sums, nodes = live
     sizes = np.abs(sums[:count, _AMPLITUDE])
     bar = np.partition(sizes, count - keep)[count - keep]
-    ties = keep - int(np.count_nonzero(sizes > bar))
+    ties = keep - (sizes > bar).sum()
     for row in range(count):
-        ties -= int(sizes[row] == bar)
+        ties -= sizes[row] == bar
         if sizes[row] < bar or (sizes[row] == bar and ties < 0):
             dropped[0] += sizes[row]
             dropped[1] += sizes[row] ** 2

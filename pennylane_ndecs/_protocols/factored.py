@@ -1,23 +1,21 @@
 """The factored protocol: calibrate on Clifford circuits, read the targets, correct them, and judge."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._template import Plan, Readings
 from . import diagnostics
-from .budget import LEAST_SHOTS, Sizes, allot, refuse_small_budget
+from .budget import Sizes, refuse_small_budget
 from .calibration import Calibration, Clifford
 from .design import Design, TargetRow
 from .estimates import Estimates, Tallies, Tally
 from .experiment import Experiment, Outcome, Settings, Steps
+from .precision import MOST_ROUNDS, extra_shots, with_reason
 from .uncertainty import Variances, variances_of, verdict_of
 
 # With a kept calibration, the shots that a new one would take are a reserve. These parts of it go to the
 # drift check and to a top-up. The rest is spent only if the check fails.
 _CHECK, _TOP_UP = 0.15, 0.45
 _MOST_KEPT = 300  # circuits in one basis, past which a calibration is begun again
-_MOST_ROUNDS = 12
 
 
 class Factored:
@@ -133,7 +131,7 @@ class Factored:
             yield from self._round([], left, 1.0)
         else:
             self.calibration = self._kept.extended(fresh, self.calibration.baseline)
-        for rounds in range(1, _MOST_ROUNDS + 1):
+        for rounds in range(1, MOST_ROUNDS + 1):
             self.calibration = self.calibration.fitted(experiment, settings.executor)
             gathered = (self._design.live, self._design.patterns, self._tallies)
             estimates = Estimates(experiment, settings, self.calibration, gathered, self._next_stage())
@@ -148,65 +146,31 @@ class Factored:
         return self._outcome(estimates, variances, general)
 
     def _more(self, variances: list[Variances], rounds: int) -> tuple[list[TargetRow], int]:
-        """The next round towards the precision: shots go where they remove the most variance."""
-        settings, sizes = self._settings, self._sizes
-        if settings.precision is None or settings.budget is None or rounds == _MOST_ROUNDS:
+        """The next round towards the precision: target rows, and shots for the shared calibration."""
+        precision, budget = self._settings.precision, self._settings.budget
+        if precision is None or budget is None or rounds == MOST_ROUNDS:
             return [], 0
         rows: list[TargetRow] = []
-        shared, left = 0, settings.budget - self._spent
+        shared, left = 0, budget - self._spent
+        cliffords = sum(clifford.shots for clifford in self.calibration.cliffords)
         for target, parts in enumerate(variances):
-            worst = int(np.argmax(parts.total))
-            if (
-                parts.total[worst] <= settings.precision**2
-                or self._hopeless(parts)[worst]
-                or left[target] < sizes.least
-            ):
-                continue
-            keys = [key for key in self._tallies if key[0] == target]
-            have = np.array([sum(self._tallies[key].shots) for key in keys] + [0.0])
-            have[-1] = sum(clifford.shots for clifford in self.calibration.cliffords)
-            spread = [parts.shots[key[1:]][worst] if key[1:] in parts.shots else 0.0 for key in keys]
-            pull = np.sqrt(have * [*spread, parts.calibration[worst]])
-            allowed = max(settings.precision**2 - (parts.total - parts.sampled)[worst], 0.1 * settings.precision**2)
-            wanted = (1.1 * pull * pull.sum() / allowed - have).clip(min=0)
-            if parts.lost[worst] > 0 or not wanted.any():
-                wanted = have * (8.0 if parts.lost[worst] > 0 else 0.1)
-            spent = self._spent[target]
-            total = int(min(np.clip(wanted.sum(), max(0.1 * rounds * spent, sizes.least), 30 * spent), left[target]))
-            copies = np.where(
-                [key[2] == 0 for key in keys], sizes.copies(np.zeros(1))[[k[1] for k in keys]], sizes.frames
-            )
-            least = np.append(LEAST_SHOTS * copies, sizes.least_for_cliffords) * (wanted > 0)
-            if least.sum() <= total:
-                extra = allot(total, wanted, least)
-                rows += [self._design.row(key, n // m, m) for key, n, m in zip(keys, extra, copies) if n]
-                shared = max(shared, int(extra[-1]))
-        for key, row in rows:
-            left[key[0]] -= row.shots * row.copies
+            have = {key[1:]: sum(tally.shots) for key, tally in self._tallies.items() if key[0] == target}
+            account = (rounds, self._spent[target], left[target])
+            own, wanted = extra_shots(parts, have, cliffords, precision, self._sizes, account)
+            for group, pattern, shots, copies in own:
+                rows.append(self._design.row((target, group, pattern), shots, copies))
+                left[target] -= shots * copies
+            shared = max(shared, wanted)
         shared = int(min(shared, left.min() * self._targets))
-        return rows, shared if shared >= sizes.least_for_cliffords else 0
-
-    def _hopeless(self, parts: Variances) -> np.ndarray:
-        return (parts.sampled < 0.1 * parts.total) & (
-            parts.total - parts.sampled > (self._settings.precision or 0) ** 2
-        )
+        return rows, shared if shared >= self._sizes.least_for_cliffords else 0
 
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
-        precision = self._settings.precision
+        experiment, precision = self._experiment, self._settings.precision
         general += diagnostics.calibration_warnings(self.calibration, self._settings.twirls > 0)
-        verdicts = []
-        for target, parts in enumerate(variances):
-            verdict = verdict_of(self._experiment, estimates, parts, target, general)
-            if precision is not None:
-                met = verdict.std_error <= precision
-                reasons = np.where(self._hopeless(parts), diagnostics.OUT_OF_REACH, diagnostics.BUDGET_SPENT).tolist()
-                warnings = [w if ok else (*w, why) for w, ok, why in zip(verdict.warnings, met, reasons)]
-                verdict = replace(verdict, precision_met=met, warnings=warnings)
-            verdicts.append(verdict)
+        verdicts = [verdict_of(experiment, estimates, parts, target, general) for target, parts in enumerate(variances)]
+        if precision is not None:
+            verdicts = [with_reason(verdict, parts, precision) for verdict, parts in zip(verdicts, variances)]
         found = general + tuple(text for verdict in verdicts for texts in verdict.warnings for text in texts)
-        if (
-            not verdicts
-            and (estimates.lost * self._experiment.importance).max() > 0.1 * self._experiment.importance.max()
-        ):
+        if not verdicts and (estimates.lost * experiment.importance).max() > 0.1 * experiment.importance.max():
             found += (diagnostics.DECAYED,)
         return Outcome(estimates.values, verdicts, tuple(dict.fromkeys(found)), self.calibration.damping_table())

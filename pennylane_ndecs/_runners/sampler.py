@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import qiskit_ibm_runtime as runtime
-from qiskit.transpiler import TranspilerError
+from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import exceptions
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
@@ -69,7 +69,7 @@ class SamplerRunner(QiskitRunner):
         pause = getattr(self.backend, "default_rep_delay", None) or 250e-6
         try:
             return pause + self.build(circuit.layout, basis_of(circuit.words)).estimate_duration(self.backend.target)
-        except (TranspilerError, runtime.exceptions.QiskitError):
+        except QiskitError:
             return 2 * pause
 
     def _jobs(self, circuits: Sequence[Circuit], indices: list[int]) -> list[list[list[int]]]:

@@ -25,4 +25,4 @@ def draw_turns(coefficients: np.ndarray, count: int, rng: np.random.Generator) -
     """Rows of quarter turns, each slot drawn in proportion to the size of its coefficients."""
     bounds = np.cumsum(np.abs(coefficients), axis=-1)
     draws = rng.random((count, len(coefficients))) * bounds[:, -1]
-    return np.sum([draws >= bounds[:, k] for k in range(3)], axis=0, dtype=np.int8)
+    return np.array([draws >= bounds[:, k] for k in range(3)]).sum(axis=0, dtype=np.int8)
