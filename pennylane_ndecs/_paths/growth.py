@@ -163,7 +163,7 @@ def _sample(live: tuple, count: int, keep: int, tilt: float, draw: float, boosts
         light, above = 0.0, 0
         for value in priority:
             light += value if value < bar else 0.0
-            above += value >= bar
+            above += 1 if value >= bar else 0
         if above - heavy <= keep // 64 and heavy > 0:
             break
         bar, heavy = light / max(keep - above, 1), above
