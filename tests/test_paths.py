@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from demos import cases
+from demos.kicked_ising import kicked
 from pennylane_ndecs._paths import (
     anticommuting,
     branches,
@@ -20,6 +21,7 @@ from pennylane_ndecs._paths import (
 )
 from pennylane_ndecs._paths.graph import Graph
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
+from pennylane_ndecs._protocols.patterns import weigh_paths
 from pennylane_ndecs._template import QUARTER, Gate, Layout, Template, group_words, ideal_values
 
 
@@ -107,6 +109,14 @@ def test_sampled_mirror_paths_all_end_on_the_diagonal():
     sines = census(cone, cos**2, sin**2, rng).sample(cos[0] ** 2, sin[0] ** 2, 50, rng)
     assert np.all(trace(cone, sines).values != 0)
     assert np.array_equal(sines[:, :40], sines[:, :39:-1])
+
+
+def test_a_census_of_a_deep_wide_circuit_finds_the_heavy_paths():
+    cone, cos, sin = case_cone(kicked("z62", 0.5, 20), {62: "Z"})
+    graph, _ = weigh_paths(cone, cos, sin, True, np.random.default_rng(0))
+    found = graph.totals(cos**2, sin**2, signed=False)[0]
+    # The path that takes every cosine is one of those summed, and it meets 20 rotations.
+    assert np.cos(0.5) ** 40 <= found < 1
 
 
 def test_a_cone_is_tight_and_crosses_word_boundaries():

@@ -28,6 +28,7 @@ _SMALL = 5_000  # nodes for each slot, enough for every string on six qubits
 _GREATEST_EFFORT = 25_000_000  # nodes; about a gigabyte
 _STABLE = 0.1  # the error at the usual effort up to which more sampling is likely to help
 _MOST_STRINGS = 1_000_000
+_STEPS = 6  # of the threshold
 _FEW_WORDS = 10
 _OVERLAP = 0.3
 _JUDGES = 4  # rows whose error decides the width
@@ -61,10 +62,14 @@ def _truncated(cone: Cone, rates: np.ndarray, rows: tuple, bound: float) -> tupl
     """
     values, worst = [], 0.0
     for cos, sin in zip(*rows):
-        threshold, value, error, fits = bound, np.inf, np.inf, True
-        while error > bound / 2 and fits:
+        threshold, value, error, lost = bound, np.inf, np.inf, np.inf
+        for steps_left in range(_STEPS, 0, -1):
             before, (value, dropped, fits) = value, propagate(cone, cos, sin, _MOST_STRINGS, threshold, rates)
-            error, threshold = max(abs(value - before), dropped[1]), threshold / 3
+            fall, lost = min(dropped[1] / lost, 1.0) if lost else 0.0, dropped[1]
+            error, threshold = max(abs(value - before), lost), threshold / 3
+            # Each step costs several times the last, so it stops once the trend shows that none will do.
+            if error <= bound / 2 or not fits or lost * fall ** (2 * steps_left) > bound:
+                break
         values.append(value)
         worst = max(worst, error)
         if worst > bound:

@@ -15,6 +15,7 @@ _WHOLE = Rule(signed=False, overflow=GIVE_UP, width=4096, most_nodes=400_000)
 _FIRST_WIDTH = 512
 # Strings that are nearly diagonal tend to matter most, by how much depends on the circuit.
 _TILTS = (1.0, 0.6, 0.35, 0.15)
+_CENSUS_VARIANCE = 0.1  # relative
 _NEAR = 0.5  # summed squared difference of angles, up to sign, within which rows share a sampled graph
 
 
@@ -55,11 +56,17 @@ def census(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generato
     whole = complete_graph(cone)
     if whole is not None:
         return whole
+    # In a deep circuit most of the weight never returns to the diagonal. A sample that follows it keeps a few
+    # freak survivors and falls far short of the true total, so the tilt that finds the most is the best.
+    guides, trials = (_guide(cos), _guide(sin)), []
     for tilt in _TILTS:
-        graph = Graph(cone, grow(cone, _guide(cos), _guide(sin), Rule(False, SAMPLE, _FIRST_WIDTH, tilt=tilt), rng))
-        if graph.complete or not graph.empty:
-            break
-    return graph
+        graph = Graph(cone, grow(cone, *guides, Rule(False, SAMPLE, _FIRST_WIDTH, tilt=tilt), rng))
+        flows = graph.flows(guides[0][None], guides[1][None], signed=False)
+        total = flows[1, 0]
+        if graph.complete or (total > 0 and graph.variance(flows / total, unseen=0.0)[0] < _CENSUS_VARIANCE):
+            return graph
+        trials.append((total, graph))
+    return max(trials, key=lambda trial: trial[0])[1]
 
 
 def refine(

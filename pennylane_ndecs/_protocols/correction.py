@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._paths import Cone, Graph, branches, census, cone_of, neighbourhoods, refine
+from .._paths import Cone, Graph, branches, cone_of, neighbourhoods, refine
 from .._template import Template, Word
-from .patterns import DISTRUST, path_odds, solve_weights
+from .patterns import DISTRUST, solve_weights, weigh_paths
 from .survey import typical_exposure
 
 _TOLERANCE = 0.05  # the remainder's variance, relative to the shot variance, at which sampling stops
@@ -85,8 +85,7 @@ def _correct(cone: Cone, rows: tuple, rates: np.ndarray, read: tuple, work: tupl
     cos, sin, signs = rows
     means, noise = read
     effort, slopes, rng = work
-    odds: tuple[np.ndarray, np.ndarray] = path_odds(cos, sin) if len(signs) > 1 else (cos**2, sin**2)
-    paths = census(cone, *odds, rng)
+    paths, odds = weigh_paths(cone, cos, sin, len(signs) > 1, rng)
     mass, first, second = _moments(paths, *odds, signs, rates)
     if len(signs) > 1:
         mass = paths.totals(cos**2, sin**2, signed=False)

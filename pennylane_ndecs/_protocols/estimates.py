@@ -12,6 +12,7 @@ from .damping import MISFIT, STRAY
 from .experiment import Experiment, Settings
 
 _LEAST_SIGNAL = 3.0  # standard errors by which a damped signal must stand out
+_ABSURD = 2.5
 
 
 @dataclass
@@ -103,6 +104,8 @@ class Estimates:
         self, result: Corrected, term: int, rows: np.ndarray, read: tuple, departures: np.ndarray, floor: float
     ) -> None:
         lost = result.damping < _LEAST_SIGNAL * np.sqrt(np.maximum(read[1][:, 0], floor))
+        # No Pauli word exceeds 1, so a reading far beyond it shows that the damping was not the paths' own.
+        lost |= np.abs((result.weights * read[0]).sum(axis=1) + result.remainder) > _ABSURD
         self.lost[rows, term] = lost
         self.remainder[rows, term] = result.remainder * ~lost
         self.values[rows, term] = (result.weights * read[0]).sum(axis=1) + self.remainder[rows, term]

@@ -7,7 +7,7 @@ mask over the slots.
 import numpy as np
 import scipy.linalg
 
-from .._paths import CODES, anticommuting, branches, census, cone_of, trace
+from .._paths import CODES, Cone, Graph, anticommuting, branches, census, cone_of, trace
 from .._template import Template, Word
 from .prior import prior_of
 
@@ -18,17 +18,25 @@ MOST_PATTERNS = 16
 _PATHS = 512
 _TERMS = 64
 _DECAY = 0.5  # assumed of a typical path
+_SWAMPED = 10.0
+_OVERFLOW = 300.0
 _WALSH = scipy.linalg.hadamard(CODES).astype(float)
 
 
-def path_odds(cos: np.ndarray, sin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Branch weights under which patterns are fitted: ``|w| ** 1.5``.
+def weigh_paths(
+    cone: Cone, cos: np.ndarray, sin: np.ndarray, patterned: bool, rng: np.random.Generator
+) -> tuple[Graph, tuple[np.ndarray, np.ndarray]]:
+    """A census of the paths over which ``c`` is fitted, and the odds of each branch in it.
 
-    Light paths add up coherently, so fitting by ``w ** 2`` would neglect them and leave a larger remainder
-    than no patterns do. Only circuits so deep that the sum would overflow fall back on it.
+    Light paths add up coherently, so patterns fitted by ``w ** 2`` leave a larger remainder than none do, and
+    ``|w| ** 1.5`` suits them. In a deep circuit, though, that sum is swamped by countless paths that cancel.
     """
     odds = np.abs(cos) ** 1.5, np.abs(sin) ** 1.5
-    return odds if np.log(sum(odds)).sum(axis=-1).max() < 300 else (cos**2, sin**2)
+    if patterned and np.log(odds[0] + odds[1]).sum(axis=-1).max() < _OVERFLOW:
+        graph = census(cone, *odds, rng)
+        if graph.totals(*odds, signed=False).max() < _SWAMPED:
+            return graph, odds
+    return census(cone, cos**2, sin**2, rng), (cos**2, sin**2)
 
 
 def solve_weights(first: np.ndarray, second: np.ndarray, ridge: np.ndarray) -> np.ndarray:
@@ -46,8 +54,7 @@ class _Sample:
 
     def __init__(self, template: Template, word: Word, angles: np.ndarray, rng: np.random.Generator) -> None:
         self.cone = cone = cone_of(template, word)
-        cos, sin = path_odds(*branches(angles[None, cone.slots]))
-        graph = census(cone, cos, sin, rng)
+        graph, (cos, sin) = weigh_paths(cone, *branches(angles[None, cone.slots]), True, rng)
         self.found = bool(graph.totals(cos, sin, signed=False)[0] > 0)
         if self.found:
             self.sines = graph.sample(cos[0], sin[0], _PATHS, rng)

@@ -125,8 +125,9 @@ def verdict_of(
         forms.slopes(values).power(2) @ estimates.ideal_variance[target],
     )
     low, high, apart = diagnostics.interval(value, total, variances.freedom, classical)
+    ranges = abs(forms.slopes(values)).sum(axis=1)
     flags = {
-        diagnostics.DECAYED: variances.lost > 0.25 * total,
+        diagnostics.DECAYED: (variances.lost > 0.25 * total) | (variances.calibration > (0.25 * ranges) ** 2),
         diagnostics.UNRESOLVED: (variances.unresolved > 0.5 * total) & (variances.unresolved > 1e-5),
         diagnostics.DISAGREES: apart,
     }
