@@ -56,6 +56,16 @@ def test_aer_repeats_with_a_seed_and_works_unseeded_and_by_transform():
     assert ndecs.estimate_noiseless(RING.qnode(cases.aer(4, 0.03)))() == pytest.approx(RING.exact, rel=0.08)
 
 
+def test_a_journal_knows_one_aer_from_another(tmp_path):
+    def spent(error):
+        noisy = cases.aer(3, error)
+        with qml.Tracker(noisy) as tracker:
+            SMALL.estimate(noisy, 0, shot_budget=3_000, journal=tmp_path / "run.jsonl")
+        return tracker.totals.get("shots", 0)
+
+    assert [spent(error) > 0 for error in (0.03, 0.03, 0.04)] == [True, False, True]
+
+
 def test_aer_beyond_density_matrices_samples_independent_errors(monkeypatch):
     monkeypatch.setattr("pennylane_ndecs._runners.aer._DENSITY_WIRES", 0)
     estimate = SMALL.estimate(cases.aer(3, 0.1, seed_simulator=1), 0, shot_budget=60_000)

@@ -40,7 +40,7 @@ def race(
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=50, mitiq_python="")
+    options = arguments(__doc__, argv, seeds=60, mitiq_python="")
     families = [(cases.h2(), 200_000), (cases.qaoa(), 200_000)]
     if not options.quick:
         others = (cases.mirror(10, 0.1), cases.ansatz(8, 5), cases.heisenberg(8, 3), cases.ising(16, 5))
