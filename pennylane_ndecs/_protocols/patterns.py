@@ -59,7 +59,7 @@ class _Sample:
         if self.found:
             self.sines = graph.sample(cos[0], sin[0], _PATHS, rng)
             traces = trace(cone, self.sines)
-            self.cells = (traces.codes + CODES * np.arange(len(cone.sites))).ravel()
+            self.codes = traces.codes
             decay = traces.counts(cone) @ prior_of(template).nominal[cone.features]
             self.damping = np.exp(-_DECAY * decay / max(decay.mean(), 1e-9))
             self.columns = self.damping[:, None]
@@ -67,7 +67,8 @@ class _Sample:
 
     def _correlate(self, weights: np.ndarray) -> np.ndarray:
         sites = len(self.cone.sites)
-        return np.bincount(self.cells, np.repeat(weights, sites), sites * CODES).reshape(sites, CODES) @ _WALSH
+        cells = (self.codes + CODES * np.arange(sites)).ravel()
+        return np.bincount(cells, np.repeat(weights, sites), sites * CODES).reshape(sites, CODES) @ _WALSH
 
     def gains(self) -> np.ndarray:
         """How much of the unexplained spread each Pauli at each site would explain."""
