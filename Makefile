@@ -18,7 +18,7 @@ lint: $(VENV)/installed
 	$(BIN)/mypy
 
 device-test: $(VENV)/installed
-	cd $(VENV) && bin/pl-device-test --device ndecs.estimator --shots None -q --tb=line
+	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line
 
 # Mitiq pins an older NumPy and is under the GPL, so it lives in an environment of its own.
 peers: $(VENV)/installed $(MITIQ)/installed
