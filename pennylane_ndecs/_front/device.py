@@ -11,13 +11,9 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.exceptions import DeviceError
 
 from .._errors import MAX_WIRES, check_limit
-from .measurements import PauliReadout, with_identity
+from .measurements import with_identity
 from .operations import decompose_batch, is_decomposed, signature
-from .preprocess import lowering
-
-
-def _is_lowered(tape: Any) -> bool:
-    return any(isinstance(mp, PauliReadout) for mp in tape.measurements)
+from .preprocess import is_lowered, lowering
 
 
 def _unbatched(solve: Callable, tapes: Sequence[Any], config: ExecutionConfig | None, axis: int) -> list[np.ndarray]:
@@ -79,7 +75,7 @@ class PauliDevice(Device):
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, qml.tape.QuantumScript):
             return self.execute([circuits], execution_config)[0]
-        if not all(map(_is_lowered, circuits)):
+        if not all(map(is_lowered, circuits)):
             lowered, combine = lowering(self.wires)(circuits)
             return combine(self.execute(lowered, execution_config))
         if self.tracker.active:
@@ -90,7 +86,7 @@ class PauliDevice(Device):
     def compute_derivatives(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         if isinstance(circuits, qml.tape.QuantumScript):
             return self.compute_derivatives([circuits], execution_config)[0]
-        if not all(_is_lowered(tape) and is_decomposed(signature(tape.operations)) for tape in circuits):
+        if not all(is_lowered(tape) and is_decomposed(signature(tape.operations)) for tape in circuits):
             raise DeviceError("Derivatives are supported only for tapes as this device's preprocessing leaves them.")
         if self.tracker.active:
             self.tracker.update(derivative_batches=1, derivatives=len(circuits))

@@ -109,8 +109,7 @@ def decompose_batch(operations: list, size: int | None) -> list[list]:
                 rows, itertools.repeat(decompose([op])) if op.batch_size is None else _members(op, size)
             ):
                 row += part
-            if rows:
-                check_limit(len(rows[0]), MAX_GATES, "gates after decomposition", _SPLIT)
+            check_limit(len(rows[0]), MAX_GATES, "gates after decomposition", _SPLIT)
     return rows
 
 

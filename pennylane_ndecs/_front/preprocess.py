@@ -13,6 +13,10 @@ from .operations import decompose_batch
 _DYNAMIC = ("MidMeasureMP", "MidMeasure")
 
 
+def is_lowered(tape: Any) -> bool:
+    return any(isinstance(mp, PauliReadout) for mp in tape.measurements)
+
+
 def _first(results: Any) -> Any:
     return results[0]
 
@@ -60,7 +64,7 @@ def _validate(tape: Any, wires: Any) -> tuple[list, Callable]:
 @qml.transform
 def _lower(tape: Any, memory: dict) -> tuple[list, Callable]:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
-    if any(isinstance(mp, PauliReadout) for mp in tape.measurements):
+    if is_lowered(tape):
         return [tape], _first
     if tape.batch_size == 0:
         raise ValueError("The circuit is broadcast over no inputs at all.")

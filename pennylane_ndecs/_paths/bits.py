@@ -39,6 +39,15 @@ def anticommutes(a: np.ndarray, i: int, b: np.ndarray, j: int) -> int:
 
 
 @inline
+def odd_overlap(strings: np.ndarray, row: int, check: np.ndarray) -> int:
+    """1 if the string's X part shares an odd number of bits with ``check``, else 0."""
+    odd = 0
+    for w in range(len(check)):
+        odd ^= popcount(strings[row, w] & check[w]) & 1
+    return odd
+
+
+@inline
 def sine_sign(generators: np.ndarray, slot: int, strings: np.ndarray, row: int) -> int:
     """The sign of ``i G Q`` for a generator ``G`` and a string ``Q`` that anticommute."""
     width = strings.shape[1] // 2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._template import Template, Word
-from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit, popcount
+from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit, odd_overlap
 
 CODES = 16  # local Paulis on two wires
 _MEMO_BYTES = 100_000_000
@@ -137,10 +137,7 @@ def _due(generators: np.ndarray, checks: np.ndarray) -> np.ndarray:
     due = np.full(len(checks), -1, np.int64)
     for slot in range(len(checks)):
         for later in range(slot + 1, len(checks) if checks[slot].any() else 0):
-            odd = 0
-            for w in range(checks.shape[1]):
-                odd ^= popcount(generators[later, w] & checks[slot, w]) & 1
-            if odd or anticommutes(generators, later, generators, slot):
+            if odd_overlap(generators, later, checks[slot]) or anticommutes(generators, later, generators, slot):
                 due[slot] = later
                 break
     return due

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bits import ONE, anticommutes, kernel, local_code, popcount, sine_sign
+from .bits import ONE, anticommutes, kernel, local_code, odd_overlap, popcount, sine_sign
 from .cones import CODES, Cone
 
 SAMPLE, TRUNCATE, GIVE_UP = 0, 1, 2  # what to do when the strings outgrow the width
@@ -93,9 +93,7 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
             sums[second, _AMPLITUDE] = sums[second, _MASS] = 0.0
             nodes[second] = 0
         turn = sign * sine_sign(generators, slot, strings, first)
-        odd = 0
-        for w in range(len(check)):
-            odd ^= popcount(strings[first, w] & check[w]) & 1
+        odd = odd_overlap(strings, first, check)
         a, b, m, n = sums[first, 0], sums[second, 0], sums[first, 1], sums[second, 1]
         own, other = nodes[first], nodes[second]
         for row, way, barred in ((np.int64(first), -turn, odd == 1), (np.int64(second), turn, odd == 0)):
@@ -120,12 +118,9 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
 def _doom(live: tuple, count: int, generators: np.ndarray, checks: np.ndarray, slot: int) -> int:
     """Mark the strings that will fail this slot's check."""
     strings, _, nodes = live
-    doomed = 0
+    check, doomed = checks[slot], 0
     for row in range(count):
-        odd = 0
-        for w in range(checks.shape[1]):
-            odd ^= popcount(strings[row, w] & checks[slot, w]) & 1
-        fails = odd & (1 - anticommutes(strings, row, generators, slot))
+        fails = odd_overlap(strings, row, check) & (1 - anticommutes(strings, row, generators, slot))
         nodes[row] *= 1 - fails
         doomed += fails
     return doomed
@@ -136,9 +131,7 @@ def _sweep_dead(live: tuple, count: int, check: np.ndarray) -> int:
     strings, sums, nodes = live
     kept = 0
     for row in range(count):
-        odd = 0
-        for w in range(len(check)):
-            odd ^= popcount(strings[row, w] & check[w]) & 1
+        odd = odd_overlap(strings, row, check)
         for w in range(strings.shape[1]):
             strings[kept, w] = strings[row, w]
         sums[kept, 0], sums[kept, 1], nodes[kept] = sums[row, 0], sums[row, 1], nodes[row]

@@ -119,13 +119,13 @@ def verdict_of(
     experiment: Experiment, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
 ) -> Verdict:
     forms, values = experiment.forms[target], estimates.values[target]
-    value, total = forms(values), variances.total
+    value, slopes, total = forms(values), forms.slopes(values), variances.total
     classical = (
         forms(estimates.ideal[target].clip(-2, 2)),
-        forms.slopes(values).power(2) @ estimates.ideal_variance[target],
+        slopes.power(2) @ estimates.ideal_variance[target],
     )
     low, high, apart = diagnostics.interval(value, total, variances.freedom, classical)
-    ranges = abs(forms.slopes(values)).sum(axis=1)
+    ranges = abs(slopes).sum(axis=1)
     flags = {
         diagnostics.DECAYED: (variances.lost > 0.25 * total) | (variances.calibration > (0.25 * ranges) ** 2),
         diagnostics.UNRESOLVED: (variances.unresolved > 0.5 * total) & (variances.unresolved > 1e-5),
