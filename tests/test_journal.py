@@ -136,7 +136,7 @@ def test_plan_writes_nothing(path):
 def test_a_version_1_file_opens_whole():
     from pennylane_ndecs._runners import Compiled, Journal
 
-    journal = Journal(Path(__file__).with_name("journal_v1.jsonl"))
+    journal = Journal(Path(__file__).parent / "journals" / "v1_every_record.jsonl")
     assert {key: means.tolist() for key, means in journal.readings.items()} == {"k1": [0.5, -0.25]}
     assert journal.jobs == {"j1": ["k1", "k2"]} and journal.recall("seed", list) == 7
     assert Compiled.from_json(journal.recall("layout l1", list)).layout.labels == (3, 4)

@@ -1,0 +1,85 @@
+"""Programs whose journals are kept in ``journals/``, as a released version wrote them.
+
+``python tests/released_programs.py v2`` records them with the code at hand. Do that once for each new format
+version, and never record an old version again: those files stand for what users have paid for.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import pennylane as qml
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import pennylane_ndecs as ndecs
+
+FOLDER = Path(__file__).with_name("journals")
+
+
+def aer(error):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(error, ["cx", "rzz"])
+    return qml.device("qiskit.aer", wires=3, noise_model=model, seed_simulator=3)
+
+
+def relaxing():
+    one = amplitude_damping_error(0.002)
+    return depolarizing_error(0.03, 2).compose(one.tensor(one))
+
+
+# The noisy device, and the estimator's options.
+SETUPS = {
+    "emulator": (lambda: qml.device("ndecs.emulator", seed=3), {"shot_budget": 20_000, "seed": 1}),
+    "emulator_exact": (lambda: qml.device("ndecs.emulator", seed=3), {}),
+    "aer": (lambda: aer(depolarizing_error(0.03, 2)), {"shot_budget": 20_000}),
+    "aer_relaxing": (lambda: aer(relaxing()), {"shot_budget": 20_000, "seed": 1}),
+    "fake_backend": (
+        lambda: qml.device("qiskit.remote", wires=3, backend=FakeManilaV2(), seed_simulator=3),
+        {"shot_budget": 20_000, "seed": 1},
+    ),
+}
+
+
+def forward(device):
+    @qml.qnode(device)
+    def ring():
+        ndecs.circuits.ising(3, 2, time=0.6)
+        return qml.expval(qml.Z(0) + qml.Z(1) + 0.5 * qml.Y(2))
+
+    return [float(ring()), float(ring())]
+
+
+def training(device):
+    @qml.qnode(device)
+    def cost(weights):
+        qml.RY(weights[0], 0)
+        qml.CNOT([0, 1])
+        qml.RX(weights[1], 1)
+        qml.CNOT([1, 2])
+        return qml.expval(qml.Z(0) + qml.Z(2))
+
+    optimiser, weights, history = qml.GradientDescentOptimizer(0.3), qml.numpy.array([0.7, 0.4]), []
+    for _ in range(3):
+        weights, value = optimiser.step_and_cost(cost, weights)
+        history.append(float(value))
+    return history + weights.tolist()
+
+
+PROGRAMS = {"forward": forward, "training": training}
+
+
+def run(setup, program, journal):
+    """The program's results, and how many circuits the noisy device ran."""
+    make, options = SETUPS[setup]
+    noisy = make()
+    with qml.Tracker(noisy) as tracker:
+        results = PROGRAMS[program](qml.device("ndecs.estimator", noisy_device=noisy, journal=journal, **options))
+    return results, tracker.totals.get("executions", 0)
+
+
+if __name__ == "__main__":
+    version = sys.argv[1]
+    names = [(setup, program) for setup in SETUPS for program in PROGRAMS]
+    recorded = {f"{s}_{p}": run(s, p, FOLDER / f"{version}_{s}_{p}.jsonl")[0] for s, p in names}
+    (FOLDER / f"{version}_results.json").write_text(json.dumps(recorded, indent=1) + "\n")
