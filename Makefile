@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MITIQ := .venv-mitiq
 
-.PHONY: demo test lint device-test peers
+.PHONY: demo test lint mutations device-test peers
 
 demo: $(VENV)/installed
 	$(BIN)/python -m demos.quickstart
@@ -16,6 +16,9 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+mutations: $(VENV)/installed
+	$(BIN)/python tests/mutations.py
 
 device-test: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line

@@ -134,7 +134,7 @@ def paper_noise(scale: float = 1.0, readout: float = 0.0) -> ndecs.PauliNoise:
     return ndecs.PauliNoise(x=2e-3 * scale, y=2e-3 * scale, z=2e-3 * scale, zz=1e-3 * scale, readout=readout)
 
 
-def uneven_noise(edges: int | Iterable, seed: int, readout: float = 0.015) -> ndecs.PauliNoise:
+def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015) -> ndecs.PauliNoise:
     """The paper's rates, each scaled by 0.3 to 1.7 for each edge, with dephasing of neighbours.
 
     A number stands for all pairs of that many wires.

@@ -3,13 +3,20 @@
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, TypeVar
+from contextlib import AbstractContextManager
+from typing import TypeVar
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller lists the libraries)
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
+Task = TypeVar("Task")
+Shared = TypeVar("Shared")
+
+# Enough parcels to keep a small cluster evenly busy, and few enough that what they share is seldom sent again.
+_PARCELS = 16
+_FEWEST_FOR_A_THREAD = 4  # tasks; fewer small ones take less time than starting the thread
 
 
 @functools.cache
@@ -17,18 +24,18 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def serial_blas() -> Any:
+def serial_blas() -> AbstractContextManager[object]:
     """A context in which BLAS sums in one fixed order, whatever the machine's thread count."""
     return _controller().limit(limits=1, user_api="blas")
 
 
-def _run(function: Callable[..., T], task: tuple) -> T:
+def _run(function: Callable[[Task], T], task: Task) -> T:
     with serial_blas():
-        return function(*task)
+        return function(task)
 
 
-def spread(function: Callable[..., T], tasks: Sequence[tuple], executor: Executor | None = None) -> list[T]:
-    """``[function(*task) for task in tasks]``. The kernels release the GIL, so threads pay."""
+def spread(function: Callable[[Task], T], tasks: Sequence[Task], executor: Executor | None = None) -> list[T]:
+    """``[function(task) for task in tasks]``. The kernels release the GIL, so threads pay."""
     with serial_blas():
         if executor is not None:
             futures = [executor.submit(_run, function, task) for task in tasks]
@@ -40,17 +47,20 @@ def spread(function: Callable[..., T], tasks: Sequence[tuple], executor: Executo
                 raise
         threads = min(len(tasks), numba.config.NUMBA_NUM_THREADS)
         if threads < 2:
-            return [function(*task) for task in tasks]
+            return [function(task) for task in tasks]
         with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(lambda task: function(*task), tasks))
+            return list(pool.map(function, tasks))
 
 
-def _parcel(function: Callable[..., T], shared: Any, tasks: Sequence[tuple]) -> list[T]:
-    return [function(shared, *task) for task in tasks]
+def _parcel(function: Callable[[Shared, Task], T], shared: Shared, tasks: Sequence[Task]) -> list[T]:
+    return [function(shared, task) for task in tasks]
 
 
-def spread_over(function: Callable[..., T], shared: Any, tasks: Sequence[tuple], executor: Executor | None) -> list[T]:
-    """``function(shared, *task)`` for many small tasks, in parcels that each carry ``shared`` once."""
-    size = max(1 if executor else 4, -(-len(tasks) // 16))
-    parcels = [(function, shared, tasks[at : at + size]) for at in range(0, len(tasks), size)]
-    return [result for parcel in spread(_parcel, parcels, executor) for result in parcel]
+def spread_over(
+    function: Callable[[Shared, Task], T], shared: Shared, tasks: Sequence[Task], executor: Executor | None
+) -> list[T]:
+    """``function(shared, task)`` for many small tasks, in parcels that each carry ``shared`` once."""
+    size = max(1 if executor else _FEWEST_FOR_A_THREAD, -(-len(tasks) // _PARCELS))
+    parcels = [tasks[at : at + size] for at in range(0, len(tasks), size)]
+    done = spread(functools.partial(_parcel, function, shared), parcels, executor)
+    return [result for parcel in done for result in parcel]

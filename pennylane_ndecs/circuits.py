@@ -20,6 +20,19 @@ def ising(n_wires: int, steps: int, *, time: Any = 1.0, coupling: Any = 1.0, fie
     Neighbouring half steps of the field are merged, and even edges come before odd ones. The paper
     measures the sum of Z.
 
+    Args:
+        n_wires: The length of the ring.
+        steps: The number of Trotter steps.
+        time: The whole time of the evolution.
+        coupling: The strength of ZZ.
+        field: The strength of X.
+
+    Returns:
+        Nothing. It queues its gates, as any quantum function does.
+
+    Raises:
+        ValueError: A count is too small, or is not a whole number.
+
     >>> len(qml.tape.make_qscript(ising)(16, 5).operations)
     176
     """
@@ -46,6 +59,20 @@ def mirror(depth: int, theta: Any = 0.0, *, phi: Any = np.pi / 4) -> None:
     """The paper's mirror family on ``2 * depth + 1`` wires.
 
     At the default ``phi``, the noiseless value of Z on wire 0 is ``cos(2 * theta) ** depth``.
+
+    Args:
+        depth: The number of blocks in each half.
+        theta: The angle by which the halves fail to cancel.
+        phi: The angle that does cancel.
+
+    Returns:
+        Nothing. It queues its gates, as any quantum function does.
+
+    Raises:
+        ValueError: A count is too small, or is not a whole number.
+
+    >>> len(qml.tape.make_qscript(mirror)(3, 0.1).wires)
+    7
     """
     _check_count("depth", depth, 1)
     blocks = range(1, depth + 1)
@@ -61,6 +88,20 @@ def kicked_ising(theta: Any, edges: Iterable[Sequence[Hashable]], steps: int) ->
     """``steps`` times: ``RX(theta)`` on every wire, then ``IsingZZ(-pi / 2)`` on each edge in turn.
 
     Each ZZ rotation is a Clifford gate, and is written with one CZ.
+
+    Args:
+        theta: The kick angle.
+        edges: Pairs of wires.
+        steps: The number of kicks.
+
+    Returns:
+        Nothing. It queues its gates, as any quantum function does.
+
+    Raises:
+        ValueError: A count is too small, or is not a whole number.
+
+    >>> len(qml.tape.make_qscript(kicked_ising)(0.5, [(0, 1)], 2).operations)
+    10
     """
     _check_count("steps", steps, 1)
     pairs = [list(edge) for edge in edges]

@@ -3,7 +3,7 @@
 import functools
 import numbers
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ._front.options import entropy_of
 from ._front.preprocess import lowering
 from ._front.reports import check_qnode, estimates_of, reporter, user_tapes
 from ._front.results import Cost, Estimate
-from ._protocols import Verdict
+from ._protocols import Summary
 from ._template import Template
 from ._template.lemmas import four_terms, three_terms
 
@@ -22,6 +22,19 @@ __all__ = ["critical_noise", "dmc", "sample_overhead", "smc", "spd", "spmc"]
 
 _MOST_STRINGS = 2**24  # the cap on one term when max_terms is not given: about two gigabytes
 _NO_SIGNAL = "Almost no sampled circuit contributed, so the estimate and its interval mean little. Take more samples."
+
+
+_FEWEST_CONTRIBUTIONS = 5  # samples; with fewer, their variance says nothing of the next one's size
+_NORMAL_95 = 1.96
+
+
+class _Solved(NamedTuple):
+    """An entry for each output."""
+
+    value: np.ndarray
+    std_error: np.ndarray
+    half_width: np.ndarray
+    warnings: list[tuple[str, ...]]
 
 
 def _check(name: str, value: Any, fits: bool, what: str) -> None:
@@ -37,34 +50,38 @@ def _is_count(value: Any, least: int) -> bool:
     return isinstance(value, numbers.Real) and least <= float(value) < 2**62 and float(value).is_integer()
 
 
-def _classical(qnode: Any, solve: Callable[[Family], tuple]) -> Callable[..., Any]:
-    """``solve`` gives the values, standard errors, half-widths and warnings of a family of one tape."""
+def _classical(qnode: Any, solve: Callable[[Family], _Solved]) -> Callable[..., Any]:
+    """``solve`` takes a family of one tape."""
     check_qnode(qnode)
 
-    def judge(tapes: Sequence[Any]) -> list[list[Estimate]]:
+    def estimating(tapes: Sequence[Any]) -> list[list[Estimate]]:
         estimates = []
         for [family] in (families_of([tape]) for tape in tapes):
             value, error, half, warnings = solve(family)
-            verdict = Verdict(value, error, value - half, value + half, np.nan * value, value, warnings)
-            estimates.append(estimates_of(verdict, family.outputs[0], Cost(0, 0)))
+            summary = Summary(value, error, value - half, value + half, np.nan * value, value, warnings)
+            estimates.append(estimates_of(summary, family.outputs[0], Cost(0, 0)))
         return estimates
 
-    return reporter(qnode, None, judge)
+    return reporter(qnode, None, estimating)
 
 
-def _sampler(qnode: Any, decompose: Callable, dynamic: bool, samples: int, seed: Any) -> Callable[..., Any]:
+def _sampler(
+    qnode: Any, decompose: Callable[[np.ndarray], np.ndarray], dynamic: bool, samples: int, seed: Any
+) -> Callable[..., Any]:
     _check("samples", samples, _is_count(samples, 2), "a whole number of at least 2")
     rng, count = np.random.default_rng(entropy_of(seed)), int(samples)
 
-    def solve(family: Family) -> tuple:
+    def solve(family: Family) -> _Solved:
         coefficients, forms = decompose(family.angles[0]), family.outputs[0].forms
-        draws = monte_carlo(Template(family.layout, sites=()), family.words, coefficients, dynamic, (count, rng))
+        draws = monte_carlo(Template(family.layout, sites=()), family.words, coefficients, dynamic, count, rng)
         means = draws.sum(axis=0) / count
         slopes = forms.slopes(means)
         outputs = draws @ slopes.T
         error = np.sqrt((outputs.power(2).sum(axis=0) / count - (slopes @ means) ** 2).clip(min=0) / (count - 1))
-        blind = (outputs.count_nonzero(axis=0) < 5) & (np.abs(coefficients).sum(axis=1).prod() ** 2 > count)
-        return forms(means), error, 1.96 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind]
+        blind = (outputs.count_nonzero(axis=0) < _FEWEST_CONTRIBUTIONS) & (
+            np.abs(coefficients).sum(axis=1).prod() ** 2 > count
+        )
+        return _Solved(forms(means), error, _NORMAL_95 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind])
 
     return _classical(qnode, solve)
 
@@ -72,19 +89,77 @@ def _sampler(qnode: Any, decompose: Callable, dynamic: bool, samples: int, seed:
 def spmc(qnode: Any, *, samples: int = 10_000, seed: Any = None, noise: float = 0.0) -> Callable[..., Any]:
     """Structure-preserving Monte Carlo: each rotation becomes one of its four quarter turns, by Lemma 2.
 
-    With ``noise``, it estimates the circuit in which each rotation's axis follows it with that probability.
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+        samples: How many Clifford circuits to draw.
+        seed: A whole number or a NumPy generator.
+        noise: The probability with which each rotation's axis follows it as an error.
+
+    Returns:
+        A function of the QNode's arguments that gives an ``Estimate`` for each measurement.
+
+    Raises:
+        ValueError: An argument has a bad value.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{spmc(circuit, seed=0)(0.45).value:.1f}")
+    0.9
     """
     _check_noise(noise)
     return _sampler(qnode, functools.partial(four_terms, noise=noise), False, samples, seed)
 
 
 def smc(qnode: Any, *, samples: int = 10_000, seed: Any = None) -> Callable[..., Any]:
-    """Static Monte Carlo, with the three-term decomposition of Lemma 1."""
+    """Static Monte Carlo, with the three-term decomposition of Lemma 1.
+
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+        samples: How many Clifford circuits to draw.
+        seed: A whole number or a NumPy generator.
+
+    Returns:
+        A function of the QNode's arguments that gives an ``Estimate`` for each measurement.
+
+    Raises:
+        ValueError: An argument has a bad value.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{smc(circuit, seed=0)(0.45).value:.1f}")
+    0.9
+    """
     return _sampler(qnode, three_terms, False, samples, seed)
 
 
 def dmc(qnode: Any, *, samples: int = 10_000, seed: Any = None) -> Callable[..., Any]:
-    """Dynamic Monte Carlo: as ``smc``, but a rotation that leaves the sampled state unchanged costs nothing."""
+    """Dynamic Monte Carlo: as ``smc``, but a rotation that leaves the sampled state unchanged costs nothing.
+
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+        samples: How many Clifford circuits to draw.
+        seed: A whole number or a NumPy generator.
+
+    Returns:
+        A function of the QNode's arguments that gives an ``Estimate`` for each measurement.
+
+    Raises:
+        ValueError: An argument has a bad value.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{dmc(circuit, seed=0)(0.45).value:.1f}")
+    0.9
+    """
     return _sampler(qnode, three_terms, True, samples, seed)
 
 
@@ -94,11 +169,30 @@ def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> 
     After each rotation it drops the strings whose coefficient is below ``threshold``, and all but the
     ``max_terms`` heaviest. The truncation error comes with the answer: ``interval`` is the strict bound
     given by the sum of what was dropped, and ``std_error`` is the root of the sum of its squares.
+
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+        max_terms: The most Pauli strings to hold at once for one term. The default is 2 ** 24.
+        threshold: The least coefficient to keep.
+
+    Returns:
+        A function of the QNode's arguments that gives an ``Estimate`` for each measurement.
+
+    Raises:
+        ValueError: An argument has a bad value.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{spd(circuit)(0.45).value:.4f}")
+    0.9004
     """
     _check("max_terms", max_terms, max_terms is None or _is_count(max_terms, 1), "a whole number of at least 1")
     _check("threshold", threshold, isinstance(threshold, numbers.Real) and float(threshold) >= 0, "at least 0")
 
-    def solve(family: Family) -> tuple:
+    def solve(family: Family) -> _Solved:
         family = family.pinned()
         forms = family.outputs[0].forms
         sizes = abs(forms.weights).max(axis=0).toarray()[:-1]
@@ -107,7 +201,7 @@ def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> 
         values, bounds, squares = sparse_pauli_dynamics(template, family.words, family.angles[0], width, thresholds)
         slopes, bounds = forms.slopes(values), np.minimum(bounds, 1 + np.abs(values))
         half = abs(slopes) @ bounds + (abs(forms.centres) @ np.append(bounds, 0.0)) ** 2
-        return forms(values), np.sqrt(slopes.power(2) @ squares), half, [()] * len(half)
+        return _Solved(forms(values), np.sqrt(slopes.power(2) @ squares), half, [()] * len(half))
 
     return _classical(qnode, solve)
 
@@ -130,6 +224,16 @@ def _of_norms(qnode: Any, reduce: Callable[[np.ndarray], float]) -> Callable[...
 def sample_overhead(qnode: Any, *, noise: float = 0.0) -> Callable[..., Any]:
     """The factor by which Monte Carlo's samples multiply: the product of ``(|sin| + |cos|) ** 2``.
 
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+        noise: The probability with which each rotation's axis follows it as an error.
+
+    Returns:
+        A function of the QNode's arguments that gives a float, or an array under broadcasting.
+
+    Raises:
+        ValueError: An argument has a bad value.
+
     >>> import pennylane as qml
     >>> from pennylane_ndecs import circuits
     >>> @qml.qnode(qml.device("default.qubit"))
@@ -144,5 +248,23 @@ def sample_overhead(qnode: Any, *, noise: float = 0.0) -> Callable[..., Any]:
 
 
 def critical_noise(qnode: Any) -> Callable[..., Any]:
-    """The ``noise`` from which every rotation is a mixture of Clifford gates, and the overhead is 1."""
+    """The ``noise`` from which every rotation is a mixture of Clifford gates, and the overhead is 1.
+
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+
+    Returns:
+        A function of the QNode's arguments that gives a float, or an array under broadcasting.
+
+    Raises:
+        ValueError: ``qnode`` is not a QNode.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{critical_noise(circuit)(np.pi / 4):.3f}")
+    0.146
+    """
     return _of_norms(qnode, lambda norms: (1 - 1 / norms.max(initial=1.0)) / 2)

@@ -21,9 +21,28 @@ def _axes(ax: Any) -> Any:
 
 
 def damping(result: Estimate, *, ax: Any = None) -> Any:
-    """Each Clifford path's measured damping against the fitted one. Returns the figure.
+    """Each Clifford path's measured damping against the fitted one.
 
     Under Pauli noise the points lie on the diagonal, within their error bars.
+
+    Args:
+        result: One estimate from ``report``.
+        ax: Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ValueError: The estimate has no Clifford readings.
+
+    >>> import pennylane as qml
+    >>> import pennylane_ndecs as ndecs
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=20_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> damping(ndecs.report(circuit)(0.5)).axes[0].get_xlabel()
+    'fitted damping'
     """
     if not isinstance(result, Estimate) or result.damping is None or not len(result.damping):
         raise ValueError(
@@ -42,7 +61,29 @@ def damping(result: Estimate, *, ax: Any = None) -> Any:
 def estimate(
     results: Estimate | Sequence[Estimate], *, exact: Any = None, labels: Sequence[Any] | None = None, ax: Any = None
 ) -> Any:
-    """Raw values beside estimates with their 95% intervals, and ``exact`` values if given. Returns the figure."""
+    """Raw values beside estimates with their 95% intervals.
+
+    Args:
+        results: An estimate from ``report``, or several.
+        exact: A value to mark for each.
+        labels: A text for each.
+        ax: Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ValueError: There is no estimate, or ``exact`` or ``labels`` has another length.
+
+    >>> import pennylane as qml
+    >>> import pennylane_ndecs as ndecs
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=20_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> estimate(ndecs.report(circuit)(0.5), exact=np.cos(0.5)).axes[0].get_ylabel()
+    'value'
+    """
     listed = [results] if isinstance(results, Estimate) else list(results)
     if not listed or not all(isinstance(each, Estimate) for each in listed):
         raise ValueError("Expected an Estimate from ndecs.report, or a sequence of them.")

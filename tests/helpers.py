@@ -122,10 +122,20 @@ def damping(op, _count=0):
     return [op, *(qml.AmplitudeDamping(0.02, wire) for wire in op.wires if len(op.wires) > 1)]
 
 
-def covers(estimate, exact, slack=1.5):
-    """Whether the interval, widened so that a seeded test is not a coin toss, holds the exact value."""
-    low, high = (estimate.value + slack * (end - estimate.value) for end in estimate.interval)
-    return bool(np.all((low - 1e-9 <= exact) & (exact <= high + 1e-9)))
+def assert_accurate(estimate, exact, cap, noisy=True):
+    """The value is within four standard errors, which are at most ``cap``, and the raw value is well outside them.
+
+    It looks at the value and not the interval, which is stretched to reach the classical sum when the two disagree.
+    """
+    allowed = 4 * np.asarray(estimate.std_error) + 1e-9
+    assert np.all(np.asarray(estimate.std_error) <= cap)
+    assert np.all(np.abs(estimate.value - exact) <= allowed)
+    assert not noisy or np.any(np.abs(estimate.raw - exact) > 1.5 * allowed)
+
+
+def holds(estimate, exact):
+    """Whether the interval holds the exact value. For tests of warnings, where the value may be wrong."""
+    return bool(np.all((estimate.interval[0] - 1e-9 <= exact) & (exact <= estimate.interval[1] + 1e-9)))
 
 
 def estimator(**options):

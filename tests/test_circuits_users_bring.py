@@ -5,10 +5,11 @@ import pennylane as qml
 import pytest
 import scipy.sparse
 import scipy.stats
-from helpers import ENTANGLED, WordsOnly, covers, depolarising, entangled, estimator
+from helpers import ENTANGLED, WordsOnly, assert_accurate, depolarising, emulator, entangled, estimator
 from pennylane.exceptions import DeviceError, WireError
 
 import pennylane_ndecs as ndecs
+from demos import cases
 
 UNITARY = scipy.stats.unitary_group.rvs(4, random_state=1)
 HERMITIAN = UNITARY + UNITARY.conj().T
@@ -113,13 +114,26 @@ def assert_matches(result, expected, tolerance):
         assert np.allclose(value, expected, atol=tolerance)
 
 
+def loud(**options):
+    """An estimator whose readout alone moves every value by a fifth, far more than any tolerance here."""
+    return estimator(noisy_device=emulator(cases.paper_noise(3, readout=0.1)), **options)
+
+
 @pytest.mark.parametrize("name", CIRCUITS)
-@pytest.mark.parametrize(("options", "tolerance"), [({}, 2e-3), ({"shot_budget": 1_000_000, "wires": 5}, 0.04)])
-def test_it_matches_default_qubit(name, options, tolerance):
-    expected = qml.QNode(CIRCUITS[name], qml.device("default.qubit", wires=options.get("wires")))()
-    qnode = qml.QNode(CIRCUITS[name], estimator(**options))
-    assert_matches(qnode(), expected, tolerance)
-    assert_matches(ndecs.report(qnode)(), expected, tolerance)
+def test_exact_noisy_values_match_default_qubit(name):
+    expected = qml.QNode(CIRCUITS[name], qml.device("default.qubit"))()
+    qnode = qml.QNode(CIRCUITS[name], loud())
+    assert_matches(qnode(), expected, 2e-3)
+    assert_matches(ndecs.report(qnode)(), expected, 2e-3)
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_sampled_values_match_default_qubit_within_their_errors(name):
+    expected = qml.QNode(CIRCUITS[name], qml.device("default.qubit", wires=5))()
+    estimates = ndecs.report(qml.QNode(CIRCUITS[name], loud(shot_budget=4_000_000, wires=5)))()
+    assert_matches(estimates, expected, 0.03)
+    for estimate, exact in zip(*(x if isinstance(x, tuple | list) else [x] for x in (estimates, expected))):
+        assert_accurate(estimate, exact, 0.015, noisy=False)
 
 
 @pytest.mark.parametrize("wires", [None, ["b", 7, "a"]])
@@ -137,26 +151,17 @@ def test_any_wire_labels(wires):
 def test_shot_vectors(name):
     shots = (20_000, 20_000, 30_000)
     expected = qml.set_shots(qml.QNode(CIRCUITS[name], qml.device("default.qubit", seed=0)), shots)()
-    qnode = qml.set_shots(qml.QNode(CIRCUITS[name], estimator()), shots)
+    qnode = qml.set_shots(qml.QNode(CIRCUITS[name], loud()), shots)
     assert_matches(qnode(), expected, 0.06)
     assert_matches(ndecs.report(qnode)(), expected, 0.06)
 
 
-@pytest.mark.parametrize("name", ["var", "probs in a basis", "Hermitian", "broadcast"])
-def test_every_kind_of_measurement_has_an_honest_interval(name):
-    expected = qml.QNode(CIRCUITS[name], qml.device("default.qubit"))()
-    estimates = ndecs.report(qml.QNode(CIRCUITS[name], estimator(shot_budget=100_000)))()
-    for estimate, exact in zip(*(x if isinstance(x, tuple) else [x] for x in (estimates, expected))):
-        assert covers(estimate, exact, slack=2) and np.all(estimate.std_error > 0) and np.all(estimate.std_error < 0.05)
-
-
 def test_a_report_follows_the_users_transforms():
     circuit = measuring(everything)
-    split = qml.transforms.split_non_commuting(qml.QNode(circuit, estimator(shot_budget=200_000)))
+    split = qml.transforms.split_non_commuting(qml.QNode(circuit, loud(shot_budget=500_000)))
     expected = qml.QNode(circuit, qml.device("default.qubit"))()
-    assert all(
-        covers(estimate, exact, slack=2) for estimate, exact in zip(ndecs.report(split)(), expected, strict=True)
-    )
+    for estimate, exact in zip(ndecs.report(split)(), expected, strict=True):
+        assert_accurate(estimate, exact, 0.006, noisy=abs(exact) > 0.3)
 
 
 def test_the_tracker_counts_tapes_circuits_and_shots():

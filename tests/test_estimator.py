@@ -9,7 +9,17 @@ from pathlib import Path
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import ENTANGLED, WordsOnly, covers, depolarising, emulator, entangled, estimator, rewritten
+from helpers import (
+    ENTANGLED,
+    WordsOnly,
+    assert_accurate,
+    depolarising,
+    emulator,
+    entangled,
+    estimator,
+    holds,
+    rewritten,
+)
 
 import pennylane_ndecs as ndecs
 from demos import cases
@@ -19,21 +29,19 @@ QASM = Path(__file__).parents[2] / "shared" / "data" / "qasm"
 
 
 @pytest.mark.parametrize(
-    ("case", "uneven", "budget", "tolerance"),
+    ("case", "uneven", "budget", "cap"),
     [
-        (cases.ising(16, 5), False, 200_000, 0.015),
-        (cases.ising(10, 10), True, 2_000_000, 0.015),
-        (cases.qaoa(), True, 200_000, 0.015),
-        (cases.mirror(10, 0.1), False, 200_000, 0.04),
-        (cases.h2(), True, 200_000, 0.01),
+        (cases.ising(16, 5), False, 200_000, 0.005),
+        (cases.ising(10, 10), True, 2_000_000, 0.005),
+        (cases.qaoa(), True, 200_000, 0.005),
+        (cases.mirror(10, 0.1), False, 200_000, 0.02),
+        (cases.h2(), True, 200_000, 0.003),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
-def test_it_recovers_the_noiseless_value(case, uneven, budget, tolerance):
+def test_it_recovers_the_noiseless_value(case, uneven, budget, cap):
     estimate = case.estimate(cases.uneven_noise(case.wires, 0) if uneven else ndecs.PauliNoise(), 0, shot_budget=budget)
-    assert abs(estimate.raw / case.exact - 1) > 0.15
-    assert estimate.value == pytest.approx(case.exact, rel=tolerance)
-    assert covers(estimate, case.exact) and not estimate.warnings
+    assert_accurate(estimate, case.exact, cap * abs(case.exact))
     assert estimate.shots <= budget and estimate.circuits <= 150
 
 
@@ -45,6 +53,27 @@ def test_qasmbench(index):
     assert qasm_errors(QASM, json.loads((QASM / "index.json").read_text())["circuits"][index], 0).max() < 0.03
 
 
+QASM_ADDER = """OPENQASM 2.0;
+include "qelib1.inc";
+qreg q[3];
+u3(0.9, 0.2, -0.4) q[0];
+h q[1];
+ccx q[0], q[1], q[2];
+cu1(0.7) q[2], q[0];
+cx q[0], q[1];
+t q[1];
+"""
+
+
+def test_a_circuit_from_qasm(tmp_path):
+    from demos.benchmarks.accuracy import qasm_errors
+
+    (tmp_path / "adder.qasm").write_text(QASM_ADDER)
+    exact = cases.Case("", 3, qml.from_qasm(QASM_ADDER, measurements=[]), qml.Z(2)).exact
+    entry = {"file": "adder.qasm", "qubits": 3, "observables": [{"pauli": {"2": "Z"}, "exact": exact}]}
+    assert qasm_errors(tmp_path, entry, 0).max() < 0.006 < 0.03 * abs(exact)
+
+
 @pytest.mark.parametrize("options", [{}, {"shot_budget": 1_000_000}, {"shot_budget": 1_000_000, "n_patterns": 8}])
 def test_the_answer_comes_from_the_device(options):
     def stretch(op):
@@ -53,9 +82,10 @@ def test_the_answer_comes_from_the_device(options):
         return [op]
 
     asked, stretched = cases.ising(6, 3, time=0.8), cases.ising(6, 3, time=0.88)
-    estimate = asked.estimate(Stretching(stretch), 0, **options)
-    assert abs(estimate.value - stretched.exact) < 0.2 * abs(asked.exact - stretched.exact)
-    assert any("other angles" in text for text in estimate.warnings)
+    with pytest.warns(ndecs.EstimateWarning, match="other angles"):
+        estimate = asked.estimate(Stretching(stretch), 0, **options)
+    # It misses by about a fifth of the move, a little more or less as rounding breaks ties between patterns.
+    assert abs(estimate.value - stretched.exact) < 0.25 * abs(asked.exact - stretched.exact)
 
 
 class Stretching(qml.devices.Device):
@@ -76,14 +106,13 @@ def test_patterns_take_over_most_of_the_remainder():
 
 
 def test_an_unresolved_remainder_widens_the_interval(monkeypatch):
-    for module in ("estimates", "design"):
-        monkeypatch.setattr(f"pennylane_ndecs._protocols.{module}.effort_per_graph", lambda _: 1)
+    monkeypatch.setattr("pennylane_ndecs._protocols.experiment._MOST_NODES", 1)
     monkeypatch.setattr(search, "_FIRST_WIDTH", 16)
     monkeypatch.setattr(search, "_WHOLE", search._WHOLE._replace(width=16))
     case = cases.ising(8, 6, time=2.0)
-    estimate = case.estimate(emulator(), 0, shot_budget=2_000_000, n_patterns=1)
-    assert covers(estimate, case.exact, slack=1) and estimate.std_error < 0.5
-    assert any("cancelling paths" in text for text in estimate.warnings)
+    with pytest.warns(ndecs.EstimateWarning, match="cancelling paths"):
+        estimate = case.estimate(emulator(), 0, shot_budget=2_000_000, n_patterns=1)
+    assert holds(estimate, case.exact) and estimate.std_error < 0.5
 
 
 def test_error_bars_count_the_covariance_of_terms():
@@ -123,6 +152,7 @@ def test_the_users_gates_reach_the_device_in_one_layout():
     ],
 )
 @pytest.mark.parametrize("name", ["ndecs.emulator", "default.qubit"])
+@pytest.mark.filterwarnings("ignore:The device showed no noise", "ignore:The paper's protocol is biased")
 def test_plan_predicts_the_tracker_on_every_call(options, name):
     noisy = qml.device(name, seed=0)
     qnode = cases.ansatz(3, 2).qnode(estimator(noisy_device=noisy, **options))
@@ -138,6 +168,7 @@ def test_plan_predicts_the_tracker_on_every_call(options, name):
 
 @pytest.mark.parametrize("options", [{}, {"twirls": 16}, {"n_cliffords": 30, "n_patterns": 5}, {"protocol": "paper"}])
 @pytest.mark.parametrize("case", [cases.h2(), cases.mirror(2, 0.1), cases.ghz(3)], ids=["h2", "mirror", "ghz"])
+@pytest.mark.filterwarnings("ignore:The signal has decayed", "ignore:The paper's protocol is biased")
 def test_a_small_budget_is_refused_with_the_smallest_that_works(case, options):
     def run(budget):
         return case.estimate(ndecs.PauliNoise(), 0, shot_budget=budget, **options)

@@ -30,7 +30,7 @@ class KillsAWorker(Executor):
         self.inner, self.pid, self.names = inner, pid, []
 
     def submit(self, function, /, *args):
-        self.names.append(getattr(args[1][0], "__name__", args[0].__name__))
+        self.names.append(getattr(args[0], "args", args)[0].__name__)
         future = self.inner.submit(function, *args)
         if len(self.names) == 18:
             os.kill(self.pid, signal.SIGKILL)

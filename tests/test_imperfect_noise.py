@@ -1,16 +1,19 @@
 """Twirling, and the warnings for noise that breaks the method's assumptions."""
 
+import warnings
+
 import numpy as np
 import pennylane as qml
 import pytest
 from helpers import (
     WordsOnly,
     as_layout,
-    covers,
+    assert_accurate,
     damping,
     depolarising,
     emulator,
     expectation,
+    holds,
     operations,
     operator,
     over_rotating,
@@ -59,18 +62,23 @@ def noisy_device(kind):
 @pytest.mark.parametrize("kind", ["coherent", "damping"])
 def test_twirling_removes_three_quarters_of_the_error(kind):
     raw = qml.set_shots(CASE.qnode(ndecs.estimate_noiseless(noisy_device(kind), n_cliffords=1)), 10**6)
-    raw_error = abs(ndecs.report(raw)().raw - CASE.exact)
+    with warnings.catch_warnings(action="ignore", category=ndecs.EstimateWarning):
+        raw_error = abs(ndecs.report(raw)().raw - CASE.exact)
     estimate = CASE.estimate(noisy_device(kind), 0, shot_budget=4_000_000, twirls=16, n_cliffords=12)
-    assert abs(estimate.value - CASE.exact) < raw_error / 4 and covers(estimate, CASE.exact)
+    assert abs(estimate.value - CASE.exact) < raw_error / 4
+    assert_accurate(estimate, CASE.exact, 0.02, noisy=kind == "damping")
 
 
 @pytest.mark.parametrize("kind", ["coherent", "damping"])
+@pytest.mark.filterwarnings("ignore:The target's readings do not fit")
 def test_without_twirling_a_warning_says_why(kind):
     with pytest.warns(ndecs.EstimateWarning, match="twirls=16"):
         estimate = CASE.estimate(noisy_device(kind), 0, shot_budget=1_000_000)
-    assert any("do not fit Pauli noise" in text for text in estimate.warnings) and covers(estimate, CASE.exact)
+    assert any("do not fit Pauli noise" in text for text in estimate.warnings)
+    assert_accurate(estimate, CASE.exact, 0.06, noisy=False)
 
 
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
 def test_lopsided_readout_is_mostly_removed_even_without_twirling():
     estimate = CASE.estimate(WordsOnly(depolarising(0), readout=(0.0, 0.15)), 0, shot_budget=1_000_000)
     assert abs(estimate.value - CASE.exact) < 0.2 * abs(estimate.raw - CASE.exact)
@@ -80,21 +88,23 @@ def test_lopsided_readout_is_mostly_removed_even_without_twirling():
 def test_a_decayed_signal_is_not_passed_off_as_an_estimate(scale):
     with pytest.warns(ndecs.EstimateWarning, match="decayed"):
         estimate = CASE.estimate(emulator(cases.paper_noise(scale)), 0, shot_budget=20_000)
-    assert covers(estimate, CASE.exact, slack=1) and estimate.std_error > 0.5
+    assert holds(estimate, CASE.exact) and estimate.std_error > 0.5
 
 
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
 def test_drift_during_the_run():
     steady = CASE.estimate(WordsOnly(depolarising(0.02)), 0, shot_budget=400_000)
     with pytest.warns(ndecs.EstimateWarning, match="drifted during the run"):
         estimate = CASE.estimate(WordsOnly(lambda op, count: depolarising(count / 1500)(op)), 0, shot_budget=400_000)
-    assert covers(estimate, CASE.exact, slack=1) and estimate.std_error > 2 * steady.std_error and not steady.warnings
+    assert holds(estimate, CASE.exact) and estimate.std_error > 2 * steady.std_error and not steady.warnings
 
 
 @pytest.mark.parametrize("options", [{}, {"shot_budget": 50_000}])
 def test_a_device_without_noise(options):
     with pytest.warns(ndecs.EstimateWarning, match="no noise"):
         estimate = CASE.estimate(qml.device("default.qubit", seed=0), 0, **options)
-    assert covers(estimate, CASE.exact) and estimate.value == pytest.approx(estimate.raw, abs=1e-3)
+    assert_accurate(estimate, CASE.exact, 0.015, noisy=False)
+    assert estimate.value == pytest.approx(estimate.raw, abs=1e-3)
 
 
 def test_plots_draw_the_estimate_and_keep_labels_as_text():

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import ANGLES, WordsOnly, as_layout, covers, depolarising, emulator, estimator, expectation
+from helpers import ANGLES, WordsOnly, as_layout, assert_accurate, depolarising, emulator, estimator, expectation, holds
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -111,7 +111,7 @@ def test_too_few_patterns_are_not_silent():
     case = cases.ising(6, 3)
     with pytest.warns(ndecs.EstimateWarning, match="biased"):
         estimate = case.estimate(emulator(), 0, protocol="paper", n_cliffords=3, n_patterns=2, shot_budget=10**8)
-    assert covers(estimate, case.exact, slack=1)
+    assert holds(estimate, case.exact)
 
 
 @pytest.mark.parametrize("method", [classical.spmc, classical.smc, classical.dmc])
@@ -120,7 +120,8 @@ def test_too_few_patterns_are_not_silent():
 )
 def test_the_samplers_are_unbiased(method, case):
     estimate = method(case.qnode(IDEAL), samples=200_000, seed=0)()
-    assert covers(estimate, case.exact) and 0 < estimate.std_error < 0.06 and estimate.shots == 0
+    assert_accurate(estimate, case.exact, 0.06, noisy=False)
+    assert estimate.std_error > 0 and estimate.shots == 0
 
 
 def test_dynamic_monte_carlo_pays_nothing_for_idle_rotations():
@@ -131,7 +132,8 @@ def test_dynamic_monte_carlo_pays_nothing_for_idle_rotations():
 
     qnode = cases.Case("", 1, gates, qml.Z(0)).qnode(IDEAL)
     static, dynamic = (method(qnode, samples=20_000, seed=0)() for method in (classical.smc, classical.dmc))
-    assert dynamic.std_error < static.std_error / 5 and covers(dynamic, np.cos(0.5))
+    assert dynamic.std_error < static.std_error / 5
+    assert_accurate(dynamic, np.cos(0.5), 0.01, noisy=False)
 
 
 def test_noisy_monte_carlo_and_its_critical_rate():
@@ -147,9 +149,8 @@ def test_noisy_monte_carlo_and_its_critical_rate():
         for op in qml.tape.make_qscript(case.gates)().operations
         for new in (op, qml.PauliError(axes[op.name], 0.1, op.wires))
     ]
-    assert covers(
-        classical.spmc(qnode, samples=100_000, seed=0, noise=0.1)(), expectation(ops, case.observable, "default.mixed")
-    )
+    estimate = classical.spmc(qnode, samples=100_000, seed=0, noise=0.1)()
+    assert_accurate(estimate, expectation(ops, case.observable, "default.mixed"), 0.02, noisy=False)
 
 
 def test_the_papers_monte_carlo_cost():
@@ -163,14 +164,14 @@ def test_spd_needs_every_path_of_the_mirror(theta):
     case = cases.mirror(10, theta)
     full, quarter = (classical.spd(case.qnode(IDEAL), max_terms=size)() for size in (2**10, 2**8))
     assert full.value == pytest.approx(case.exact) and full.std_error == 0
-    assert quarter.value < 0.5 * case.exact and covers(quarter, case.exact, slack=1)
+    assert quarter.value < 0.5 * case.exact and holds(quarter, case.exact)
 
 
 def test_spds_threshold_and_truncation_error():
     case = cases.ising(8, 4)
     coarse, fine = (classical.spd(case.qnode(IDEAL), threshold=threshold)() for threshold in (1e-2, 1e-5))
     assert abs(fine.value - case.exact) < fine.std_error < coarse.std_error / 30
-    assert covers(coarse, case.exact, slack=1) and covers(fine, case.exact, slack=1)
+    assert holds(coarse, case.exact) and holds(fine, case.exact)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def with_angles(ops, angles):
 def prepared(ops, word):
     layout, angles, numbered = as_layout(ops, word)
     cone = cone_of(Template(layout), numbered)
-    return cone, *branches(angles[None, cone.slots])
+    return cone, branches(angles[None, cone.slots])
 
 
 def case_cone(case, word):
@@ -48,10 +48,10 @@ def case_cone(case, word):
 
 @given(operations(), words())
 def test_the_sum_over_paths_is_the_expectation_value(ops, word):
-    cone, cos, sin = prepared(ops, word)
-    summed = complete_graph(cone).totals(cos, sin)[0] if cone.reachable else 0.0
+    cone, weights = prepared(ops, word)
+    summed = complete_graph(cone).totals(weights)[0] if cone.reachable else 0.0
     assert summed == pytest.approx(dense(ops, word), abs=1e-9)
-    assert propagate(cone, cos[0], sin[0], 1000, 0.0)[0] == pytest.approx(summed, abs=1e-9)
+    assert propagate(cone, *weights.rows(0), 1000, 0.0)[0] == pytest.approx(summed, abs=1e-9)
 
 
 @given(operations(), words(), st.integers(0, 99))
@@ -83,54 +83,54 @@ def test_an_inserted_pauli_only_negates_later_rotations(ops, word, data):
 
 @given(operations(), words())
 def test_exposure_is_the_derivative_by_the_noise_rates(ops, word):
-    cone, cos, sin = prepared([qml.RX(0.3, w) for w in word] + [qml.RY(0.4, w) for w in word] + ops, word)
+    cone, weights = prepared([qml.RX(0.3, w) for w in word] + [qml.RY(0.4, w) for w in word] + ops, word)
     if cone.reachable:
         graph, rng = complete_graph(cone), np.random.default_rng(0)
         rates, step = rng.uniform(0, 0.02, (2, len(cone.features))) * (cone.features % 16 > 0)
-        up, down = (graph.totals(cos, sin, graph.damping(rates + h * step))[0] for h in (1e-4, -1e-4))
-        slope = graph.exposure(graph.flows(cos, sin, graph.damping(rates)))[0] @ step
+        up, down = (graph.totals(weights, graph.damping(rates + h * step))[0] for h in (1e-4, -1e-4))
+        slope = graph.exposure(graph.flows(weights, graph.damping(rates)))[0] @ step
         assert (down - up) / 2e-4 == pytest.approx(slope, abs=1e-7)
 
 
 def test_a_thinned_graph_is_unbiased_and_does_not_understate_its_error():
     case = cases.ising(8, 4)
-    cone, cos, sin = case_cone(case, {0: "Z"})
+    cone, weights = case_cone(case, {0: "Z"})
     rng = np.random.default_rng(0)
-    graphs = [Graph(cone, grow(cone, cos[0], sin[0], Rule(True, SAMPLE, 24), rng)) for _ in range(300)]
-    flows = [graph.flows(cos, sin) for graph in graphs]
+    graphs = [Graph(cone, grow(cone, *weights.rows(0), Rule(True, SAMPLE, 24), rng)) for _ in range(300)]
+    flows = [graph.flows(weights) for graph in graphs]
     values = np.array([each[1, 0] for each in flows])
     assert values.mean() == pytest.approx(case.exact / 8, abs=4 * values.std() / np.sqrt(300))
     assert 0 < values.var() < np.mean([graph.variance(each) for graph, each in zip(graphs, flows)])
 
 
 def test_sampled_mirror_paths_all_end_on_the_diagonal():
-    cone, cos, sin = case_cone(cases.mirror(40, 0.1), {0: "Z"})
+    cone, weights = case_cone(cases.mirror(40, 0.1), {0: "Z"})
     rng = np.random.default_rng(0)
-    sines = census(cone, cos**2, sin**2, rng).sample(cos[0] ** 2, sin[0] ** 2, 50, rng)
+    sines = census(cone, weights.squared(), rng).sample(weights.rows(0).squared(), 50, rng)
     assert np.all(trace(cone, sines).values != 0)
     assert np.array_equal(sines[:, :40], sines[:, :39:-1])
 
 
 def test_a_census_of_a_deep_wide_circuit_finds_the_heavy_paths():
-    cone, cos, sin = case_cone(kicked("z62", 0.5, 20), {62: "Z"})
-    graph, _ = weigh_paths(cone, cos, sin, True, np.random.default_rng(0))
-    found = graph.totals(cos**2, sin**2, signed=False)[0]
+    cone, weights = case_cone(kicked("z62", 0.5, 20), {62: "Z"})
+    graph, _ = weigh_paths(cone, weights, True, np.random.default_rng(0))
+    found = graph.totals(weights.squared(), signed=False)[0]
     # The path that takes every cosine is one of those summed, and it meets 20 rotations.
     assert np.cos(0.5) ** 40 <= found < 1
 
 
 def test_a_cone_is_tight_and_crosses_word_boundaries():
     small = case_cone(cases.ising(16, 3), {8: "Z"})[0]
-    cone, cos, sin = case_cone(cases.ising(200, 3), {64: "Z"})
+    cone, weights = case_cone(cases.ising(200, 3), {64: "Z"})
     assert len(cone.slots) == len(small.slots) == 28
     reference = expectation(qml.tape.make_qscript(cases.ising(10, 3).gates)().operations, qml.Z(0))
-    assert complete_graph(cone).totals(cos, sin)[0] == pytest.approx(reference)
+    assert complete_graph(cone).totals(weights)[0] == pytest.approx(reference)
 
 
 def test_a_cone_wider_than_one_word():
     ops = [qml.RY(0.05, w) for w in range(150)] + [qml.CNOT([w, w + 1]) for w in range(149)]
-    cone, cos, sin = prepared(ops, {149: "Z"})
-    assert complete_graph(cone).totals(cos, sin)[0] == pytest.approx(np.cos(0.05) ** 150)
+    cone, weights = prepared(ops, {149: "Z"})
+    assert complete_graph(cone).totals(weights)[0] == pytest.approx(np.cos(0.05) ** 150)
 
 
 @given(st.lists(words(), min_size=1, max_size=12))

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import pytest
+from mutations import FAULTS
 
 import pennylane_ndecs as ndecs
 from pennylane_ndecs import _errors
@@ -54,11 +55,37 @@ def test_the_reference_lists_the_whole_public_surface_and_no_more():
     expected = [written(name, thing) if inspect.isfunction(thing) else f"`{name}" for name, thing in public.items()]
     for record in (Options, ndecs.Estimate, ndecs.Cost, ndecs.PauliNoise):
         expected += [f"`{field.name}`" for field in dataclasses.fields(record)]
-    expected += [written("", device.__init__)[2:] for device in (Estimator, Emulator)]
+    expected += [written("", Emulator.__init__)[2:]]
     expected += [f".{name}" for name in vars(Estimator) if not name.startswith("_") and name != "name"]
     expected += [f"| {value:,} |" for name, value in vars(_errors).items() if name.startswith("MAX_")]
     assert [text for text in expected if text not in reference] == []
     assert set(re.findall(r"`(ndecs\.[\w.]+)", reference)) - {"ndecs.estimator", "ndecs.emulator"} == set(public)
+
+
+def public_callables():
+    found = {"ndecs.estimator": Estimator, "ndecs.emulator": Emulator}
+    for name in ndecs.__all__:
+        thing = getattr(ndecs, name)
+        parts = {f"{name}.{p}": getattr(thing, p) for p in thing.__all__} if inspect.ismodule(thing) else {name: thing}
+        found.update(parts)
+    del found["EstimateWarning"]
+    return found
+
+
+@pytest.mark.parametrize(("name", "thing"), public_callables().items())
+def test_a_public_callable_shows_and_describes_its_parameters(name, thing):
+    parameters, text = inspect.signature(thing).parameters.values(), inspect.getdoc(thing)
+    assert not any(each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL) for each in parameters)
+    assert [each.name for each in parameters if not re.search(rf"\b{each.name}(, \w+)*:", text)] == []
+    sections = ["Attributes:"] if name in ("Cost", "Estimate") else ["Args:", "Returns:", "Raises:"]
+    assert all(section in text for section in [*sections, ">>>"])
+
+
+def test_nothing_is_typed_as_a_bare_container():
+    files = list((ROOT / "pennylane_ndecs").rglob("*.py"))
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
+    written = [getattr(node, "annotation", None) or getattr(node, "returns", None) for node in nodes]
+    assert files and not {"tuple", "list", "dict"} & {ast.unparse(each) for each in written if each}
 
 
 MAY_IMPORT = {
@@ -78,4 +105,9 @@ def test_imports_go_one_way(room):
         node for file in files for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
     ]
     others = {node.module.split(".")[0] for node in nodes if node.level == 2}
-    assert files and others <= MAY_IMPORT[room] | {"_errors", "_parallel"}
+    assert files and others <= MAY_IMPORT[room] | {"_errors", "_parallel", "_upstream"}
+
+
+@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
+def test_each_deliberate_fault_still_applies(fault):
+    assert (ROOT / "pennylane_ndecs" / fault.file).read_text().count(fault.right) == 1

@@ -4,7 +4,7 @@ import pennylane as qml
 import pytest
 import qiskit_ibm_runtime as runtime
 import torch
-from helpers import as_layout, covers, estimator, expectation, operations, operator, words
+from helpers import as_layout, assert_accurate, estimator, expectation, operations, operator, words
 from hypothesis import given, settings
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -69,7 +69,8 @@ def test_a_journal_knows_one_aer_from_another(tmp_path):
 def test_aer_beyond_density_matrices_samples_independent_errors(monkeypatch):
     monkeypatch.setattr("pennylane_ndecs._runners.aer._DENSITY_WIRES", 0)
     estimate = SMALL.estimate(cases.aer(3, 0.1, seed_simulator=1), 0, shot_budget=60_000)
-    assert covers(estimate, SMALL.exact) and 0.01 < estimate.std_error < 0.04 and not estimate.warnings
+    assert_accurate(estimate, SMALL.exact, 0.04)
+    assert estimate.std_error > 0.01
 
 
 @pytest.mark.parametrize("basis", [["u3", "cx"], ["rz", "sx", "cz"]])
@@ -78,8 +79,10 @@ def test_aer_with_other_basis_gates(basis):
     model.add_all_qubit_quantum_error(depolarizing_error(0.03, 2), basis[-1:])
     model.add_all_qubit_quantum_error(depolarizing_error(0.002, 1), basis[-2:-1])
     case = cases.ansatz(3, 3)
-    estimate = case.estimate(qml.device("qiskit.aer", wires=3, noise_model=model, seed_simulator=1), 0, twirls=2)
-    assert covers(estimate, case.exact) and abs(estimate.value - case.exact) < 0.4 * abs(estimate.raw - case.exact)
+    estimate = case.estimate(
+        qml.device("qiskit.aer", wires=3, noise_model=model, seed_simulator=1), 0, twirls=2, shot_budget=1_000_000
+    )
+    assert_accurate(estimate, case.exact, 0.02)
 
 
 def test_aer_gradient_with_string_labels_and_a_barrier():
@@ -160,7 +163,7 @@ def test_the_users_session_and_options_are_used(sent):
 
 def test_own_twirling_on_a_fake_backend_is_in_native_gates(sent):
     estimate = SMALL.estimate(remote(3), 0, shot_budget=60_000, twirls=4, n_cliffords=6)
-    assert covers(estimate, SMALL.exact)
+    assert_accurate(estimate, SMALL.exact, 0.04)
     assert set(sent[0][1][0][0].count_ops()) <= {"rz", "sx", "x", "cx", "barrier", "measure"}
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import covers, emulator, estimator
+from helpers import assert_accurate, emulator, estimator
 
 import pennylane_ndecs as ndecs
 from demos import cases
@@ -56,7 +56,7 @@ def test_new_angles_top_the_calibration_up():
     report = ndecs.report(qml.QNode(circuit, estimator(shot_budget=1_000_000)))
     first, near, far = report(1e-3), report(2e-3), report(1.0)
     assert near.circuits < far.circuits < first.circuits
-    assert covers(far, qml.QNode(circuit, qml.device("default.qubit"))(1.0)) and far.std_error < 0.004
+    assert_accurate(far, qml.QNode(circuit, qml.device("default.qubit"))(1.0), 0.004)
 
 
 def test_a_batch_shares_one_calibration_and_one_job():
@@ -69,7 +69,7 @@ def test_a_batch_shares_one_calibration_and_one_job():
     assert tracker.totals["shots"] <= 8 * 50_000
 
 
-@pytest.mark.parametrize("forget", ["clear", "expire", "evict", "memory"])
+@pytest.mark.parametrize("forget", ["clear", "expire", "evict"])
 def test_calibrations_do_not_last_for_ever(forget, monkeypatch):
     qnode = qml.QNode(ring, estimator(shot_budget=50_000))
     first = ndecs.report(qnode)(0.6).circuits
@@ -79,9 +79,15 @@ def test_calibrations_do_not_last_for_ever(forget, monkeypatch):
     elif forget == "expire":
         monkeypatch.setattr(store, "LIFETIME", -1)
     else:
-        monkeypatch.setattr(store, "MOST_KEPT" if forget == "evict" else "MOST_BYTES", 1)
+        monkeypatch.setattr(store, "MOST_KEPT", 1)
         cases.ghz(2).qnode(qnode.device)()
     assert ndecs.plan(qnode)(0.6).circuits == first
+
+
+def test_a_calibration_too_large_for_the_store_is_not_kept(monkeypatch):
+    monkeypatch.setattr(store, "MOST_BYTES", 1)
+    qnode = qml.QNode(ring, estimator(shot_budget=50_000))
+    assert ndecs.report(qnode)(0.6).circuits == ndecs.plan(qnode)(0.6).circuits
 
 
 @pytest.mark.parametrize("precision", [0.03, 0.005])
@@ -89,7 +95,8 @@ def test_sampling_stops_at_the_precision(precision):
     case = cases.ansatz(3, 2)
     estimate = case.estimate(cases.paper_noise(3), 0, precision=precision)
     assert estimate.precision_met and "precision met" in str(estimate)
-    assert precision / 1.6 < estimate.std_error <= precision and covers(estimate, case.exact)
+    assert precision / 1.6 < estimate.std_error <= precision
+    assert_accurate(estimate, case.exact, precision, noisy=precision < 0.01)
 
 
 @pytest.mark.parametrize("budget", [5_000, 60_000])

@@ -16,11 +16,11 @@ from demos import cases
 from demos.common import arguments, print_header, print_row
 
 
-def mixed(after: Callable[[Any], list], readout: float = 0.0) -> Callable[[int], Any]:
+def mixed(after: Callable[[Any], list[Any]], readout: float = 0.0) -> Callable[[int], Any]:
     """``default.mixed`` with ``after(op)`` following each two-qubit gate, and 1 read as 0 at ``readout``."""
 
     @qml.transform
-    def noise(tape: Any) -> tuple[list, Callable]:
+    def noise(tape: Any) -> tuple[list[Any], Callable[[Any], Any]]:
         ops = [new for op in tape.operations for new in [op, *(after(op) if len(op.wires) == 2 else ())]]
         ops += [qml.AmplitudeDamping(readout, wire) for wire in tape.wires if readout]
         return [tape.copy(operations=ops)], lambda results: results[0]

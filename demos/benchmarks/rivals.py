@@ -52,19 +52,19 @@ def quepp(target: Target, device: Any, shots: int, seed: int) -> float:
     family, rng = target.family, np.random.default_rng(seed)
     usual = np.rint(target.angles / QUARTER).astype(np.int64) % 2
     sizes = np.abs(target.forms.weights.toarray()[0])
-    paths: dict[tuple, list[tuple[int, float, float]]] = {}
+    paths: dict[tuple[int, ...], list[tuple[int, float, float]]] = {}
     for term, word in enumerate(family.words):
         cone = cone_of(template_of(family.layout), word)
         if not cone.reachable:
             continue
-        cos, sin = branches(target.angles[cone.slots])
-        graph = census(cone, cos[None] ** 2, sin[None] ** 2, rng)
-        sines = np.unique(graph.sample(np.abs(cos) ** 2, np.abs(sin) ** 2, 4000, rng), axis=0)
+        cos, sin = row = branches(target.angles[cone.slots])
+        graph = census(cone, branches(target.angles[None, cone.slots]).squared(), rng)
+        sines = np.unique(graph.sample(row.squared(), 4000, rng), axis=0)
         traces = trace(cone, sines, sites=False)
         weights = np.where(traces.met, np.where(sines, sin, cos), 1.0).prod(axis=1)
-        for row, met, weight, ideal in zip(sines, traces.met, weights, traces.values):
+        for path, met, weight, ideal in zip(sines, traces.met, weights, traces.values):
             turns = usual.copy()
-            turns[cone.slots[met]] = row[met]
+            turns[cone.slots[met]] = path[met]
             paths.setdefault(tuple(turns), []).append((term, weight, ideal))
     heaviest = sorted(paths, key=lambda key: -sum(abs(w) * sizes[term] for term, w, _ in paths[key]))[:QUEPP_PATHS]
     noisy = target.terms(np.array(heaviest) * QUARTER, device, shots // (2 * len(heaviest)))

@@ -24,7 +24,7 @@ def gradient(qnode: Any, array: np.ndarray) -> np.ndarray:
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, seeds=20)
-    seeds, shape = (range(1), (1, 4, 3)) if options.quick else (range(options.seeds), (3, 4, 3))
+    seeds, shape = (range(1), (2, 4, 3)) if options.quick else (range(options.seeds), (3, 4, 3))
     ideal = qml.QNode(entangling, qml.device("default.qubit"))
 
     def noisy(seed: int) -> Any:

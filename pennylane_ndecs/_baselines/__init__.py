@@ -1,6 +1,7 @@
 """The classical methods that the paper compares with, on one row of angles."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -10,7 +11,14 @@ from .._paths import branches, clifford_values, cone_of, idle_rotations, propaga
 from .._template import Template, Word
 from .._template.lemmas import draw_turns
 
-_CELLS = 4_000_000
+_CELLS = 4_000_000  # sampled angles held at once
+
+
+class _Truncation(NamedTuple):
+    word: Word
+    angles: np.ndarray
+    width: int
+    cutoff: float
 
 
 def monte_carlo(
@@ -18,14 +26,14 @@ def monte_carlo(
     words: Sequence[Word],
     coefficients: np.ndarray,
     dynamic: bool,
-    draws: tuple[int, np.random.Generator],
+    samples: int,
+    rng: np.random.Generator,
 ) -> scipy.sparse.csr_array:
     """Each word's signed, weighted value in each sampled Clifford circuit.
 
     ``coefficients`` mixes four quarter turns at each slot. If ``dynamic``, a slot that leaves the sampled
     stabilizer state unchanged is not decomposed, and so adds nothing to the weight.
     """
-    samples, rng = draws
     cones = [cone_of(template, word) for word in words]
     factors = np.sign(coefficients) * np.abs(coefficients).sum(axis=1, keepdims=True)
     size, parts = max(1, _CELLS // max(len(coefficients), 1)), []
@@ -39,15 +47,15 @@ def monte_carlo(
     return scipy.sparse.vstack(parts, format="csr")
 
 
-def _propagate(template: Template, word: Word, angles: np.ndarray, width: int, threshold: float) -> list[float]:
-    cone = cone_of(template, word)
-    value, dropped, _ = propagate(cone, *branches(angles[cone.slots]), width, threshold)
-    return [value, *dropped]
+def _propagate(template: Template, task: _Truncation) -> list[float]:
+    cone = cone_of(template, task.word)
+    found = propagate(cone, *branches(task.angles[cone.slots]), task.width, task.cutoff)
+    return [found.value, found.dropped, found.dropped_squares]
 
 
 def sparse_pauli_dynamics(
     template: Template, words: Sequence[Word], angles: np.ndarray, width: int, thresholds: np.ndarray
 ) -> np.ndarray:
     """Three rows: each word's value, the sum of its dropped amplitudes, and the sum of their squares."""
-    tasks = [(word, angles, width, threshold) for word, threshold in zip(words, thresholds)]
+    tasks = [_Truncation(word, angles, width, threshold) for word, threshold in zip(words, thresholds)]
     return np.array(spread_over(_propagate, template, tasks, None)).reshape(-1, 3).T

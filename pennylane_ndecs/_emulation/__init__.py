@@ -1,6 +1,6 @@
 """Simulate a device with Pauli noise: stim for Clifford circuits, Pauli propagation for the rest."""
 
-from .emulate import emulate
+from .emulate import Emulation, Rows
 from .noise import PauliNoise
 
-__all__ = ["PauliNoise", "emulate"]
+__all__ = ["Emulation", "PauliNoise", "Rows"]

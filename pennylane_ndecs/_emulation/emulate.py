@@ -1,7 +1,9 @@
 """Expectation values of Pauli words on the emulated device, with shot noise."""
 
 from concurrent.futures import Executor
+from typing import NamedTuple
 
+import cachetools
 import numpy as np
 import scipy.special
 import scipy.stats
@@ -9,21 +11,23 @@ import scipy.stats
 from .._template import Layout, Word, basis_of, group_words, parities, pin, quarter_turns
 from .lowering import NoisyLayout
 from .noise import PauliNoise
-from .propagation import noisy_products, noisy_values
+from .propagation import Accuracy, noisy_products, noisy_values
 
-_EXACT_AIM = 2e-7
-_WORST_ERROR = 2e-3
-_CORRELATED_TERMS = 24  # in one basis; more are given independent shot noise
-_SHOTS_AT_ONCE = 200_000
-_REMEMBERED = 8
+# Truncation aims at an error that a user's tests would not see, and refuses one that could mislead. With shots, each
+# grows to a share of the shot noise.
+_EXACT_AIM, _AIM_SHARE = 2e-7, 0.1
+_WORST_ERROR, _WORST_SHARE = 2e-3, 0.3
+_CORRELATED_TERMS = 24  # in one basis; their pairs grow as the square, so more are given independent shot noise
+_SHOTS_AT_ONCE = 200_000  # bounds the memory of stim's samples
+_REMEMBERED = 8  # layouts, as many as templates are
 
 
-def _noisy(layout: Layout, noise: PauliNoise, memory: dict) -> NoisyLayout:
-    key = (layout, repr(noise))
-    memory[key] = memory.pop(key, None) or NoisyLayout(layout, noise)
-    if len(memory) > _REMEMBERED:
-        del memory[next(iter(memory))]
-    return memory[key]
+class Rows(NamedTuple):
+    """For each row: its angles, its shots in each basis (0 for exact values), and a seed."""
+
+    angles: np.ndarray
+    shots: np.ndarray
+    seeds: np.ndarray
 
 
 def _sample_clifford(
@@ -48,14 +52,12 @@ def _correlation_roots(means: np.ndarray, products: np.ndarray) -> np.ndarray:
     return roots / np.linalg.norm(roots, axis=2, keepdims=True)
 
 
-def _propagated(
-    noisy: NoisyLayout, angles: np.ndarray, words: tuple[Word, ...], shots: np.ndarray, extras: tuple
-) -> np.ndarray:
+def _propagated(noisy: NoisyLayout, given: Rows, words: tuple[Word, ...], executor: Executor | None) -> np.ndarray:
     """Exact values, under binomial noise that a Gaussian copula correlates within each basis."""
-    seeds, executor = extras
+    angles, shots, seeds = given
     rows, row_of = np.unique(angles, axis=0, return_inverse=True) if angles.shape[1] else (angles[:1], 0 * shots)
     shot_noise = np.bincount(row_of, shots).max() ** -0.5 if shots.all() else 0.0
-    accuracy = (max(0.1 * shot_noise, _EXACT_AIM), max(0.3 * shot_noise, _WORST_ERROR))
+    accuracy = Accuracy(max(_AIM_SHARE * shot_noise, _EXACT_AIM), max(_WORST_SHARE * shot_noise, _WORST_ERROR))
     means = noisy_values(noisy, rows, list(words), accuracy, executor)
     values, sampled = means[row_of], np.flatnonzero(shots)
     if not len(sampled):
@@ -71,30 +73,33 @@ def _propagated(
     return values
 
 
-def emulate(
-    layout: Layout,
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
-    words: tuple[Word, ...],
-    noise: PauliNoise,
-    context: tuple[dict, Executor | None],
-) -> np.ndarray:
-    """The reading of each word in each row.
+class Emulation:
+    """One noise model, and the layouts that it has lately been put on."""
 
-    Args:
-        rows: the angles, the shots in each basis (0 for exact values), and a seed for each row.
-        context: a dictionary in which to keep recent layouts, and an executor.
-    """
-    angles, shots, seeds = rows
-    memory, executor = context
-    values = np.zeros((len(angles), len(words)))
-    turns, exact = quarter_turns(angles)
-    by_stim = exact.all(axis=1) & (shots > 0)
-    for group, terms in enumerate(group_words(words) if by_stim.any() else ()):
-        noisy, basis = _noisy(layout, noise, memory), tuple(words[term] for term in terms)
-        for row in np.flatnonzero(by_stim):
-            values[row, terms] = _sample_clifford(noisy, turns[row], basis, int(shots[row]), int(seeds[row]) + group)
-    if len(words) and len(rest := np.flatnonzero(~by_stim)):
-        pinned, free = pin(layout, angles[rest])
-        noisy = _noisy(pinned, noise, memory)
-        values[rest] = _propagated(noisy, angles[rest][:, free], words, shots[rest], (seeds[rest], executor))
-    return values
+    def __init__(self, noise: PauliNoise, executor: Executor | None = None) -> None:
+        self.noise, self._executor = noise, executor
+        self._layouts: cachetools.LRUCache[tuple[Layout, str], NoisyLayout] = cachetools.LRUCache(_REMEMBERED)
+
+    def _noisy(self, layout: Layout) -> NoisyLayout:
+        key = (layout, repr(self.noise))  # a user may change the noise's mappings
+        if key not in self._layouts:
+            self._layouts[key] = NoisyLayout(layout, self.noise)
+        return self._layouts[key]
+
+    def readings(self, layout: Layout, rows: Rows, words: tuple[Word, ...]) -> np.ndarray:
+        """The reading of each word in each row."""
+        angles, shots, seeds = rows
+        values = np.zeros((len(angles), len(words)))
+        turns, exact = quarter_turns(angles)
+        by_stim = exact.all(axis=1) & (shots > 0)
+        for group, terms in enumerate(group_words(words) if by_stim.any() else ()):
+            noisy, basis = self._noisy(layout), tuple(words[term] for term in terms)
+            for row in np.flatnonzero(by_stim):
+                values[row, terms] = _sample_clifford(
+                    noisy, turns[row], basis, int(shots[row]), int(seeds[row]) + group
+                )
+        if len(words) and len(rest := np.flatnonzero(~by_stim)):
+            pinned, free = pin(layout, angles[rest])
+            own = Rows(angles[rest][:, free], shots[rest], seeds[rest])
+            values[rest] = _propagated(self._noisy(pinned), own, words, self._executor)
+        return values

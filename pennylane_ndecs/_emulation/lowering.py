@@ -10,12 +10,15 @@ from .._template import READOUT, Gate, Layout, Site, StimProgram, Template, as_l
 from .noise import PauliNoise, rate_of
 
 # Steps on the gate's first wire (0) and second (1).
-_RECIPES: dict[str, list[tuple]] = {
-    "CNOT": [("Hadamard", 1), ("CZ", 0, 1), ("Hadamard", 1)],
-    "CY": [("Adjoint(S)", 1), ("CNOT", 0, 1), ("S", 1)],
-    "SWAP": [("CNOT", 0, 1), ("CNOT", 1, 0), ("CNOT", 0, 1)],
-    "ISWAP": [("S", 0), ("S", 1), ("Hadamard", 0), ("CNOT", 0, 1), ("CNOT", 1, 0), ("Hadamard", 1)],
-    "ECR": [("CNOT", 0, 1), ("S", 0), ("SX", 1), ("PauliX", 0)],
+_RECIPES = {
+    "CNOT": [Gate("Hadamard", (1,)), Gate("CZ", (0, 1)), Gate("Hadamard", (1,))],
+    "CY": [Gate("Adjoint(S)", (1,)), Gate("CNOT", (0, 1)), Gate("S", (1,))],
+    "SWAP": [Gate("CNOT", (0, 1)), Gate("CNOT", (1, 0)), Gate("CNOT", (0, 1))],
+    "ISWAP": [
+        *(Gate("S", (0,)), Gate("S", (1,)), Gate("Hadamard", (0,))),
+        *(Gate("CNOT", (0, 1)), Gate("CNOT", (1, 0)), Gate("Hadamard", (1,))),
+    ],
+    "ECR": [Gate("CNOT", (0, 1)), Gate("S", (0,)), Gate("SX", (1,)), Gate("PauliX", (0,))],
 }
 _CODE = np.arange(CODES)
 
@@ -27,8 +30,8 @@ def _lowered(gate: Gate) -> Iterator[Gate]:
     elif gate.axis:
         yield from (g for step in as_ladder(gate) for g in _lowered(step))
     else:
-        for name, *places in _RECIPES[gate.name]:
-            yield from _lowered(Gate(name, tuple(gate.wires[place] for place in places)))
+        for step in _RECIPES[gate.name]:
+            yield from _lowered(Gate(step.name, tuple(gate.wires[place] for place in step.wires)))
 
 
 def _decay(rate: float, probes: int) -> np.ndarray:

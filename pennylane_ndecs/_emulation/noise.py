@@ -17,11 +17,19 @@ class PauliNoise:
     Each rate is a probability below one half: one number, or a mapping from pairs of wires in either order
     (for ``readout``, from wires).
 
-    Attributes:
-        x, y, z: that error, on each of the gate's two wires.
+    Args:
+        x: An X error, on each of the gate's two wires.
+        y: A Y error, likewise.
+        z: A Z error, likewise.
         zz: Z on both wires at once.
         neighbour: Z on each other wire that shares a gate with either, anywhere in the circuit.
-        readout: a flip of a measured bit.
+        readout: A flip of a measured bit.
+
+    Returns:
+        The rates, to give to ``ndecs.emulator`` as ``noise``.
+
+    Raises:
+        ValueError: A rate is no probability below one half, or a key is no pair of wires.
 
     >>> PauliNoise(z={(0, 1): 0.004, (1, 2): 0.001}, readout=0.015).x
     0.002

@@ -3,105 +3,134 @@
 import itertools
 import math
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._parallel import spread_over
 from .._paths import (
+    SAMPLE,
+    Branches,
     Cone,
+    Effort,
     Graph,
+    Rule,
+    Trial,
     branches,
     complete_graph,
     cone_of,
+    grow,
     neighbourhoods,
     propagate,
     refine,
-    rough_value,
     trace,
 )
 from .._template import QUARTER, Template, Word, multiply
 from .lowering import NoisyLayout
 
-_USUAL_EFFORT = 300_000
+_USUAL_EFFORT = 300_000  # nodes; some tens of milliseconds for a term
 _SMALL = 5_000  # nodes for each slot, enough for every string on six qubits
 _GREATEST_EFFORT = 25_000_000  # nodes; about a gigabyte
 _STABLE = 0.1  # the error at the usual effort up to which more sampling is likely to help
-_MOST_STRINGS = 1_000_000
-_STEPS = 6  # of the threshold
-_FEW_WORDS = 10
-_OVERLAP = 0.3
-_JUDGES = 4  # rows whose error decides the width
+_MOST_STRINGS = 1_000_000  # when truncating; a few seconds for a deep circuit
+_STEPS, _CUTOFF_FALL = 6, 3  # of the cutoff, which so falls to 0.4% of the error that is allowed
+# Pairs grow as the square of the words. Beyond a few, only those that share this much of their cones get a product.
+_FEW_WORDS, _OVERLAP = 10, 0.3
+# A product only sets a correlation of shot noise, so a narrow sample will do, if it is right to a few percent.
+_ROUGH, _ROUGH_THRESHOLD = Rule(True, SAMPLE, 256, discount=0.5), 0.05
+_CHECKED_ROWS = 4  # rows whose error decides the width
 _NEGLIGIBLE = 1e-5  # an error in those below which the other rows' is not measured
 
 
-def _sums(cone: Cone, rates: np.ndarray, rows: tuple, tolerance: float, effort: int) -> tuple[np.ndarray, float]:
-    """Unbiased values from a graph that all rows share, and their greatest standard error."""
-    cos, sin = rows
+class Accuracy(NamedTuple):
+    """The standard error of truncation to aim for while that is cheap, and the most to accept."""
+
+    aim: float
+    bound: float
+
+
+class _Term(NamedTuple):
+    word: Word
+    rates: np.ndarray
+    angles: np.ndarray
+    accuracy: Accuracy
+
+
+class _Values(NamedTuple):
+    """A value for each row, and the greatest error among them."""
+
+    values: np.ndarray
+    error: float
+
+
+def _sampled(cone: Cone, rates: np.ndarray, weights: Branches, tolerance: float, nodes: int) -> _Values:
+    """Unbiased values from a graph that all rows share."""
+    rows = len(weights.cos)
 
     def variance(graph: Graph, damping: np.ndarray, some: slice) -> float:
-        return 0.0 if graph.complete else graph.variance(graph.flows(cos[some], sin[some], damping)).max()
+        return 0.0 if graph.complete else graph.variance(graph.flows(weights.rows(some), damping)).max()
 
-    def judge(graph: Graph) -> tuple[float, tuple[np.ndarray, float]]:
+    def assess(graph: Graph) -> Trial[np.ndarray]:
         damping = graph.damping(rates)
-        worst = variance(graph, damping, slice(None, None, -(-len(cos) // _JUDGES)))
-        return worst / tolerance**2, (damping, worst)
+        return Trial(
+            graph, variance(graph, damping, slice(None, None, -(-rows // _CHECKED_ROWS))) / tolerance**2, damping
+        )
 
     # A fixed stream makes the emulator's exact values a function of the circuits alone.
-    graph, (damping, worst) = refine(cone, rows, judge, effort, np.random.default_rng(cone.slots[-4:]))
-    if len(cos) > _JUDGES and worst > _NEGLIGIBLE**2:
-        worst = max(variance(graph, damping, chunk) for chunk in graph.chunks(len(cos)))
-    return graph.totals(cos, sin, damping), worst**0.5
+    trial = refine(cone, weights, assess, Effort(nodes), np.random.default_rng(cone.slots[-4:]))
+    graph, damping, worst = trial.graph, trial.sums, trial.excess * tolerance**2
+    if rows > _CHECKED_ROWS and worst > _NEGLIGIBLE**2:
+        worst = max(variance(graph, damping, chunk) for chunk in graph.chunks(rows))
+    return _Values(graph.totals(weights, damping), worst**0.5)
 
 
-def _truncated(cone: Cone, rates: np.ndarray, rows: tuple, bound: float) -> tuple[np.ndarray, float]:
-    """Drop light strings outright, row by row, under a threshold that falls until the value settles.
+def _truncated(cone: Cone, rates: np.ndarray, weights: Branches, bound: float) -> _Values:
+    """Drop light strings outright, row by row, under a cutoff that falls until the value settles.
 
     In deep circuits this outlasts sampling, whose boosted strings no longer cancel. Strings that were dropped
     could all return to the diagonal, as in an echo, so their total squared size counts as error too.
     """
     values, worst = [], 0.0
-    for cos, sin in zip(*rows):
-        threshold, value, error, lost = bound, np.inf, np.inf, np.inf
+    for cos, sin in zip(*weights):
+        cutoff, value, error, lost = bound, np.inf, np.inf, np.inf
         for steps_left in range(_STEPS, 0, -1):
-            before, (value, dropped, fits) = value, propagate(cone, cos, sin, _MOST_STRINGS, threshold, rates)
-            fall, lost = min(dropped[1] / lost, 1.0) if lost else 0.0, dropped[1]
-            error, threshold = max(abs(value - before), lost), threshold / 3
+            found = propagate(cone, cos, sin, _MOST_STRINGS, cutoff, rates)
+            fall, lost = min(found.dropped_squares / lost, 1.0) if lost else 0.0, found.dropped_squares
+            error, value, cutoff = max(abs(found.value - value), lost), found.value, cutoff / _CUTOFF_FALL
             # Each step costs several times the last, so it stops once the trend shows that none will do.
-            if error <= bound / 2 or not fits or lost * fall ** (2 * steps_left) > bound:
+            if error <= bound / 2 or not found.within_width or lost * fall ** (2 * steps_left) > bound:
                 break
         values.append(value)
         worst = max(worst, error)
         if worst > bound:
             break
-    return np.array(values), worst
+    return _Values(np.array(values), worst)
 
 
-def _term(
-    template: Template, word: Word, rates: np.ndarray, angles: np.ndarray, aim: float, bound: float
-) -> np.ndarray:
-    cone, values = cone_of(template, word), np.zeros(len(angles))
+def _term(template: Template, term: _Term) -> np.ndarray:
+    cone, values = cone_of(template, term.word), np.zeros(len(term.angles))
     if not cone.reachable:
         return values
-    cos, sin = branches(angles[:, cone.slots])
-    branching = (cos * sin).any(axis=1)
+    weights, rates, (aim, bound) = branches(term.angles[:, cone.slots]), term.rates[cone.features], term.accuracy
+    branching = (weights.cos * weights.sin).any(axis=1)
     if not branching.all():
-        single = trace(cone, np.rint(np.arctan2(sin, cos)[~branching] / QUARTER).astype(np.int8))
-        values[~branching] = single.values * np.exp(-(single.counts(cone) @ rates[cone.features]))
-    cos, sin, rows = cos[branching], sin[branching], np.flatnonzero(branching)
-    for near in neighbourhoods(cone, cos, sin) if len(rows) else ():
-        task = (cone, rates[cone.features], (cos[near], sin[near]))
-        found, error = _sums(*task, aim, min(max(_USUAL_EFFORT, _SMALL * len(cone.slots)), _GREATEST_EFFORT))
-        if bound < error < _STABLE:
-            found, error = _sums(*task, bound / 2, _GREATEST_EFFORT)
-        if error > bound:
-            found, error = _truncated(*task, bound)
-        if error > bound:
+        single = trace(cone, np.rint(np.arctan2(weights.sin, weights.cos)[~branching] / QUARTER).astype(np.int8))
+        values[~branching] = single.values * np.exp(-(single.counts(cone) @ rates))
+    weights, rows = weights.rows(branching), np.flatnonzero(branching)
+    for near in neighbourhoods(cone, weights) if len(rows) else ():
+        own = weights.rows(near)
+        found = _sampled(cone, rates, own, aim, min(max(_USUAL_EFFORT, _SMALL * len(cone.slots)), _GREATEST_EFFORT))
+        if bound < found.error < _STABLE:
+            found = _sampled(cone, rates, own, bound / 2, _GREATEST_EFFORT)
+        if found.error > bound:
+            found = _truncated(cone, rates, own, bound)
+        if found.error > bound:
             raise DeviceError(
                 f"ndecs.emulator cannot simulate this circuit accurately: truncating its Pauli paths would leave "
-                f"an error of {error:.2g}, and {bound:.2g} is allowed. Use a shallower circuit or another device."
+                f"an error of {found.error:.2g}, and {bound:.2g} is allowed. Use a shallower circuit or another device."
             )
-        values[rows[near]] = found
+        values[rows[near]] = found.values
     return values
 
 
@@ -109,15 +138,17 @@ def _readout(noisy: NoisyLayout, words: list[Word]) -> list[float]:
     return [math.prod(1 - 2 * noisy.readout(wire) for wire, _ in word) for word in words]
 
 
-def _rough(template: Template, word: Word, rates: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    cone = cone_of(template, word)
+def _rough(template: Template, term: _Term) -> np.ndarray:
+    """A quick unbiased guess at each row's noisy value, or NaN if it cannot be had to the term's bound."""
+    cone = cone_of(template, term.word)
     if not cone.reachable:
-        return np.zeros(len(angles))
-    cos, sin = branches(angles[:, cone.slots])
-    if len(angles) > 2 and (graph := complete_graph(cone)):
-        return graph.totals(cos, sin, graph.damping(rates[cone.features]))
-    rng = np.random.default_rng([wire for wire, _ in word])
-    return np.array([rough_value(cone, *row, rates[cone.features], rng) for row in zip(cos, sin)])
+        return np.zeros(len(term.angles))
+    weights, rates = branches(term.angles[:, cone.slots]), term.rates[cone.features]
+    if len(term.angles) > 2 and (graph := complete_graph(cone)):
+        return graph.totals(weights, graph.damping(rates))
+    rng = np.random.default_rng([wire for wire, _ in term.word])
+    grown = [grow(cone, cos, sin, _ROUGH, rng, rates) for cos, sin in zip(*weights)]
+    return np.array([cone.sign * each.value if each.threshold < term.accuracy.bound else np.nan for each in grown])
 
 
 def noisy_products(noisy: NoisyLayout, angles: np.ndarray, words: list[Word]) -> np.ndarray:
@@ -131,18 +162,19 @@ def noisy_products(noisy: NoisyLayout, angles: np.ndarray, words: list[Word]) ->
     products = [multiply(first, second) for (first, _), (second, _) in itertools.compress(pairs, close)]
     values = np.full((len(pairs), len(angles)), np.nan)
     if products:
-        found = spread_over(_rough, template, [(word, rates, angles) for word in products], None)
-        values[close] = np.array(found) * np.array(_readout(noisy, products))[:, None]
+        terms = [_Term(word, rates, angles, Accuracy(_ROUGH_THRESHOLD, _ROUGH_THRESHOLD)) for word in products]
+        values[close] = (
+            np.array(spread_over(_rough, template, terms, None)) * np.array(_readout(noisy, products))[:, None]
+        )
     return values.T
 
 
 def noisy_values(
-    noisy: NoisyLayout, angles: np.ndarray, words: list[Word], accuracy: tuple[float, float], executor: Executor | None
+    noisy: NoisyLayout, angles: np.ndarray, words: list[Word], accuracy: Accuracy, executor: Executor | None
 ) -> np.ndarray:
-    """The value of each word in each row, readout error included.
-
-    ``accuracy`` is the standard error of truncation to aim for while that is cheap, and the most to accept.
-    """
+    """The value of each word in each row, readout error included."""
     template, rates = noisy.propagation
-    values = np.transpose(spread_over(_term, template, [(word, rates, angles, *accuracy) for word in words], executor))
+    values = np.transpose(
+        spread_over(_term, template, [_Term(word, rates, angles, accuracy) for word in words], executor)
+    )
     return (values * _readout(noisy, words)).clip(-1, 1)

@@ -16,7 +16,9 @@ from .operations import decompose_batch, is_decomposed, signature
 from .preprocess import is_lowered, lowering
 
 
-def _unbatched(solve: Callable, tapes: Sequence[Any], config: ExecutionConfig | None, axis: int) -> list[np.ndarray]:
+def _unbatched(
+    solve: Callable[[Sequence[Any]], list[np.ndarray]], tapes: Sequence[Any], config: ExecutionConfig | None, axis: int
+) -> list[np.ndarray]:
     """Solve lowered tapes. ``jax.vmap`` broadcasts them again after lowering, and its members stack on ``axis``."""
     if config is None or config.interface != qml.math.Interface.JAX_JIT:
         return solve(tapes)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._emulation import PauliNoise, emulate
+from .._emulation import Emulation, PauliNoise, Rows
 from .._template import group_words
 from .device import PauliDevice
 from .families import Family, Shifts, families_of
@@ -17,10 +17,26 @@ class Emulator(PauliDevice):
     """A fast simulator of a device with Pauli noise.
 
     Args:
-        wires: a number, labels, or None for any.
-        noise: its rates. The default is the paper's noise.
-        seed: for its shot noise.
-        executor: spreads the Pauli propagation over terms.
+        wires: A number, labels, or None for any.
+        shots: Deprecated by PennyLane: set shots on the QNode.
+        noise: Its rates. The default is the paper's noise.
+        seed: For its shot noise: a whole number or a NumPy generator.
+        executor: A ``concurrent.futures.Executor`` over which to spread the Pauli propagation.
+
+    Returns:
+        The device ``ndecs.emulator``.
+
+    Raises:
+        ValueError: An argument is of the wrong kind.
+        DeviceError: When a circuit runs that it cannot simulate accurately.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("ndecs.emulator", noise=PauliNoise(readout=0.1)))
+    ... def flipped():
+    ...     qml.X(0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{flipped():.2f}")
+    -0.80
     """
 
     name = "ndecs.emulator"
@@ -38,17 +54,15 @@ class Emulator(PauliDevice):
         if noise is not None and not isinstance(noise, PauliNoise):
             raise ValueError(f"noise must be an ndecs.PauliNoise, not {type(noise).__name__}.")
         check_executor(executor)
-        self._noise, self._executor = noise or PauliNoise(), executor
+        self._emulation = Emulation(noise or PauliNoise(), executor)
         self._rng = np.random.default_rng([entropy_of(seed), 1])
-        self._layouts: dict = {}
 
     def __repr__(self) -> str:
-        return f"<{self.name} device (wires={self.wires and len(self.wires)}, noise={self._noise!r})>"
+        return f"<{self.name} device (wires={self.wires and len(self.wires)}, noise={self._emulation.noise!r})>"
 
     def _run(self, family: Family, angles: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         shots = family.shots or 0
-        rows = (angles, np.full(len(angles), shots), seeds)
-        values = emulate(family.layout, rows, family.words, self._noise, (self._layouts, self._executor))
+        values = self._emulation.readings(family.layout, Rows(angles, np.full(len(angles), shots), seeds), family.words)
         for row in values if self.tracker.active else ():
             bases = len(group_words(family.words)) if shots else 1
             self._track(bases, bases * shots, results=row)

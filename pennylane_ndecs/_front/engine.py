@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import EstimateWarning, Refusal
-from .._parallel import serial_blas
 from .._protocols import Calibration
 from .._runners import Batch, Compiled, Journal, dispatch, runner_for
-from .._template import Layout
-from .families import families_of
+from .._template import Layout, Readings
+from .call import Call, Destination, Request
 from .options import Options
 from .results import Cost
 from .store import CalibrationStore
-from .tasks import SLOPES, VALUES, Task, content_of
+from .tasks import SLOPES, VALUES, Task
 
 
 def warn(tasks: Sequence[Task]) -> None:
@@ -28,6 +27,10 @@ def warn(tasks: Sequence[Task]) -> None:
 def check_enough_wires(needed: int, device: Any) -> None:
     if device.wires is not None and len(device.wires) < needed:
         raise Refusal(f"The noisy device has too few wires: it has {len(device.wires)}, and {needed} are needed.")
+
+
+def _cost(batches: list[Batch]) -> Cost:
+    return Cost(sum(len(batch.circuits) for batch in batches), sum(batch.shots for batch in batches))
 
 
 class Engine:
@@ -58,62 +61,48 @@ class Engine:
             layout = Layout(tuple(position[label] for label in layout.labels), layout.gates)
         return self._runner.compile(layout)
 
-    def _plan(
-        self, tapes: Sequence[Any], wanted: str, expected: dict[Hashable, Calibration]
-    ) -> tuple[list[Task], tuple[int, int, int], float]:
-        """Planned tasks, the call's seed, and its time. ``expected`` overrides the kept calibrations."""
-        options, runner = self._options, self._runner
-        tasks = [Task(family, wanted) for family in families_of(tapes)]
-        content = content_of(tasks)
+    def _plan(self, tapes: Sequence[Any], wanted: str, expected: dict[Hashable, Calibration]) -> tuple[Call, float]:
+        """The planned call, and its time. ``expected`` overrides the kept calibrations."""
+        options, runner, request = self._options, self._runner, Request(tapes, wanted)
         entropy = self._recall("seed", self._entropy) if options.seed is None else self._entropy
-        seed = (entropy, content, self._finished[content])
+        seed = (entropy, request.content, self._finished[request.content])
         # A replay must see calibrations expire when the first run did.
         now = self._recall("time {} {} {}".format(*seed), time.time())
-        exact = options.shot_budget is None and runner.has_exact_values()
-
-        def kept(key: Hashable) -> Calibration | None:
-            return expected.get(key) or self.store.get(key, now)
-
-        with serial_blas():
-            for index, task in enumerate(tasks):
-                settings = options.settings(task.family.shots, exact, runner.twirls)
-                task.plan(options.protocol, settings, self._compile, kept, (*seed, index))
-        return tasks, seed, now
+        destination = Destination(
+            exact=options.shot_budget is None and runner.has_exact_values(),
+            twirls=runner.twirls,
+            most_shots=runner.most_shots,
+            compile=self._compile,
+            kept=lambda key: expected.get(key) or self.store.get(key, now),
+            frames=lambda number: np.random.default_rng([*seed, number, 0, 1]),
+        )
+        return Call(request, options, destination, seed), now
 
     def run(self, tapes: Sequence[Any], wanted: str) -> tuple[list[Task], Cost]:
-        """Finished tasks for lowered tapes. Each round of all tasks goes to the device as one batch."""
-        runner = self._runner
-        tasks, seed, now = self._plan(tapes, wanted, {})
-        running = {task: task.steps() for task in tasks if task.protocol}
-        pending = {task: next(steps) for task, steps in running.items()}
-        circuits = shots = rounds = 0
-        while pending:
-            frames = np.random.default_rng([*seed, rounds, 0, 1]) if runner.twirls else None
-            batch = Batch([plan for plans in pending.values() for plan in plans], runner.most_shots, frames)
-            readings = iter(dispatch(batch, runner, self._options.progress, (*seed, rounds)))
-            circuits, shots, rounds = circuits + len(batch.circuits), shots + batch.shots, rounds + 1
-            for task, plans in list(pending.items()):
-                try:
-                    with serial_blas():
-                        pending[task] = running[task].send([next(readings) for _ in plans])
-                except StopIteration:
-                    del pending[task]
-        for task in tasks:
-            if task.protocol:
-                self.store.put(task.key, task.protocol.calibration, now)
-        self._finished[seed[1]] += 1
-        warn(tasks)
-        return tasks, Cost(circuits, shots)
+        """Finished tasks for lowered tapes."""
+        call, now = self._plan(tapes, wanted, {})
+        batches = []
+
+        def run(batch: Batch, number: int) -> list[Readings]:
+            batches.append(batch)
+            return dispatch(batch, self._runner, self._options.progress, (*call.seed, number))
+
+        call.finish(run)
+        for task in call.tasks:
+            if task.outcome.calibration:
+                self.store.put(task.key, task.outcome.calibration, now)
+        self._finished[call.seed[1]] += 1
+        warn(call.tasks)
+        return call.tasks, _cost(batches)
 
     def price(self, tapes: Sequence[Any], gradient: bool) -> Cost:
         """The cost of the next call, and of the backward pass after it if ``gradient``."""
         expected: dict[Hashable, Calibration] = {}
-        circuits = shots = 0
+        batches = []
         for wanted in (VALUES, SLOPES)[: 1 + gradient]:
-            tasks, _, _ = self._plan(tapes, wanted, expected)
-            expected.update({task.key: task.protocol.calibration for task in tasks if task.protocol})
-            batch = Batch([plan for task in tasks for plan in task.plans], self._runner.most_shots, None)
-            circuits, shots = circuits + len(batch.circuits), shots + batch.shots
+            call, _ = self._plan(tapes, wanted, expected)
+            expected.update({task.key: task.protocol.expected for task in call.tasks if task.protocol})
+            batches.append(call.first)
         if self._runner.journal:
             self._runner.journal.forget_unwritten("time ")
-        return Cost(circuits, shots)
+        return _cost(batches)

@@ -1,6 +1,8 @@
 """The ``ndecs.estimator`` device."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import pennylane as qml
 from .device import PauliDevice
 from .emulator import Emulator
 from .engine import Engine, check_enough_wires
-from .options import Options, entropy_of
+from .options import Options, entropy_of, suggesting
 from .results import Cost
 from .tasks import SLOPES, VALUES, Task, in_order
 
@@ -18,14 +20,43 @@ class Estimator(PauliDevice):
     """Returns the noiseless values of circuits that it runs on a noisy device.
 
     Args:
-        wires: a number, labels, or None for any.
-        noisy_device: a PennyLane device, or the name of one. The default is ``ndecs.emulator``.
-        device_options: keyword arguments for a noisy device that is given by name.
-        options: see ``docs/api.md``.
+        wires: A number, labels, or None for any.
+        shots: Deprecated by PennyLane: set shots on the QNode.
+        noisy_device: A PennyLane device or the name of one. It need only answer ``expval`` of Pauli words.
+            The default is ``ndecs.emulator``, seeded from ``seed``.
+        device_options: Keyword arguments for a noisy device that is given by name.
+        shot_budget: The most device shots for one circuit's measurements, all bases and calibration together.
+            Without it or any shots, the noisy device gives exact values if it can, and gets 100,000 if not.
+        precision: The standard error at which to stop sampling.
+        protocol: ``"factored"``, or ``"paper"`` for the paper's Algorithm 1.
+        n_cliffords: Clifford circuits in each basis. By default they are chosen.
+        n_patterns: Insertion patterns in each basis, the empty one included. By default they are chosen.
+        pattern_distribution: ``"sparse"`` or ``"uniform"``, for the paper's protocol only.
+        twirls: Pauli frames for each circuit, readout included. The default depends on the noisy device.
+        journal: A file that keeps every reading, so that none is paid for twice.
+        executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
+        progress: True or False forces the progress bar on or off. By default long runs show it in a terminal.
+        seed: A whole number or a NumPy generator. On a seeded noisy device it fixes the sequence of results.
+
+    Returns:
+        The device ``ndecs.estimator``.
+
+    Raises:
+        TypeError: An option is unknown.
+        ValueError: An option has a bad value.
+        DeviceError: The noisy device cannot serve, or a circuit or measurement is not supported.
+
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=100_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{circuit(0.5):.1f}")
+    0.9
     """
 
     name = "ndecs.estimator"
 
+    @suggesting
     def __init__(
         self,
         wires: Any = None,
@@ -33,10 +64,20 @@ class Estimator(PauliDevice):
         shots: Any = None,
         noisy_device: Any = None,
         device_options: dict[str, Any] | None = None,
-        **options: Any,
+        shot_budget: int | None = None,
+        precision: float | None = None,
+        protocol: str = "factored",
+        n_cliffords: int | None = None,
+        n_patterns: int | None = None,
+        pattern_distribution: str = "sparse",
+        twirls: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        seed: Any = None,
     ) -> None:
+        parsed = Options.among(locals())
         super().__init__(wires, shots)
-        parsed = Options.parse(options, also=("noisy_device", "device_options"))
         entropy = entropy_of(parsed.seed)
         if noisy_device is None or isinstance(noisy_device, str):
             name, defaults = noisy_device or Emulator.name, {"wires": self.wires}

@@ -9,7 +9,7 @@ import numpy as np
 from .._paths import cone_of
 from .._template import QUARTER, Layout, Word, pin, template_of
 from .measurements import Outputs
-from .operations import angles_of, decompose, is_decomposed, layout_of, signature
+from .operations import Signature, angles_of, decompose, is_decomposed, layout_of, signature
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Family:
 
 
 def families_of(tapes: Sequence[Any]) -> list[Family]:
-    places: dict[tuple, list[int]] = {}
+    places: dict[tuple[Signature, tuple[Any, ...], int | None], list[int]] = {}
     for place, tape in enumerate(tapes):
         key = (signature(tape.operations), tape.measurements[0].outputs.words, tape.shots.total_shots)
         places.setdefault(key, []).append(place)

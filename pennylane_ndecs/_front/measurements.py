@@ -14,6 +14,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 
 from .._errors import MAX_TERMS, check_limit
 from .._protocols import Forms
+from .._upstream import short_name
 from .observables import FEWER_TERMS, from_diagonal, product, real_coefficients, sentence_of, walsh
 from .operations import concrete
 
@@ -103,11 +104,11 @@ class PauliReadout(MeasurementProcess):
         labels = dict.fromkeys(label for word in outputs.words for label in word)
         super().__init__(wires=qml.wires.Wires(list(labels)) if labels else None)
 
-    def _flatten(self) -> tuple:
+    def _flatten(self) -> tuple[tuple[()], tuple[Outputs]]:
         return (), (self.outputs,)
 
     @classmethod
-    def _unflatten(cls, _data: tuple, metadata: tuple) -> "PauliReadout":
+    def _unflatten(cls, _data: tuple[()], metadata: tuple[Outputs]) -> "PauliReadout":
         with qml.QueuingManager.stop_recording():
             return cls(*metadata)
 
@@ -131,7 +132,7 @@ def with_identity(values: np.ndarray, entry: float = 1.0) -> np.ndarray:
 def refuse_unsupported(measurements: Sequence[Any]) -> None:
     for mp in measurements:
         if not isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP | PauliReadout):
-            name = _NAMES.get(type(mp).__name__) or getattr(mp, "_shortname", None) or type(mp).__name__
+            name = _NAMES.get(type(mp).__name__) or short_name(mp) or type(mp).__name__
             raise DeviceError(
                 f"qml.{name} is not supported: only expectation values are estimated, and no samples or state "
                 "exist. Use qml.expval, qml.var, or qml.probs on a few wires."

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+import scipy.linalg
 from pennylane.exceptions import DeviceError
 from pennylane.pauli import PauliSentence, PauliWord
 
@@ -32,6 +33,7 @@ def _sentence(coefficients: Any, letters: str, wires: Any) -> PauliSentence:
 
 
 def _from_matrix(obs: Any) -> PauliSentence:
+    """``qml.pauli_decompose`` orders words otherwise, and drops a trained coefficient that is zero for now."""
     size = len(obs.wires)
     check_limit(size, MAX_MATRIX_WIRES, f"wires for a {obs.name} observable", "Write it as a sum of Pauli words.")
     if not obs.has_matrix and not obs.has_sparse_matrix:
@@ -48,7 +50,7 @@ def _from_matrix(obs: Any) -> PauliSentence:
 def walsh(size: int, what: str) -> np.ndarray:
     """Row ``b`` holds the coefficients of the projector on bit string ``b`` over products of Z."""
     check_limit(size, MAX_PROBABILITY_WIRES, f"wires for {what}", "Name fewer wires.")
-    return functools.reduce(np.kron, [np.array([[0.5, 0.5], [0.5, -0.5]])] * size, np.ones((1, 1)))
+    return scipy.linalg.hadamard(2**size) / 2**size
 
 
 def from_diagonal(values: np.ndarray, wires: Any) -> PauliSentence:

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from .._errors import MAX_GATES, MAX_MATRIX_WIRES, MAX_ROTATIONS, MAX_WIRES, check_limit
-from .._template import CLIFFORDS, ROTATIONS, Gate, Layout
+from .._template import CLIFFORDS, ROTATIONS, Gate, Labels, Layout
+
+Signature = tuple[tuple[str, Labels, str], ...]  # each operation's name, wires, and word if it is a PauliRot
 
 _NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ"})
 _SPLIT = "Split the problem into smaller circuits."
@@ -29,7 +31,7 @@ def concrete(value: Any) -> np.ndarray | None:
     return None if qml.math.is_abstract(value) else np.asarray(qml.math.to_numpy(value))
 
 
-def _expansion(op: Any) -> list | None:
+def _expansion(op: Any) -> list[Any] | None:
     """What an operator outside the fast path becomes, or None if it stays."""
     if op.name in ("Identity", "PauliRot", "MultiRZ"):
         trivial = (
@@ -61,7 +63,7 @@ def _expansion(op: Any) -> list | None:
     raise DeviceError(f"Operator {op.name} is not supported: it does not decompose into unitary gates.")
 
 
-def _native(operations: Iterable) -> Iterator:
+def _native(operations: Iterable[Any]) -> Iterator[Any]:
     for op in operations:
         if op.name in _NATIVE or (parts := _expansion(op)) is None:
             yield op
@@ -69,7 +71,7 @@ def _native(operations: Iterable) -> Iterator:
             yield from _native(parts)
 
 
-def decompose(operations: list) -> list:
+def decompose(operations: list[Any]) -> list[Any]:
     """Clifford gates and Pauli rotations stay as they are. A runaway decomposition is cut short."""
     result = []
     with qml.QueuingManager.stop_recording():
@@ -81,7 +83,7 @@ def decompose(operations: list) -> list:
     return result
 
 
-def _members(op: Any, size: int) -> list[list]:
+def _members(op: Any, size: int) -> list[list[Any]]:
     """A broadcast operation's decomposed form in each member of the batch."""
 
     def member(index: int) -> Any:
@@ -98,11 +100,14 @@ def _members(op: Any, size: int) -> list[list]:
     return [[each] for each in copies]
 
 
-def decompose_batch(operations: list, size: int | None) -> list[list]:
-    """The decomposed operations of each member of a broadcast. What the members share is decomposed once."""
+def decompose_batch(operations: list[Any], size: int | None) -> list[list[Any]]:
+    """The decomposed operations of each member of a broadcast.
+
+    ``qml.transforms.broadcast_expand`` would decompose what the members share once for each of them.
+    """
     if size is None:
         return [decompose(operations)]
-    rows: list[list] = [[] for _ in range(size)]
+    rows: list[list[Any]] = [[] for _ in range(size)]
     with qml.QueuingManager.stop_recording():
         for op in operations:
             for row, part in zip(
@@ -113,11 +118,11 @@ def decompose_batch(operations: list, size: int | None) -> list[list]:
     return rows
 
 
-def is_decomposed(described: tuple) -> bool:
+def is_decomposed(described: Signature) -> bool:
     return all(name in CLIFFORDS or name in ROTATIONS for name, _, _ in described)
 
 
-def signature(operations: list) -> tuple:
+def signature(operations: list[Any]) -> Signature:
     """Equal for lists of decomposed operations that differ only in their angles."""
     return tuple(
         [
@@ -127,7 +132,7 @@ def signature(operations: list) -> tuple:
     )
 
 
-def layout_of(described: tuple, measured: Iterable) -> Layout:
+def layout_of(described: Signature, measured: Iterable[Hashable]) -> Layout:
     """The layout of a ``signature``, in which every rotation is a slot."""
     labels = dict.fromkeys([label for _, wires, _ in described for label in wires] + list(measured))
     check_limit(len(labels), MAX_WIRES, "wires", _SPLIT)
@@ -140,7 +145,7 @@ def layout_of(described: tuple, measured: Iterable) -> Layout:
     return Layout(tuple(labels), tuple(gates))
 
 
-def angles_of(operations: list) -> np.ndarray:
+def angles_of(operations: list[Any]) -> np.ndarray:
     """The angle of each rotation among decomposed operations."""
     values = [data[0] for op in operations if (data := op.data)]
     angles = np.array([value if isinstance(value, float) else concrete(value) for value in values])

@@ -1,11 +1,14 @@
 """The options that the device and the transform share, checked once."""
 
 import difflib
+import functools
+import inspect
 import numbers
 import os
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -13,6 +16,32 @@ from .._protocols import Settings
 
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
+
+
+Parameters = ParamSpec("Parameters")
+T = TypeVar("T")
+
+
+def refuse_unknown(names: Iterable[str], function: Callable[..., Any]) -> None:
+    """Name the first keyword that ``function`` does not take, and the one that was probably meant."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "tape")]
+    for name in (name for name in names if name not in known):
+        close = difflib.get_close_matches(name, known, n=1)
+        advice = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."
+        raise TypeError(f"Unknown option {name!r}. {advice}")
+
+
+def suggesting(
+    function: Callable[Parameters, T], refuse: Callable[..., None] = refuse_unknown
+) -> Callable[Parameters, T]:
+    """The same function, with a better error for a misspelt keyword than Python's."""
+
+    @functools.wraps(function)
+    def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> T:
+        refuse(kwargs, function)
+        return function(*args, **kwargs)
+
+    return checked
 
 
 def check_executor(executor: Any) -> None:
@@ -34,7 +63,7 @@ def entropy_of(seed: Any) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """``docs/api.md`` gives the meaning of each."""
+    """``Estimator`` describes each."""
 
     shot_budget: int | None = None
     precision: float | None = None
@@ -43,20 +72,15 @@ class Options:
     n_patterns: int | None = None
     pattern_distribution: str = "sparse"
     twirls: int | None = None
-    journal: str | os.PathLike | None = None
+    journal: str | os.PathLike[str] | None = None
     executor: Executor | None = None
     progress: bool | None = None
     seed: Any = None
 
     @classmethod
-    def parse(cls, given: dict[str, Any], also: tuple[str, ...] = ()) -> "Options":
-        """``also`` names the caller's own options, to suggest in place of a misspelt one."""
-        known = [field.name for field in fields(cls)]
-        for name in given.keys() - known:
-            close = difflib.get_close_matches(name, [*known, *also], n=1)
-            advice = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join([*also, *known])}."
-            raise TypeError(f"Unknown option {name!r}. {advice}")
-        return cls(**given)
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among a function's arguments."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def __post_init__(self) -> None:
         for name, least in (("shot_budget", 1), ("n_cliffords", 1), ("n_patterns", 1), ("twirls", 0)):

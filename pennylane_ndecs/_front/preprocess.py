@@ -10,6 +10,9 @@ from pennylane.exceptions import DeviceError
 from .measurements import PauliReadout, expand, refuse_unsupported
 from .operations import decompose_batch
 
+# What a tape transform returns: tapes, and a function of their results.
+Transformed = tuple[list[Any], Callable[[Any], Any]]
+
 _DYNAMIC = ("MidMeasureMP", "MidMeasure")
 
 
@@ -21,7 +24,7 @@ def _first(results: Any) -> Any:
     return results[0]
 
 
-def _deferred(tape: Any) -> tuple[Any, list]:
+def _deferred(tape: Any) -> tuple[Any, list[Any]]:
     """Replace mid-circuit measurements by controlled gates, on numbered wires. Also returns the old labels."""
     if any(getattr(op, "postselect", None) is not None for op in tape.operations):
         raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
@@ -39,7 +42,7 @@ def _deferred(tape: Any) -> tuple[Any, list]:
 
 
 @qml.transform
-def _validate(tape: Any, wires: Any) -> tuple[list, Callable]:
+def _validate(tape: Any, wires: Any) -> Transformed:
     refuse_unsupported(tape.measurements)
     if any(op.name in _DYNAMIC for op in tape.operations):
         deferred, labels = _deferred(tape)
@@ -62,7 +65,7 @@ def _validate(tape: Any, wires: Any) -> tuple[list, Callable]:
 
 
 @qml.transform
-def _lower(tape: Any, memory: dict) -> tuple[list, Callable]:
+def _lower(tape: Any, memory: dict[tuple[int, ...], Any]) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first

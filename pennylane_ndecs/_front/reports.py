@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.workflow.qnode import _to_qfunc_output_type
 
-from .._protocols import Verdict
+from .._protocols import Calibration, Summary
+from .._upstream import nested_as_returned
 from .estimator import Estimator
 from .measurements import Outputs
 from .operations import concrete
@@ -18,7 +18,7 @@ from .results import Cost, Estimate
 from .tasks import VALUES, Task, in_order
 
 # Gives an estimate for each measurement of each lowered tape.
-Judge = Callable[[Sequence[Any]], list[list[Estimate]]]
+Estimating = Callable[[Sequence[Any]], list[list[Estimate]]]
 
 
 def check_qnode(qnode: Any) -> None:
@@ -26,17 +26,17 @@ def check_qnode(qnode: Any) -> None:
         raise ValueError(f"Expected a QNode, not {type(qnode).__name__}.")
 
 
-def estimates_of(verdict: Verdict, outputs: Outputs, cost: Cost, damping: np.ndarray | None = None) -> list[Estimate]:
-    """Split a tape's verdict by measurement."""
+def estimates_of(summary: Summary, outputs: Outputs, cost: Cost, damping: np.ndarray | None = None) -> list[Estimate]:
+    """Split a tape's summary by measurement."""
     estimates, start = [], 0
     for shape in outputs.shapes:
         part = slice(start, start + int(np.prod(shape)))
         start = part.stop
-        arrays = (verdict.value, verdict.std_error, verdict.low, verdict.high, verdict.raw, verdict.correction)
+        arrays = (summary.value, summary.std_error, summary.low, summary.high, summary.raw, summary.correction)
         value, error, low, high, raw, correction = (a[part] if shape else float(a[part][0]) for a in arrays)
-        texts = tuple(dict.fromkeys(text for texts in verdict.warnings[part] for text in texts))
-        met = None if verdict.precision_met is None else bool(verdict.precision_met[part].all())
-        b = None if verdict.coefficients is None else verdict.coefficients[part].reshape(*shape, -1)
+        texts = tuple(dict.fromkeys(text for texts in summary.warnings[part] for text in texts))
+        met = None if summary.precision_met is None else bool(summary.precision_met[part].all())
+        b = None if summary.coefficients is None else summary.coefficients[part].reshape(*shape, -1)
         estimates.append(
             Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
         )
@@ -68,14 +68,14 @@ def _shaped(tape: Any, lowered: list[list[Estimate]]) -> Any:
     return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
 
 
-def _through(post: Callable, nested: tuple) -> Any:
+def _through(post: Callable[[Any], Any], nested: tuple[Any, ...]) -> Any:
     """Carry estimates through the post-processing of the user's transforms.
 
     The estimates may share a calibration, so their errors are added as if fully correlated.
     """
     leaves, structure = qml.pytrees.flatten(nested, is_leaf=lambda leaf: isinstance(leaf, Estimate))
 
-    def apply(numbers: list) -> tuple[list[np.ndarray], Any]:
+    def apply(numbers: list[Any]) -> tuple[list[np.ndarray], Any]:
         found, shape = qml.pytrees.flatten(post(qml.pytrees.unflatten([np.asarray(n) for n in numbers], structure)))
         return [np.asarray(concrete(part)).real for part in found], shape
 
@@ -104,24 +104,26 @@ def _through(post: Callable, nested: tuple) -> Any:
     return qml.pytrees.unflatten(combined, shape)
 
 
-def user_tapes(qnode: Any, args: tuple, kwargs: dict) -> tuple[Any, Sequence[Any], Callable]:
+def user_tapes(
+    qnode: Any, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> tuple[Any, Sequence[Any], Callable[[Any], Any]]:
     """The QNode's tape, what its transforms make of it, and their post-processing."""
     tape = qnode.construct(args, kwargs)
     qnode.compile_pipeline.set_classical_component(qnode, args, kwargs)
     return tape, *qnode.compile_pipeline([tape])
 
 
-def reporter(qnode: Any, wires: Any, judge: Judge) -> Callable[..., Any]:
+def reporter(qnode: Any, wires: Any, estimating: Estimating) -> Callable[..., Any]:
     """A function with the QNode's arguments that returns estimates, nested as the QNode nests its results."""
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
         tape, tapes, post = user_tapes(qnode, args, kwargs)
         lowered = [lowering(wires)([own])[0] for own in tapes]
-        estimates = iter(judge([each for own in lowered for each in own]))
+        estimates = iter(estimating([each for own in lowered for each in own]))
         nested = tuple(_shaped(own, [next(estimates) for _ in parts]) for own, parts in zip(tapes, lowered))
         [result] = _through(post, nested) if len(qnode.compile_pipeline) else nested
-        return _to_qfunc_output_type(result, qnode._qfunc_output, tape.shots.has_partitioned_shots)
+        return nested_as_returned(qnode, result, tape.shots.has_partitioned_shots)
 
     return reported
 
@@ -139,6 +141,15 @@ def _estimator_of(qnode: Any) -> Estimator:
 def report(qnode: Any) -> Callable[..., Any]:
     """Like the QNode, but returning an ``Estimate`` for each measurement. It spends shots as a call does.
 
+    Args:
+        qnode: A QNode on ``ndecs.estimator``, or one transformed by ``estimate_noiseless``.
+
+    Returns:
+        A function of the QNode's arguments. Its estimates are nested as the QNode nests its results.
+
+    Raises:
+        ValueError: ``qnode`` is not such a QNode.
+
     >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=50_000, seed=1))
     ... def circuit(angle):
     ...     qml.IsingXX(angle, [0, 1])
@@ -149,22 +160,38 @@ def report(qnode: Any) -> Callable[..., Any]:
     """
     device = _estimator_of(qnode)
 
-    def judge(tapes: Sequence[Any]) -> list[list[Estimate]]:
+    def estimating(tapes: Sequence[Any]) -> list[list[Estimate]]:
         tasks, cost = device._run(tapes, VALUES)
 
         def split(task: Task) -> list[list[Estimate]]:
-            pairs = zip(task.verdicts(), task.family.outputs)
-            return [estimates_of(verdict, outputs, cost, task.outcome.damping) for verdict, outputs in pairs]
+            pairs = zip(task.summaries(), task.family.outputs)
+            damping = (task.outcome.calibration or Calibration()).damping_table()
+            return [estimates_of(summary, outputs, cost, damping) for summary, outputs in pairs]
 
         return in_order(tasks, split)
 
-    return reporter(qnode, device.wires, judge)
+    return reporter(qnode, device.wires, estimating)
 
 
 def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
     """Like the QNode, but returning the ``Cost`` of its next call and running nothing.
 
-    With ``gradient``, that includes the backward pass for the arguments that are trainable.
+    Args:
+        qnode: A QNode on ``ndecs.estimator``, or one transformed by ``estimate_noiseless``.
+        gradient: Whether to include the backward pass, for the arguments that are trainable.
+
+    Returns:
+        A function of the QNode's arguments.
+
+    Raises:
+        ValueError: ``qnode`` is not such a QNode, or its gradient is not the device's own.
+
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=50_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> plan(circuit)(0.5).circuits
+    49
     """
     device = _estimator_of(qnode)
     if gradient and qnode.diff_method not in ("best", "device"):

@@ -8,7 +8,15 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Cost:
-    """What a call spends on the noisy device."""
+    """What a call spends on the noisy device.
+
+    Attributes:
+        circuits: How many circuits it runs.
+        shots: Their shots, all together.
+
+    >>> print(Cost(60, 200_000))
+    60 circuits, 200,000 shots
+    """
 
     circuits: int
     shots: int
@@ -27,7 +35,8 @@ class Estimate:
         interval: the two ends of its 95% interval.
         raw: the device's uncorrected value.
         correction: the part of ``value`` that the classical sum over paths added.
-        circuits, shots: the cost of the whole call, which all its measurements share.
+        circuits: the circuits of the whole call, which all its measurements share.
+        shots: its shots, likewise.
         warnings: reasons to trust the estimate less.
         precision_met: whether sampling reached ``precision``, or None if none was set.
         damping: a row for each path that a Clifford circuit measured: measured, fitted, standard error.

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._protocols import Calibration, Experiment, Factored, Outcome, Paper, Settings, Steps, Verdict
+from .._protocols import Calibration, Experiment, Factored, Outcome, Paper, Settings, Steps, Summary
 from .._runners import Compiled
 from .._template import Layout, Plan
 from .families import Family, Shifts
@@ -52,11 +52,13 @@ class Task:
             importance[self._own :] *= shifts.felt
         compiled = compile_layout(family.layout)
         forms = tuple(family.outputs[owner].forms for owner in owners)
-        judged = self.wanted == VALUES or settings.precision is not None
+        error_bars = self.wanted == VALUES or settings.precision is not None
         words = compiled.words(family.words)
-        experiment = Experiment(compiled.layout, words, compiled.angles(angles), importance, forms, judged, seed)
+        experiment = Experiment(compiled.layout, words, compiled.angles(angles), importance, forms, error_bars, seed)
         self.key = (compiled.layout.digest, words, settings.shots)
-        self.protocol = (Paper if name == "paper" else Factored)(experiment, settings, find_kept(self.key))
+        self.protocol = (Paper if name == "paper" else Factored)(
+            experiment, settings, find_kept(self.key) or Calibration()
+        )
 
     @property
     def plans(self) -> list[Plan]:
@@ -65,6 +67,7 @@ class Task:
     def steps(self) -> Steps:
         if self.protocol:
             self.outcome = yield from self.protocol.steps()
+        return self.outcome
 
     def values(self) -> np.ndarray:
         return self.outcome.values[: self._own]
@@ -73,11 +76,11 @@ class Task:
         assert self._shifts is not None
         return self._shifts.jacobians(self.outcome.values[self._own :])
 
-    def verdicts(self) -> list[Verdict]:
+    def summaries(self) -> list[Summary]:
         if self.protocol:
-            return self.outcome.verdicts
+            return self.outcome.summaries
         constants = [outputs.forms(np.zeros(0)) for outputs in self.family.outputs]
-        return [Verdict(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
+        return [Summary(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
 
 
 def content_of(tasks: Sequence[Task]) -> int:

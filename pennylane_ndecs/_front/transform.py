@@ -1,33 +1,41 @@
 """``estimate_noiseless``, for tapes, QNodes and devices."""
 
-import contextlib
 import copy
-from collections.abc import Callable
-from typing import Any
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any, TypeVar
 
 import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .._parallel import serial_blas
-from .._runners import Batch, Compiled, Runner, tapes_of
+from .._runners import Compiled, Runner, tapes_of
+from .._upstream import clear_shots, replace_transforms
+from .call import Call, Destination, Request
 from .engine import warn
 from .estimator import Estimator
-from .families import families_of
 from .measurements import with_identity
 from .operations import concrete
-from .options import Options, entropy_of
+from .options import Options, entropy_of, refuse_unknown, suggesting
 from .preprocess import lowering
-from .tasks import BOTH, VALUES, Task, content_of, in_order
+from .tasks import BOTH, VALUES, Task, in_order
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DEVICE_ONLY = ("noisy_device", "device_options", "precision")
 _NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
 
 
-def _parse(options: dict[str, Any]) -> Options:
-    for name in options.keys() & _DEVICE_ONLY:
+def _refuse_unknown(names: Iterable[str], function: Callable[..., Any]) -> None:
+    for name in set(names) & set(_DEVICE_ONLY):
         raise TypeError(f"{name} is an option of qml.device('ndecs.estimator'), and not of the transform.")
-    return Options.parse(options)
+    refuse_unknown(names, function)
+
+
+def _transform(function: Function) -> Function:
+    """``qml.transform``, typed so that an editor still shows the function's parameters."""
+    return qml.transform(suggesting(function, _refuse_unknown))
 
 
 def _being_differentiated(angle: Any) -> bool:
@@ -42,13 +50,38 @@ def _with_slopes(values: np.ndarray, jacobian: np.ndarray, tape: Any) -> Any:
     return qml.math.convert_like(values, angles) + moves @ qml.math.convert_like(with_identity(jacobian, 0), angles)
 
 
-@qml.transform
-def estimate_noiseless(tape: Any, **options: Any) -> tuple[list, Callable]:
+@_transform
+def estimate_noiseless(
+    tape: Any,
+    *,
+    shot_budget: int | None = None,
+    protocol: str = "factored",
+    n_cliffords: int | None = None,
+    n_patterns: int | None = None,
+    pattern_distribution: str = "sparse",
+    twirls: int | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    seed: Any = None,
+) -> Any:
     """Estimate noiseless results from runs on the noisy device that the circuit is meant for.
 
-    A tape expands into target and Clifford tapes, and a function that turns their results into the estimate.
-    A QNode or a device is given an ``ndecs.estimator`` around its device, which runs the same expansion
-    and can also transpile once, keep a journal and reuse calibrations. ``docs/api.md`` lists the options.
+    A QNode or a device is given an ``ndecs.estimator`` around its device. A tape expands into target and Clifford
+    tapes, which the caller runs; it cannot be transpiled once, keep a journal or reuse a calibration.
+
+    Args:
+        tape: A QNode, a device or a tape.
+        shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, twirls, journal, executor, progress, seed:
+            As for the device ``ndecs.estimator``.
+
+    Returns:
+        The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.
+
+    Raises:
+        TypeError: An option is unknown, or belongs to the device alone.
+        ValueError: An option has a bad value.
+        DeviceError: The circuit or a measurement is not supported.
 
     >>> import pennylane_ndecs as ndecs
     >>> @qml.qnode(qml.device("ndecs.emulator", seed=1))
@@ -58,44 +91,47 @@ def estimate_noiseless(tape: Any, **options: Any) -> tuple[list, Callable]:
     >>> print(f"{circuit(0.5):.3f} {estimate_noiseless(circuit)(0.5):.3f} {np.cos(0.5):.3f}")
     0.853 0.878 0.878
     """
-    parsed = _parse(options)
-    if parsed.journal is not None:
+    options = Options.among(locals())
+    if journal is not None:
         raise DeviceError("A journal is not supported on a bare tape, which the caller runs. Transform a QNode.")
     lowered, combine = lowering(None)([tape])
     differentiated = any(_being_differentiated(angle) for own in lowered for angle in own.get_parameters())
-    tasks = [Task(family, BOTH if differentiated else VALUES) for family in families_of(lowered)]
-    seed, twirls = (entropy_of(parsed.seed), content_of(tasks), 0), parsed.twirls or 0
-    with serial_blas():
-        for index, task in enumerate(tasks):
-            settings = parsed.settings(task.family.shots, True, twirls)
-            task.plan(parsed.protocol, settings, Compiled.unchanged, lambda _key: None, (*seed, index))
-    frames = np.random.default_rng(seed) if twirls else None
-    batch = Batch([plan for task in tasks for plan in task.plans], Runner.most_shots, frames)
+    request = Request(lowered, BOTH if differentiated else VALUES)
+    stream = (entropy_of(seed), request.content, 0)
+    destination = Destination(
+        exact=True,
+        twirls=options.twirls or 0,
+        most_shots=Runner.most_shots,
+        compile=Compiled.unchanged,
+        kept=lambda _key: None,
+        frames=lambda _round: np.random.default_rng(stream),
+    )
+    call = Call(request, options, destination, stream)
+    tasks = call.tasks
 
     def estimate(results: Any) -> Any:
-        readings = iter(batch.readings([np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]))
-        for task in tasks:
-            with serial_blas(), contextlib.suppress(StopIteration):
-                steps = task.steps()
-                next(steps)
-                steps.send([next(readings) for _ in task.plans])
+        means = [np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]
+        call.finish(lambda batch, _round: batch.readings(means))  # with no precision or calibration, there is one
         warn(tasks)
         values = list(map(with_identity, in_order(tasks, Task.values)))
         if differentiated:
             values = list(map(_with_slopes, values, in_order(tasks, Task.jacobians), lowered))
         return combine(values)[0]
 
-    return tapes_of(batch.circuits), estimate
+    return tapes_of(call.first.circuits), estimate
 
 
-@estimate_noiseless.register
+_dispatcher: Any = estimate_noiseless
+
+
+@_dispatcher.register
 def _on_device(device: qml.devices.Device, **options: Any) -> Estimator:
-    _parse(options)
+    _refuse_unknown(options, estimate_noiseless)
     return Estimator(device.wires, noisy_device=device, **options)
 
 
-@estimate_noiseless.custom_qnode_transform
-def _on_qnode(_transform: Any, qnode: Any, arguments: tuple, options: dict[str, Any]) -> Any:
+@_dispatcher.custom_qnode_transform
+def _on_qnode(_transform: Any, qnode: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
     if arguments:
         raise TypeError("The options of estimate_noiseless are keyword-only.")
     # Noise that a transform adds is the device's: it must reach the Clifford circuits too.
@@ -107,9 +143,9 @@ def _on_qnode(_transform: Any, qnode: Any, arguments: tuple, options: dict[str, 
             others.append(step)
     wrapped = copy.copy(qnode)
     wrapped.device = _on_device(device, **options)
-    wrapped._compile_pipeline = qml.CompilePipeline(*others)
+    replace_transforms(wrapped, others)
     if qnode.diff_method in ("backprop", "adjoint"):
         wrapped.diff_method = "best"
     if options.get("shot_budget") and qnode.shots == qnode.device.shots:
-        wrapped._set_shots(None)
+        clear_shots(wrapped)
     return wrapped

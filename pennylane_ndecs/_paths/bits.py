@@ -1,7 +1,7 @@
 """Pauli algebra on rows of packed bits, for use inside kernels."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -9,8 +9,10 @@ from numba.extending import intrinsic
 
 ONE = np.uint64(1)
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 
-def kernel(function: Callable) -> Callable:
+
+def kernel(function: Function) -> Function:
     """Compile without the GIL, and cache on disk wherever a folder is writable."""
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
@@ -22,7 +24,7 @@ inline = numba.njit(inline="always")
 
 
 @intrinsic
-def popcount(_context: Any, _word: Any) -> tuple:
+def popcount(_context: Any, _word: Any) -> tuple[Any, Callable[..., Any]]:
     return numba.int64(numba.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 

@@ -1,46 +1,70 @@
 """The part of a template that one Pauli term can feel."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._template import Template, Word
+from .._template import Memo, Template, Word
 from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit, odd_overlap
 
 CODES = 16  # local Paulis on two wires
-_MEMO_BYTES = 100_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Cone:
-    """A term with the slots and sites in its light cone, repacked on the wires it can reach.
+class Rotations(NamedTuple):
+    """A term and the rotations in its light cone, packed on the wires that it can reach.
 
     Attributes:
-        slots, sites, classes: indices in the template.
+        string: the term, moved to the front of the circuit.
+        generators, signs: each rotation's axis there.
         checks: for each slot, a mask on the X part. A path can end on the diagonal only if its X part has
             even overlap with this mask once the slot is passed. Zero for slots that add no rank.
         due: for each slot with a check, the slot after which its outcome is settled; else -1. A string that
             fails the check by then, and commutes with the slot that could mend it, is dropped early.
-        site_starts: the first site that has at least ``k`` of the cone's slots before it.
-        site_classes: each site's index in ``classes``.
-        reachable: false if no path ends on the diagonal, so that the term is zero at all angles.
     """
 
     string: np.ndarray
-    sign: int
-    slots: np.ndarray
     generators: np.ndarray
     signs: np.ndarray
     checks: np.ndarray
     due: np.ndarray
-    sites: np.ndarray
+
+
+class Sites(NamedTuple):
+    """The noise sites in a light cone.
+
+    Attributes:
+        probes: four rows for each site, as in ``Template``.
+        starts: the first site that has at least ``k`` of the cone's slots before it.
+        classes: each site's index in ``Cone.classes``.
+    """
+
     probes: np.ndarray
-    site_starts: np.ndarray
-    site_classes: np.ndarray
+    starts: np.ndarray
     classes: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """A term with the slots and sites that can affect it.
+
+    Attributes:
+        word, sign: the term, and its sign at the front of the circuit.
+        slots, sites, classes: indices in the template.
+        rotations, noise: those slots and sites, as the kernels take them.
+        reachable: false if no path ends on the diagonal, so that the term is zero at all angles.
+        memo: the template's.
+    """
+
+    word: Word
+    sign: int
+    slots: np.ndarray
+    sites: np.ndarray
+    classes: np.ndarray
+    rotations: Rotations
+    noise: Sites
     reachable: bool
-    memo: dict[str, Any] = field(default_factory=dict)
+    memo: Memo
 
     @property
     def constant(self) -> float | None:
@@ -70,8 +94,13 @@ def _felt(span: np.ndarray, rank: int, mask: np.ndarray, strings: np.ndarray, ro
 
 
 @kernel
-def _select(string: np.ndarray, generators: np.ndarray, probes: np.ndarray, site_slots: np.ndarray) -> tuple:
-    """Walk backwards, keeping the span of the term and of every generator that could multiply it."""
+def _select(
+    string: np.ndarray, generators: np.ndarray, probes: np.ndarray, site_slots: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Masks of the slots, sites and bits in the cone.
+
+    It walks backwards, keeping the span of the term and of every generator that could multiply it.
+    """
     span = np.zeros((min(64 * len(string), len(generators) + 1) + 1, len(string)), np.uint64)
     pivots = np.zeros(len(span), np.int64)
     span[0] = string
@@ -109,8 +138,11 @@ def _repack(strings: np.ndarray, wires: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _look_ahead(parts: np.ndarray) -> tuple:
-    """Eliminate over the generators' X parts in circuit order. The last row is the term's."""
+def _look_ahead(parts: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The checks, and whether the diagonal can be reached.
+
+    Eliminate over the generators' X parts in circuit order. The last row is the term's.
+    """
     checks = np.zeros_like(parts)
     basis = np.zeros((min(64 * parts.shape[1], len(parts)) + 1, parts.shape[1]), np.uint64)
     pivots = np.zeros(len(basis), np.int64)
@@ -158,31 +190,15 @@ def _build(template: Template, word: Word) -> Cone:
     slots_before = np.searchsorted(slots, template.site_slots[sites])
     classes, site_classes = np.unique(template.site_classes[sites], return_inverse=True)
     starts = np.searchsorted(slots_before, np.arange(len(slots) + 2))
-    signs = template.signs[slots]
-    return Cone(
-        rows[-1],
-        sign,
-        slots,
-        rows[:-1],
-        signs,
-        checks,
-        _due(rows[:-1], checks),
-        sites,
-        probes,
-        starts,
-        site_classes,
-        classes,
-        reachable,
-    )
+    rotations = Rotations(rows[-1], rows[:-1], template.signs[slots], checks, _due(rows[:-1], checks))
+    noise = Sites(probes, starts, site_classes)
+    return Cone(word, sign, slots, sites, classes, rotations, noise, reachable, template.memo)
 
 
 def cone_of(template: Template, word: Word) -> Cone:
     """The light cone of a word other than the identity."""
-    cone = template.memo.get(word)
-    if cone is None:
-        cone = _build(template, word)
-        cone.memo["room"] = room = template.memo.setdefault("room", [_MEMO_BYTES])
-        room[0] -= 2 * (cone.probes.nbytes + cone.generators.nbytes)
-        if room[0] > 0:
-            template.memo[word] = cone
+    if word in template.memo:
+        return template.memo[word]
+    cone = _build(template, word)
+    template.memo.keep(word, cone, sum(array.nbytes for array in (*cone.rotations, *cone.noise)))
     return cone

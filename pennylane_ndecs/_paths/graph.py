@@ -1,26 +1,63 @@
 """A term's merged paths as a graph: grown once, then summed for many rows of angles together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .bits import inline, kernel, local_code
-from .cones import CODES, Cone
+from .cones import CODES, Cone, Sites
 from .growth import Grown
 
-_CELLS = 4_000_000  # nodes times rows held at once
-_CACHED_CELLS = 100_000  # and how many the processor's cache holds
+_CELLS = 4_000_000  # nodes times rows held at once: 32 MB for each pass
+_CACHED_CELLS = 100_000  # and how many fit in a core's cache
+_VECTOR_ROWS = 16  # fewer rows at once leave the processor's vector units idle
+_ROUNDED_ZERO = 1e-14  # what the cosine or sine of a quarter turn comes to, after rounding
+HUGE = 1e100  # stands for a sum or a variance that overflowed, and can still be squared
+TINY = 1e-300  # keeps a divisor off zero, and changes no other
 
 
-def branches(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class Branches(NamedTuple):
+    """The weights of the two branches at each of a cone's slots, for one row of angles or several."""
+
+    cos: np.ndarray
+    sin: np.ndarray
+
+    def rows(self, which: np.ndarray | slice | int) -> "Branches":
+        return Branches(self.cos[which], self.sin[which])
+
+    def squared(self) -> "Branches":
+        """The weights under which a sum over paths is the sum of their squared weights."""
+        return Branches(self.cos**2, self.sin**2)
+
+
+def branches(angles: np.ndarray) -> Branches:
     """Cosines and sines, exactly zero at quarter turns."""
     cos, sin = np.cos(angles), np.sin(angles)
-    return np.where(np.abs(cos) < 1e-14, 0.0, cos), np.where(np.abs(sin) < 1e-14, 0.0, sin)
+    return Branches(np.where(np.abs(cos) < _ROUNDED_ZERO, 0.0, cos), np.where(np.abs(sin) < _ROUNDED_ZERO, 0.0, sin))
+
+
+class Nodes(NamedTuple):
+    """The nodes of a ``Grown`` that lead to a leaf, numbered anew.
+
+    Attributes:
+        links, signs: each node's cosine parent and sine parent, and the sign of the second branch.
+        born, until: the slots at which a node's string is made and is last used.
+        strings, boosts, leaves: its Pauli string, and as in ``Grown``.
+    """
+
+    links: np.ndarray
+    signs: np.ndarray
+    born: np.ndarray
+    until: np.ndarray
+    strings: np.ndarray
+    boosts: np.ndarray
+    leaves: np.ndarray
 
 
 @kernel
-def _prune(parents: np.ndarray, ends: np.ndarray, leaves: np.ndarray, string: np.ndarray, gens: np.ndarray) -> tuple:
-    """Drop the nodes that reach no leaf. Returns the kept nodes and their new description."""
+def _prune(grown: Grown, string: np.ndarray, gens: np.ndarray) -> Nodes:
+    parents, ends, leaves = grown.parents, grown.ends, grown.leaves
     number = np.zeros(len(parents), np.int32)
     number[leaves] = 1
     for node in range(len(parents) - 1, 1, -1):
@@ -44,12 +81,13 @@ def _prune(parents: np.ndarray, ends: np.ndarray, leaves: np.ndarray, string: np
         born[new] = until[stay] = until[turn] = slot
         for w in range(len(string)):
             strings[new, w] = strings[stay, w] if stay else strings[turn, w] ^ gens[slot, w]
-    return kept, links, signs, born, until, strings, number[leaves]
+    return Nodes(links, signs, born, until, strings, grown.boosts[kept], number[leaves])
 
 
 @kernel
-def _forward(shape: tuple, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool) -> np.ndarray:
-    links, signs, born, _ = shape
+def _forward(nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool) -> np.ndarray:
+    """For each node and row, the sum over paths from the term to the node."""
+    links, signs, born = nodes.links, nodes.signs, nodes.born
     values = np.empty((len(links), cos.shape[1]))
     values[0], values[1] = 0.0, factors[1]
     for node in range(2, len(links)):
@@ -62,10 +100,11 @@ def _forward(shape: tuple, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray
 
 
 @kernel
-def _backward(shape: tuple, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool) -> np.ndarray:
-    links, signs, born, leaves = shape
+def _backward(nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool) -> np.ndarray:
+    """For each node and row, the sum over paths from the node to the leaves."""
+    links, signs, born = nodes.links, nodes.signs, nodes.born
     onward = np.zeros((len(links), cos.shape[1]))
-    for leaf in leaves:
+    for leaf in nodes.leaves:
         onward[leaf] = 1.0
     for node in range(len(links) - 1, 1, -1):
         stay, turn, slot = links[node, 0], links[node, 1], born[node]
@@ -79,27 +118,28 @@ def _backward(shape: tuple, cos: np.ndarray, sin: np.ndarray, factors: np.ndarra
 
 
 @inline
-def _lifetime(life: tuple, node: int) -> range:
-    _, born, until, _, starts, _ = life
+def _lifetime(born: np.ndarray, until: np.ndarray, starts: np.ndarray, node: int) -> range:
     return range(starts[until[node] + 1], starts[born[node] + 1])
 
 
 @kernel
-def _decay(life: tuple, rates: np.ndarray) -> np.ndarray:
-    strings, _, _, probes, _, classes = life
+def _decay(nodes: Nodes, noise: Sites, rates: np.ndarray) -> np.ndarray:
+    strings, born, until = nodes.strings, nodes.born, nodes.until
+    probes, starts, classes = noise.probes, noise.starts, noise.classes
     total = np.zeros(len(strings))
     for node in range(1, len(strings)):
-        for site in _lifetime(life, node):
+        for site in _lifetime(born, until, starts, node):
             total[node] += rates[classes[site] * CODES + local_code(strings, node, probes, site)]
     return total
 
 
 @kernel
-def _exposure(life: tuple, flows: np.ndarray, size: int) -> np.ndarray:
-    strings, _, _, probes, _, classes = life
+def _exposure(nodes: Nodes, noise: Sites, flows: np.ndarray, size: int) -> np.ndarray:
+    strings, born, until = nodes.strings, nodes.born, nodes.until
+    probes, starts, classes = noise.probes, noise.starts, noise.classes
     total = np.zeros((size, flows.shape[1]))
     for node in range(1, len(strings)):
-        for site in _lifetime(life, node):
+        for site in _lifetime(born, until, starts, node):
             code = local_code(strings, node, probes, site)
             if code:
                 for r in range(flows.shape[1]):
@@ -108,11 +148,10 @@ def _exposure(life: tuple, flows: np.ndarray, size: int) -> np.ndarray:
 
 
 @kernel
-def _draw(shape: tuple, values: np.ndarray, weights: tuple, nodes: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    links, _, born, _ = shape
-    cos, sin = weights
+def _draw(nodes: Nodes, values: np.ndarray, odds: Branches, leaves: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    links, born, cos, sin = nodes.links, nodes.born, odds.cos, odds.sin
     sines = np.zeros(draws.shape, np.int8)
-    for path, node in enumerate(nodes):
+    for path, node in enumerate(leaves):
         while node > 1:
             slot = born[node]
             stay, turn = cos[slot] * values[links[node, 0]], sin[slot] * values[links[node, 1]]
@@ -124,53 +163,53 @@ def _draw(shape: tuple, values: np.ndarray, weights: tuple, nodes: np.ndarray, d
 class Graph:
     """The strings that a term passes through on its way to the diagonal.
 
-    Rows of ``cos`` and ``sin`` weigh the two branches at each of the cone's slots. ``damping`` is one
-    factor for each node. With ``signed=False`` the Pauli algebra's signs are left out.
+    In its methods, ``damping`` is one factor for each node, and ``signed=False`` leaves out the Pauli algebra's signs.
+
+    Attributes:
+        complete, threshold: as in ``Grown``.
+        effort: the nodes that it took to grow.
+        size: the nodes that are left.
     """
 
     def __init__(self, cone: Cone, grown: Grown) -> None:
-        kept, links, signs, born, until, strings, leaves = _prune(
-            grown.parents, grown.ends, grown.leaves, cone.string, cone.generators
-        )
-        self.complete, self.grain, self.effort = grown.complete, grown.grain, len(grown.parents)
-        self.size, self.empty = len(kept), len(leaves) == 0
-        self._sign, self._features = cone.sign, len(cone.classes) * CODES
-        self._boosts = grown.boosts[kept]
-        self._shape = (links, signs, born, leaves)
-        self._life = (strings, born, until, cone.probes, cone.site_starts, cone.site_classes)
+        self._nodes = _prune(grown, cone.rotations.string, cone.rotations.generators)
+        self._sign, self._noise, self._features = cone.sign, cone.noise, len(cone.classes) * CODES
+        self.complete, self.threshold, self.effort = grown.complete, grown.threshold, len(grown.parents)
+        self.size = len(self._nodes.links)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self._nodes)
 
     def damping(self, rates: np.ndarray) -> np.ndarray:
         """Each node's damping over its lifetime, given ``-log(damping)`` for each of the cone's features."""
-        return np.exp(-_decay(self._life, rates))
+        return np.exp(-_decay(self._nodes, self._noise, rates))
 
     def chunks(self, rows: int) -> Iterator[slice]:
         """Slices of the rows that are small enough to hold the flows of."""
-        step = max(1, min(max(16, _CACHED_CELLS // self.size), _CELLS // self.size))
+        step = max(1, min(max(_VECTOR_ROWS, _CACHED_CELLS // self.size), _CELLS // self.size))
         return (slice(start, start + step) for start in range(0, rows, step))
 
-    def _arguments(self, cos: np.ndarray, sin: np.ndarray, damping: np.ndarray | float, signed: bool) -> tuple:
-        factors = self._boosts * damping
-        factors[1] *= self._sign if signed else 1
-        return self._shape, np.ascontiguousarray(cos.T), np.ascontiguousarray(sin.T), factors, signed
-
-    def totals(
-        self, cos: np.ndarray, sin: np.ndarray, damping: np.ndarray | float = 1.0, signed: bool = True
+    def _pass(
+        self, way: Callable[..., np.ndarray], weights: Branches, damping: np.ndarray | float, signed: bool
     ) -> np.ndarray:
+        factors = self._nodes.boosts * damping
+        factors[1] *= self._sign if signed else 1
+        cos, sin = np.ascontiguousarray(weights.cos.T), np.ascontiguousarray(weights.sin.T)
+        return way(self._nodes, cos, sin, factors, signed)
+
+    def totals(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over paths, for each row."""
-        leaves = self._shape[3]
         parts = [
-            _forward(*self._arguments(cos[rows], sin[rows], damping, signed))[leaves].sum(axis=0)
-            for rows in self.chunks(len(cos))
+            self._pass(_forward, weights.rows(rows), damping, signed)[self._nodes.leaves].sum(axis=0)
+            for rows in self.chunks(len(weights.cos))
         ]
         return np.concatenate(parts)
 
-    def flows(
-        self, cos: np.ndarray, sin: np.ndarray, damping: np.ndarray | float = 1.0, signed: bool = True
-    ) -> np.ndarray:
+    def flows(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over the paths through each node, with shape (nodes, rows). Node 1 holds the totals."""
-        arguments = self._arguments(cos, sin, damping, signed)
-        flows = _forward(*arguments)
-        flows *= _backward(*arguments)
+        flows = self._pass(_forward, weights, damping, signed)
+        flows *= self._pass(_backward, weights, damping, signed)
         return flows
 
     def variance(self, flows: np.ndarray, unseen: np.ndarray | float = 1.0) -> np.ndarray:
@@ -181,19 +220,28 @@ class Graph:
         """
         if self.complete:
             return np.zeros(flows.shape[1])
-        boosted = np.flatnonzero(self._boosts > 1)
+        boosts = self._nodes.boosts
+        boosted = np.flatnonzero(boosts > 1)
         with np.errstate(over="ignore", invalid="ignore"):
-            variance = (1 - 1 / self._boosts[boosted]) @ flows[boosted] ** 2 + unseen * np.square(self.grain)
-        return np.nan_to_num(variance, nan=1e100).clip(max=1e100)
+            variance = (1 - 1 / boosts[boosted]) @ flows[boosted] ** 2 + unseen * np.square(self.threshold)
+        return np.nan_to_num(variance, nan=HUGE).clip(max=HUGE)
 
     def exposure(self, flows: np.ndarray) -> np.ndarray:
         """The sum over paths of weight times count of each noise feature, with shape (rows, features)."""
-        return _exposure(self._life, np.ascontiguousarray(flows), self._features).T
+        return _exposure(self._nodes, self._noise, np.ascontiguousarray(flows), self._features).T
 
-    def sample(self, cos: np.ndarray, sin: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    def mean_exposure(self, odds: Branches) -> np.ndarray:
+        """For each row, the mean count of each noise feature over paths, given the odds of each branch."""
+        parts = []
+        for rows in self.chunks(len(odds.cos)):
+            flows = self.flows(odds.rows(rows), signed=False)
+            parts.append(self.exposure(flows / np.maximum(flows[1], TINY)))
+        return np.concatenate(parts)
+
+    def sample(self, odds: Branches, count: int, rng: np.random.Generator) -> np.ndarray:
         """Paths in proportion to one row of non-negative weights, as 1 where each takes a sine branch."""
-        values = _forward(*self._arguments(cos[None], sin[None], 1.0, False))[:, 0]
-        leaves = self._shape[3]
-        nodes = rng.choice(leaves, count, p=values[leaves] / values[leaves].sum())
-        weights = (np.ascontiguousarray(cos), np.ascontiguousarray(sin))
-        return _draw(self._shape, values, weights, nodes, rng.random((count, len(cos))))
+        odds = Branches(np.ascontiguousarray(odds.cos), np.ascontiguousarray(odds.sin))
+        values = self._pass(_forward, Branches(odds.cos[None], odds.sin[None]), 1.0, False)[:, 0]
+        leaves = self._nodes.leaves
+        drawn = rng.choice(leaves, count, p=values[leaves] / values[leaves].sum())
+        return _draw(self._nodes, values, odds, drawn, rng.random((count, len(odds.cos))))

@@ -9,24 +9,92 @@ from typing import NamedTuple
 import numpy as np
 
 from .bits import ONE, anticommutes, kernel, local_code, odd_overlap, popcount, sine_sign
-from .cones import CODES, Cone
+from .cones import CODES, Cone, Rotations, Sites
 
 SAMPLE, TRUNCATE, GIVE_UP = 0, 1, 2  # what to do when the strings outgrow the width
 _AMPLITUDE, _MASS = 0, 1  # the sum of the merged paths' weights, and of their squares
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_UNPAIRED, _SECOND = -1, -2  # marks in place of a partner
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the multiplier of Fibonacci hashing
+
+# A string whose paths cancel at these angles may not cancel at a neighbour's, or under noise. So its priority is
+# at least this share of the size that its paths would have with random signs.
+_CANCELLED_SHARE = 0.5
+# The sampling threshold is found by fixed-point iteration. It has settled when the heavy strings change by
+# less than one in this many, which takes three or four rounds; the cap on rounds only guards against a cycle.
+_THRESHOLD_SETTLED, _THRESHOLD_ROUNDS = 64, 12
+
+
+class Rule(NamedTuple):
+    """How to grow.
+
+    Attributes:
+        signed: whether amplitudes carry the Pauli algebra's signs.
+        overflow: ``SAMPLE``, ``TRUNCATE`` or ``GIVE_UP``.
+        width: the most strings to carry from one rotation to the next.
+        cutoff: amplitudes below it are dropped.
+        discount: multiplies a string's priority once for each wire on which it is off the diagonal.
+        most_nodes: under ``GIVE_UP``, a second limit beside the width.
+        linked: whether to record each node's parents, from which a ``Graph`` is made.
+    """
+
+    signed: bool
+    overflow: int
+    width: int
+    cutoff: float = 0.0
+    discount: float = 1.0
+    most_nodes: int = 0
+    linked: bool = True
 
 
 class Grown(NamedTuple):
-    """Node 0 stands for no parent and node 1 is the term. The sine parent carries the branch's sign."""
+    """Every string that was live at some time, as a node. Node 0 stands for no parent, and node 1 is the term.
+
+    Attributes:
+        parents: each node's cosine parent and sine parent. The second carries the branch's sign.
+        boosts: one over the chance with which each node survived sampling.
+        ends: the number of nodes after each slot, from the last slot to the first.
+        leaves: the nodes that reach the start of the circuit on the diagonal.
+        value: the sum of their amplitudes.
+        threshold: the highest priority that was left to chance.
+        dropped: the sum of the truncated amplitudes, and of their squares.
+        complete: whether the width sufficed throughout.
+    """
 
     parents: np.ndarray
     boosts: np.ndarray
-    ends: np.ndarray  # the number of nodes after each slot, from the last slot to the first
+    ends: np.ndarray
     leaves: np.ndarray
     value: float
-    grain: float  # the heaviest priority that was left to chance
-    dropped: np.ndarray  # the sum of the truncated amplitudes, and of their squares
+    threshold: float
+    dropped: np.ndarray
     complete: bool
+
+
+class Truncated(NamedTuple):
+    """A sum by Sparse Pauli Dynamics, with the sums of the amplitudes that it dropped and of their squares."""
+
+    value: float
+    dropped: float
+    dropped_squares: float
+    within_width: bool
+
+
+class _Live(NamedTuple):
+    """The strings being carried, with their amplitudes and masses, and their nodes. Node 0 marks a dead one."""
+
+    strings: np.ndarray
+    sums: np.ndarray
+    nodes: np.ndarray
+
+
+class _Step(NamedTuple):
+    """One rotation: its slot, the weights of its branches, and the strings that it moves with their partners."""
+
+    slot: int
+    cos: float
+    sin: float
+    moving: np.ndarray
+    partners: np.ndarray
 
 
 @kernel
@@ -42,9 +110,9 @@ def _find_movers(strings: np.ndarray, count: int, generators: np.ndarray, slot: 
 def _pair_up(
     strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray, partners: np.ndarray
 ) -> None:
-    """Note for each moving string the live string that is its product with the generator, or -1.
+    """Note for each moving string the live string that is its product with the generator.
 
-    The later of two partners gets -2.
+    A string with none is ``_UNPAIRED``, and the later of two partners is ``_SECOND``.
     """
     words = strings.shape[1]
     lead = 0
@@ -56,7 +124,7 @@ def _pair_up(
         bits += 1
     table[: 1 << bits] = -1
     for index, row in enumerate(moving):
-        partners[index] = -1
+        partners[index] = _UNPAIRED
         choose = np.uint64(0) - np.uint64(strings[row, lead] & marker != 0)
         key = np.uint64(0)
         for w in range(words):
@@ -68,25 +136,35 @@ def _pair_up(
             for w in range(words):
                 difference |= strings[row, w] ^ strings[other, w] ^ generator[w]
             if not difference:
-                partners[table[place]], partners[index] = row, -2
+                partners[table[place]], partners[index] = row, _SECOND
                 break
             place = (place + 1) & ((1 << bits) - 1)
-        if partners[index] == -1:
+        if partners[index] == _UNPAIRED:
             table[place] = index
 
 
 @kernel
-def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: np.ndarray, out: tuple) -> tuple:
-    """Apply one rotation to the moving strings. A string whose node becomes 0 is dead."""
-    strings, sums, nodes = live
-    generators, slot, sign, check, cos, sin, signed, threshold = step
-    parents, total, dropped = out
+def _branch(
+    live: _Live,
+    count: int,
+    rotations: Rotations,
+    step: _Step,
+    rule: Rule,
+    parents: np.ndarray,
+    total: int,
+    dropped: np.ndarray,
+) -> tuple[int, int, bool]:
+    """Apply one rotation. Returns the new numbers of strings and of nodes, and whether any string may have died."""
+    strings, sums, nodes = live.strings, live.sums, live.nodes
+    slot, cos, sin, moving, partners = step.slot, step.cos, step.sin, step.moving, step.partners
+    generators, sign, check = rotations.generators, rotations.signs[slot], rotations.checks[slot]
+    signed, cutoff = rule.signed, rule.cutoff
     forced, dead = check.any(), False
     for index, first in enumerate(moving):
         second = partners[index]
-        if second == -2:
+        if second == _SECOND:
             continue
-        if second == -1:
+        if second == _UNPAIRED:
             second, count = count, count + 1
             for w in range(strings.shape[1]):
                 strings[second, w] = strings[first, w] ^ generators[slot, w]
@@ -100,7 +178,7 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
             amplitude = cos * a + (way if signed else 1) * sin * b
             if (forced and barred) or not ((own and cos != 0) or (other and sin != 0)):
                 nodes[row], dead = 0, True
-            elif abs(amplitude) < threshold:
+            elif abs(amplitude) < cutoff:
                 dropped[0] += abs(amplitude)
                 dropped[1] += amplitude * amplitude
                 nodes[row], dead = 0, True
@@ -115,20 +193,20 @@ def _branch(live: tuple, count: int, step: tuple, moving: np.ndarray, partners: 
 
 
 @kernel
-def _doom(live: tuple, count: int, generators: np.ndarray, checks: np.ndarray, slot: int) -> int:
+def _mark_failing(live: _Live, count: int, generators: np.ndarray, checks: np.ndarray, slot: int) -> int:
     """Mark the strings that will fail this slot's check."""
-    strings, _, nodes = live
-    check, doomed = checks[slot], 0
+    strings, nodes = live.strings, live.nodes
+    check, failing = checks[slot], 0
     for row in range(count):
         fails = odd_overlap(strings, row, check) & (1 - anticommutes(strings, row, generators, slot))
         nodes[row] *= 1 - fails
-        doomed += fails
-    return doomed
+        failing += fails
+    return failing
 
 
 @kernel
-def _sweep_dead(live: tuple, count: int, check: np.ndarray) -> int:
-    strings, sums, nodes = live
+def _sweep_dead(live: _Live, count: int, check: np.ndarray) -> int:
+    strings, sums, nodes = live.strings, live.sums, live.nodes
     kept = 0
     for row in range(count):
         odd = odd_overlap(strings, row, check)
@@ -140,24 +218,34 @@ def _sweep_dead(live: tuple, count: int, check: np.ndarray) -> int:
 
 
 @kernel
-def _sample(live: tuple, count: int, keep: int, tilt: float, draw: float, boosts: np.ndarray) -> float:
-    """Keep heavy strings and a systematic sample of the rest. Returns the priority that divides them."""
-    strings, sums, nodes = live
+def _discounts(live: _Live, count: int, discount: float) -> np.ndarray:
+    """For each string, ``discount`` to the power of the number of wires on which it is off the diagonal."""
+    strings = live.strings
     width = strings.shape[1] // 2
-    powers = tilt ** np.arange(64 * width + 1)
-    priority = np.empty(count)
+    powers = discount ** np.arange(64 * width + 1)
+    factors = np.empty(count)
     for row in range(count):
         off_diagonal = 0
         for w in range(width):
             off_diagonal += popcount(strings[row, w])
-        priority[row] = max(abs(sums[row, _AMPLITUDE]), 0.5 * np.sqrt(sums[row, _MASS])) * powers[off_diagonal]
+        factors[row] = powers[off_diagonal]
+    return factors
+
+
+@kernel
+def _sample(live: _Live, count: int, keep: int, discount: float, draw: float, boosts: np.ndarray) -> float:
+    """Keep heavy strings and a systematic sample of the rest. Returns the priority that divides them."""
+    sums, nodes = live.sums, live.nodes
+    priority = _discounts(live, count, discount)
+    for row in range(count):
+        priority[row] *= max(abs(sums[row, _AMPLITUDE]), _CANCELLED_SHARE * np.sqrt(sums[row, _MASS]))
     bar, heavy = np.inf, -1
-    for _ in range(12):
+    for _ in range(_THRESHOLD_ROUNDS):
         light, above = 0.0, 0
         for value in priority:
             light += value if value < bar else 0.0
             above += 1 if value >= bar else 0
-        if above - heavy <= keep // 64 and heavy > 0:
+        if above - heavy <= keep // _THRESHOLD_SETTLED and heavy > 0:
             break
         bar, heavy = light / max(keep - above, 1), above
     for row in range(count):
@@ -175,8 +263,8 @@ def _sample(live: tuple, count: int, keep: int, tilt: float, draw: float, boosts
 
 
 @kernel
-def _truncate(live: tuple, count: int, keep: int, dropped: np.ndarray) -> None:
-    _, sums, nodes = live
+def _truncate(live: _Live, count: int, keep: int, dropped: np.ndarray) -> None:
+    sums, nodes = live.sums, live.nodes
     sizes = np.abs(sums[:count, _AMPLITUDE])
     bar = np.partition(sizes, count - keep)[count - keep]
     ties = keep - (sizes > bar).sum()
@@ -189,10 +277,10 @@ def _truncate(live: tuple, count: int, keep: int, dropped: np.ndarray) -> None:
 
 
 @kernel
-def _damp(live: tuple, count: int, noise: tuple, slots_left: int) -> None:
+def _damp(live: _Live, count: int, noise: Sites, factors: np.ndarray, slots_left: int) -> None:
     """Apply the noise sites that have this many slots before them."""
-    strings, sums, _ = live
-    factors, probes, starts, classes = noise
+    strings, sums = live.strings, live.sums
+    probes, starts, classes = noise.probes, noise.starts, noise.classes
     for site in range(starts[slots_left], starts[slots_left + 1] if len(factors) else 0):
         for row in range(count):
             sums[row, _AMPLITUDE] *= factors[classes[site] * CODES + local_code(strings, row, probes, site)]
@@ -208,62 +296,60 @@ def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
 
 
 @kernel
-def _grow(cone: tuple, cos: np.ndarray, sin: np.ndarray, rule: tuple, draws: np.ndarray, noise: tuple) -> tuple:
-    string, generators, signs, checks, due = cone
+def _grow(
+    rotations: Rotations,
+    cos: np.ndarray,
+    sin: np.ndarray,
+    rule: Rule,
+    draws: np.ndarray,
+    noise: Sites,
+    factors: np.ndarray,
+) -> Grown:
+    generators, checks, due = rotations.generators, rotations.checks, rotations.due
     waiting, served = np.argsort(-due, kind="mergesort"), 0
-    signed, overflow, width, threshold, tilt, most_nodes = rule
-    strings, sums, nodes = string.copy().reshape(1, -1), np.ones((1, 2)), np.ones(1, np.int32)
-    parents, boosts = np.zeros((0 if overflow == TRUNCATE else 2, 2), np.int32), np.ones(2)
+    live = _Live(rotations.string.copy().reshape(1, -1), np.ones((1, 2)), np.ones(1, np.int32))
+    parents, boosts = np.zeros((2 if rule.linked else 0, 2), np.int32), np.ones(2)
     moving, table, partners = np.empty(2, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
     ends, dropped, no_check = np.zeros(len(generators), np.int64), np.zeros(2), np.zeros(0, np.uint64)
-    count, total, grain, complete = 1, 2, 0.0, True
+    count, total, threshold, complete = 1, 2, 0.0, True
     for slot in range(len(generators) - 1, -1, -1):
-        _damp((strings, sums, nodes), count, noise, slot + 1)
-        movers = _find_movers(strings, count, generators, slot, moving)
-        if count + movers > len(nodes):
+        _damp(live, count, noise, factors, slot + 1)
+        movers = _find_movers(live.strings, count, generators, slot, moving)
+        if count + movers > len(live.nodes):
             size = 2 * (count + movers)
-            strings, sums = _enlarged(strings, count, size), _enlarged(sums, count, size)
-            nodes, moving = _enlarged(nodes, count, size), _enlarged(moving, movers, size + 1)
+            strings, sums = _enlarged(live.strings, count, size), _enlarged(live.sums, count, size)
+            live, moving = _Live(strings, sums, _enlarged(live.nodes, count, size)), _enlarged(moving, movers, size + 1)
         if len(table) < 4 * movers + 4:
             table, partners = np.empty(8 * movers + 4, np.int32), np.empty(2 * movers + 1, np.int32)
         if len(parents) and total + 2 * movers > len(parents):
             size = 2 * (total + movers)
             parents, boosts = _enlarged(parents, total, size), _enlarged(boosts, total, size)
-        live, before = (strings, sums, nodes), total
-        _pair_up(strings, moving[:movers], generators[slot], table, partners)
-        step = (generators, slot, signs[slot], checks[slot], cos[slot], sin[slot], signed, threshold)
-        count, total, dead = _branch(live, count, step, moving[:movers], partners, (parents, total, dropped))
+        before = total
+        _pair_up(live.strings, moving[:movers], generators[slot], table, partners)
+        step = _Step(slot, cos[slot], sin[slot], moving[:movers], partners)
+        count, total, dead = _branch(live, count, rotations, step, rule, parents, total, dropped)
         boosts[before:total] = 1.0
         while served < len(due) and due[waiting[served]] == slot:
-            dead |= _doom(live, count, generators, checks, waiting[served]) > 0
+            dead |= _mark_failing(live, count, generators, checks, waiting[served]) > 0
             served += 1
         if dead:
             count = _sweep_dead(live, count, checks[slot])
         ends[len(ends) - 1 - slot] = total
-        if overflow == GIVE_UP and (count > width or total > most_nodes):
+        if rule.overflow == GIVE_UP and (count > rule.width or total > rule.most_nodes):
             complete = False
             break
-        if count > width:
+        if count > rule.width:
             complete = False
-            if overflow == SAMPLE:
-                grain = max(grain, _sample(live, count, 3 * width // 4, tilt, draws[slot], boosts))
+            if rule.overflow == SAMPLE:
+                # Thinning to three quarters leaves room for the next few rotations, which then need none.
+                bar = _sample(live, count, 3 * rule.width // 4, rule.discount, draws[slot], boosts)
+                threshold = max(threshold, bar)
             else:
-                _truncate(live, count, width, dropped)
+                _truncate(live, count, rule.width, dropped)
             count = _sweep_dead(live, count, no_check)
-    _damp((strings, sums, nodes), count, noise, 0)
-    value = sums[:count, _AMPLITUDE].sum()
-    return parents[:total], boosts[:total], ends, nodes[:count], value, grain, dropped, complete
-
-
-class Rule(NamedTuple):
-    """How to grow. ``tilt`` scales a string's priority once for each wire on which it is off the diagonal."""
-
-    signed: bool
-    overflow: int
-    width: int
-    threshold: float = 0.0
-    tilt: float = 1.0
-    most_nodes: int = 0
+    _damp(live, count, noise, factors, 0)
+    value = live.sums[:count, _AMPLITUDE].sum()
+    return Grown(parents[:total], boosts[:total], ends, live.nodes[:count], value, threshold, dropped, complete)
 
 
 def grow(
@@ -274,27 +360,17 @@ def grow(
     rng: np.random.Generator | None = None,
     rates: np.ndarray | None = None,
 ) -> Grown:
-    """Grow a reachable cone, given the weight of each slot's two branches."""
+    """Grow a reachable cone, given the weight of each slot's two branches, under noise if ``rates`` are given."""
     draws = np.zeros(len(cos)) if rng is None else rng.random(len(cos))
-    arrays = (cone.string, cone.generators, cone.signs, cone.checks, cone.due)
-    noise = (np.zeros(0) if rates is None else np.exp(-rates), cone.probes, cone.site_starts, cone.site_classes)
-    return Grown(*_grow(arrays, np.ascontiguousarray(cos), np.ascontiguousarray(sin), tuple(rule), draws, noise))
-
-
-def rough_value(cone: Cone, cos: np.ndarray, sin: np.ndarray, rates: np.ndarray, rng: np.random.Generator) -> float:
-    """A quick unbiased guess at the noisy value, or NaN if it cannot be had to a few percent."""
-    grown = grow(cone, cos, sin, Rule(True, SAMPLE, 256, tilt=0.5), rng, rates)
-    return cone.sign * grown.value if grown.grain < 0.05 else np.nan
+    factors = np.zeros(0) if rates is None else np.exp(-rates)
+    return _grow(cone.rotations, np.ascontiguousarray(cos), np.ascontiguousarray(sin), rule, draws, cone.noise, factors)
 
 
 def propagate(
-    cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, threshold: float, rates: np.ndarray | None = None
-) -> tuple[float, np.ndarray, bool]:
-    """Sparse Pauli Dynamics, under noise if ``rates`` are given.
-
-    Returns the value, the sums of the dropped amplitudes and of their squares, and whether the width sufficed.
-    """
+    cone: Cone, cos: np.ndarray, sin: np.ndarray, width: int, cutoff: float, rates: np.ndarray | None = None
+) -> Truncated:
+    """Sparse Pauli Dynamics, under noise if ``rates`` are given."""
     if not cone.reachable:
-        return 0.0, np.zeros(2), True
-    grown = grow(cone, cos, sin, Rule(True, TRUNCATE, int(width), float(threshold)), rates=rates)
-    return cone.sign * grown.value, grown.dropped, grown.complete
+        return Truncated(0.0, 0.0, 0.0, True)
+    grown = grow(cone, cos, sin, Rule(True, TRUNCATE, int(width), float(cutoff), linked=False), rates=rates)
+    return Truncated(cone.sign * grown.value, grown.dropped[0], grown.dropped[1], grown.complete)

@@ -1,67 +1,90 @@
 """Choose which graph to grow: the whole one if it is small, else a sample that is wide enough."""
 
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .cones import Cone
-from .graph import Graph
+from .graph import Branches, Graph
 from .growth import GIVE_UP, SAMPLE, Rule, grow
 
 T = TypeVar("T")
 
+# Every string on six wires, at a size that is grown and summed in some tens of milliseconds.
 _WHOLE = Rule(signed=False, overflow=GIVE_UP, width=4096, most_nodes=400_000)
-_FIRST_WIDTH = 512
-# Strings that are nearly diagonal tend to matter most, by how much depends on the circuit.
-_TILTS = (1.0, 0.6, 0.35, 0.15)
-_CENSUS_VARIANCE = 0.1  # relative
-_NEAR = 0.5  # summed squared difference of angles, up to sign, within which rows share a sampled graph
+_FIRST_WIDTH = 512  # cheap enough to try once with each discount
+# Strings that are nearly diagonal tend to matter most. By how much depends on the circuit, so these are tried.
+_DISCOUNTS = (1.0, 0.6, 0.35, 0.15)
+_FIRST_DISCOUNT = 2  # the search for signed sums starts at this index, and goes either way
+# A census only steers choices, for which a total that is right to a third is enough.
+_CENSUS_VARIANCE = 0.1
+# The summed squared difference of angles, up to sign, within which rows share a sampled graph. Paths' weights
+# then differ between the rows by a factor of order one, which the sample can bear.
+_NEAR = 0.5
+# Variance falls at least as fast as the width grows, and usually faster. So a graph is widened by a power below one
+# of its excess variance, with a margin, and within bounds that keep the steps few and each guess short.
+_WIDENING_POWER, _WIDENING_MARGIN, _LEAST_WIDENING, _MOST_WIDENING = 0.6, 1.2, 2.0, 8.0
+_WORTH_WIDENING = 1.5  # a graph is not grown again for a smaller gain than this
+
+
+class Effort(NamedTuple):
+    """What one graph may take: nodes in all, and Pauli strings at once."""
+
+    nodes: int
+
+
+@dataclass(frozen=True)
+class Trial(Generic[T]):
+    """A graph, the ratio of its variance to what is tolerable, and what was summed on it to find that."""
+
+    graph: Graph
+    excess: float
+    sums: T
 
 
 def complete_graph(cone: Cone) -> Graph | None:
     """The graph of all paths at all angles, if it is small."""
-    if "complete" in cone.memo:
-        return cone.memo["complete"]
+    key = ("complete graph", cone.word)
+    if key in cone.memo:
+        return cone.memo[key]
     half = np.full(len(cone.slots), 0.5)
     grown = grow(cone, half, half, _WHOLE)
     graph = Graph(cone, grown) if grown.complete else None
-    room = cone.memo["room"]
-    room[0] -= graph.size * (25 + cone.string.nbytes) if graph else 0
-    if graph is None or room[0] > 0:
-        cone.memo["complete"] = graph
+    cone.memo.keep(key, graph, graph.nbytes if graph else 0)
     return graph
 
 
-def neighbourhoods(cone: Cone, cos: np.ndarray, sin: np.ndarray) -> Iterator[np.ndarray]:
+def neighbourhoods(cone: Cone, weights: Branches) -> Iterator[np.ndarray]:
     """Sets of rows that can share one graph."""
-    pending = np.arange(len(cos))
+    pending = np.arange(len(weights.cos))
     if complete_graph(cone) is not None:
         yield pending
         return
-    folded = np.arctan2(np.abs(sin), np.abs(cos))
+    reduced = np.arctan2(np.abs(weights.sin), np.abs(weights.cos))
     while len(pending):
-        near = ((folded[pending] - folded[pending[0]]) ** 2).sum(axis=1) <= _NEAR
+        near = ((reduced[pending] - reduced[pending[0]]) ** 2).sum(axis=1) <= _NEAR
         yield pending[near]
         pending = pending[~near]
 
 
-def _guide(weights: np.ndarray) -> np.ndarray:
+def _guide(weights: Branches) -> Branches:
     """One row that has every branch that any of the rows has."""
-    return np.copysign(np.sqrt((weights**2).mean(axis=0)), weights[0])
+    return Branches(*(np.copysign(np.sqrt((part**2).mean(axis=0)), part[0]) for part in weights))
 
 
-def census(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generator) -> Graph:
+def census(cone: Cone, odds: Branches, rng: np.random.Generator) -> Graph:
     """A graph that represents the paths by these non-negative weights. It is empty if none was found."""
     whole = complete_graph(cone)
     if whole is not None:
         return whole
     # In a deep circuit most of the weight never returns to the diagonal. A sample that follows it keeps a few
-    # freak survivors and falls far short of the true total, so the tilt that finds the most is the best.
-    guides, trials = (_guide(cos), _guide(sin)), []
-    for tilt in _TILTS:
-        graph = Graph(cone, grow(cone, *guides, Rule(False, SAMPLE, _FIRST_WIDTH, tilt=tilt), rng))
-        flows = graph.flows(guides[0][None], guides[1][None], signed=False)
+    # freak survivors and falls far short of the true total, so the discount that finds the most is the best.
+    guide, trials = _guide(odds), []
+    for discount in _DISCOUNTS:
+        graph = Graph(cone, grow(cone, guide.cos, guide.sin, Rule(False, SAMPLE, _FIRST_WIDTH, discount=discount), rng))
+        flows = graph.flows(Branches(guide.cos[None], guide.sin[None]), signed=False)
         total = flows[1, 0]
         if graph.complete or (total > 0 and graph.variance(flows / total, unseen=0.0)[0] < _CENSUS_VARIANCE):
             return graph
@@ -70,38 +93,45 @@ def census(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generato
 
 
 def refine(
-    cone: Cone,
-    weights: tuple[np.ndarray, np.ndarray],
-    judge: Callable[[Graph], tuple[float, T]],
-    effort: int,
-    rng: np.random.Generator,
-) -> tuple[Graph, T]:
-    """Widen a graph for signed sums until it is good enough, or would take more than ``effort`` nodes.
-
-    ``judge`` returns the ratio of a graph's variance to what is tolerable, and whatever it computed on
-    the way, which is handed back with the graph.
-    """
+    cone: Cone, weights: Branches, assess: Callable[[Graph], Trial[T]], effort: Effort, rng: np.random.Generator
+) -> Trial[T]:
+    """Widen a graph for signed sums until ``assess`` finds no excess variance, or the effort is used up."""
     whole = complete_graph(cone)
     if whole is not None:
-        return whole, judge(whole)[1]
-    cos, sin = _guide(weights[0]), _guide(weights[1])
+        return assess(whole)
+    guide = _guide(weights)
 
-    def attempt(width: int, tilt: float) -> tuple[float, float, Graph, T]:
-        graph = Graph(cone, grow(cone, cos, sin, Rule(True, SAMPLE, width, tilt=tilt), rng))
-        excess, result = judge(graph)
-        return excess, tilt, graph, result
+    def attempt(width: int, discount: float) -> Trial[T]:
+        return assess(Graph(cone, grow(cone, guide.cos, guide.sin, Rule(True, SAMPLE, width, discount=discount), rng)))
 
-    width = _FIRST_WIDTH
-    best = attempt(width, _TILTS[2])
-    for direction in (_TILTS[1::-1], _TILTS[3:]):
-        for tilt in direction if best[1] == _TILTS[2] else ():
-            if best[0] <= 1 or (trial := attempt(width, tilt))[0] >= best[0]:
+    width, discount = _FIRST_WIDTH, _DISCOUNTS[_FIRST_DISCOUNT]
+    best = attempt(width, discount)
+    for direction in (_DISCOUNTS[_FIRST_DISCOUNT - 1 :: -1], _DISCOUNTS[_FIRST_DISCOUNT + 1 :]):
+        for other in direction if discount == _DISCOUNTS[_FIRST_DISCOUNT] else ():
+            if best.excess <= 1 or (trial := attempt(width, other)).excess >= best.excess:
                 break
-            best = trial
-    excess, tilt, graph, result = best
-    while excess > 1 and not graph.complete and (room := effort / graph.effort) >= 1.5:
-        # Variance falls at least as fast as the width grows, and usually faster.
-        width = int(width * min(max(2.0, 1.2 * excess**0.6), 8.0, room))
-        del best, graph, result
-        best = excess, tilt, graph, result = attempt(width, tilt)
-    return graph, result
+            best, discount = trial, other
+    while best.excess > 1 and not best.graph.complete and (room := effort.nodes / best.graph.effort) >= _WORTH_WIDENING:
+        wanted = max(_LEAST_WIDENING, _WIDENING_MARGIN * best.excess**_WIDENING_POWER)
+        width = int(width * min(wanted, _MOST_WIDENING, room))
+        del best  # frees one graph before the next is grown
+        best = attempt(width, discount)
+    return best
+
+
+class Sum(NamedTuple):
+    """A sum over paths and its sampling variance, for each row."""
+
+    value: np.ndarray
+    variance: np.ndarray
+
+
+def noiseless_sum(cone: Cone, weights: Branches, variance: float, effort: Effort, rng: np.random.Generator) -> Sum:
+    """The term's noiseless value, to this variance if the effort allows."""
+
+    def assess(graph: Graph) -> Trial[Sum]:
+        flows = (graph.flows(weights.rows(rows)) for rows in graph.chunks(len(weights.cos)))
+        found = Sum(*np.hstack([(each[1], graph.variance(each)) for each in flows]))
+        return Trial(graph, found.variance.max() / variance, found)
+
+    return refine(cone, weights, assess, effort, rng).sums

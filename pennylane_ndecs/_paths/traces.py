@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .bits import add_row, anticommutes, kernel, local_code, sine_sign
-from .cones import CODES, Cone
+from .cones import CODES, Cone, Rotations, Sites
 
 
 class Traces(NamedTuple):
@@ -19,14 +19,15 @@ class Traces(NamedTuple):
     def counts(self, cone: Cone) -> scipy.sparse.csr_array:
         """How often each path shows each of the cone's noise features."""
         rows, sites = np.nonzero(self.codes)
-        columns = cone.site_classes[sites] * CODES + self.codes[rows, sites]
+        columns = cone.noise.classes[sites] * CODES + self.codes[rows, sites]
         shape = (len(self.codes), len(cone.classes) * CODES)
         return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
 @kernel
-def _trace(cone: tuple, turns: np.ndarray, n_sites: int) -> tuple:
-    string, generators, signs, probes, starts = cone
+def _trace(rotations: Rotations, noise: Sites, turns: np.ndarray, n_sites: int) -> Traces:
+    string, generators, signs = rotations.string, rotations.generators, rotations.signs
+    probes, starts = noise.probes, noise.starts
     values = np.ones(len(turns))
     met, codes = np.zeros(turns.shape, np.bool_), np.zeros((len(turns), n_sites), np.uint8)
     path = np.empty((1, len(string)), np.uint64)
@@ -43,14 +44,13 @@ def _trace(cone: tuple, turns: np.ndarray, n_sites: int) -> tuple:
                     add_row(path, 0, generators, slot)
         if path[0, : len(string) // 2].any():
             values[row] = 0.0
-    return values, met, codes
+    return Traces(values, met, codes)
 
 
 def trace(cone: Cone, turns: np.ndarray, sites: bool = True) -> Traces:
     """Trace rows of quarter turns, given for the cone's slots."""
-    arrays = (cone.string, cone.generators, cone.signs, cone.probes, cone.site_starts)
-    values, met, codes = _trace(arrays, np.ascontiguousarray(turns % 4, np.int8), len(cone.sites) * sites)
-    return Traces(cone.sign * values, met, codes)
+    traces = _trace(cone.rotations, cone.noise, np.ascontiguousarray(turns % 4, np.int8), len(cone.sites) * sites)
+    return traces._replace(values=cone.sign * traces.values)
 
 
 def clifford_values(cone: Cone, turns: np.ndarray) -> np.ndarray:

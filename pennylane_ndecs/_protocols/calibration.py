@@ -1,5 +1,6 @@
 """The Clifford circuits run on one layout and what they taught. It holds at any angles."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,12 +9,16 @@ import numpy as np
 
 from .._parallel import spread
 from .._paths import cone_of
-from .damping import Fit, Measured, fit_damping
+from .damping import Fit, Measured, Request, fit_damping
 from .experiment import Experiment
+from .survey import Known
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
-_CHECKS = 3
-_STALE = 3.5
+_CHECKS = 3  # circuits that run again; enough to catch a doubling of the noise on a twentieth of the circuits
+_CHECK_JITTER = 0.5  # a circuit with this share of the most paths may be picked too, so that checks vary
+_STALE = 3.5  # standard errors; a false alarm in 2,000 calls, so seldom in a whole training run
+_UNSEEN_FLIPS = 4  # twice a tally's, since the fitted damping that sets a check's variance may be too near 1
+_EXACT_VARIANCE = 1e-13  # of an exact check, for rounding
 
 
 class Clifford(NamedTuple):
@@ -28,15 +33,19 @@ class Clifford(NamedTuple):
 
 
 class Block(NamedTuple):
+    """Terms that were fitted together."""
+
     terms: np.ndarray
     fit: Fit
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Attributes:
-    baseline: the variance that it was expected to leave in the targets that it was last extended for.
-    blocks: the fit to all of ``cliffords``, or None if that is still to be made.
+    """Clifford circuits and their fit.
+
+    Attributes:
+        baseline: the variance that it was expected to leave in the targets that it was last extended for.
+        blocks: the fit to all of ``cliffords``, or None if that is still to be made.
     """
 
     cliffords: tuple[Clifford, ...] = ()
@@ -48,24 +57,25 @@ class Calibration:
         circuits = sum(c.turns.nbytes + 2 * c.ideal.nbytes for c in self.cliffords)
         return circuits + sum(block.fit.nbytes for block in self.blocks or ())
 
-    def extended(self, fresh: list[Clifford], baseline: float) -> "Calibration":
+    def extended(self, fresh: Sequence[Clifford], baseline: float) -> "Calibration":
         if not fresh:
             return self
         return Calibration((*(c._replace(when=np.nan) for c in self.cliffords), *fresh), baseline)
 
-    def of_group(self, group: int, n_slots: int) -> tuple[np.ndarray, np.ndarray]:
+    def of_group(self, group: int, n_slots: int) -> Known:
         """The quarter turns and shots of one group's circuits."""
         own = [c for c in self.cliffords if c.group == group]
-        return np.array([c.turns for c in own], np.int8).reshape(len(own), n_slots), np.array([c.shots for c in own])
+        turns = np.array([c.turns for c in own], np.int8).reshape(len(own), n_slots)
+        return Known(turns, np.array([c.shots for c in own]))
 
     def check_circuits(self, rng: np.random.Generator) -> list[int]:
         """A few circuits, among those that carry the most paths, to run again as a test for drift."""
         paths = np.array([np.count_nonzero(c.ideal) for c in self.cliffords])
-        return np.argsort(-paths * rng.uniform(0.5, 1, len(paths)))[:_CHECKS].tolist()
+        return np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths)))[:_CHECKS].tolist()
 
     def is_stale(self, experiment: Experiment, checks: dict[int, Clifford]) -> bool:
         """Whether circuits that ran again disagree with the fit. A circuit's terms count as one reading."""
-        shifts, spreads = np.zeros((2, len(self.cliffords)))
+        shifts, deviations = np.zeros((2, len(self.cliffords)))
         for terms, fit in self.blocks or ():
             for at in np.flatnonzero(np.isin(fit.data.circuit, list(checks)) & (fit.data.ideal != 0)):
                 circuit, term = fit.data.circuit[at], fit.data.term[at]
@@ -73,34 +83,40 @@ class Calibration:
                 assert check.mean is not None
                 mean = check.mean[np.searchsorted(experiment.groups[check.group], terms[term])]
                 shifts[circuit] += fit.data.ideal[at] * (mean - fit.offsets[term]) - fit.damping[at]
-                noise = (max(1 - fit.damping[at] ** 2, 0) + 4 / check.shots) / check.shots if check.shots else 1e-13
-                spreads[circuit] += np.sqrt(noise + fit.damping_variance[at])
-        return bool(abs(shifts.sum()) > _STALE * np.linalg.norm(spreads))
+                noise = check.shots and (max(1 - fit.damping[at] ** 2, 0) + _UNSEEN_FLIPS / check.shots) / check.shots
+                deviations[circuit] += np.sqrt((noise or _EXACT_VARIANCE) + fit.damping_variance[at])
+        return bool(abs(shifts.sum()) > _STALE * np.linalg.norm(deviations))
 
-    def fitted(self, experiment: Experiment, executor: Executor | None) -> "Calibration":
-        if self.blocks is not None:
-            return self
-        columns: dict[int, tuple] = {}
+    def _by_term(self, experiment: Experiment) -> dict[int, Measured]:
+        """The readings of each term that an angle can change."""
+        readings = {}
         for group, terms in enumerate(experiment.groups):
-            circuits = [index for index, c in enumerate(self.cliffords) if c.group == group]
-            if circuits:
+            circuits = np.flatnonzero([c.group == group for c in self.cliffords])
+            if len(circuits):
                 _, _, ideal, shots, when, mean = map(np.array, zip(*(self.cliffords[c] for c in circuits)))
                 for place, term in enumerate(terms):
                     if cone_of(experiment.template, experiment.words[term]).constant is None:
-                        columns[term] = (circuits, ideal[:, place], mean[:, place], shots, when)
-        if not columns:
+                        readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
+        return readings
+
+    def fitted(self, experiment: Experiment, executor: Executor | None) -> "Calibration":
+        """With the terms fitted in blocks of neighbours, which feel much the same noise."""
+        if self.blocks is not None:
+            return self
+        readings = self._by_term(experiment)
+        if not readings:
             return replace(self, blocks=())
-        order = np.array(sorted(columns, key=lambda term: experiment.words[term]))
-        filled = np.cumsum([len(columns[term][0]) for term in order])
+        order = np.array(sorted(readings, key=lambda term: experiment.words[term]))
+        filled = np.cumsum([len(readings[term].circuit) for term in order])
         block_of = (filled - 1) * -(-filled[-1] // _BLOCK_READINGS) // filled[-1]
         blocks = [order[block_of == block] for block in np.unique(block_of)]
         turns = np.array([c.turns for c in self.cliffords])
-        tasks = []
+        requests = []
         for terms in blocks:
-            local = np.repeat(np.arange(len(terms)), [len(columns[term][0]) for term in terms])
-            data = Measured(local, *(np.concatenate(part) for part in zip(*(columns[term] for term in terms))))
-            tasks.append((experiment.template, [experiment.words[term] for term in terms], turns, data))
-        return replace(self, blocks=tuple(map(Block, blocks, spread(fit_damping, tasks, executor))))
+            own = [readings[term]._replace(term=readings[term].term + local) for local, term in enumerate(terms)]
+            data = Measured(*map(np.concatenate, zip(*own)))
+            requests.append(Request(experiment.template, [experiment.words[term] for term in terms], turns, data))
+        return replace(self, blocks=tuple(map(Block, blocks, spread(fit_damping, requests, executor))))
 
     def damping_table(self) -> np.ndarray:
         """Measured damping, fitted damping and standard error, for each path that was run."""

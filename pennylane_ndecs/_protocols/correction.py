@@ -5,17 +5,50 @@ unit gain, it is only the part of the value that comes from paths being damped u
 """
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import Cone, Graph, branches, cone_of, neighbourhoods, refine
+from .._paths import HUGE, TINY, Branches, Cone, Effort, Graph, Trial, branches, cone_of, neighbourhoods, refine
 from .._template import Template, Word
-from .patterns import DISTRUST, solve_weights, weigh_paths
-from .survey import typical_exposure
+from .patterns import ANGLE_ERROR, Census, Moments, solve_weights, weigh_paths
 
-_TOLERANCE = 0.05  # the remainder's variance, relative to the shot variance, at which sampling stops
-_EXACT_TOLERANCE = 1e-9
+# The remainder's variance, relative to the shot variance, at which sampling stops. It widens the error bar by 2.5%.
+TOLERANCE = 0.05
+_EXACT_TOLERANCE = 1e-9  # the same for exact readings, as a variance: an error of 3e-5
+# A sampled census shares ancestors, and so understates how much the paths' dampings differ. Their decays are taken
+# to differ by at least this share of the mean decay.
+_LEAST_DECAY_SPREAD = 0.1
+_NEGLIGIBLE = 1e-12  # a damping, spread or squared size that counts as none
+# The noiseless sum vouches for the size of the paths only in part, as it may itself be mostly sampling noise.
+_SUM_SHARE = 0.25
+
+
+class TargetReadings(NamedTuple):
+    """A term's mean and shot variance, with a row for each target and a column for each pattern."""
+
+    means: np.ndarray
+    variances: np.ndarray
+
+
+class Request(NamedTuple):
+    """One term to correct.
+
+    Attributes:
+        angles: a row for each target.
+        flips: the patterns, as masks over the slots.
+        rates: the fitted rate of each of the cone's features.
+        by_rate: whether the estimate's derivatives by those rates are needed.
+    """
+
+    word: Word
+    angles: np.ndarray
+    flips: np.ndarray
+    rates: np.ndarray
+    readings: TargetReadings
+    effort: Effort
+    by_rate: bool
+    rng: np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -41,110 +74,127 @@ class Corrected:
     by_rate: np.ndarray
 
 
-def _patterned(cos: np.ndarray, sin: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class _Sums(NamedTuple):
+    """What one graph gives for each target, named as in ``Corrected``, before any shrinking."""
+
+    remainder: np.ndarray
+    variance: np.ndarray
+    ideal: np.ndarray
+    ideal_variance: np.ndarray
+    by_rate: np.ndarray
+
+
+class _Combination(NamedTuple):
+    """Patterns as signs at each slot, their weights ``c``, and the variance over paths of ``damping * (chi @ c)``."""
+
+    signs: np.ndarray
+    weights: np.ndarray
+    spread: np.ndarray
+
+
+def _patterned(weights: Branches, signs: np.ndarray) -> Branches:
     """Every row under every pattern."""
-    return np.repeat(cos, len(signs), axis=0), (sin[:, None] * signs).reshape(-1, sin.shape[1])
+    cos, sin = weights
+    return Branches(np.repeat(cos, len(signs), axis=0), (sin[:, None] * signs).reshape(-1, sin.shape[1]))
 
 
-def _moments(graph: Graph, cos: np.ndarray, sin: np.ndarray, signs: np.ndarray, rates: np.ndarray) -> tuple:
-    """The summed odds, and the first two moments of ``damping * chi`` over paths, given the odds of each branch."""
-    damping = graph.damping(rates)
-    mass = graph.totals(cos, sin, signed=False)
-    scale = 1 / np.maximum(mass, 1e-300)[:, None]
-    first = graph.totals(*_patterned(cos, sin, signs), damping, False).reshape(len(cos), -1) * scale
+def damping_moments(paths: Census, mass: np.ndarray, signs: np.ndarray, rates: np.ndarray) -> Moments:
+    """The first two moments of ``damping * chi`` over a census whose odds sum to ``mass``."""
+    graph, odds = paths
+    damping, rows = graph.damping(rates), len(mass)
+    scale = 1 / np.maximum(mass, TINY)[:, None]
+    first = graph.totals(_patterned(odds, signs), damping, False).reshape(rows, -1) * scale
     i, j = np.triu_indices(len(signs))
-    second = np.empty((len(cos), len(signs), len(signs)))
-    pairs = graph.totals(*_patterned(cos, sin, signs[i] * signs[j]), damping**2, False)
-    second[:, i, j] = second[:, j, i] = pairs.reshape(len(cos), -1) * scale
-    return mass, first, second
+    second = np.empty((rows, len(signs), len(signs)))
+    pairs = graph.totals(_patterned(odds, signs[i] * signs[j]), damping**2, False)
+    second[:, i, j] = second[:, j, i] = pairs.reshape(rows, -1) * scale
+    return Moments(first, second)
 
 
-def _remainders(
-    graph: Graph, rows: tuple, rates: np.ndarray, weights: np.ndarray, spread: np.ndarray, slopes: bool
-) -> list:
-    """The remainder and the ideal value, each with its variance, and the remainder's derivatives."""
-    cos, sin, signs = rows
-    damping, parts = graph.damping(rates), []
-    if graph.complete and not slopes:
-        ideal, zero = graph.totals(cos, sin), np.zeros(len(cos))
-        readings = graph.totals(*_patterned(cos, sin, signs), damping).reshape(weights.shape)
-        return [ideal - (weights * readings).sum(axis=1), zero, ideal, zero, np.zeros((len(cos), 0))]
-    for chunk in graph.chunks(len(cos)):
-        ideal = graph.flows(cos[chunk], sin[chunk])
-        noisy: Any = sum(
-            graph.flows(cos[chunk], sin[chunk] * sign, damping) * weight
-            for sign, weight in zip(signs, weights[chunk].T)
-        )
+def shrinkage(variance: np.ndarray, prior_variance: np.ndarray) -> np.ndarray:
+    """The factor that turns a noisy measurement of a quantity of mean zero into its posterior mean."""
+    return np.where(variance > 0, prior_variance / np.maximum(prior_variance + variance, TINY), 1.0)
+
+
+def _sum_remainder(graph: Graph, weights: Branches, combination: _Combination, request: Request) -> _Sums:
+    damping, rows, parts = graph.damping(request.rates), len(weights.cos), []
+    if graph.complete and not request.by_rate:
+        ideal, zero = graph.totals(weights), np.zeros(rows)
+        readings = graph.totals(_patterned(weights, combination.signs), damping).reshape(combination.weights.shape)
+        return _Sums(ideal - (combination.weights * readings).sum(axis=1), zero, ideal, zero, np.zeros((rows, 0)))
+    for chunk in graph.chunks(rows):
+        cos, sin = weights.rows(chunk)
+        ideal = graph.flows(Branches(cos, sin))
+        noisy = np.zeros_like(ideal)
+        for sign, weight in zip(combination.signs, combination.weights[chunk].T):
+            noisy += graph.flows(Branches(cos, sin * sign), damping) * weight
         left = ideal - noisy
-        by_rate = graph.exposure(noisy) if slopes else np.zeros((len(left[1]), 0))
-        parts.append((left[1], graph.variance(left, spread[chunk]), ideal[1], graph.variance(ideal), by_rate))
-    return [np.nan_to_num(np.concatenate(part)).clip(-1e100, 1e100) for part in zip(*parts)]
+        by_rate = graph.exposure(noisy) if request.by_rate else np.zeros((len(cos), 0))
+        variance = graph.variance(left, combination.spread[chunk])
+        parts.append(_Sums(left[1], variance, ideal[1], graph.variance(ideal), by_rate))
+    return _Sums(*(np.nan_to_num(np.concatenate(part)).clip(-HUGE, HUGE) for part in zip(*parts)))
 
 
-def _correct(cone: Cone, rows: tuple, rates: np.ndarray, read: tuple, work: tuple) -> Corrected:
-    cos, sin, signs = rows
-    means, noise = read
-    effort, slopes, rng = work
-    paths, odds = weigh_paths(cone, cos, sin, len(signs) > 1, rng)
-    mass, first, second = _moments(paths, *odds, signs, rates)
+def _correct_neighbours(cone: Cone, weights: Branches, readings: TargetReadings, request: Request) -> Corrected:
+    """Correct targets that can share their graphs."""
+    signs = 1.0 - 2 * request.flips[:, cone.slots]
+    paths = weigh_paths(cone, weights, len(signs) > 1, request.rng)
+    mass = paths.graph.totals(paths.odds, signed=False)
+    first, second = moments = damping_moments(paths, mass, signs, request.rates)
     if len(signs) > 1:
-        mass = paths.totals(cos**2, sin**2, signed=False)
-    found = (mass > 0) & (second[:, 0, 0] > 1e-24)
+        mass = paths.graph.totals(weights.squared(), signed=False)
+    found = (mass > 0) & (second[:, 0, 0] > _NEGLIGIBLE**2)
     first[~found], second[~found] = 1.0, 1.0
-    # A sampled census shares ancestors, and so understates how much the paths' dampings differ.
-    least_spread = 0.0 if paths.complete else (0.1 * np.log(first[:, 0])) ** 2
+    least_spread = 0.0 if paths.graph.complete else (_LEAST_DECAY_SPREAD * np.log(first[:, 0])) ** 2
 
-    def spread_of(weights: np.ndarray) -> np.ndarray:
-        return np.maximum(np.einsum("ri,rij,rj->r", weights, second, weights) - 1, least_spread)
+    def spread_of(c: np.ndarray) -> np.ndarray:
+        return np.maximum(np.einsum("ri,rij,rj->r", c, second, c) - 1, least_spread)
 
-    plain = np.eye(len(signs))[0] / first[:, :1]
-    tolerance = np.maximum(_TOLERANCE * noise[:, 0] * plain[:, 0] ** 2, _EXACT_TOLERANCE)
-    weights, spread = plain, spread_of(plain)
+    # The graph is widened for the empty pattern alone. What variance is then left decides the weights of the others.
+    c = np.eye(len(signs))[0] / first[:, :1]
+    spread = spread_of(c)
+    plain = _Combination(signs[:1], c[:, :1], spread)
+    tolerance = np.maximum(TOLERANCE * readings.variances[:, 0] * c[:, 0] ** 2, _EXACT_TOLERANCE)
 
-    def judge(graph: Graph) -> tuple[float, list]:
-        parts = _remainders(graph, (cos, sin, signs[:1]), rates, plain[:, :1], spread, slopes)
-        return (parts[1] / tolerance).max(), parts
+    def assess(graph: Graph) -> Trial[_Sums]:
+        sums = _sum_remainder(graph, weights, plain, request)
+        return Trial(graph, (sums.variance / tolerance).max(), sums)
 
-    graph, (left, variance, ideal, ideal_variance, by_rate) = refine(cone, (cos, sin), judge, effort, rng)
-    seen = (plain[:, 0] * means[:, 0]) ** 2
-    scale = np.maximum.reduce([mass, seen, 0.25 * (ideal**2 + ideal_variance).clip(max=1)]).clip(1e-12, 1)
+    trial = refine(cone, weights, assess, request.effort, request.rng)
+    sums = trial.sums
+    summed = _SUM_SHARE * (sums.ideal**2 + sums.ideal_variance).clip(max=1)
+    squared_size = np.maximum.reduce([mass, (c[:, 0] * readings.means[:, 0]) ** 2, summed]).clip(_NEGLIGIBLE, 1)
     if len(signs) > 1:
-        risk = np.minimum(variance / np.maximum(spread, 1e-12), scale) + DISTRUST**2 * scale
-        weights = solve_weights(first, second, noise / risk[:, None])
-        spread = spread_of(weights)
-        left, variance, _, _, by_rate = _remainders(graph, rows, rates, weights, spread, slopes)
-    # Shrink a noisy remainder towards zero, by comparing its variance with the size that it could have.
-    expected = np.maximum(scale * spread, np.where(ideal_variance < 1, left**2 - variance, 0.0))
-    trust = np.where(variance > 0, expected / np.maximum(expected + variance, 1e-300), 1.0) * found
-    if slopes:
-        by_rate = by_rate * trust[:, None]
-        if trust.min() < 1:
-            by_rate += ((1 - trust) * found * (weights * means).sum(axis=1))[:, None] * typical_exposure(paths, *odds)
-    damping = np.where(found, first[:, 0], 1.0 * (paths.complete & (mass == 0)))
-    weights = weights * found[:, None]
-    return Corrected(weights, trust * left, trust * variance, mass, damping, ideal, ideal_variance, by_rate)
+        unsummed = np.minimum(sums.variance / np.maximum(spread, _NEGLIGIBLE), squared_size)
+        c = solve_weights(moments, readings.variances / (unsummed + ANGLE_ERROR**2 * squared_size)[:, None])
+        spread = spread_of(c)
+        again = _sum_remainder(trial.graph, weights, _Combination(signs, c, spread), request)
+        sums = again._replace(ideal=sums.ideal, ideal_variance=sums.ideal_variance)
+    # A noisy remainder is shrunk towards zero, by comparing its variance with the size that it could have.
+    seen = np.where(sums.ideal_variance < 1, sums.remainder**2 - sums.variance, 0.0)
+    kept = shrinkage(sums.variance, np.maximum(squared_size * spread, seen)) * found
+    by_rate = sums.by_rate * kept[:, None]
+    if request.by_rate and kept.min() < 1:
+        rescaled = (1 - kept) * found * (c * readings.means).sum(axis=1)
+        by_rate += rescaled[:, None] * paths.graph.mean_exposure(paths.odds)
+    return Corrected(
+        weights=c * found[:, None],
+        remainder=kept * sums.remainder,
+        variance=kept * sums.variance,
+        mass=mass,
+        damping=np.where(found, first[:, 0], 1.0 * (paths.graph.complete & (mass == 0))),
+        ideal=sums.ideal,
+        ideal_variance=sums.ideal_variance,
+        by_rate=by_rate,
+    )
 
 
-def correct(
-    template: Template,
-    word: Word,
-    targets: tuple[np.ndarray, np.ndarray],
-    rates: np.ndarray,
-    read: tuple[np.ndarray, np.ndarray],
-    work: tuple[int, bool, np.random.Generator],
-) -> Corrected:
-    """Correct a term.
-
-    Args:
-        targets: their angles, and the patterns as masks over the slots.
-        rates: the fitted rate of each of the cone's features.
-        read: the mean and the shot variance of the reading of each target under each pattern.
-        work: the most nodes to spend on a graph, whether derivatives are needed, and the random stream.
-    """
-    cone = cone_of(template, word)
-    cos, sin = branches(targets[0][:, cone.slots])
-    signs = 1.0 - 2 * targets[1][:, cone.slots]
-    sets = list(neighbourhoods(cone, cos, sin))
-    parts = [_correct(cone, (cos[s], sin[s], signs), rates, (read[0][s], read[1][s]), work) for s in sets]
+def correct(template: Template, request: Request) -> Corrected:
+    """Weigh one term's target readings, and add the remainder that they miss."""
+    cone = cone_of(template, request.word)
+    weights = branches(request.angles[:, cone.slots])
+    means, variances = request.readings
+    sets = list(neighbourhoods(cone, weights))
+    parts = [_correct_neighbours(cone, weights.rows(s), TargetReadings(means[s], variances[s]), request) for s in sets]
     order = np.argsort(np.concatenate(sets))
     return Corrected(*(np.concatenate([getattr(p, f.name) for p in parts])[order] for f in fields(Corrected)))

@@ -16,13 +16,28 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from .._paths import cone_of, trace
+from .._paths import TINY, Cone, cone_of, trace
 from .._template import Template, Word
+from .binomial import binomial_variance
 from .prior import LEVEL, SCALES, prior_of
 
 MISFIT, OFFSET, STRAY = range(3)
-_SIGNIFICANT = 3.5
-_DRIFTED = 4.5
+# Standard errors at which a score test admits a departure, or drift. A call makes three tests of the first kind for
+# each block, and its blocks can be many, so false alarms must be rare. Drift always warns, so its bar is higher.
+_SIGNIFICANT, _DRIFTED = 3.5, 4.5
+_LEAST_DEPARTURE = 1e-14  # a variance that rounding alone gives to exact readings
+# Gauss-Newton starts from the best single rate on this grid of mean decays, from below rounding to beyond any signal.
+_DECAY_GRID = np.geomspace(1e-7, 8, 120)
+# A decay may go a little below zero, so that a noiseless device is fitted without bias. A step is cut to the range
+# over which an exponential is roughly linear.
+_DECAY_RANGE, _LONGEST_STEP = (-0.3, 20), 1
+_SETTLED, _SETTLED_EXACT = 0.2, 1e-9  # a step moves no fitted reading by more standard errors, or by more than rounding
+# Steps at most, and how many of them also adapt the prior. A departure's variance converges slowly, so it gets more.
+_STEPS, _ADAPTING_STEPS, _DEPARTURE_STEPS = 12, 3, 15
+_MOST_ADAPTATION = 1e3  # the factor by which a variance may stray from what was expected of it
+_JITTER, _LEAST_JITTER = 1e-14, 1e-20  # relative and absolute; keeps the covariance of exact readings positive
+# With no noise seen, the prior's scale is the rate that would have flipped this many shots: the rule of three.
+_UNSEEN_FLIPS, _EXACT_RESOLUTION = 3, 1e-9
 
 
 class Measured(NamedTuple):
@@ -36,6 +51,53 @@ class Measured(NamedTuple):
     when: np.ndarray
 
 
+class Request(NamedTuple):
+    """One block to fit. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``."""
+
+    template: Template
+    words: list[Word]
+    turns: np.ndarray
+    data: Measured
+
+
+class Posterior(NamedTuple):
+    """The uncertainty that a fit leaves in some outputs.
+
+    Attributes:
+        variance, shot_part: the posterior variance, and the part of it that is shot noise.
+        by_circuit: how far each Clifford circuit's residuals moved each output.
+        if_independent: the summed squares that those moves would have if a circuit's terms were independent.
+    """
+
+    variance: np.ndarray
+    shot_part: np.ndarray
+    by_circuit: np.ndarray
+    if_independent: np.ndarray
+
+
+class _Paths(NamedTuple):
+    """The features that a block feels, their counts in each reading, and a label for each distinct path."""
+
+    features: np.ndarray
+    counts: scipy.sparse.csr_array
+    labels: np.ndarray
+
+
+class _Linearised(NamedTuple):
+    """The problem about given decays.
+
+    Attributes:
+        slope, noise: each reading's derivative by its decay, and its shot variance.
+        root: the Cholesky factor of the readings' covariance.
+        scores: the inverse of that covariance times the residuals.
+    """
+
+    slope: np.ndarray
+    noise: np.ndarray
+    root: np.ndarray
+    scores: np.ndarray
+
+
 @dataclass(frozen=True)
 class Fit:
     """The posterior over the noise that a block of terms feels.
@@ -46,6 +108,9 @@ class Fit:
         departures: the variances of misfit, offset and stray.
         drift: how much of the noise changed over the run, if significant.
         damping, damping_variance: the fit to each reading.
+        noise, scores, root: as in ``_Linearised``.
+        within: the inverse covariance, between readings of one circuit.
+        jacobian, loadings: the readings' derivatives by the rates, and the rates' by the prior's unit effects.
     """
 
     data: Measured
@@ -57,9 +122,9 @@ class Fit:
     damping: np.ndarray
     damping_variance: np.ndarray
     noise: np.ndarray
-    pulls: np.ndarray  # the inverse covariance times the residuals
-    root: np.ndarray  # the Cholesky factor of the covariance
-    within: scipy.sparse.csr_array  # the inverse covariance, between readings of one circuit
+    scores: np.ndarray
+    root: np.ndarray
+    within: scipy.sparse.csr_array
     jacobian: scipy.sparse.csr_array
     loadings: scipy.sparse.csr_array
 
@@ -67,101 +132,114 @@ class Fit:
     def nbytes(self) -> int:
         return self.root.nbytes + 2 * sum(m.data.nbytes for m in (self.within, self.jacobian, self.loadings))
 
-    def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> tuple[np.ndarray, ...]:
-        """The uncertainty of outputs with these derivatives, one row each.
+    def rates_of(self, cone: Cone) -> np.ndarray:
+        """The fitted rate of each of a cone's features."""
+        return self.rates[np.searchsorted(self.features, cone.features)]
 
-        Returns the posterior variance, the part of it that is shot noise, each circuit's actual pull on
-        the output, and the summed squares that those pulls would have if a circuit's terms were independent.
-        """
+    def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> Posterior:
+        """The uncertainty of outputs with these derivatives, one row each."""
         latent = self.loadings.T @ by_rate.T
         cross = self.jacobian @ (self.loadings @ latent) + self.departures[OFFSET] * by_offset.T[self.data.term]
         influence = scipy.linalg.cho_solve((self.root, True), cross, check_finite=False)
         prior = (latent**2).sum(axis=0) + self.departures[OFFSET] * (by_offset**2).sum(axis=1)
         scaled = influence * self.noise[:, None]
-        pulls = np.zeros((circuits, len(by_rate)))
-        np.add.at(pulls, self.data.circuit, scaled * self.pulls[:, None])
+        moves = np.zeros((circuits, len(by_rate)))
+        np.add.at(moves, self.data.circuit, scaled * self.scores[:, None])
         variance = (prior - (cross * influence).sum(axis=0)).clip(min=0)
-        return variance, (scaled * influence).sum(axis=0), pulls, (scaled * (self.within @ scaled)).sum(axis=0)
+        return Posterior(
+            variance, (scaled * influence).sum(axis=0), moves, (scaled * (self.within @ scaled)).sum(axis=0)
+        )
 
 
-def _counts(template: Template, words: list[Word], turns: np.ndarray, data: Measured) -> tuple:
-    """The features that the block feels, their counts in each reading, and a label for each distinct path."""
-    cones = [cone_of(template, word) for word in words]
+def _trace_paths(request: Request) -> _Paths:
+    cones, data = [cone_of(request.template, word) for word in request.words], request.data
     features = np.unique(np.concatenate([cone.features for cone in cones]))
     blocks, labels = [], []
-    seen: dict[tuple, int] = {}
+    seen: dict[tuple[int, bytes], int] = {}
     for term, cone in enumerate(cones):
-        traces = trace(cone, turns[np.ix_(data.circuit[data.term == term], cone.slots)])
+        traces = trace(cone, request.turns[np.ix_(data.circuit[data.term == term], cone.slots)])
         counts = traces.counts(cone)
         columns = np.searchsorted(features, cone.features)[counts.indices]
         blocks.append(scipy.sparse.csr_array((counts.data, columns, counts.indptr), (len(traces.codes), len(features))))
         labels += [seen.setdefault((term, codes.tobytes()), len(seen)) for codes in traces.codes]
-    return features, scipy.sparse.vstack(blocks, format="csr"), np.array(labels)
+    return _Paths(features, scipy.sparse.vstack(blocks, format="csr"), np.array(labels))
 
 
 def _mean_rate(data: Measured, exposure: np.ndarray) -> float:
     """The one rate that best explains all readings."""
-    rates = np.append(0.0, np.geomspace(1e-7, 8, 120) / max(exposure.mean(), 1.0))
+    rates = np.append(0.0, _DECAY_GRID / max(exposure.mean(), 1.0))
     misses = (data.mean - data.ideal * np.exp(-rates[:, None] * exposure)) ** 2
     return float(rates[np.argmin(misses @ np.maximum(data.shots, 1))])
 
 
 class _Solver:
-    """Gauss-Newton steps on the decays, interleaved with fixed-point steps on the prior's variances."""
+    """Gauss-Newton steps on the decays, interleaved with fixed-point steps on the prior's variances.
+
+    Attributes:
+        variances: of each family of effects.
+        departures: the variances of misfit, offset and stray.
+        decay: ``-log(damping)`` of each reading's path.
+        linear: the problem as the last step solved it.
+        inverse: of the readings' covariance, as of the last ``invert``.
+    """
 
     def __init__(self, data: Measured, kernels: np.ndarray, labels: np.ndarray, start: np.ndarray, unit: float) -> None:
-        self.data, self.kernels, self.start = data, kernels, start
-        self.expected = (unit * SCALES) ** 2
-        self.variances, self.departures = self.expected.copy(), np.zeros(3)
-        self.same_path, self.same_term = (x[:, None] == x for x in (labels, data.term))
+        self._data, self._kernels, self._start = data, kernels, start
+        self._expected = (unit * SCALES) ** 2
+        self._same_path, self._same_term = (x[:, None] == x for x in (labels, data.term))
+        self.variances, self.departures = self._expected.copy(), np.zeros(3)
         self.decay = start.copy()
+        self.linear = _Linearised(*np.zeros((4, 0)))
+        self.inverse = np.zeros((0, 0))
 
-    def departure(self, which: int) -> np.ndarray:
+    def _departure(self, which: int, slope: np.ndarray) -> np.ndarray:
+        """The readings' covariance under one unit of a departure."""
         if which == MISFIT:
-            return self.same_path * np.outer(self.slope, self.slope)
-        return self.same_term * 1.0 if which == OFFSET else np.eye(len(self.slope))
+            return self._same_path * np.outer(slope, slope)
+        return self._same_term * 1.0 if which == OFFSET else np.eye(len(slope))
 
     def step(self) -> bool:
         """Solve the linearised problem. True once the decays stand still."""
-        data = self.data
-        self.slope = slope = -data.ideal * np.exp(-self.decay)
-        shots = np.maximum(data.shots, 1)
-        self.kernel = np.tensordot(self.variances, self.kernels, 1)
-        covariance = self.kernel * slope * slope[:, None]
+        data = self._data
+        slope = -data.ideal * np.exp(-self.decay)
+        kernel = np.tensordot(self.variances, self._kernels, 1)
+        covariance = kernel * slope * slope[:, None]
         for which in np.flatnonzero(self.departures).tolist():
-            covariance += self.departures[which] * self.departure(which)
-        self.noise = (data.shots > 0) * ((1 - slope**2).clip(min=0) + 2 / shots) / shots
-        self.noise += 1e-14 * covariance.trace() + 1e-20
-        covariance[np.diag_indices(len(slope))] += self.noise
-        self.root = scipy.linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-        residual = data.mean + slope + slope * (self.decay - self.start)
-        self.pulls = scipy.linalg.cho_solve((self.root, True), residual, check_finite=False)
-        move = (self.start + self.kernel @ (slope * self.pulls)).clip(-0.3, 20) - self.decay
-        self.decay += move.clip(-1, 1)
-        return bool(np.all(np.abs(move * slope) < 0.2 * np.sqrt(self.noise) + 1e-9))
+            covariance += self.departures[which] * self._departure(which, slope)
+        noise = binomial_variance(slope, data.shots) + (_JITTER * covariance.trace() + _LEAST_JITTER)
+        covariance[np.diag_indices(len(slope))] += noise
+        root = scipy.linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        residual = data.mean + slope + slope * (self.decay - self._start)
+        scores = scipy.linalg.cho_solve((root, True), residual, check_finite=False)
+        self.linear = _Linearised(slope, noise, root, scores)
+        move = (self._start + kernel @ (slope * scores)).clip(*_DECAY_RANGE) - self.decay
+        self.decay += move.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        return bool(np.all(np.abs(move * slope) < _SETTLED * np.sqrt(noise) + _SETTLED_EXACT))
 
     def invert(self) -> None:
-        lower = scipy.linalg.lapack.dpotri(self.root, lower=True)[0]
+        lower = scipy.linalg.lapack.dpotri(self.linear.root, lower=True)[0]
         self.inverse = lower + lower.T
         self.inverse[np.diag_indices(len(lower))] /= 2
 
     def adapt(self) -> None:
         """MacKay's update, held to the expected scales by one imagined observation."""
         self.invert()
-        pulls, flat = self.slope * self.pulls, self.kernels.reshape(len(SCALES), -1)
-        seen = self.kernels @ pulls @ pulls * self.variances**2
-        counted = (flat @ (self.inverse * self.slope * self.slope[:, None]).ravel() * self.variances).clip(min=0)
-        self.variances = ((seen + self.expected) / (counted + 1)).clip(1e-3 * self.expected, 1e3 * self.expected)
-        self.variances[LEVEL] = self.expected[LEVEL]
+        slope, scores, expected = self.linear.slope, self.linear.scores, self._expected
+        by_decay, flat = slope * scores, self._kernels.reshape(len(SCALES), -1)
+        seen = self._kernels @ by_decay @ by_decay * self.variances**2
+        counted = (flat @ (self.inverse * slope * slope[:, None]).ravel() * self.variances).clip(min=0)
+        factors = (1 / _MOST_ADAPTATION, _MOST_ADAPTATION)
+        self.variances = ((seen + expected) / (counted + 1)).clip(*(factor * expected for factor in factors))
+        self.variances[LEVEL] = expected[LEVEL]
         for which in np.flatnonzero(self.departures).tolist():
-            kernel = self.departure(which)
-            ratio = self.pulls @ kernel @ self.pulls / max(np.vdot(self.inverse, kernel), 1e-300)
-            self.departures[which] = min(self.departures[which] * np.clip(ratio, 1e-3, 1e3), 1.0)
+            kernel = self._departure(which, slope)
+            ratio = scores @ kernel @ scores / max(np.vdot(self.inverse, kernel), TINY)
+            self.departures[which] = min(self.departures[which] * np.clip(ratio, *factors), 1.0)
 
-    def redundancy(self) -> float:
+    def _design_effect(self) -> float:
         """How many readings of one circuit move as one. Significance tests must not count them twice."""
-        data = self.data
-        scaled = np.abs(data.ideal) * self.pulls * np.sqrt(self.noise)
+        data = self._data
+        scaled = np.abs(data.ideal) * self.linear.scores * np.sqrt(self.linear.noise)
         together, apart = np.bincount(data.circuit, data.ideal * scaled) ** 2, np.bincount(data.circuit, scaled**2)
         ratios = together[apart > 0] / apart[apart > 0]
         return float(np.clip(ratios.mean(), 1, None)) if len(ratios) else 1.0
@@ -169,66 +247,76 @@ class _Solver:
     def admit_departures(self) -> bool:
         """Switch on each departure that a score test finds."""
         self.invert()
-        bar = _SIGNIFICANT * np.sqrt(self.redundancy())
-        size = len(self.pulls)
+        bar, slope, scores = _SIGNIFICANT * np.sqrt(self._design_effect()), self.linear.slope, self.linear.scores
         for which in (MISFIT, OFFSET, STRAY):
-            kernel = scipy.sparse.eye_array(size) if which == STRAY else scipy.sparse.csr_array(self.departure(which))
+            stray = which == STRAY
+            kernel = (
+                scipy.sparse.eye_array(len(slope)) if stray else scipy.sparse.csr_array(self._departure(which, slope))
+            )
             product = kernel @ self.inverse
-            excess = self.pulls @ (kernel @ self.pulls) - product.trace()
+            excess = scores @ (kernel @ scores) - product.trace()
             information = np.vdot(product, product.T)
-            # Few degrees of freedom give the score a long tail.
-            tail = 1 + bar * np.sqrt(2 * max(information, 0)) / (3 * max(product.trace(), 1e-300))
-            if information > 0 and excess > bar * tail * np.sqrt(2 * information) and excess / information > 1e-14:
+            if information <= 0:
+                continue
+            # Few degrees of freedom give the score a long tail. This is the first Cornish-Fisher correction.
+            deviation = np.sqrt(2 * information)
+            tail = 1 + bar * deviation / (3 * max(product.trace(), TINY))
+            if excess > bar * tail * deviation and excess / information > _LEAST_DEPARTURE:
                 self.departures[which] = min(excess / information, 1.0)
         return bool(self.departures.any())
 
     def drift(self) -> float:
-        timed = ~np.isnan(self.data.when)
-        trend = np.where(timed, self.data.when - 0.5, 0.0) * self.slope * self.decay
-        information = trend @ self.inverse @ trend
-        score = trend @ self.pulls
-        return float(score / information) if score**2 > _DRIFTED**2 * information * self.redundancy() > 0 else 0.0
+        """The relative change of the noise over the run, if a score test finds a linear trend."""
+        when = self._data.when
+        trend = np.where(np.isnan(when), 0.0, when - 0.5) * self.linear.slope * self.decay
+        information, score = trend @ self.inverse @ trend, trend @ self.linear.scores
+        return float(score / information) if score**2 > _DRIFTED**2 * information * self._design_effect() > 0 else 0.0
+
+    def solve(self) -> None:
+        for iteration in range(_STEPS):
+            if self.step() and iteration >= _ADAPTING_STEPS:
+                break
+            if iteration < _ADAPTING_STEPS:
+                self.adapt()
+        if self.admit_departures():
+            for _ in range(_DEPARTURE_STEPS):
+                self.step()
+                self.adapt()
+            self.step()
+            self.invert()
 
 
-def fit_damping(template: Template, words: list[Word], turns: np.ndarray, data: Measured) -> Fit:
-    """Fit one block. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``."""
-    features, counts, labels = _counts(template, words, turns, data)
-    counts = scipy.sparse.csr_array(counts * np.abs(data.ideal)[:, None])
+def fit_damping(request: Request) -> Fit:
+    """The posterior over the rates that one block of terms feels."""
+    data, paths = request.data, _trace_paths(request)
+    counts = scipy.sparse.csr_array(paths.counts * np.abs(data.ideal)[:, None])
     counts.eliminate_zeros()
-    prior = prior_of(template).restricted(features)
+    prior = prior_of(request.template).restricted(paths.features)
     exposure = counts @ prior.nominal
     rate = _mean_rate(data, exposure)
-    resolution = 3 / data.shots.sum() if data.shots.any() else 1e-9
+    resolution = _UNSEEN_FLIPS / data.shots.sum() if data.shots.any() else _EXACT_RESOLUTION
     latent = (counts @ prior.loadings).toarray()
     used = latent.any(axis=0)
     kernels = np.array([(part := latent[:, used & (prior.families == f)]) @ part.T for f in range(len(SCALES))])
-    solver = _Solver(data, kernels, labels, rate * exposure, max(rate, resolution / max(exposure.mean(), 1.0)))
-    for iteration in range(12):
-        if solver.step() and iteration >= 3:
-            break
-        if iteration < 3:
-            solver.adapt()
-    if solver.admit_departures():
-        for _ in range(15):
-            solver.step()
-            solver.adapt()
-        solver.step()
-        solver.invert()
+    solver = _Solver(data, kernels, paths.labels, rate * exposure, max(rate, resolution / max(exposure.mean(), 1.0)))
+    solver.solve()
+    slope, noise, root, scores = solver.linear
     loadings = scipy.sparse.csr_array(prior.loadings * np.sqrt(solver.variances[prior.families]))
-    jacobian = scipy.sparse.csr_array(counts * solver.slope[:, None])
-    scatter = solver.departures[STRAY] + solver.departures[MISFIT] * solver.slope**2
+    jacobian = scipy.sparse.csr_array(counts * slope[:, None])
+    scatter = solver.departures[STRAY] + solver.departures[MISFIT] * slope**2
     return Fit(
         data=data,
-        features=features,
-        rates=rate * prior.nominal + loadings @ (loadings.T @ (jacobian.T @ solver.pulls)),
-        offsets=solver.departures[OFFSET] * np.bincount(data.term, solver.pulls, len(words)),
+        features=paths.features,
+        rates=rate * prior.nominal + loadings @ (loadings.T @ (jacobian.T @ scores)),
+        offsets=solver.departures[OFFSET] * np.bincount(data.term, scores, len(request.words)),
         departures=solver.departures,
         drift=solver.drift(),
         damping=np.exp(-solver.decay),
-        damping_variance=(solver.noise - solver.noise**2 * solver.inverse.diagonal()).clip(min=0) + 2 * scatter,
-        noise=solver.noise,
-        pulls=solver.pulls,
-        root=solver.root,
+        # Scatter counts twice: once in the reading that was fitted, and once in the one that it is compared with.
+        damping_variance=(noise - noise**2 * solver.inverse.diagonal()).clip(min=0) + 2 * scatter,
+        noise=noise,
+        scores=scores,
+        root=root,
         within=scipy.sparse.csr_array(solver.inverse * (data.circuit[:, None] == data.circuit)),
         jacobian=jacobian,
         loadings=loadings,

@@ -1,36 +1,42 @@
-"""Steps 1 to 3 for a whole experiment: which circuits to run, and on how many shots."""
-
-from typing import NamedTuple
+"""Steps 1 to 3 for a whole experiment: the survey of all terms, and the circuits that follow from it."""
 
 import numpy as np
 
 from .._parallel import spread_over
-from .._template import QUARTER, Row, ideal_values
+from .._paths import TINY
+from .._template import ideal_values
 from .budget import LEAST_SHOTS, Sizes, allot
 from .calibration import Calibration, Clifford
 from .cliffords import pack
-from .estimates import effort_per_graph
 from .experiment import Experiment, Settings
-from .patterns import DISTRUST, choose_patterns
-from .survey import TYPICAL_DAMPING, reading_variance, survey
+from .patterns import ANGLE_ERROR, Patterns, Terms, choose_patterns
+from .schedule import Round, RowKey, TargetRow
+from .survey import TYPICAL_DAMPING, Request, reading_variance, survey
 
-_RAW_ONLY_SHOTS = 1_000  # for a basis whose noiseless values no angle can change
+# Candidate paths for each term: twice the usual Cliffords. Their covariance is kept, so many terms get fewer.
+_CANDIDATES, _FEWER_CANDIDATES, _MANY_TERMS = 96, 24, 500
+# A basis whose noiseless values no angle can change runs only for the raw value: on a share of the budget beside
+# other bases, and on a fixed number of shots if there are none.
+_RAW_ONLY_SHARE, _RAW_ONLY_SHOTS = 0.01, 1_000
 _EXACT_SHOTS = 1e5  # what exact values count as when patterns are weighed against shot noise
-
-
-class TargetRow(NamedTuple):
-    key: tuple[int, int, int]  # target, group, pattern
-    row: Row
+_EXACT_VARIANCE = 1e-10  # and when a kept calibration is: its error may be 1e-5
+# Patterns multiply the circuits of every target, so a batch gets them only where sampling needs them, and hardly
+# as a guard against wrong angles.
+_BATCH_ANGLE_ERROR = 1e-4
+_PATTERN_BUDGET = 20  # patterns are chosen only on this many times the smallest budget, which then covers all 16
+_LEAST_SQUARED_SIZE = 0.01  # a term that is near zero now may not be at the next call's angles
+# The forecast of calibration's worth rests on the prior. These bounds on its share limit the harm if that is wrong.
+_CLIFFORD_SHARES = (0.15, 0.5)
 
 
 class Design:
-    """The survey of all terms given a calibration, and the circuits that follow from it.
+    """The survey of all terms given a calibration.
 
     Attributes:
         live: for each target and term, whether the device is needed.
-        spreads: for each target and group, the expected standard deviation from one shot.
+        deviations: for each target and group, the expected standard deviation from one shot.
         clifford_share: the part of a budget that calibration deserves.
-        doubt: the mean variance that the calibration is expected to leave in a target.
+        calibration_variance: the mean variance that the given calibration is expected to leave in a target.
     """
 
     def __init__(
@@ -38,110 +44,98 @@ class Design:
     ) -> None:
         self._experiment, self._settings, self._sizes = experiment, settings, sizes
         self._rng = experiment.rng(stage)
-        limits = (96 if len(experiment.words) <= 500 else 24, effort_per_graph(experiment))
-        tasks: list[tuple] = [()] * len(experiment.words)
+        count = _CANDIDATES if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
+        requests = {}
         for group, terms in enumerate(experiment.groups):
             kept = known.of_group(group, experiment.angles.shape[1])
             for term in terms:
-                targets = (experiment.angles, experiment.importance[:, term])
-                tasks[term] = (experiment.words[term], targets, kept, limits, experiment.rng(stage, term))
-        self._surveys = surveys = spread_over(survey, experiment.template, tasks, settings.executor)
+                word, importance, rng = (
+                    experiment.words[term],
+                    experiment.importance[:, term],
+                    experiment.rng(stage, term),
+                )
+                requests[term] = Request(word, experiment.angles, importance, kept, count, experiment.effort, rng)
+        ordered = [requests[term] for term in range(len(requests))]
+        self._surveys = surveys = spread_over(survey, experiment.template, ordered, settings.executor)
         self.live = np.transpose([s.live for s in surveys])
         size = np.transpose([s.size for s in surveys])
-        # Patterns multiply the circuits of every target, so a batch gets them only where sampling needs them.
-        self._risks = np.transpose([s.risk for s in surveys]) + ((DISTRUST if len(size) == 1 else 1e-4) * size) ** 2
-        self.doubt = float(np.sum([s.doubt for s in surveys]) / len(size))
+        angle_error = ANGLE_ERROR if len(size) == 1 else _BATCH_ANGLE_ERROR
+        self._unsummed = np.transpose([s.sampling_variance for s in surveys]) + (angle_error * size) ** 2
+        self.calibration_variance = float(np.sum([s.calibration_variance for s in surveys]) / len(size))
         squares = experiment.importance**2 * self.live
-        self.spreads = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
-        self._usual_spreads = self.spreads.sum(axis=0) / np.count_nonzero(self.spreads, axis=0).clip(min=1)
-        pooled = np.array([s.pool is not None for s in surveys])
-        least = squares * pooled * (size**2 + 0.01) * reading_variance(1)
-        needs = self._by_group(np.maximum(np.transpose([s.need for s in surveys]), least))
-        self._needs = np.sqrt((needs**2).mean(axis=0))
-        self.clifford_share = float(np.clip(needs.sum() / max(needs.sum() + self.spreads.sum(), 1e-300), 0.15, 0.5))
-        self.patterns = [np.zeros((1, experiment.angles.shape[1]), bool) for _ in experiment.groups]
-        self._pattern_shares = [np.ones(1) for _ in experiment.groups]
+        self.deviations = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
+        self._usual_deviations = self.deviations.sum(axis=0) / np.count_nonzero(self.deviations, axis=0).clip(min=1)
+        offered = np.array([s.candidates is not None for s in surveys])
+        least = squares * offered * (size**2 + _LEAST_SQUARED_SIZE) * reading_variance(1)
+        by_cliffords = self._by_group(np.maximum(np.transpose([s.one_shot_variance for s in surveys]), least))
+        self._clifford_deviations = np.sqrt((by_cliffords**2).mean(axis=0))
+        share = by_cliffords.sum() / max(by_cliffords.sum() + self.deviations.sum(), TINY)
+        self.clifford_share = float(np.clip(share, *_CLIFFORD_SHARES))
 
     def _by_group(self, variances: np.ndarray) -> np.ndarray:
+        """The standard deviation of each group's sum, for each target."""
         return np.sqrt(np.transpose([variances[:, terms].sum(axis=1) for terms in self._experiment.groups]))
 
     def _shares(self, target: int) -> np.ndarray:
         """All targets divide their shots alike among the bases they need, so that they can share PUBs."""
-        spreads = self._usual_spreads * (self.spreads[target] > 0)
-        return spreads / max(spreads.sum(), 1e-300)
+        deviations = self._usual_deviations * (self.deviations[target] > 0)
+        return deviations / max(deviations.sum(), TINY)
 
     def shot_variance(self, shots: int | None) -> float:
         """The mean variance to expect in a target from this many shots of its own."""
-        return float((self.spreads.sum(axis=1) ** 2).mean() / shots) if shots else 1e-10
+        return float((self.deviations.sum(axis=1) ** 2).mean() / shots) if shots else _EXACT_VARIANCE
 
-    def choose_patterns(self, shots: int | None) -> None:
-        """Pick each group's patterns for the target that has the most at risk there."""
+    def choose_patterns(self, shots: int | None) -> list[Patterns]:
+        """Each group's patterns, picked for the target that path sampling serves worst there."""
         experiment, count = self._experiment, self._settings.n_patterns
-        if count is None and self._settings.budget and (shots or 0) < 20 * self._sizes.least:
-            return
-        stakes = self._by_group(experiment.importance**2 * self._risks)
-        for group in np.flatnonzero(self.spreads.any(axis=0)).tolist():
-            terms, target = experiment.groups[group], int(np.argmax(stakes[:, group]))
-            described = (
-                list(experiment.words_of(group)),
-                experiment.importance[target, terms],
-                self._risks[target, terms],
-            )
-            own = max(shots * self._shares(target)[group], 1) if shots else _EXACT_SHOTS
-            self.patterns[group], self._pattern_shares[group] = choose_patterns(
-                experiment.template, described, experiment.angles[target], own, count, self._rng
-            )
+        chosen = [Patterns(np.zeros((1, experiment.angles.shape[1]), bool), np.ones(1)) for _ in experiment.groups]
+        if count is None and self._settings.budget and (shots or 0) < _PATTERN_BUDGET * self._sizes.least:
+            return chosen
+        unsummed = self._by_group(experiment.importance**2 * self._unsummed)
+        for group in np.flatnonzero(self.deviations.any(axis=0)).tolist():
+            own, target = experiment.groups[group], int(np.argmax(unsummed[:, group]))
+            terms = Terms(experiment.words_of(group), experiment.importance[target, own], self._unsummed[target, own])
+            share = max(shots * self._shares(target)[group], 1) if shots else _EXACT_SHOTS
+            angles = experiment.angles[target]
+            chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)
+        return chosen
 
-    def row(self, key: tuple[int, int, int], shots: int, copies: int) -> TargetRow:
-        target, group, pattern = key
-        angles = self._experiment.angles[target] * (1 - 2 * self.patterns[group][pattern])
-        when = (0.5 + 0.618 * (target + group + pattern)) % 1
-        return TargetRow(key, Row(angles, self._experiment.words_of(group), int(shots), int(copies), when))
-
-    def target_rows(self, budget: int | None) -> list[TargetRow]:
+    def target_rows(self, patterns: list[Patterns], budget: int | None) -> tuple[TargetRow, ...]:
         """Every target under every pattern, each target on ``budget`` shots if there is one."""
         rows: list[TargetRow] = []
-        for target in range(len(self.spreads)):
+        for target in range(len(self.deviations)):
             shares = self._shares(target)
             replicates = self._sizes.copies(shares)
             keys, weights, copies = [], [], []
-            for group in np.flatnonzero((shares > 0) | self._experiment.judged).tolist():
-                for pattern, share in enumerate(self._pattern_shares[group] if shares[group] else [0.0]):
-                    keys.append((target, group, pattern))
+            for group in np.flatnonzero((shares > 0) | self._experiment.error_bars).tolist():
+                for pattern, share in enumerate(patterns[group].shares if shares[group] else [0.0]):
+                    keys.append(RowKey(target, group, pattern))
                     weights.append(shares[group] * share)
-                    copies.append(replicates[group] if share and not pattern else self._sizes.frames)
+                    copies.append(int(replicates[group]) if share and not pattern else self._sizes.frames)
             if not keys:
                 continue
             shots = np.full(len(keys), self._settings.shots or 0)
             if budget is not None:
-                pull = np.array(weights)
-                total = budget if pull.any() else min(budget, _RAW_ONLY_SHOTS * len(keys))
-                shots = (
-                    allot(total, np.where(pull > 0, pull, 0.01 / len(keys)), LEAST_SHOTS * np.array(copies)) // copies
-                )
-            rows += map(self.row, keys, shots, copies)
-        return rows
+                total = budget if any(weights) else min(budget, _RAW_ONLY_SHOTS * len(keys))
+                weighed = np.where(np.array(weights) > 0, weights, _RAW_ONLY_SHARE / len(keys))
+                shots = allot(total, weighed, LEAST_SHOTS * np.array(copies)) // copies
+            rows += map(TargetRow, keys, shots.tolist(), copies)
+        return tuple(rows)
 
-    def cliffords(self, budget: int | None, fraction: float, target_circuits: int) -> tuple[list[Clifford], float]:
-        """New Clifford circuits in random order, and the doubt that they should leave."""
-        experiment, frames = self._experiment, self._sizes.frames
-        counts = self._sizes.cliffords(self._needs, budget, fraction, target_circuits)
+    def cliffords(self, budget: int | None, fraction: float, target_circuits: int) -> Round:
+        """New Clifford circuits in random order: a ``fraction`` of the usual number, on ``budget`` shots."""
+        experiment, frames, deviations = self._experiment, self._sizes.frames, self._clifford_deviations
+        counts = self._sizes.cliffords(deviations, budget, fraction, target_circuits)
         each = np.full(len(counts), self._settings.shots or 0)
         if budget is not None:
-            each = allot(budget, self._needs, LEAST_SHOTS * frames * counts) // np.maximum(frames * counts, 1)
+            each = allot(budget, deviations, LEAST_SHOTS * frames * counts) // np.maximum(frames * counts, 1)
         times = iter((self._rng.permutation(counts.sum()) + 0.5) / max(counts.sum(), 1))
-        fresh, doubt = [], self.doubt
+        fresh, variance = [], self.calibration_variance
         for group in np.flatnonzero(counts).tolist():
-            pools = [pool for term in experiment.groups[group] if (pool := self._surveys[term].pool)]
+            terms = [offered for term in experiment.groups[group] if (offered := self._surveys[term].candidates)]
             shots = int(each[group] * frames)
-            turns, explained = pack(
-                pools, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng
-            )
-            ideals = ideal_values(experiment.layout, turns, experiment.words_of(group))
-            fresh += [Clifford(row, group, ideal, shots, next(times)) for row, ideal in zip(turns, ideals)]
-            doubt -= explained / len(self.spreads)
-        return fresh, max(doubt, 0.0)
-
-    def clifford_row(self, clifford: Clifford) -> Row:
-        frames, words = self._sizes.frames, self._experiment.words_of(clifford.group)
-        return Row(((clifford.turns + 1) % 4 - 1) * QUARTER, words, clifford.shots // frames, frames, clifford.when)
+            packed = pack(terms, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng)
+            ideals = ideal_values(experiment.layout, packed.turns, experiment.words_of(group))
+            fresh += [Clifford(row, group, ideal, shots, next(times)) for row, ideal in zip(packed.turns, ideals)]
+            variance -= packed.explained / len(self.deviations)
+        return Round(cliffords=tuple(fresh), baseline=max(variance, 0.0))

@@ -1,10 +1,12 @@
 """What can be wrong with an estimate, and how the user is told."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.stats
 
+from .._paths import Sum
 from .calibration import Calibration
-from .damping import MISFIT, OFFSET, STRAY
 
 DECAYED = (
     "The signal has decayed below shot noise, or no path through the circuit was found, so the interval "
@@ -35,34 +37,48 @@ TOO_FEW = (
 BUDGET_SPENT = "The shot budget was spent before the standard error reached the requested precision."
 OUT_OF_REACH = "More shots cannot bring the standard error down to the requested precision, so sampling stopped."
 
+KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured
+# The misfit, offset and stray variances that earn a warning: each would move a value by about half a percent.
 _NOTICEABLE = np.array([0.05, 0.003, 0.003]) ** 2
-_FALSE_ALARMS = 5e-4
+# A finite number of frames leaves some scatter, which the interval counts and nobody can mend.
+_TWIRLED_ALLOWANCE = np.array([1, 10, 100])
+_NOISELESS = 1 - 1e-9  # a damping that only rounding keeps from 1
+_TAIL = 0.025  # on each side of a 95% interval
+_FALSE_ALARMS = 5e-4  # of the comparison with the classical sum; seldom in a whole training run
+_SUM_DEVIATIONS = 2  # a stretched interval holds the classical sum's own 95% interval
+_EXACT_AGREEMENT = 1e-4  # with exact readings, a smaller difference from that sum is the fit's rounding
+
+
+class Interval(NamedTuple):
+    """The ends of 95% intervals, and which had to be stretched to reach the classical sum over paths."""
+
+    low: np.ndarray
+    high: np.ndarray
+    stretched: np.ndarray
 
 
 def calibration_warnings(calibration: Calibration, twirled: bool) -> tuple[str, ...]:
     fits = [block.fit for block in calibration.blocks or ()]
     found = []
-    # A finite number of frames leaves some stray scatter, which the interval counts and nobody can mend.
-    noticeable = _NOTICEABLE * ([1, 10, 100] if twirled else 1)
-    if any((fit.departures > noticeable)[[MISFIT, OFFSET, STRAY]].any() for fit in fits):
+    noticeable = _NOTICEABLE * (_TWIRLED_ALLOWANCE if twirled else 1)
+    if any((fit.departures > noticeable).any() for fit in fits):
         found.append(NOT_PAULI)
     if any(fit.drift for fit in fits):
         found.append(DRIFTED)
     measured = calibration.damping_table()[:, 0]
-    if len(measured) and measured.min() > 1 - 1e-9:
+    if len(measured) and measured.min() > _NOISELESS:
         found.append(NO_NOISE)
     return tuple(found)
 
 
-def interval(value: np.ndarray, variance: np.ndarray, freedom: np.ndarray, classical: tuple) -> tuple[np.ndarray, ...]:
-    """The 95% interval's ends, and where it had to be stretched to reach the classical sum over paths.
+def interval(value: np.ndarray, variance: np.ndarray, freedom: np.ndarray, classical: Sum) -> Interval:
+    """Student's interval, checked against the classical sum.
 
     That sum never moves the value. Where it can be had, it tells whether the device behaved as assumed.
     """
-    ideal, ideal_variance = classical
-    usual, rare = scipy.stats.t.isf([[0.025], [_FALSE_ALARMS / 2]], freedom)
-    half, reach = usual * np.sqrt(variance), 2 * np.sqrt(ideal_variance)
-    apart = np.abs(value - ideal) > rare * np.sqrt(variance + ideal_variance) + 1e-4
-    low = np.where(apart, np.minimum(value, ideal - reach), value) - half
-    high = np.where(apart, np.maximum(value, ideal + reach), value) + half
-    return low, high, apart
+    usual, rare = scipy.stats.t.isf([[_TAIL], [_FALSE_ALARMS / 2]], freedom)
+    half, reach = usual * np.sqrt(variance), _SUM_DEVIATIONS * np.sqrt(classical.variance)
+    apart = np.abs(value - classical.value) > rare * np.sqrt(variance + classical.variance) + _EXACT_AGREEMENT
+    low = np.where(apart, np.minimum(value, classical.value - reach), value) - half
+    high = np.where(apart, np.maximum(value, classical.value + reach), value) + half
+    return Interval(low, high, apart)

@@ -1,14 +1,23 @@
 """What goes into a protocol and what comes out."""
 
+import functools
 from collections.abc import Generator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
 
+from .._paths import Effort
 from .._template import Layout, Plan, Readings, Template, Word, group_words, template_of
+
+if TYPE_CHECKING:
+    from .calibration import Calibration
+
+# The nodes that step 6 may spend on all terms and targets together, which is a few seconds' work. One graph gets at
+# least a few times its pilot, and at most what fits in some 300 MB.
+_ALL_NODES, _FEWEST_NODES, _MOST_NODES = 6e7, 1e5, 4e6
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Experiment:
         angles: one row for each target.
         importance: for each target and term, how much an error in the term matters. Zero skips it.
         forms: each target's outputs.
-        judged: whether the outputs need raw values and error bars. Shifted circuits do not.
+        error_bars: whether the outputs need raw values and error bars. Shifted circuits do not.
         seed: names the random stream, which no reading and no thread count can change.
     """
 
@@ -68,14 +77,20 @@ class Experiment:
     angles: np.ndarray
     importance: np.ndarray
     forms: tuple[Forms, ...]
-    judged: bool
+    error_bars: bool
     seed: tuple[int, ...]
+
+    @functools.cached_property
+    def effort(self) -> Effort:
+        """What step 6 may spend on one term of one target."""
+        graphs = max(int(np.count_nonzero(self.importance)), 1)
+        return Effort(int(np.clip(_ALL_NODES / graphs, _FEWEST_NODES, _MOST_NODES)))
 
     @property
     def template(self) -> Template:
         return template_of(self.layout)
 
-    @property
+    @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:
         return group_words(self.words)
 
@@ -87,8 +102,8 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """One target's outputs, one entry each."""
+class Summary:
+    """One target's outputs, one entry each, under the names that ``Estimate`` gives them."""
 
     value: np.ndarray
     std_error: np.ndarray
@@ -103,13 +118,19 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Noiseless values for each target and term, and a verdict for each target if they were judged."""
+    """What an experiment found.
+
+    Attributes:
+        values: noiseless, for each target and term.
+        summaries: for each target, if error bars were asked for.
+        calibration: what later experiments on the same layout and terms can build on.
+    """
 
     values: np.ndarray
-    verdicts: list[Verdict]
+    summaries: list[Summary]
     warnings: tuple[str, ...]
-    damping: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    calibration: "Calibration | None" = None
 
 
 # A protocol at work: it yields plans, is sent their readings, and returns the outcome.
-Steps = Generator[list[Plan], list[Readings], Any]
+Steps = Generator[list[Plan], list[Readings], Outcome]

@@ -1,19 +1,44 @@
 """Algorithm 1 of the paper, as printed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._paths import Cone, Graph, branches, census, clifford_values, cone_of, refine, trace
+from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, noiseless_sum, trace
 from .._template import QUARTER, Gate, Layout, Plan, Readings, Row, ideal_values
 from .._template.lemmas import draw_turns, four_terms
 from . import diagnostics
 from .budget import LEAST_SHOTS, refuse_small_budget
 from .calibration import Calibration
-from .experiment import Experiment, Outcome, Settings, Steps, Verdict
+from .experiment import Experiment, Outcome, Settings, Steps, Summary
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
-_MOST_INSERTIONS = 10
-_DRAWS = 2_000
+_MOST_INSERTIONS = 10  # in a sparse pattern; many more scramble the signal, as uniform patterns do
+_DRAWS = 2_000  # configurations tried at once, which at the rarest rate yields ten
 _RAREST = 0.005  # the acceptance rate below which rejection gives way to the path sampler
+_ROUNDING = 1e-12  # a sum of ideal values that is zero but for rounding
+_RANK_CUTOFF = 1e-10  # relative; singular values of exact readings below it are rounding
+# Left to itself it keeps the paper's ratio of Cliffords to patterns, up to the paper's number of Cliffords. It aims at
+# these shots for each circuit, counts a budget only up to a size that a device can run, and has a number of circuits
+# for when there is no budget.
+_CLIFFORDS_PER_PATTERN, _MOST_CLIFFORDS = 6, 720
+_SHOTS, _MOST_BUDGET, _CIRCUITS = 400, 2e6, 500
+# The classical sum only checks for bias: to 0.001 if a fraction of a second allows. Beyond an error of 0.01 more
+# than the shots', it cannot.
+_CHECK_VARIANCE, _CHECK_EFFORT, _UNCHECKED_VARIANCE = 1e-6, Effort(200_000), 1e-4
+_WILD_SUM = 2  # a sampled sum beyond this is noise
+
+
+class Solution(NamedTuple):
+    """The coefficients ``b``, and the weight of each pattern's target reading in ``b @ ideal``."""
+
+    coefficients: np.ndarray
+    by_reading: np.ndarray
+
+
+class _Estimated(NamedTuple):
+    values: np.ndarray
+    summary: Summary
 
 
 def _by_path(cones: list[Cone], angles: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -22,14 +47,13 @@ def _by_path(cones: list[Cone], angles: np.ndarray, count: int, rng: np.random.G
     cos, sin = np.abs(branches(angles))
     sources = []
     for cone in cones:
-        weights = ((cos / (cos + sin))[None, cone.slots], (sin / (cos + sin))[None, cone.slots])
-        graph = census(cone, *weights, rng)
-        sources.append((cone, graph, weights, graph.totals(*weights, signed=False)[0]))
-    odds = np.array([source[3] for source in sources])
+        weights = Branches((cos / (cos + sin))[None, cone.slots], (sin / (cos + sin))[None, cone.slots])
+        sources.append((cone, census(cone, weights, rng), weights))
+    odds = np.array([graph.totals(weights, signed=False)[0] for _, graph, weights in sources])
     turns = draw_turns(coefficients, count, rng)
     for row in turns if odds.any() else ():
-        cone, graph, weights, _ = sources[rng.choice(len(sources), p=odds / odds.sum())]
-        sines = graph.sample(weights[0][0], weights[1][0], 1, rng)
+        cone, graph, weights = sources[rng.choice(len(sources), p=odds / odds.sum())]
+        sines = graph.sample(weights.rows(0), 1, rng)
         met = trace(cone, sines, sites=False).met[0]
         allowed = np.arange(4) % 2 == sines[0, met, None]
         row[cone.slots[met]] = draw_turns(coefficients[cone.slots[met]] * allowed, 1, rng)[0]
@@ -44,7 +68,7 @@ def sample_cliffords(experiment: Experiment, target: int, count: int, rng: np.ra
     while len(kept) < count:
         turns = draw_turns(four_terms(angles), _DRAWS, rng)
         values = np.array([clifford_values(cone, turns) for cone in cones])
-        useful = (np.abs(weights @ values) > 1e-12).any(axis=0)
+        useful = (np.abs(weights @ values) > _ROUNDING).any(axis=0)
         if useful.mean() < _RAREST:
             return _by_path([cone for cone in cones if cone.constant is None], angles, count, rng)
         kept = np.concatenate([kept, turns[useful]])
@@ -73,43 +97,38 @@ def sample_patterns(layout: Layout, count: int, distribution: str, rng: np.rando
     return patterns
 
 
-def solve(readings: np.ndarray, ideal: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients ``b``, and the weight of each pattern's target reading in ``b @ ideal``.
+def solve(readings: np.ndarray, ideal: np.ndarray, noise: float) -> Solution:
+    """Express the target's readings through the Cliffords'.
 
     ``readings`` has a row for each pattern: the target, then the Cliffords. This is least squares of least
     norm, without the directions that shot noise of standard deviation ``noise`` alone would produce.
     """
     left, sizes, right = np.linalg.svd(readings[:, 1:], full_matrices=False)
-    keep = sizes > max(noise * np.sqrt(readings.shape).sum(), 1e-10 * sizes[0])
+    keep = sizes > max(noise * np.sqrt(readings.shape).sum(), _RANK_CUTOFF * sizes[0])
     inverse = right[keep].T / sizes[keep] @ left[:, keep].T
-    return inverse @ readings[:, 0], ideal @ inverse
+    return Solution(inverse @ readings[:, 0], ideal @ inverse)
 
 
-def _classical(cone: Cone, angles: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+def _classical(cone: Cone, angles: np.ndarray, rng: np.random.Generator) -> Sum:
     if cone.constant is not None:
-        return cone.constant, 0.0
-    cos, sin = branches(angles[None, cone.slots])
-
-    def judge(graph: Graph) -> tuple[float, tuple[float, float]]:
-        flows = graph.flows(cos, sin)
-        variance = graph.variance(flows)[0]
-        return variance / 1e-6, (float(np.nan_to_num(flows[1, 0]).clip(-2, 2)), variance)
-
-    return refine(cone, (cos, sin), judge, 200_000, rng)[1]
+        return Sum(np.array([cone.constant]), np.zeros(1))
+    found = noiseless_sum(cone, branches(angles[None, cone.slots]), _CHECK_VARIANCE, _CHECK_EFFORT, rng)
+    return found._replace(value=np.nan_to_num(found.value).clip(-_WILD_SUM, _WILD_SUM))
 
 
 class Paper:
     """One experiment, with the attributes of ``Factored``. Targets share nothing, and nothing is kept."""
 
-    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration | None = None) -> None:
-        self._experiment, self._settings, self.calibration = experiment, settings, Calibration()
+    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration) -> None:
+        self._experiment, self._settings, self.expected = experiment, settings, kept
         per_row = len(experiment.groups) * settings.frames
         n_cliffords, n_patterns = settings.n_cliffords or 1, settings.n_patterns or 1
         refuse_small_budget(settings.budget, LEAST_SHOTS * per_row * (n_cliffords + 1) * n_patterns)
-        # Left to itself it keeps the paper's ratio of six Cliffords to a pattern, on 400 shots a circuit.
-        rows = min(settings.budget or np.inf, 2e6) // (400 * per_row) if settings.budget else 500
-        n_patterns = settings.n_patterns or int(max(1, min(np.sqrt(rows / 6), rows // (n_cliffords + 1))))
-        n_cliffords = settings.n_cliffords or int(np.clip(rows // n_patterns - 1, 1, 720))
+        rows = min(settings.budget, _MOST_BUDGET) // (_SHOTS * per_row) if settings.budget else _CIRCUITS
+        n_patterns = settings.n_patterns or int(
+            max(1, min(np.sqrt(rows / _CLIFFORDS_PER_PATTERN), rows // (n_cliffords + 1)))
+        )
+        n_cliffords = settings.n_cliffords or int(np.clip(rows // n_patterns - 1, 1, _MOST_CLIFFORDS))
         self._shots = (settings.budget or 0) // (per_row * (n_cliffords + 1) * n_patterns) or settings.shots or 0
         self.plans: list[Plan] = []
         self._ideals = []
@@ -130,33 +149,39 @@ class Paper:
         flat = np.concatenate([means.mean(axis=0) for plan in readings for means in plan])
         tables = flat.reshape(len(self._ideals), -1, len(self._ideals[0]) + 1, len(experiment.words))
         tables = tables[..., np.argsort(np.concatenate(experiment.groups))]
-        values, verdicts = zip(*(self._estimate(target, table) for target, table in enumerate(tables)))
-        found = dict.fromkeys(text for verdict in verdicts for texts in verdict.warnings for text in texts)
-        return Outcome(np.array(values) * (experiment.importance > 0), list(verdicts), tuple(found))
+        values, summaries = zip(*(self._estimate(target, table) for target, table in enumerate(tables)))
+        found = dict.fromkeys(text for summary in summaries for texts in summary.warnings for text in texts)
+        return Outcome(np.array(values) * (experiment.importance > 0), list(summaries), tuple(found))
 
-    def _estimate(self, target: int, table: np.ndarray) -> tuple[np.ndarray, Verdict]:
+    def _estimate(self, target: int, table: np.ndarray) -> _Estimated:
         """Solve for each output as a whole. Each term's own solution only shares that value out."""
         experiment, ideal = self._experiment, self._ideals[target]
         noise = (self._shots * self._settings.frames) ** -0.5 if self._shots else 0.0
-        values = np.array([solve(table[..., t], ideal[:, t], noise)[0] @ ideal[:, t] for t in range(ideal.shape[1])])
+        values = np.array(
+            [solve(table[..., t], ideal[:, t], noise).coefficients @ ideal[:, t] for t in range(ideal.shape[1])]
+        )
         forms = experiment.forms[target]
         slopes = forms.slopes(values).toarray()
         wholes, variances, coefficients = [], [], []
         for weights in slopes:
-            b, pull = solve(table @ weights, ideal @ weights, noise * np.linalg.norm(weights))
+            b, by_reading = solve(table @ weights, ideal @ weights, noise * np.linalg.norm(weights))
             wholes.append(b @ ideal @ weights)
             # Terms that share shots may be fully correlated, so this bounds each reading's shot noise.
             spread = noise * np.sqrt((1 - table**2).clip(min=noise**2)) @ np.abs(weights)
-            variances.append(pull**2 @ (spread[:, 0] ** 2 + spread[:, 1:] ** 2 @ b**2))
+            variances.append(by_reading**2 @ (spread[:, 0] ** 2 + spread[:, 1:] ** 2 @ b**2))
             coefficients.append(b)
         values += np.linalg.lstsq(slopes, wholes - slopes @ values, rcond=None)[0]
         rng = experiment.rng(target, 1)
         cones = [cone_of(experiment.template, word) for word in experiment.words]
-        sums, doubts = np.transpose([_classical(cone, experiment.angles[target], rng) for cone in cones])
-        value, variance, doubt = forms(values), np.array(variances), slopes**2 @ doubts
-        low, high, apart = diagnostics.interval(value, variance, np.full(len(value), 1e6), (forms(sums), doubt))
-        warnings = [(diagnostics.TOO_FEW,) * int(flag) for flag in apart | (doubt > variance + 1e-4)]
-        raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
-        return values, Verdict(
-            value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients)
+        sums = Sum(*np.hstack([_classical(cone, experiment.angles[target], rng) for cone in cones]))
+        value, variance, classical = (
+            forms(values),
+            np.array(variances),
+            Sum(forms(sums.value), slopes**2 @ sums.variance),
         )
+        low, high, apart = diagnostics.interval(value, variance, np.full(len(value), diagnostics.KNOWN), classical)
+        unchecked = classical.variance > variance + _UNCHECKED_VARIANCE
+        warnings = [(diagnostics.TOO_FEW,) * int(flag) for flag in apart | unchecked]
+        raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
+        summary = Summary(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))
+        return _Estimated(values, summary)

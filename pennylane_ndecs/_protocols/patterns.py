@@ -4,47 +4,91 @@ An insertion is carried out by negating the later rotations that it anticommutes
 mask over the slots.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
 
-from .._paths import CODES, Cone, Graph, anticommuting, branches, census, cone_of, trace
+from .._paths import CODES, TINY, Branches, Cone, Graph, anticommuting, branches, census, cone_of, trace
 from .._template import Template, Word
 from .prior import prior_of
 
-# The share of the remainder that is treated as at risk even when it is summed exactly, because the
+# The share of the remainder that counts as uncertain even when it is summed exactly, because the
 # device may not run quite the circuit that was asked for.
-DISTRUST = 0.02
-MOST_PATTERNS = 16
-_PATHS = 512
-_TERMS = 64
-_DECAY = 0.5  # assumed of a typical path
-_SWAMPED = 10.0
-_OVERFLOW = 300.0
+ANGLE_ERROR = 0.02
+_COUNTS = (1, 4, 8, 16)  # the numbers of patterns that are compared; more would pass 150 circuits in a basis
+_FEWER_IS_BETTER = 1.15  # the fewest patterns win that come within this factor of the least variance
+# A pattern raises the shot variance several times over, so none is tried unless path sampling leaves this many
+# times the shot variance.
+_WORTH_TRYING = 30
+_PATHS = 512  # sampled for each term; a correlation over them is right to 0.05
+_TERMS = 64  # the most that are sampled, heaviest first, which bounds the time
+_DECAY = 0.5  # assumed of a typical path; it shapes the spread of dampings, to which the choice is not sensitive
+_PATTERNED_POWER = 1.5  # see ``weigh_paths``
+_SWAMPED = 10.0  # a sum of |w| ** 1.5 above this is mostly paths that cancel, since the value is at most 1
+_OVERFLOW = 300.0  # the logarithm of a sum whose square still fits in a float
+_RIDGE_FLOOR = 1e-9  # relative; lets two equal patterns be solved for
+_LEAST_SHARE = 0.01  # of the shots, for a pattern of no weight, so that the next iteration can revive it
+_ITERATIONS = 4  # between weights and shares, which settle in two or three
+_SAME_SIGN = 1.001  # just above 1, so that an insertion that all paths commute with scores zero and not NaN
 _WALSH = scipy.linalg.hadamard(CODES).astype(float)
 
 
-def weigh_paths(
-    cone: Cone, cos: np.ndarray, sin: np.ndarray, patterned: bool, rng: np.random.Generator
-) -> tuple[Graph, tuple[np.ndarray, np.ndarray]]:
-    """A census of the paths over which ``c`` is fitted, and the odds of each branch in it.
+class Census(NamedTuple):
+    """A graph that represents paths, and the odds of each branch in it."""
+
+    graph: Graph
+    odds: Branches
+
+
+class Moments(NamedTuple):
+    """The mean of ``damping * chi`` over paths for each pattern, and of its products. Leading axes are targets."""
+
+    first: np.ndarray
+    second: np.ndarray
+
+
+class Terms(NamedTuple):
+    """The words of one group, with each one's importance and the variance that patterns could remove from it."""
+
+    words: tuple[Word, ...]
+    importance: np.ndarray
+    variances: np.ndarray
+
+
+class Patterns(NamedTuple):
+    """The slots that each pattern negates, the empty one first, and each one's share of the shots."""
+
+    flips: np.ndarray
+    shares: np.ndarray
+
+
+class _Allotment(NamedTuple):
+    variance: float
+    shares: np.ndarray
+
+
+def weigh_paths(cone: Cone, weights: Branches, patterned: bool, rng: np.random.Generator) -> Census:
+    """A census of the paths over which ``c`` is fitted.
 
     Light paths add up coherently, so patterns fitted by ``w ** 2`` leave a larger remainder than none do, and
     ``|w| ** 1.5`` suits them. In a deep circuit, though, that sum is swamped by countless paths that cancel.
     """
-    odds = np.abs(cos) ** 1.5, np.abs(sin) ** 1.5
-    if patterned and np.log(odds[0] + odds[1]).sum(axis=-1).max() < _OVERFLOW:
-        graph = census(cone, *odds, rng)
-        if graph.totals(*odds, signed=False).max() < _SWAMPED:
-            return graph, odds
-    return census(cone, cos**2, sin**2, rng), (cos**2, sin**2)
+    odds = Branches(np.abs(weights.cos) ** _PATTERNED_POWER, np.abs(weights.sin) ** _PATTERNED_POWER)
+    if patterned and np.log(odds.cos + odds.sin).sum(axis=-1).max() < _OVERFLOW:
+        graph = census(cone, odds, rng)
+        if graph.totals(odds, signed=False).max() < _SWAMPED:
+            return Census(graph, odds)
+    return Census(census(cone, weights.squared(), rng), weights.squared())
 
 
-def solve_weights(first: np.ndarray, second: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+def solve_weights(moments: Moments, ridge: np.ndarray) -> np.ndarray:
     """The ``c`` that brings ``damping * (chi @ c)`` closest to 1 over paths, with a mean of exactly 1.
 
-    ``first`` and ``second`` are the moments of ``damping * chi``. Leading axes are targets.
+    It minimises ``c @ (second + diag(ridge)) @ c`` subject to ``first @ c == 1``.
     """
-    floor = 1e-9 * second[..., :1, 0] + 1e-300
+    first, second = moments
+    floor = _RIDGE_FLOOR * second[..., :1, 0] + TINY
     direction = np.linalg.solve(second + (ridge + floor)[..., None] * np.eye(first.shape[-1]), first[..., None])
     return direction[..., 0] / (first * direction[..., 0]).sum(axis=-1, keepdims=True)
 
@@ -52,39 +96,44 @@ def solve_weights(first: np.ndarray, second: np.ndarray, ridge: np.ndarray) -> n
 class _Sample:
     """One term's paths, with their assumed damping and their signs under the patterns so far."""
 
-    def __init__(self, template: Template, word: Word, angles: np.ndarray, rng: np.random.Generator) -> None:
-        self.cone = cone = cone_of(template, word)
-        graph, (cos, sin) = weigh_paths(cone, *branches(angles[None, cone.slots]), True, rng)
-        self.found = bool(graph.totals(cos, sin, signed=False)[0] > 0)
-        if self.found:
-            self.sines = graph.sample(cos[0], sin[0], _PATHS, rng)
-            traces = trace(cone, self.sines)
-            self.codes = traces.codes
-            decay = traces.counts(cone) @ prior_of(template).nominal[cone.features]
-            self.damping = np.exp(-_DECAY * decay / max(decay.mean(), 1e-9))
-            self.columns = self.damping[:, None]
-            self.room = 1.001 - self._correlate(np.full(_PATHS, 1 / _PATHS)) ** 2
+    def __init__(self, template: Template, cone: Cone, sines: np.ndarray) -> None:
+        self.cone, self._sines = cone, sines
+        traces = trace(cone, sines)
+        self._codes = traces.codes
+        decay = traces.counts(cone) @ prior_of(template).nominal[cone.features]
+        self._damping = np.exp(-_DECAY * decay / max(decay.mean(), _RIDGE_FLOOR))
+        self.columns = self._damping[:, None]
+        self._sign_variance = _SAME_SIGN - self._correlate(np.full(_PATHS, 1 / _PATHS)) ** 2
 
     def _correlate(self, weights: np.ndarray) -> np.ndarray:
+        """For each Pauli at each site, the sum over paths of ``weights`` times the sign that it gives them."""
         sites = len(self.cone.sites)
-        cells = (self.codes + CODES * np.arange(sites)).ravel()
+        cells = (self._codes + CODES * np.arange(sites)).ravel()
         return np.bincount(cells, np.repeat(weights, sites), sites * CODES).reshape(sites, CODES) @ _WALSH
 
-    def gains(self) -> np.ndarray:
+    def explained(self) -> np.ndarray:
         """How much of the unexplained spread each Pauli at each site would explain."""
         residual = 1 - self.columns @ np.linalg.lstsq(self.columns, np.ones(_PATHS), rcond=None)[0]
-        return self._correlate(residual * self.damping) ** 2 / self.room
+        return self._correlate(residual * self._damping) ** 2 / self._sign_variance
 
     def add(self, flips: np.ndarray) -> None:
-        signs = 1 - 2 * (self.sines[:, flips[self.cone.slots]].sum(axis=1) % 2)
-        self.columns = np.column_stack([self.columns, self.damping * signs])
+        signs = 1 - 2 * (self._sines[:, flips[self.cone.slots]].sum(axis=1) % 2)
+        self.columns = np.column_stack([self.columns, self._damping * signs])
 
 
-def _next_pattern(template: Template, samples: list[_Sample], stakes: np.ndarray, used: np.ndarray) -> np.ndarray:
+def _sample(template: Template, word: Word, angles: np.ndarray, rng: np.random.Generator) -> _Sample | None:
+    cone = cone_of(template, word)
+    graph, odds = weigh_paths(cone, branches(angles[None, cone.slots]), True, rng)
+    if not graph.totals(odds, signed=False)[0] > 0:
+        return None
+    return _Sample(template, cone, graph.sample(odds.rows(0), _PATHS, rng))
+
+
+def _next_pattern(template: Template, samples: list[_Sample], weights: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The best insertion, joined by the best ones that share no light cone with it."""
     scores = np.zeros(used.shape)
-    for sample, stake in zip(samples, stakes):
-        scores[sample.cone.sites] += stake * sample.gains()
+    for sample, weight in zip(samples, weights):
+        scores[sample.cone.sites] += weight * sample.explained()
     scores[used] = 0
     flips = np.zeros(len(template.generators), bool)
     while scores.max() > 0:
@@ -99,48 +148,43 @@ def _next_pattern(template: Template, samples: list[_Sample], stakes: np.ndarray
     return flips
 
 
-def _allot(samples: list[_Sample], count: int, importance: np.ndarray, risks: np.ndarray, shots: float) -> tuple:
+def _share_shots(samples: list[_Sample], count: int, terms: Terms, shots: float) -> _Allotment:
     """The variance to expect from the first ``count`` patterns, and the best shares of the shots."""
     columns = np.array([sample.columns[:, :count] for sample in samples])
-    first, second = columns.mean(axis=1), columns.transpose(0, 2, 1) @ columns / _PATHS
+    moments = Moments(columns.mean(axis=1), columns.transpose(0, 2, 1) @ columns / _PATHS)
     shares = np.full(count, 1 / count)
-    for _ in range(4):
-        weights = solve_weights(first, second, 1 / (shots * shares * risks[:, None]))
-        pull = np.sqrt(importance**2 @ weights**2)
-        shares = (pull + 0.01 * pull.sum()) / (pull.sum() * (1 + 0.01 * count))
-    spread = np.einsum("ti,tij,tj->t", weights, second, weights) - 1
-    return importance**2 @ (risks * spread + weights**2 @ (1 / (shots * shares))), shares
+    for _ in range(_ITERATIONS):
+        weights = solve_weights(moments, 1 / (shots * shares * terms.variances[:, None]))
+        deviations = np.sqrt(terms.importance**2 @ weights**2)
+        shares = (deviations + _LEAST_SHARE * deviations.sum()) / (deviations.sum() * (1 + _LEAST_SHARE * count))
+    spread = np.einsum("ti,tij,tj->t", weights, moments.second, weights) - 1
+    return _Allotment(terms.importance**2 @ (terms.variances * spread + weights**2 @ (1 / (shots * shares))), shares)
 
 
 def choose_patterns(
-    template: Template,
-    terms: tuple[list[Word], np.ndarray, np.ndarray],
-    angles: np.ndarray,
-    shots: float,
-    count: int | None,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Patterns for one group, the empty one first, and each one's share of the shots.
+    template: Template, terms: Terms, angles: np.ndarray, shots: float, count: int | None, rng: np.random.Generator
+) -> Patterns:
+    """Patterns for one group.
 
-    ``terms`` holds the words, their importance, and the variance at risk in each. Without a ``count``,
-    insertions are made only where they remove more of that variance than they add in shot noise.
+    Without a ``count``, insertions are made only where they remove more variance than they add in shot noise.
     """
-    words, importance, risks = terms
-    flips = np.zeros((count or MOST_PATTERNS, len(angles)), bool)
-    if count == 1 or (count is None and importance**2 @ risks * shots < 30 * importance @ importance):
-        return flips[:1], np.ones(1)
-    heaviest = [term for term in np.argsort(-(importance**2) * risks)[:_TERMS] if risks[term] * importance[term] > 0]
-    found = {t: sample for t in heaviest if (sample := _Sample(template, words[t], angles, rng)).found}
+    words, importance, variances = terms
+    flips = np.zeros((count or max(_COUNTS), len(angles)), bool)
+    if count == 1 or (count is None and importance**2 @ variances * shots < _WORTH_TRYING * importance @ importance):
+        return Patterns(flips[:1], np.ones(1))
+    heaviest = [t for t in np.argsort(-(importance**2) * variances)[:_TERMS] if variances[t] * importance[t] > 0]
+    found = {t: sample for t in heaviest if (sample := _sample(template, words[t], angles, rng))}
     if not found:
-        return flips[: count or 1], np.full(count or 1, 1 / (count or 1))
-    samples, importance, risks = list(found.values()), importance[list(found)], risks[list(found)]
+        return Patterns(flips[: count or 1], np.full(count or 1, 1 / (count or 1)))
+    samples = list(found.values())
+    terms = Terms(tuple(words[t] for t in found), importance[list(found)], variances[list(found)])
     used = np.zeros((len(template.probes), CODES), bool)
     used[:, 0] = True
     for pattern in flips[1:]:
-        pattern[:] = _next_pattern(template, samples, importance**2 * risks, used)
+        pattern[:] = _next_pattern(template, samples, terms.importance**2 * terms.variances, used)
         for sample in samples:
             sample.add(pattern)
-    options = [_allot(samples, size, importance, risks, shots) for size in ([count] if count else [1, 4, 8, 16])]
-    best = min(variance for variance, _ in options)
-    shares = next(shares for variance, shares in options if variance <= 1.15 * best)
-    return flips[: len(shares)], shares
+    options = [_share_shots(samples, size, terms, shots) for size in ([count] if count else _COUNTS)]
+    best = min(option.variance for option in options)
+    shares = next(option.shares for option in options if option.variance <= _FEWER_IS_BETTER * best)
+    return Patterns(flips[: len(shares)], shares)

@@ -5,29 +5,64 @@ assumes that a typical path keeps ``TYPICAL_DAMPING`` of its signal.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from .._paths import Cone, Graph, branches, census, cone_of, neighbourhoods, refine, trace
+from .._paths import Branches, Cone, Effort, Graph, Trial, branches, census, cone_of, neighbourhoods, refine, trace
 from .._template import Template, Word
 from .prior import SCALES, prior_of
 
-TYPICAL_DAMPING = 0.75
-_PILOT_VARIANCE = 1e-3
-_USUAL_SHOTS = 50_000
-_DRAWS = 24  # how many times a target and a power are picked to sample candidate paths for
+TYPICAL_DAMPING = 0.75  # that of the paper's 16-qubit circuit. It moves shots about, and biases nothing.
+_EXACT_VARIANCE = 1e-11  # stands for rounding in an exact reading, and keeps covariances invertible
+_PILOT_VARIANCE = 1e-3  # planning needs a term's size to a few hundredths
+# Above this variance a pilot sum's sign is unreliable, so calibration aims at the typical path instead.
+_SIGNED_VARIANCE = 0.05
+_UNKNOWN_VARIANCE = 0.25  # of a value about which nothing is known but that it lies within 1
+# Paths that cancel in the target may not cancel once each has its own error. So even a term that is summed well
+# aims calibration at the typical path too, with this share of the size that its paths would have with random signs.
+_CANCELLED_SHARE = 0.3
+_LEAST_SIZE = 0.05  # lets a target whose value is near zero offer some candidates too
+_USUAL_SHOTS = 50_000  # the calibration's part of a common budget
+_PACKING_GAIN = 4  # packing by information leaves several times less variance than even shots on all candidates
+_DRAWS = 24  # the most pairs of a target and a power to sample candidates for; each costs a pass over a graph
 _POWERS = (2.0, 1.0, 0.4)  # of |weight|; the low ones reach rare paths that still inform the fit
 
 
 def reading_variance(shots: np.ndarray | int) -> np.ndarray:
     """The expected variance of ``log(damping)`` as read from one Clifford circuit. No shots means exact."""
-    return np.where(shots, (TYPICAL_DAMPING**-2 - 1) / np.maximum(shots, 1), 1e-11)
+    return np.where(shots, (TYPICAL_DAMPING**-2 - 1) / np.maximum(shots, 1), _EXACT_VARIANCE)
+
+
+class Known(NamedTuple):
+    """The quarter turns and shots of the Clifford circuits that have already measured a term."""
+
+    turns: np.ndarray
+    shots: np.ndarray
+
+
+class Request(NamedTuple):
+    """One term to survey.
+
+    Attributes:
+        angles, importance: of each target.
+        candidates: the most paths to offer for calibration.
+        effort: what step 6 may spend on one graph.
+    """
+
+    word: Word
+    angles: np.ndarray
+    importance: np.ndarray
+    known: Known
+    candidates: int
+    effort: Effort
+    rng: np.random.Generator
 
 
 @dataclass(frozen=True)
-class Pool:
-    """Candidate paths, and what a reading of each would teach, given the readings already kept.
+class Candidates:
+    """Paths that a Clifford circuit could measure, and what each would teach, given the readings already kept.
 
     Attributes:
         slots: the term's light cone.
@@ -50,123 +85,126 @@ class Survey:
     Attributes:
         live: whether the term needs the device: it is wanted, and may have a path.
         size: a guess at the magnitude of its value.
-        risk: the variance that path sampling would leave, were the device no help at all.
-        need: the variance that one shot of calibration would leave, times the squared importance.
-        doubt: the variance that the kept readings leave, times the squared importance.
+        sampling_variance: what path sampling would leave, were the device no help at all.
+        one_shot_variance: what one shot of calibration would leave, times the squared importance.
+        calibration_variance: what the kept readings leave, times the squared importance.
     """
 
     live: np.ndarray
     size: np.ndarray
-    risk: np.ndarray
-    need: np.ndarray
-    doubt: np.ndarray
-    pool: Pool | None = None
+    sampling_variance: np.ndarray
+    one_shot_variance: np.ndarray
+    calibration_variance: np.ndarray
+    candidates: Candidates | None = None
 
 
-def _pilot(cone: Cone, cos: np.ndarray, sin: np.ndarray, rng: np.random.Generator) -> tuple[Graph, tuple]:
-    def judge(graph: Graph) -> tuple[float, tuple]:
+class _Pilot(NamedTuple):
+    """A first, narrow sum for each row: its value, its variance, and its derivative by each noise rate."""
+
+    value: np.ndarray
+    variance: np.ndarray
+    exposure: np.ndarray
+
+
+class _Source(NamedTuple):
+    """A census to draw paths from, and one target's weights on it."""
+
+    graph: Graph
+    weights: Branches
+
+
+class _Forecast(NamedTuple):
+    """The candidates, and the variances of ``Survey`` for each linear function of the rates that was asked about."""
+
+    candidates: Candidates
+    one_shot_variance: np.ndarray
+    calibration_variance: np.ndarray
+
+
+def _pilot(cone: Cone, weights: Branches, effort: Effort, rng: np.random.Generator) -> Trial[_Pilot]:
+    def assess(graph: Graph) -> Trial[_Pilot]:
         parts = []
-        for rows in graph.chunks(len(cos)):
-            flows = graph.flows(cos[rows], sin[rows])
+        for rows in graph.chunks(len(weights.cos)):
+            flows = graph.flows(weights.rows(rows))
             parts.append((flows[1], graph.variance(flows), graph.exposure(flows)))
-        value, variance, exposure = (np.concatenate(part) for part in zip(*parts))
-        return variance.max() / _PILOT_VARIANCE, (value, variance, exposure)
+        pilot = _Pilot(*(np.concatenate(part) for part in zip(*parts)))
+        return Trial(graph, pilot.variance.max() / _PILOT_VARIANCE, pilot)
 
-    return refine(cone, (cos, sin), judge, 0, rng)
-
-
-def typical_exposure(graph: Graph, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
-    """For each row, the mean count of each noise feature over paths, given the odds of each branch."""
-    parts = []
-    for rows in graph.chunks(len(cos)):
-        flows = graph.flows(cos[rows], sin[rows], signed=False)
-        parts.append(graph.exposure(flows / np.maximum(flows[1], 1e-300)))
-    return np.concatenate(parts)
+    return refine(cone, weights, assess, effort._replace(nodes=0), rng)
 
 
-def _candidates(sources: list[tuple], odds: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+def _draw_paths(sources: list[_Source], odds: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Up to ``size`` distinct paths, from sources picked evenly along their odds."""
     draws = min(_DRAWS, len(_POWERS) * len(sources))
     picks = np.searchsorted(np.cumsum(odds) / odds.sum(), (np.arange(draws) + rng.random()) / draws)
-    paths = []
+    each, paths = -(-2 * size // draws), []  # twice as many as wanted, since some come up again
     for draw, pick in enumerate(picks.clip(max=len(sources) - 1)):
-        graph, cos, sin = sources[pick]
-        cos, sin = np.abs([cos, sin]) ** _POWERS[draw % len(_POWERS)]
-        paths.append(graph.sample(cos / (cos + sin), sin / (cos + sin), -(-2 * size // draws), rng))
+        graph, weights = sources[pick]
+        cos, sin = np.abs(weights) ** _POWERS[draw % len(_POWERS)]
+        paths.append(graph.sample(Branches(cos / (cos + sin), sin / (cos + sin)), each, rng))
     distinct = {path.tobytes(): path for path in rng.permutation(np.concatenate(paths))}
     return np.array(list(distinct.values())[:size])
 
 
-def _teachings(cone: Cone, template: Template, turns: np.ndarray, goals: np.ndarray, kept: tuple) -> tuple:
-    """Gaussian conditioning under the prior: the pool, and each goal's need and doubt."""
+def _forecast(cone: Cone, template: Template, turns: np.ndarray, goals: np.ndarray, known: Known) -> _Forecast:
+    """Condition the prior on the known readings. Each row of ``goals`` is a linear function of the rates."""
     prior = prior_of(template).restricted(cone.features)
-    traces, known = trace(cone, turns), trace(cone, kept[0][:, cone.slots])
-    useful = known.values != 0
+    traces, measured = trace(cone, turns), trace(cone, known.turns[:, cone.slots])
+    useful = measured.values != 0
     counts = traces.counts(cone).toarray()
     rate = -np.log(TYPICAL_DAMPING) / max((counts @ prior.nominal).mean(), 1.0)
-    stacked = np.vstack([counts, goals, known.counts(cone).toarray()[useful]])
+    stacked = np.vstack([counts, goals, measured.counts(cone).toarray()[useful]])
     latent = (prior.loadings.T @ stacked.T).T * (rate * SCALES[prior.families])
     paths, aims, old = np.split(latent, [len(counts), len(counts) + len(goals)])
     covariance, cross, left = paths @ paths.T, paths @ aims.T, (aims**2).sum(axis=1)
-    # Shots spread evenly over the pool would leave this much; packing by information does several times better.
     even = np.linalg.solve(covariance + reading_variance(_USUAL_SHOTS // len(paths)) * np.eye(len(paths)), cross)
-    need = (even**2).sum(axis=0) * reading_variance(1) * max(len(paths) / 4, 1)
+    one_shot = (even**2).sum(axis=0) * reading_variance(1) * max(len(paths) / _PACKING_GAIN, 1)
     if len(old):
-        root = scipy.linalg.cholesky(old @ old.T + np.diag(reading_variance(kept[1][useful])), lower=True)
+        root = scipy.linalg.cholesky(old @ old.T + np.diag(reading_variance(known.shots[useful])), lower=True)
         a, b = (scipy.linalg.solve_triangular(root, old @ other.T, lower=True) for other in (paths, aims))
         covariance, cross, left = covariance - a.T @ a, cross - a.T @ b, left - (b**2).sum(axis=0)
     if cross.shape[1] > len(cross):
         cross = scipy.linalg.qr(cross.T, mode="economic")[1].T
-    return Pool(cone.slots, turns, traces.met, covariance, cross), need, left.clip(min=0)
+    return _Forecast(Candidates(cone.slots, turns, traces.met, covariance, cross), one_shot, left.clip(min=0))
 
 
-def survey(
-    template: Template,
-    word: Word,
-    targets: tuple[np.ndarray, np.ndarray],
-    kept: tuple[np.ndarray, np.ndarray],
-    limits: tuple[int, int],
-    rng: np.random.Generator,
-) -> Survey:
-    """Survey a term.
-
-    Args:
-        targets: their angles, and the term's importance in each.
-        kept: the quarter turns and shots of the Clifford circuits that have already measured the term.
-        limits: the size of the pool, and the nodes that step 6 may spend on one graph.
-    """
-    cone, importance = cone_of(template, word), targets[1]
+def survey(template: Template, request: Request) -> Survey:
+    """Find a term's paths, and forecast what calibration can do for it."""
+    cone, importance, rng = cone_of(template, request.word), request.importance, request.rng
     live = np.zeros(len(importance), bool)
-    size, risk, need, doubt = np.zeros((4, len(importance)))
+    size, sampling, one_shot, left = np.zeros((4, len(importance)))
     wanted = np.flatnonzero(importance)
     if cone.constant is not None or not len(wanted):
-        return Survey(live, size, risk, need, doubt)
-    cosines, sines = branches(targets[0][np.ix_(wanted, cone.slots)])
+        return Survey(live, size, sampling, one_shot, left)
+    all_weights = branches(request.angles[np.ix_(wanted, cone.slots)])
     sources, goals, owners = [], [], []
-    for near in neighbourhoods(cone, cosines, sines):
-        cos, sin, rows = cosines[near], sines[near], wanted[near]
-        graph = census(cone, cos**2, sin**2, rng)
-        mass = graph.totals(cos**2, sin**2, signed=False)
+    for near in neighbourhoods(cone, all_weights):
+        weights, rows = all_weights.rows(near), wanted[near]
+        graph = census(cone, weights.squared(), rng)
+        mass = graph.totals(weights.squared(), signed=False)
         found = mass > 0
         live[rows] = found | (not graph.complete)
         if not found.any():
             continue
-        cos, sin, rows, mass = cos[found], sin[found], rows[found], mass[found]
-        pilot, (value, variance, exposure) = _pilot(cone, cos, sin, rng)
-        size[rows] = np.sqrt(np.nan_to_num(value).clip(-1, 1) ** 2 + np.minimum(variance, 0.25)).clip(max=1)
-        risk[rows] = np.minimum(variance * min(1.0, pilot.effort / limits[1]), 0.25)
-        resolved = variance < 0.05
-        backstop = np.where(resolved, 0.3 * np.sqrt(np.minimum(mass, 1)), size[rows])
-        signed = np.where(resolved[:, None], exposure, 0.0)
-        for goal in (signed, typical_exposure(graph, cos**2, sin**2) * backstop[:, None]):
+        weights, rows, mass = weights.rows(found), rows[found], mass[found]
+        trial = _pilot(cone, weights, request.effort, rng)
+        pilot = trial.sums
+        squares = np.nan_to_num(pilot.value).clip(-1, 1) ** 2 + np.minimum(pilot.variance, _UNKNOWN_VARIANCE)
+        size[rows] = np.sqrt(squares).clip(max=1)
+        narrowing = min(1.0, trial.graph.effort / request.effort.nodes)
+        sampling[rows] = np.minimum(pilot.variance * narrowing, _UNKNOWN_VARIANCE)
+        signed = pilot.variance < _SIGNED_VARIANCE
+        typical = np.where(signed, _CANCELLED_SHARE * np.sqrt(np.minimum(mass, 1)), size[rows])
+        by_sum = np.where(signed[:, None], pilot.exposure, 0.0)
+        for goal in (by_sum, graph.mean_exposure(weights.squared()) * typical[:, None]):
             goals.append(goal * importance[rows, None])
             owners.append(rows)
-        sources += [(graph, c, s) for c, s in zip(cos, sin)]
+        sources += [_Source(graph, weights.rows(row)) for row in range(len(rows))]
     if not sources:
-        return Survey(live, size, risk, need, doubt)
+        return Survey(live, size, sampling, one_shot, left)
     rows = np.concatenate(owners[::2])
-    turns = _candidates(sources, importance[rows] * (size[rows] + 0.05), limits[0], rng)
-    pool, needs, left = _teachings(cone, template, turns, np.concatenate(goals), kept)
-    np.add.at(need, np.concatenate(owners), needs)
-    np.add.at(doubt, np.concatenate(owners), left)
-    return Survey(live, size, risk, need, doubt, pool)
+    turns = _draw_paths(sources, importance[rows] * (size[rows] + _LEAST_SIZE), request.candidates, rng)
+    forecast = _forecast(cone, template, turns, np.concatenate(goals), request.known)
+    np.add.at(one_shot, np.concatenate(owners), forecast.one_shot_variance)
+    np.add.at(left, np.concatenate(owners), forecast.calibration_variance)
+    return Survey(live, size, sampling, one_shot, left, forecast.candidates)

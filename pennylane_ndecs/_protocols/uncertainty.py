@@ -1,24 +1,44 @@
 """Step 7: the error bar of each output of one target."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from .._paths import cone_of
+from .._paths import TINY, Sum, cone_of
 from . import diagnostics
+from .binomial import UNSEEN_FLIPS
 from .calibration import Calibration
-from .estimates import Estimates, Tallies
-from .experiment import Experiment, Verdict
+from .diagnostics import KNOWN
+from .estimates import Estimates, Sensitivity
+from .experiment import Experiment, Summary
+from .schedule import RowKey
+from .tallies import Tallies, Tally
 
-_MANY = 1e6  # degrees of freedom of a variance that is known rather than measured
+# Targets and Cliffords are spread evenly over the run, so a steady drift cancels. This share of it is counted for
+# drift that is not steady: it is the standard deviation of a uniform draw over the change.
+_DRIFT_SHARE = 0.3
+_SPAN_DEVIATIONS = 1.95  # just under the normal's 1.96, so that a lost term's interval spans all it could be
+# The signal counts as decayed when lost terms make up this share of the variance, or when calibration alone
+# leaves an error of this share of the output's range.
+_DECAYED_SHARE = 0.25
+# The remainder earns a warning when it is most of the variance, and more than an error of 0.3% of the range.
+_UNRESOLVED_SHARE, _UNRESOLVED_VARIANCE = 0.5, 1e-5
+_WILD_SUM = 2  # a sampled sum beyond this is noise, and is cut off so that a variance does not square it
 
 
 @dataclass(frozen=True)
 class Variances:
-    """The sources of each output's variance. ``shots`` is keyed by group and pattern."""
+    """The sources of each output's variance, and the degrees of freedom of their total.
 
-    shots: dict[tuple[int, int], np.ndarray]
+    Attributes:
+        shots: from the target's own readings.
+        calibration: from the fitted rates.
+        unresolved, unexplained, lost: from the terms' arrays of those names in ``Estimates``.
+    """
+
+    shots: dict[RowKey, np.ndarray]
     calibration: np.ndarray
     unresolved: np.ndarray
     unexplained: np.ndarray
@@ -35,102 +55,117 @@ class Variances:
         return self.sampled + self.unresolved + self.unexplained
 
 
-def _shot_variances(scaled: list[np.ndarray], tallies: list, twirled: bool) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Variance and degrees of freedom for each pattern of one group. ``scaled`` is slope times ``c``.
+class ShotVariance(NamedTuple):
+    """For each output, a variance and its degrees of freedom."""
 
-    Copies of a circuit show the variance of a sum of terms directly, whatever their covariance.
+    variance: np.ndarray
+    freedom: np.ndarray
+
+
+def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool) -> list[ShotVariance]:
+    """The shot noise of each pattern of one group. ``scaled`` holds each output's derivative by each reading.
+
+    Replicates show the variance of a sum of terms directly, whatever their covariance. A pattern that has none
+    takes the ratio to independent terms that the last replicated one showed.
     """
-    results, inflation, freedom = [], np.ones(1), np.full(len(scaled[0]), _MANY)
+    results, inflation, freedom = [], np.ones(1), np.full(len(scaled[0]), KNOWN)
     for weights, tally in zip(scaled, tallies):
-        variance = weights**2 @ tally.variance
+        independent = weights**2 @ tally.variance
         if len(tally.means) > 1:
             deviations = (np.array(tally.means) - tally.mean) @ weights.T
-            floor = (weights**2).sum(axis=1) * 2 / sum(tally.shots) ** 2 if sum(tally.shots) else 0.0
+            floor = (weights**2).sum(axis=1) * UNSEEN_FLIPS / sum(tally.shots) ** 2 if sum(tally.shots) else 0.0
             seen = np.maximum(tally.shares @ deviations**2 / (len(tally.means) - 1), floor)
             measured = (np.count_nonzero(weights, axis=1) > 1) | twirled
-            inflation = np.where(measured, seen / np.maximum(variance, 1e-300), 1.0)
-            freedom = np.where(measured, len(tally.means) - 1, _MANY)
-            results.append((np.where(measured, seen, variance), freedom))
+            inflation = np.where(measured, seen / np.maximum(independent, TINY), 1.0)
+            freedom = np.where(measured, len(tally.means) - 1, KNOWN)
+            results.append(ShotVariance(np.where(measured, seen, independent), freedom))
         else:
-            results.append((variance * inflation, freedom))
+            results.append(ShotVariance(independent * inflation, freedom))
     return results
 
 
-def _calibration_variance(
-    experiment: Experiment, calibration: Calibration, slopes: scipy.sparse.csc_array, details: dict
+def calibration_variance(
+    experiment: Experiment, calibration: Calibration, slopes: scipy.sparse.csc_array, terms: dict[int, Sensitivity]
 ) -> np.ndarray:
-    """The posterior variance, raised where the terms of a Clifford circuit erred together."""
+    """The posterior variance, with its shot noise raised where the terms of a Clifford circuit erred together."""
     variance, shot_part, expected = np.zeros((3, slopes.shape[0]))
-    pulls = np.zeros((len(calibration.cliffords), slopes.shape[0]))
-    for terms, fit in calibration.blocks or ():
-        part = slopes[:, terms]
+    by_circuit = np.zeros((len(calibration.cliffords), slopes.shape[0]))
+    for block, fit in calibration.blocks or ():
+        part = slopes[:, block]
         outputs = np.unique(part.indices)
-        by_rate, gains = np.zeros((len(terms), len(fit.features))), np.zeros(len(terms))
-        for local, term in enumerate(terms):
-            if term in details:
+        by_rate, by_offset = np.zeros((len(block), len(fit.features))), np.zeros(len(block))
+        for local, term in enumerate(block):
+            if term in terms:
                 features = cone_of(experiment.template, experiment.words[term]).features
-                weights, by_rate[local, np.searchsorted(fit.features, features)] = details[term]
-                gains[local] = -weights.sum()
+                by_rate[local, np.searchsorted(fit.features, features)] = terms[term].by_rate
+                by_offset[local] = -terms[term].by_reading.sum()
         dense = part.tocsr()[outputs].toarray()
-        parts = fit.propagate(dense @ by_rate, dense * gains, len(pulls))
-        for total, addition in zip((variance, shot_part, pulls, expected), parts):
-            total[..., outputs] += addition
-    return variance + shot_part * ((pulls**2).sum(axis=0) / np.maximum(expected, 1e-300) - 1).clip(min=0)
+        posterior = fit.propagate(dense @ by_rate, dense * by_offset, len(by_circuit))
+        variance[outputs] += posterior.variance
+        shot_part[outputs] += posterior.shot_part
+        by_circuit[:, outputs] += posterior.by_circuit
+        expected[outputs] += posterior.if_independent
+    return variance + shot_part * ((by_circuit**2).sum(axis=0) / np.maximum(expected, TINY) - 1).clip(min=0)
+
+
+def _drift_errors(calibration: Calibration, n_terms: int) -> np.ndarray:
+    """Each term's relative error from drift during the run."""
+    errors = np.zeros(n_terms)
+    for terms, fit in calibration.blocks or ():
+        if fit.drift:
+            errors[terms] = _DRIFT_SHARE * abs(fit.drift * np.log(fit.damping[fit.data.ideal != 0]).mean())
+    return errors
 
 
 def variances_of(
     experiment: Experiment, calibration: Calibration, estimates: Estimates, tallies: Tallies, target: int, twirled: bool
 ) -> Variances:
-    slopes = experiment.forms[target].slopes(estimates.values[target])
-    lost = estimates.lost[target]
-    details = {}
-    for term, (rows, result) in estimates.terms.items():
-        at = np.searchsorted(rows, target)
-        if at < len(rows) and rows[at] == target and not lost[term]:
-            details[term] = (result.weights[at], result.by_rate[at])
+    """Carry each source of error to one target's outputs. Degrees of freedom combine as Satterthwaite's."""
+    values, lost, sensitivities = estimates.values[target], estimates.lost[target], estimates.sensitivities[target]
+    slopes = experiment.forms[target].slopes(values)
     shots, inverse_freedom = {}, np.zeros(slopes.shape[0])
     for group, terms in enumerate(experiment.groups):
-        if corrected := [place for place, term in enumerate(terms) if term in details]:
-            weights = np.zeros((len(details[terms[corrected[0]]][0]), len(terms)))
-            weights[:, corrected] = np.transpose([details[terms[place]][0] for place in corrected])
+        if corrected := [place for place, term in enumerate(terms) if term in sensitivities]:
+            weights = np.zeros((len(sensitivities[terms[corrected[0]]].by_reading), len(terms)))
+            weights[:, corrected] = np.transpose([sensitivities[terms[place]].by_reading for place in corrected])
             dense = slopes[:, terms].toarray()
-            own = [tallies[target, group, pattern] for pattern in range(len(weights))]
-            parts = _shot_variances([dense * row for row in weights], own, twirled)
-            shots.update({(group, pattern): variance for pattern, (variance, _) in enumerate(parts)})
-            inverse_freedom += sum(variance for variance, _ in parts) ** 2 / parts[0][1]
-    squares = slopes.power(2)
-    # Readings are spread evenly over the run, so only a part of a drift's effect survives.
-    drift = np.zeros(len(lost))
-    for terms, fit in calibration.blocks or ():
-        drift[terms] = 0.3 * abs(fit.drift * np.log(fit.damping[fit.data.ideal != 0]).mean()) if fit.drift else 0.0
-    sources = (
-        _calibration_variance(experiment, calibration, slopes, details),
-        # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
-        (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2,
-        squares @ (estimates.unexplained[target] * ~lost) + (slopes @ (drift * estimates.values[target])) ** 2,
-        (abs(slopes) @ (lost * (1 + np.abs(estimates.values[target])) / 1.95)) ** 2,
-    )
-    total = sum(shots.values()) + sum(sources)
-    freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, 1e-300), _MANY)
-    return Variances(shots, *sources, freedom.clip(1, _MANY))
+            keys = [RowKey(target, group, pattern) for pattern in range(len(weights))]
+            parts = shot_variances([dense * row for row in weights], [tallies[key] for key in keys], twirled)
+            shots.update({key: part.variance for key, part in zip(keys, parts)})
+            inverse_freedom += sum(part.variance for part in parts) ** 2 / parts[0].freedom
+    drift = slopes @ (_drift_errors(calibration, len(values)) * values)
+    by_calibration = calibration_variance(experiment, calibration, slopes, sensitivities)
+    # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
+    unresolved = (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2
+    unexplained = slopes.power(2) @ (estimates.unexplained[target] * ~lost) + drift**2
+    by_lost = (abs(slopes) @ (lost * (1 + np.abs(values)) / _SPAN_DEVIATIONS)) ** 2
+    total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost)
+    freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
+    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, freedom.clip(1, KNOWN))
 
 
-def verdict_of(
+def summary_of(
     experiment: Experiment, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
-) -> Verdict:
+) -> Summary:
+    """One target's outputs with their intervals and warnings. ``general`` are warnings that concern them all."""
     forms, values = experiment.forms[target], estimates.values[target]
     value, slopes, total = forms(values), forms.slopes(values), variances.total
-    classical = (
-        forms(estimates.ideal[target].clip(-2, 2)),
-        slopes.power(2) @ estimates.ideal_variance[target],
-    )
-    low, high, apart = diagnostics.interval(value, total, variances.freedom, classical)
+    ideal = forms(estimates.ideal[target].clip(-_WILD_SUM, _WILD_SUM))
+    classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
+    interval = diagnostics.interval(value, total, variances.freedom, classical)
     ranges = abs(slopes).sum(axis=1)
     flags = {
-        diagnostics.DECAYED: (variances.lost > 0.25 * total) | (variances.calibration > (0.25 * ranges) ** 2),
-        diagnostics.UNRESOLVED: (variances.unresolved > 0.5 * total) & (variances.unresolved > 1e-5),
-        diagnostics.DISAGREES: apart,
+        diagnostics.DECAYED: (variances.lost > _DECAYED_SHARE * total)
+        | (variances.calibration > (_DECAYED_SHARE * ranges) ** 2),
+        diagnostics.UNRESOLVED: variances.unresolved > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE),
+        diagnostics.DISAGREES: interval.stretched,
     }
-    warnings = [general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))]
-    correction = value - forms(values - estimates.remainder[target])
-    return Verdict(value, np.sqrt(total), low, high, forms(estimates.raw[target]), correction, warnings)
+    return Summary(
+        value=value,
+        std_error=np.sqrt(total),
+        low=interval.low,
+        high=interval.high,
+        raw=forms(estimates.raw[target]),
+        correction=value - forms(values - estimates.remainder[target]),
+        warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
+    )

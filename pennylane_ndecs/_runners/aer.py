@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 from qiskit_aer import AerSimulator
 
-from .._template import Layout, basis_of, parities
+from .._template import Layout, Word, basis_of, parities
 from .base import Circuit, Ledger
 from .qiskit_base import QiskitRunner
 
@@ -43,7 +43,7 @@ class AerRunner(QiskitRunner):
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         self.track_batch(len(circuits))
         options = {key: value for key, value in self.run_options.items() if hasattr(self.backend.options, key)}
-        jobs: dict[tuple, list[int]] = {}
+        jobs: dict[tuple[Layout, tuple[Word, ...], int, int], list[int]] = {}
         for index, circuit in enumerate(circuits):
             alone = ledger.durable or self._method(circuit.layout) != "density_matrix"
             jobs.setdefault((circuit.layout, circuit.words, circuit.shots, index if alone else -1), []).append(index)

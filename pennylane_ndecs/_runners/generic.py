@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .._template import QUARTER, Gate, Layout, Word
+from .._template import QUARTER, Gate, Labels, Layout, Word
 from .base import Circuit, Compiled, Ledger, Runner, with_retries
 
 _UPDATES = 20  # of the progress bar, for one run
 
 
-def _operation(gate: Gate, labels: tuple, angle: float) -> Any:
+def _operation(gate: Gate, labels: Labels, angle: float) -> Any:
     wires = [labels[wire] for wire in gate.wires]
     if gate.name == "PauliRot":
         return qml.PauliRot(angle, gate.axis, wires=wires)
@@ -28,15 +28,15 @@ def _operation(gate: Gate, labels: tuple, angle: float) -> Any:
 
 def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
     """A tape for each circuit. Tapes share the operators that they have in common, which is nearly all."""
-    made: dict[tuple, dict[tuple[Gate, float], Any]] = {}
+    made: dict[Labels, dict[tuple[Gate, float], Any]] = {}
 
-    def operation(gate: Gate, labels: tuple, known: dict, angle: float) -> Any:
+    def operation(gate: Gate, labels: Labels, known: dict[tuple[Gate, float], Any], angle: float) -> Any:
         if (gate, angle) not in known:
             known[gate, angle] = _operation(gate, labels, angle)
         return known[gate, angle]
 
     @functools.cache
-    def skeleton(layout: Layout) -> tuple[list, list[int]]:
+    def skeleton(layout: Layout) -> tuple[list[Any], list[int]]:
         known = made.setdefault(layout.labels, {})
         fixed = [
             None if g.is_slot else operation(g, layout.labels, known, (g.turns or 0) * QUARTER) for g in layout.gates
@@ -44,7 +44,7 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
         return fixed, [place for place, gate in enumerate(layout.gates) if gate.is_slot]
 
     @functools.cache
-    def measurements(labels: tuple, words: tuple[Word, ...]) -> list:
+    def measurements(labels: Labels, words: tuple[Word, ...]) -> list[Any]:
         factors = [[getattr(qml, letter)([labels[wire]]) for wire, letter in word] for word in words]
         return [qml.expval(qml.prod(*word) if len(word) > 1 else word[0]) for word in factors]
 

@@ -17,7 +17,7 @@ _HEADER = (json.dumps({"format": FORMAT, "version": VERSION}) + "\n").encode()
 class Journal:
     """Readings by circuit key, the circuit keys of each job, and values to recall when a run is replayed."""
 
-    def __init__(self, path: str | os.PathLike) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self.readings: dict[str, np.ndarray] = {}
         self.jobs: dict[str, list[str]] = {}

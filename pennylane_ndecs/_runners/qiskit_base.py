@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
 
 from .._template import Layout, Word
+from .._upstream import qiskit_options
 from .base import Circuit, Compiled, Runner
 from .transpiling import device_circuit, logical_circuit, read_transpiled
 
@@ -40,10 +41,7 @@ class QiskitRunner(Runner):
     def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
         super().__init__(device, twirls)
         self.inner, self.backend = inner, inner.backend
-        legacy = hasattr(inner, "transpile_args")
-        self._transpile_options = dict(inner.transpile_args if legacy else inner._transpile_args)
-        given = inner.run_args if legacy else inner._kwargs
-        self.run_options = {key: value for key, value in given.items() if key not in self._transpile_options}
+        self._transpile_options, self.run_options = qiskit_options(inner)
         self._scheduling = self._transpile_options.pop("scheduling_method", None)
         self.compile = functools.lru_cache(maxsize=32)(self.compile)  # type: ignore[method-assign]
         self.build = functools.lru_cache(maxsize=64)(self.build)  # type: ignore[method-assign]

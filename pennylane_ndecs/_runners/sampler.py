@@ -11,7 +11,7 @@ from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import exceptions
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
-from .._template import basis_of, parities
+from .._template import Word, basis_of, parities
 from .base import ATTEMPTS, Circuit, Ledger, with_retries
 from .qiskit_base import QiskitRunner
 
@@ -78,7 +78,7 @@ class SamplerRunner(QiskitRunner):
         A PUB has one number of shots, so Cliffords and targets cannot be interleaved within one. Instead
         the later half of the circuits follows the earlier half with its PUBs in reverse order.
         """
-        halves: tuple[dict, dict] = ({}, {})
+        halves: list[dict[tuple[int, str, tuple[Word, ...]], list[int]]] = [{}, {}]
         for place, index in enumerate(indices):
             layout, _, words, shots = circuits[index]
             halves[2 * place >= len(indices)].setdefault((shots, layout.digest, words), []).append(index)

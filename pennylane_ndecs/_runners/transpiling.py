@@ -44,7 +44,7 @@ _STANDARD = get_standard_gate_name_mapping()
 _TO_Z = {"X": "Hadamard", "Y": "SX"}
 
 
-def _append(circuit: QuantumCircuit, gates: Iterable[Gate], qubits: Any, angles: Iterable) -> None:
+def _append(circuit: QuantumCircuit, gates: Iterable[Gate], qubits: Any, angles: Iterable[Any]) -> None:
     slots = iter(angles)
     for gate in (g for whole in gates for g in ([whole] if whole.name in _TO_QISKIT else as_ladder(whole))):
         parameters = [next(slots) if gate.turns is None else gate.turns * QUARTER] if gate.axis else []

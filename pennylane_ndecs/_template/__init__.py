@@ -1,9 +1,10 @@
 """A circuit's layout: fixed Cliffords, rotations and noise sites, as gates and as packed bits."""
 
-from .frame import READOUT, Site, Template, template_of
-from .gates import CLIFFORDS, QUARTER, ROTATIONS, Gate, Layout, as_ladder, pin, quarter_turns
+from .gates import CLIFFORDS, QUARTER, ROTATIONS, Gate, Labels, Layout, as_ladder, pin, quarter_turns
+from .memo import Memo
 from .plan import Plan, Readings, Row
 from .stabilizer import StimProgram, ideal_values, tableau_of
+from .template import READOUT, Site, Template, template_of
 from .words import Word, basis_of, group_words, multiply, parities
 
 __all__ = [
@@ -12,7 +13,9 @@ __all__ = [
     "READOUT",
     "ROTATIONS",
     "Gate",
+    "Labels",
     "Layout",
+    "Memo",
     "Plan",
     "Readings",
     "Row",

@@ -4,13 +4,16 @@ import functools
 import hashlib
 import itertools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+Labels = tuple[Any, ...]  # the names of wires on a device: anything hashable, and numbers on Qiskit
 
 QUARTER = np.pi / 2
 # Wide enough for a quarter turn held in float32, narrow enough to move no value by 1e-6.
 _QUARTER_TOLERANCE = 5e-7
+_MOST_TURNS = 1e6  # beyond it, rounding in the angle itself nears that tolerance
 
 # Each Clifford gate as stim text, with a field for each of its wires.
 CLIFFORDS = {
@@ -68,7 +71,7 @@ class Layout:
     Gates name wires by position in ``labels``, the wires' names on the device.
     """
 
-    labels: tuple
+    labels: Labels
     gates: tuple[Gate, ...]
 
     @functools.cached_property
@@ -87,7 +90,7 @@ class Layout:
 def quarter_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nearest whole number of quarter turns, and whether each angle is that."""
     turns = np.rint(angles / QUARTER)
-    exact = (np.abs(angles - turns * QUARTER) < _QUARTER_TOLERANCE) & (np.abs(turns) < 1e6)
+    exact = (np.abs(angles - turns * QUARTER) < _QUARTER_TOLERANCE) & (np.abs(turns) < _MOST_TURNS)
     return np.where(exact, turns, 0).astype(np.int64), exact
 
 

@@ -1,6 +1,6 @@
 """A layout with its Clifford gates moved to the front, as packed bits.
 
-A Pauli string is a row of 64-bit words: its X part, then its Z part. In this frame a path changes only
+A Pauli string is a row of 64-bit words: its X part, then its Z part. In this picture a path changes only
 at slots, and what it looks like on the wires of a noise site is read off by commutation with probes.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 import stim
 
 from .gates import Gate, Layout
+from .memo import Memo
 from .stabilizer import pauli_string, tableau_of
 from .words import Word
 
@@ -48,14 +49,14 @@ class Template:
             on the first wire, and four times that on the second.
         site_slots: how many slots precede each site.
         site_classes: each site's index in ``classes``, the distinct (kind, wires) pairs.
-        memo: room for what other modules derive from the template. It is not sent to workers.
+        memo: what other modules derive from the template. It is not sent to workers.
     """
 
     def __init__(self, layout: Layout, sites: Sequence[Site] | None = None) -> None:
         self.layout = layout
         self.n_wires = len(layout.labels)
         self.width = max(1, -(-self.n_wires // 64))
-        self.memo: dict[Any, Any] = {}
+        self.memo = Memo()
         sites = list(_gate_sites(layout)) if sites is None else sites
         index_of: dict[tuple[str, tuple[int, ...]], int] = {}
         self.site_classes = np.array([index_of.setdefault(s[1:], len(index_of)) for s in sites], np.int64)
@@ -106,7 +107,7 @@ class Template:
         return bits, int(string.sign.real)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "memo": {}}
+        return {**self.__dict__, "memo": Memo()}
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,0 +1,43 @@
+"""Every use of another library's private names. When a new release of one breaks the package, look here first.
+
+Each stands in for a public way that PennyLane 0.45 or pennylane-qiskit 0.45 lacks.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pennylane as qml
+from pennylane.workflow.qnode import _to_qfunc_output_type
+
+
+class QiskitOptions(NamedTuple):
+    """The keyword arguments that a Qiskit device was given, for the transpiler and for the run."""
+
+    transpile: dict[str, Any]
+    run: dict[str, Any]
+
+
+def nested_as_returned(qnode: Any, result: Any, partitioned_shots: bool) -> Any:
+    """A tape's result in the containers that the quantum function returned when it last ran."""
+    return _to_qfunc_output_type(result, qnode._qfunc_output, partitioned_shots)
+
+
+def replace_transforms(qnode: Any, transforms: Sequence[Any]) -> None:
+    qnode._compile_pipeline = qml.CompilePipeline(*transforms)
+
+
+def clear_shots(qnode: Any) -> None:
+    qnode._set_shots(None)
+
+
+def short_name(measurement: Any) -> str | None:
+    """The name of the function that makes a measurement, for most of them."""
+    return getattr(measurement, "_shortname", None)
+
+
+def qiskit_options(device: Any) -> QiskitOptions:
+    """Those of a legacy device are public, and those of ``qiskit.remote`` are not."""
+    legacy = hasattr(device, "transpile_args")
+    transpile = dict(device.transpile_args if legacy else device._transpile_args)
+    given = device.run_args if legacy else device._kwargs
+    return QiskitOptions(transpile, {key: value for key, value in given.items() if key not in transpile})

@@ -1,0 +1,119 @@
+"""``make mutations``: put each deliberate fault into a temporary copy, and check that the suite notices it."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Fault(NamedTuple):
+    """``right`` becomes ``wrong`` in a file of the package, and the ``tests`` must then fail."""
+
+    name: str
+    file: str
+    right: str
+    wrong: str
+    tests: str
+
+
+# The released journals would catch nearly any change, right or wrong, so no fault is left to them.
+FAULTS = [
+    Fault(
+        "halve the estimate",
+        "_protocols/estimates.py",
+        "self.values[at] = measured + self.remainder[at]",
+        "self.values[at] = (measured + self.remainder[at]) / 2",
+        "test_estimator.py",
+    ),
+    Fault(
+        "return the raw value",
+        "_protocols/estimates.py",
+        "self.values[at] = measured + self.remainder[at]",
+        "self.values[at] = self.ideal[at] = self.raw[at]",
+        "test_circuits_users_bring.py",
+    ),
+    Fault(
+        "drop the remainder",
+        "_protocols/correction.py",
+        "remainder=kept * sums.remainder",
+        "remainder=0 * sums.remainder",
+        "test_estimator.py",
+    ),
+    Fault(
+        "drop the readout term",
+        "_template/template.py",
+        "for wire in range(len(layout.labels)))",
+        "for wire in range(0))",
+        "test_circuits_users_bring.py",
+    ),
+    Fault(
+        "halve the variance",
+        "_protocols/uncertainty.py",
+        "return self.sampled + self.unresolved + self.unexplained",
+        "return (self.sampled + self.unresolved + self.unexplained) / 2",
+        "test_statistics.py",
+    ),
+    Fault(
+        "ignore the covariance between terms",
+        "_protocols/uncertainty.py",
+        "ShotVariance(np.where(measured, seen, independent), freedom)",
+        "ShotVariance(independent, freedom)",
+        "test_estimator.py",
+    ),
+    Fault(
+        "flip the sign of one pattern",
+        "_protocols/correction.py",
+        "signs = 1.0 - 2 * request.flips[:, cone.slots]",
+        "signs = 1.0 - 2 * request.flips[:, cone.slots]; signs[1:2] *= -1",
+        "test_estimator.py",
+    ),
+    Fault(
+        "skip twirling",
+        "_runners/twirling.py",
+        "new = wanted[:, 2 * (place % 2) :][:, :2]",
+        "new = 0 * wanted[:, :2]",
+        "test_imperfect_noise.py",
+    ),
+    Fault(
+        "forget the calibration's error",
+        "_protocols/uncertainty.py",
+        "variance[outputs] += posterior.variance",
+        "variance[outputs] += 0",
+        "test_statistics.py",
+    ),
+]
+
+
+def first_failure(fault, copy):
+    """The first test that fails with the fault in place, or None."""
+    path = copy / "pennylane_ndecs" / fault.file
+    source = path.read_text()
+    path.write_text(source.replace(fault.right, fault.wrong))
+    command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=no", "-p", "no:cacheprovider", f"tests/{fault.tests}"]
+    environment = {**os.environ, "PYTHONPATH": str(copy), "PYTHONDONTWRITEBYTECODE": "1"}
+    done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, check=False)
+    path.write_text(source)
+    return next((line.split()[1] for line in done.stdout.splitlines() if line.startswith("FAILED")), None)
+
+
+def main():
+    missed = 0
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for name in ("pennylane_ndecs", "demos", "tests"):
+            shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("*.pyc"))
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        for fault in FAULTS:
+            failure = first_failure(fault, copy)
+            print(f"{fault.name}: " + (f"caught by {failure}" if failure else "MISSED"), flush=True)
+            missed += failure is None
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
