@@ -134,7 +134,7 @@ def paper_noise(scale: float = 1.0, readout: float = 0.0) -> ndecs.PauliNoise:
     return ndecs.PauliNoise(x=2e-3 * scale, y=2e-3 * scale, z=2e-3 * scale, zz=1e-3 * scale, readout=readout)
 
 
-def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015) -> ndecs.PauliNoise:
+def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015, scale: float = 1.0) -> ndecs.PauliNoise:
     """The paper's rates, each scaled by 0.3 to 1.7 for each edge, with dephasing of neighbours.
 
     A number stands for all pairs of that many wires.
@@ -142,7 +142,7 @@ def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015) 
     pairs = list(itertools.combinations(range(edges), 2)) if isinstance(edges, int) else [tuple(e) for e in edges]
     rng = np.random.default_rng([seed, 2])
     means = {"x": 2e-3, "y": 2e-3, "z": 2e-3, "zz": 1e-3, "neighbour": 1e-3}
-    rates = {name: dict(zip(pairs, mean * rng.uniform(0.3, 1.7, len(pairs)))) for name, mean in means.items()}
+    rates = {name: dict(zip(pairs, scale * mean * rng.uniform(0.3, 1.7, len(pairs)))) for name, mean in means.items()}
     return ndecs.PauliNoise(**rates, readout=readout)
 
 

@@ -10,7 +10,7 @@ from pennylane_ndecs._front.families import families_of
 from pennylane_ndecs._front.preprocess import lowering
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._template import group_words
+from pennylane_ndecs._template import Layout, group_words
 
 
 class Target:
@@ -26,6 +26,19 @@ class Target:
         """Each term's value under each row of angles, on ``shots`` for each row, or exactly for 0."""
         circuits = [Circuit(self.family.layout, np.array(row), self.family.words, shots // self.bases) for row in rows]
         return np.reshape(qml.execute(tapes_of(circuits), device), (len(circuits), -1))
+
+    def term_tape(self, shots: int, layout: Layout | None = None) -> Any:
+        """The case, or another layout of it, as a tape that measures each term, on ``shots`` over all bases."""
+        return tapes_of([Circuit(layout or self.family.layout, self.angles, self.family.words, shots // self.bases)])[0]
+
+    def repeated(self, tape: Any, device: Any, runs: int) -> np.ndarray:
+        """A row of the terms' values for each of some runs of a tape."""
+        [lowered], combine = lowering(None)([tape])
+        return np.reshape([combine([result])[0] for result in device.execute([lowered] * runs)], (runs, -1))
+
+    def combined(self, terms: np.ndarray) -> np.ndarray:
+        """The observable's value, from the terms' values along the last axis."""
+        return np.apply_along_axis(lambda own: self.forms(own)[0], -1, terms)
 
     def values(self, rows: Any, device: Any, shots: int) -> list[float]:
         return [float(self.forms(terms)[0]) for terms in self.terms(rows, device, shots)]

@@ -57,10 +57,14 @@ def _parcel(function: Callable[[Shared, Task], T], shared: Shared, tasks: Sequen
 
 
 def spread_over(
-    function: Callable[[Shared, Task], T], shared: Shared, tasks: Sequence[Task], executor: Executor | None
+    function: Callable[[Shared, Task], T],
+    shared: Shared,
+    tasks: Sequence[Task],
+    executor: Executor | None,
+    fewest: int = _FEWEST_FOR_A_THREAD,
 ) -> list[T]:
-    """``function(shared, task)`` for many small tasks, in parcels that each carry ``shared`` once."""
-    size = max(1 if executor else _FEWEST_FOR_A_THREAD, -(-len(tasks) // _PARCELS))
+    """``function(shared, task)`` for many tasks, in parcels of at least ``fewest`` that each carry ``shared`` once."""
+    size = max(1 if executor else fewest, -(-len(tasks) // _PARCELS))
     parcels = [tasks[at : at + size] for at in range(0, len(tasks), size)]
     done = spread(functools.partial(_parcel, function, shared), parcels, executor)
     return [result for parcel in done for result in parcel]

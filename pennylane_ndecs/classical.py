@@ -9,10 +9,11 @@ import numpy as np
 
 from ._baselines import monte_carlo, sparse_pauli_dynamics
 from ._front.families import Family, families_of
+from ._front.nesting import NORMAL_95, estimates_of
 from ._front.operations import angles_of
 from ._front.options import entropy_of
 from ._front.preprocess import lowering
-from ._front.reports import check_qnode, estimates_of, reporter, user_tapes
+from ._front.reports import check_qnode, reporter, user_tapes
 from ._front.results import Cost, Estimate
 from ._protocols import Summary
 from ._template import Template
@@ -25,7 +26,6 @@ _NO_SIGNAL = "Almost no sampled circuit contributed, so the estimate and its int
 
 
 _FEWEST_CONTRIBUTIONS = 5  # samples; with fewer, their variance says nothing of the next one's size
-_NORMAL_95 = 1.96
 
 
 class _Solved(NamedTuple):
@@ -81,7 +81,7 @@ def _sampler(
         blind = (outputs.count_nonzero(axis=0) < _FEWEST_CONTRIBUTIONS) & (
             np.abs(coefficients).sum(axis=1).prod() ** 2 > count
         )
-        return _Solved(forms(means), error, _NORMAL_95 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind])
+        return _Solved(forms(means), error, NORMAL_95 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind])
 
     return _classical(qnode, solve)
 

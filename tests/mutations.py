@@ -54,8 +54,8 @@ FAULTS = [
     Fault(
         "halve the variance",
         "_protocols/uncertainty.py",
-        "return self.sampled + self.unresolved + self.unexplained",
-        "return (self.sampled + self.unresolved + self.unexplained) / 2",
+        "return self.sampled + self.unresolved + self.unexplained + self.bias",
+        "return (self.sampled + self.unresolved + self.unexplained + self.bias) / 2",
         "test_statistics.py",
     ),
     Fault(

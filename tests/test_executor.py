@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import pennylane_ndecs as ndecs
 from demos import cases
 
-CASE = cases.ising(12, 4)
+CASE = cases.ising(13, 4)
 
 
 def answer(executor=None):

@@ -160,7 +160,9 @@ def test_variances_of_a_ratio_of_two_readings():
     calibration, tally = Calibration(cliffords).fitted(experiment, None), Tally()
     tally.add(np.array([[0.8 * np.cos(0.7)]]), 100_000, 1)
     tallies = {RowKey(0, 0, 0): tally}
-    schedule = Schedule(np.ones((1, 1), bool), (np.zeros((1, 1), bool),), False, (), None, Round())
+    schedule = Schedule(
+        np.ones((1, 1), bool), (np.zeros((1, 1), bool),), False, (), None, Round(), np.zeros((1, 1), bool)
+    )
     estimates = Estimates(experiment, Settings(), calibration, schedule, tallies, 0)
     variances = variances_of(experiment, calibration, estimates, tallies, 0, False)
     assert estimates.values[0, 0] == pytest.approx(np.cos(0.7), rel=1e-4)

@@ -10,11 +10,12 @@ import pennylane as qml
 import scipy.stats
 
 from demos import cases
-from demos.benchmarks.rivals import SHORT_ZNE, Cdr, quepp, zne
+from demos.benchmarks.rivals import Cdr, quepp, tuned_zne, zne
 from demos.common import arguments, print_header, print_row
 from demos.target import Target
 
-COLUMNS = ("Raw", "Ours", "Best ZNE", SHORT_ZNE, "CDR", "QuEPP")
+COLUMNS = ("Raw", "Ours", "Best ZNE", "CDR", "QuEPP")
+TUNED = "tuned"
 CDR_SEEDS = 10  # its error is mostly bias, and its training circuits are slow to simulate
 
 
@@ -25,16 +26,17 @@ def race(
     target = Target(case)
     device = qml.device("ndecs.emulator", noise=cases.uneven_noise(case.wires, 0, readout), seed=0)
     ours = [case.estimate(device, seed, shot_budget=shots) for seed in range(seeds)]
-    folded = zne(target, device, shots, seeds)
+    folded = zne(target, device, shots, seeds, readout > 0)
     values = {
         "Raw": [estimate.raw for estimate in ours],
         "Ours": [estimate.value for estimate in ours],
         "CDR": [cdr(target, device, shots, seed) if cdr else np.nan for seed in range(min(seeds, CDR_SEEDS))],
         "QuEPP": [quepp(target, device, shots, seed) for seed in range(seeds)],
         **{name: [run[name] for run in folded] for name in folded[0]},
+        TUNED: list(tuned_zne(target, device, shots, seeds, readout > 0)),
     }
     errors = {name: float(np.abs(np.array(own) / case.exact - 1).mean()) for name, own in values.items()}
-    best = min(folded[0].keys() - {SHORT_ZNE}, key=lambda name: np.nan_to_num(errors[name], nan=np.inf))
+    best = min([*folded[0], TUNED], key=lambda name: np.nan_to_num(errors[name], nan=np.inf))
     coverage = np.mean([estimate.interval[0] <= case.exact <= estimate.interval[1] for estimate in ours])
     return {**errors, "Best ZNE": errors[best]}, best, float(coverage)
 

@@ -1,4 +1,4 @@
-"""ZNE, CDR and QuEPP, each on a given number of shots of a given noisy device."""
+"""ZNE, Clifford rescaling, PEC, CDR and QuEPP, each on a given number of shots of a given noisy device."""
 
 import json
 import subprocess
@@ -8,13 +8,21 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+import pennylane_ndecs as ndecs
 from demos.cases import paper_noise
 from demos.target import Target
-from pennylane_ndecs._paths import branches, census, cone_of, trace
-from pennylane_ndecs._template import QUARTER, template_of
+from pennylane_ndecs._emulation.lowering import NoisyLayout
+from pennylane_ndecs._paths import CODES, branches, census, cone_of, trace
+from pennylane_ndecs._runners import tapes_of
+from pennylane_ndecs._runners.base import Circuit
+from pennylane_ndecs._template import QUARTER, Layout, folded, group_words, ideal_values, template_of
+from pennylane_ndecs._template.folding import idle_pair
 
 CDR_OPTIONS = {"num_training_circuits": 20, "fraction_non_clifford": 0.2}
 QUEPP_PATHS = 100
+TUNED_GAINS = (1, 1.5, 4)
+READOUT_SHARE = 0.02  # of the shots, as we spend on it
+RESCALING_CIRCUITS, RESCALING_SHARE = 10, 0.3
 SHORT_ZNE = "ZNE at 1 and 3 only"
 
 
@@ -22,13 +30,94 @@ def _two_point(values: np.ndarray) -> float:
     return float(values[0] * np.sqrt(abs(values[0] / values[1])))
 
 
-def zne(target: Target, device: Any, shots: int, runs: int) -> list[dict[str, float]]:
+def readout_mitigation(target: Target, device: Any, shots: int, runs: int, wanted: bool) -> tuple[np.ndarray, int]:
+    """For each run, what to divide each term by, from a circuit without gates. Also the shots that are left."""
+    if not wanted:
+        return np.ones((runs, len(target.family.words))), shots
+    words = tuple(tuple((wire, "Z") for wire, _ in word) for word in target.family.words)
+    [tape] = tapes_of([Circuit(folded(target.family.layout, 0), np.zeros(0), words, int(READOUT_SHARE * shots))])
+    return target.repeated(tape, device, runs), int((1 - READOUT_SHARE) * shots)
+
+
+def _locally_folded(layout: Layout, gain: float) -> list[Layout]:
+    """Layouts that between them fold each two-qubit gate equally often, and so have this gain in the mean."""
+    whole, share = divmod((gain - 1) / 2, 1)
+    parts = round(1 / share) if share else 1
+    sides = np.random.default_rng(0).permutation(len(layout.gates)) % parts
+    pairs = (whole + (share > 0) * (sides == part) for part in range(parts))
+    return [
+        Layout(
+            layout.labels,
+            tuple(
+                g
+                for gate, n in zip(layout.gates, own)
+                for g in [gate, *idle_pair(gate) * int(n) * (len(gate.wires) > 1)]
+            ),
+        )
+        for own in pairs
+    ]
+
+
+def tuned_zne(target: Target, device: Any, shots: int, runs: int, readout: bool) -> np.ndarray:
+    """Local folding at gains 1, 1.5 and 4, log-quadratic, with the best shares of the shots, found at no cost."""
+    divisors, shots = readout_mitigation(target, device, shots, runs, readout)
+    layouts = [_locally_folded(target.family.layout, gain) for gain in TUNED_GAINS]
+    weights = np.linalg.inv(np.vander(TUNED_GAINS, increasing=True))[0]
+
+    def measure(own: list[Layout], count: int, repeats: int) -> np.ndarray:
+        tapes = [target.term_tape(max(count // len(own), target.bases), layout) for layout in own]
+        return np.mean([target.repeated(tape, device, repeats) for tape in tapes], axis=0)
+
+    pilots = [target.combined(measure(own, 10**9, 50)) for own in layouts]
+    shares = np.abs(weights) * [pilot.std() / abs(pilot.mean()) for pilot in pilots]
+    counts = (shots * shares / shares.sum()).astype(int)
+    values = np.transpose([target.combined(measure(own, n, runs) / divisors) for own, n in zip(layouts, counts)])
+    return np.sign(values[:, 0]) * np.exp(np.log(np.abs(values)) @ weights)
+
+
+def clifford_rescaling(target: Target, device: Any, shots: int, runs: int) -> np.ndarray:
+    """The reading over the mean damping of Clifford circuits, each of which follows a typical path of one term."""
+    family, rng, rows, ideals = target.family, np.random.default_rng(0), [], []
+    for term in np.arange(RESCALING_CIRCUITS) * len(family.words) // RESCALING_CIRCUITS:
+        cone = cone_of(template_of(family.layout), family.words[term])
+        odds = branches(target.angles[None, cone.slots]).squared()
+        turns = np.rint(target.angles / QUARTER).astype(np.int64)
+        sines = census(cone, odds, rng).sample(odds.rows(0), 1, rng)
+        met = trace(cone, sines, sites=False).met[0]
+        turns[cone.slots[met]] = sines[0, met]
+        rows.append(turns)
+        ideals.append(ideal_values(family.layout, turns[None], family.words)[0])
+    share = int(RESCALING_SHARE * shots)
+    readings = target.terms(np.tile(rows, (runs, 1)) * QUARTER, device, share // len(rows)).reshape(runs, len(rows), -1)
+    dampings = (readings * ideals).sum(axis=(1, 2)) / np.abs(ideals).sum()
+    return target.combined(target.repeated(target.term_tape(shots - share), device, runs) / dampings[:, None])
+
+
+def pec_error(target: Target, noise: ndecs.PauliNoise, shots: int) -> float:
+    """The standard error of probabilistic error cancellation, which has no bias given the true rates.
+
+    It is the closed form: the overhead of all errors in the terms' light cones, times the deviation of one shot, for
+    which the terms are taken to be independent.
+    """
+    template, rates = NoisyLayout(target.family.layout, noise).propagation
+    sites = np.unique(np.concatenate([cone_of(template, word).sites for word in target.family.words]))
+    # Each error's overhead is the damping that it causes, and it damps half of all Paulis.
+    overhead = np.exp(2 * rates.reshape(-1, CODES).mean(axis=1)[template.site_classes[sites]].sum())
+    weights = target.forms.weights.toarray()[0]
+    return float(
+        overhead * sum(np.linalg.norm(weights[terms]) for terms in group_words(target.family.words)) / shots**0.5
+    )
+
+
+def zne(target: Target, device: Any, shots: int, runs: int, readout: bool) -> list[dict[str, float]]:
     """PennyLane's global folding at 1, 3 and 5 under four extrapolations, and at 1 and 3 alone."""
+    divisors, shots = readout_mitigation(target, device, shots, runs, readout)
 
     def measure(scales: list[int]) -> np.ndarray:
-        tape = target.tape.copy(shots=shots // (len(scales) * target.bases))
-        folded = [qml.noise.fold_global(tape, scale)[0][0] for scale in scales]
-        return np.reshape(qml.execute(folded * runs, device), (runs, -1))
+        tape = target.term_tape(shots // len(scales))
+        tapes = [qml.noise.fold_global(tape, scale)[0][0] for scale in scales]
+        terms = np.stack([target.repeated(each, device, runs) for each in tapes], axis=1)
+        return target.combined(terms / divisors[:, None])
 
     scales = np.array([1.0, 3.0, 5.0])
     return [

@@ -1,12 +1,13 @@
-"""A layout lowered to CZ and one-qubit gates, with its noise in the two forms that the simulators take."""
+"""A layout lowered to CZ and one-qubit gates, with its noise in the forms that the simulators take."""
 
 import functools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._paths import CODES
-from .._template import READOUT, Gate, Layout, Site, StimProgram, Template, as_ladder
+from .._template import READOUT, Gate, Layout, Site, StimProgram, Template, Word, as_ladder
 from .noise import PauliNoise, rate_of
 
 # Steps on the gate's first wire (0) and second (1).
@@ -21,6 +22,11 @@ _RECIPES = {
     "ECR": [Gate("CNOT", (0, 1)), Gate("S", (0,)), Gate("SX", (1,)), Gate("PauliX", (0,))],
 }
 _CODE = np.arange(CODES)
+_X, _Z, _Y, _SECOND = 1, 2, 3, 4  # errors as products of a site's probes; a factor moves one to the second wire
+_ERRORS = [
+    *((name, p * side) for name, p in zip("xyz", (_X, _Y, _Z)) for side in (1, _SECOND)),
+    ("zz", _Z + _Z * _SECOND),
+]
 
 
 def _lowered(gate: Gate) -> Iterator[Gate]:
@@ -43,6 +49,7 @@ class NoisyLayout:
     def __init__(self, layout: Layout, noise: PauliNoise) -> None:
         self.layout = Layout(layout.labels, tuple(g for gate in layout.gates for g in _lowered(gate)))
         self._noise = noise
+        self._decays: dict[tuple[int, ...], list[tuple[tuple[int, ...], np.ndarray]]] = {}
         self._edges = {index: gate.wires for index, gate in enumerate(self.layout.gates) if gate.name == "CZ"}
         self._neighbours: dict[int, set[int]] = {}
         for a, b in self._edges.values() if noise.neighbour else ():
@@ -57,6 +64,17 @@ class NoisyLayout:
 
     def _bystanders(self, edge: tuple[int, ...]) -> list[int]:
         return sorted({other for wire in edge for other in self._neighbours.get(wire, ())} - set(edge))
+
+    def readout_damping(self, words: Sequence[Word]) -> np.ndarray:
+        return np.array([math.prod(1 - 2 * self.readout(wire) for wire, _ in word) for word in words])
+
+    def decays(self, edge: tuple[int, ...]) -> list[tuple[tuple[int, ...], np.ndarray]]:
+        """The noise after a CZ: the wires of each site, and ``-log(damping)`` by local code there."""
+        if edge not in self._decays:
+            own = np.sum([_decay(self._rate(name, edge), probes) for name, probes in _ERRORS], axis=0)
+            beside = [((wire,), _decay(self._rate("neighbour", edge), _Z)) for wire in self._bystanders(edge)]
+            self._decays[edge] = [(edge, own), *beside]
+        return self._decays[edge]
 
     @functools.cached_property
     def program(self) -> StimProgram:
@@ -73,12 +91,8 @@ class NoisyLayout:
         """The template, and the rate of each of its noise features. Readout is not among them."""
         sites, rates = [], {}
         for index, edge in self._edges.items():
-            sites.append(Site(index + 1, "CZ", edge))
-            if ("CZ", edge) not in rates:
-                errors = [("x", 1), ("x", 4), ("y", 3), ("y", 12), ("z", 2), ("z", 8), ("zz", 10)]
-                rates["CZ", edge] = sum(_decay(self._rate(name, edge), probes) for name, probes in errors)
-            for wire in self._bystanders(edge):
-                sites.append(Site(index + 1, f"beside {edge}", (wire,)))
-                rates[f"beside {edge}", (wire,)] = _decay(self._rate("neighbour", edge), 2)
+            for wires, decay in self.decays(edge):
+                sites.append(Site(index + 1, f"CZ on {edge}", wires))
+                rates[f"CZ on {edge}", wires] = decay
         template = Template(self.layout, sites)
         return template, np.array([rates[key] for key in template.classes]).reshape(-1)

@@ -1,7 +1,6 @@
 """Noisy expectation values by Pauli propagation, all rows of a layout together."""
 
 import itertools
-import math
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -134,10 +133,6 @@ def _term(template: Template, term: _Term) -> np.ndarray:
     return values
 
 
-def _readout(noisy: NoisyLayout, words: list[Word]) -> list[float]:
-    return [math.prod(1 - 2 * noisy.readout(wire) for wire, _ in word) for word in words]
-
-
 def _rough(template: Template, term: _Term) -> np.ndarray:
     """A quick unbiased guess at each row's noisy value, or NaN if it cannot be had to the term's bound."""
     cone = cone_of(template, term.word)
@@ -163,9 +158,7 @@ def noisy_products(noisy: NoisyLayout, angles: np.ndarray, words: list[Word]) ->
     values = np.full((len(pairs), len(angles)), np.nan)
     if products:
         terms = [_Term(word, rates, angles, Accuracy(_ROUGH_THRESHOLD, _ROUGH_THRESHOLD)) for word in products]
-        values[close] = (
-            np.array(spread_over(_rough, template, terms, None)) * np.array(_readout(noisy, products))[:, None]
-        )
+        values[close] = np.array(spread_over(_rough, template, terms, None)) * noisy.readout_damping(products)[:, None]
     return values.T
 
 
@@ -177,4 +170,4 @@ def noisy_values(
     values = np.transpose(
         spread_over(_term, template, [_Term(word, rates, angles, accuracy) for word in words], executor)
     )
-    return (values * _readout(noisy, words)).clip(-1, 1)
+    return (values * noisy.readout_damping(words)).clip(-1, 1)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._emulation import Emulation, PauliNoise, Rows
+from .._emulation import Emulation, Job, PauliNoise
 from .._template import group_words
 from .device import PauliDevice
-from .families import Family, Shifts, families_of
+from .families import Family, Shifts, families_of, in_order
 from .options import check_executor, entropy_of
 
 
@@ -60,25 +60,27 @@ class Emulator(PauliDevice):
     def __repr__(self) -> str:
         return f"<{self.name} device (wires={self.wires and len(self.wires)}, noise={self._emulation.noise!r})>"
 
-    def _run(self, family: Family, angles: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-        shots = family.shots or 0
-        values = self._emulation.readings(family.layout, Rows(angles, np.full(len(angles), shots), seeds), family.words)
-        for row in values if self.tracker.active else ():
-            bases = len(group_words(family.words)) if shots else 1
-            self._track(bases, bases * shots, results=row)
-        return values
+    def _run(self, families: list[Family], angles: list[np.ndarray], seeds: list[np.ndarray]) -> list[np.ndarray]:
+        """Readings for some rows of each family. Those of one layout run together, since they can share rows."""
+        results: dict[int, np.ndarray] = {}
+        for layout in dict.fromkeys(family.layout for family in families):
+            own = [index for index, family in enumerate(families) if family.layout == layout]
+            jobs = [Job(angles[i], families[i].words, families[i].shots or 0, seeds[i]) for i in own]
+            results.update(zip(own, self._emulation.readings(layout, jobs)))
+        for index, family in enumerate(families if self.tracker.active else ()):
+            bases = len(group_words(family.words)) if family.shots else 1
+            for row in results[index]:
+                self._track(bases, bases * (family.shots or 0), results=row)
+        return [results[index] for index in range(len(families))]
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        seeds = self._rng.integers(2**62, size=len(tapes))
-        results: dict[int, np.ndarray] = {}
-        for family in families_of(tapes):
-            results.update(zip(family.members, self._run(family, family.angles, seeds[family.members])))
-        return [results[place] for place in range(len(tapes))]
+        families, seeds = families_of(tapes), self._rng.integers(2**62, size=len(tapes))
+        readings = self._run(families, [f.angles for f in families], [seeds[f.members] for f in families])
+        return in_order(families, readings)
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        results: dict[int, np.ndarray] = {}
-        for family in families_of(tapes):
-            shifts = Shifts(family)
-            values = self._run(family, shifts.angles, self._rng.integers(2**62, size=len(shifts.angles)))
-            results.update(zip(family.members, shifts.jacobians(values)))
-        return [results[place] for place in range(len(tapes))]
+        families = families_of(tapes)
+        shifts = [Shifts(family) for family in families]
+        seeds = [self._rng.integers(2**62, size=len(own.angles)) for own in shifts]
+        readings = self._run(families, [own.angles for own in shifts], seeds)
+        return in_order(families, map(Shifts.jacobians, shifts, readings))

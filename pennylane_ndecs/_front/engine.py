@@ -95,14 +95,14 @@ class Engine:
         warn(call.tasks)
         return call.tasks, _cost(batches)
 
-    def price(self, tapes: Sequence[Any], gradient: bool) -> Cost:
-        """The cost of the next call, and of the backward pass after it if ``gradient``."""
+    def price(self, tapes: Sequence[Any], gradient: bool) -> tuple[list[Task], Cost]:
+        """The planned tasks of the next call, and its cost, with the backward pass after it if ``gradient``."""
         expected: dict[Hashable, Calibration] = {}
-        batches = []
+        calls = []
         for wanted in (VALUES, SLOPES)[: 1 + gradient]:
             call, _ = self._plan(tapes, wanted, expected)
             expected.update({task.key: task.protocol.expected for task in call.tasks if task.protocol})
-            batches.append(call.first)
+            calls.append(call)
         if self._runner.journal:
             self._runner.journal.forget_unwritten("time ")
-        return _cost(batches)
+        return calls[0].tasks, _cost([call.first for call in calls])

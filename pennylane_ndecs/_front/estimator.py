@@ -13,7 +13,7 @@ from .emulator import Emulator
 from .engine import Engine, check_enough_wires
 from .options import Options, entropy_of, suggesting
 from .results import Cost
-from .tasks import SLOPES, VALUES, Task, in_order
+from .tasks import SLOPES, VALUES, Task, by_tape
 
 
 class Estimator(PauliDevice):
@@ -32,6 +32,8 @@ class Estimator(PauliDevice):
         n_cliffords: Clifford circuits in each basis. By default they are chosen.
         n_patterns: Insertion patterns in each basis, the empty one included. By default they are chosen.
         pattern_distribution: ``"sparse"`` or ``"uniform"``, for the paper's protocol only.
+        max_terms: The most Pauli strings that any classical sum holds at once for one term. By default it follows
+            the circuit's size. Where the sum then fails, the target also runs with folded gates.
         twirls: Pauli frames for each circuit, readout included. The default depends on the noisy device.
         journal: A file that keeps every reading, so that none is paid for twice.
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
@@ -70,6 +72,7 @@ class Estimator(PauliDevice):
         n_cliffords: int | None = None,
         n_patterns: int | None = None,
         pattern_distribution: str = "sparse",
+        max_terms: int | None = None,
         twirls: int | None = None,
         journal: str | os.PathLike[str] | None = None,
         executor: Executor | None = None,
@@ -113,7 +116,7 @@ class Estimator(PauliDevice):
         return tasks, cost
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        return in_order(self._run(tapes, VALUES)[0], Task.values)
+        return by_tape(self._run(tapes, VALUES)[0], Task.values)
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        return in_order(self._run(tapes, SLOPES)[0], Task.jacobians)
+        return by_tape(self._run(tapes, SLOPES)[0], Task.jacobians)

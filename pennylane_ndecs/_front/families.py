@@ -1,8 +1,8 @@
 """Sort lowered tapes into families that differ only in their angles, and shift those for gradients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .._paths import cone_of
 from .._template import QUARTER, Layout, Word, pin, template_of
 from .measurements import Outputs
 from .operations import Signature, angles_of, decompose, is_decomposed, layout_of, signature
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,12 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
         outputs = [tape.measurements[0].outputs for tape in own]
         families.append(Family(layout, numbered, shots, members, angles, outputs, trainable))
     return families
+
+
+def in_order(families: Iterable[Family], results: Iterable[Iterable[T]]) -> list[T]:
+    """The result for each tape of a batch, given those of each of its families' members."""
+    found = {place: result for family, own in zip(families, results) for place, result in zip(family.members, own)}
+    return [found[place] for place in range(len(found))]
 
 
 class Shifts:

@@ -71,6 +71,7 @@ class Options:
     n_cliffords: int | None = None
     n_patterns: int | None = None
     pattern_distribution: str = "sparse"
+    max_terms: int | None = None
     twirls: int | None = None
     journal: str | os.PathLike[str] | None = None
     executor: Executor | None = None
@@ -83,7 +84,7 @@ class Options:
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def __post_init__(self) -> None:
-        for name, least in (("shot_budget", 1), ("n_cliffords", 1), ("n_patterns", 1), ("twirls", 0)):
+        for name, least in (("shot_budget", 1), ("n_cliffords", 1), ("n_patterns", 1), ("max_terms", 1), ("twirls", 0)):
             value = getattr(self, name)
             if value is not None:
                 number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -122,4 +123,4 @@ class Options:
         if not shots and not budget:
             budget = PRECISION_BUDGET if self.precision else None if exact else DEFAULT_BUDGET
         sizes = (self.n_cliffords, self.n_patterns, self.pattern_distribution)
-        return Settings(budget, shots, self.precision, *sizes, twirls, self.executor)
+        return Settings(budget, shots, self.precision, *sizes, twirls, self.executor, self.max_terms)

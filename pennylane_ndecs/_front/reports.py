@@ -1,21 +1,20 @@
 """``report`` and ``plan``: call a QNode for its estimates, or for its price."""
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 
 from .._protocols import Calibration, Summary
 from .._upstream import nested_as_returned
 from .estimator import Estimator
-from .measurements import Outputs
-from .operations import concrete
+from .nesting import PostProcessing, estimates_of, mapped, shaped
 from .preprocess import lowering
 from .results import Cost, Estimate
-from .tasks import VALUES, Task, in_order
+from .tasks import VALUES, Task, by_tape
 
 # Gives an estimate for each measurement of each lowered tape.
 Estimating = Callable[[Sequence[Any]], list[list[Estimate]]]
@@ -24,84 +23,6 @@ Estimating = Callable[[Sequence[Any]], list[list[Estimate]]]
 def check_qnode(qnode: Any) -> None:
     if not isinstance(qnode, qml.QNode):
         raise ValueError(f"Expected a QNode, not {type(qnode).__name__}.")
-
-
-def estimates_of(summary: Summary, outputs: Outputs, cost: Cost, damping: np.ndarray | None = None) -> list[Estimate]:
-    """Split a tape's summary by measurement."""
-    estimates, start = [], 0
-    for shape in outputs.shapes:
-        part = slice(start, start + int(np.prod(shape)))
-        start = part.stop
-        arrays = (summary.value, summary.std_error, summary.low, summary.high, summary.raw, summary.correction)
-        value, error, low, high, raw, correction = (a[part] if shape else float(a[part][0]) for a in arrays)
-        texts = tuple(dict.fromkeys(text for texts in summary.warnings[part] for text in texts))
-        met = None if summary.precision_met is None else bool(summary.precision_met[part].all())
-        b = None if summary.coefficients is None else summary.coefficients[part].reshape(*shape, -1)
-        estimates.append(
-            Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
-        )
-    return estimates
-
-
-def _stacked(members: Sequence[Estimate]) -> Estimate:
-    def stack(name: str) -> Any:
-        return np.array([getattr(member, name) for member in members])
-
-    first = members[0]
-    return replace(
-        first,
-        **{name: stack(name) for name in ("value", "std_error", "raw", "correction")},
-        interval=tuple(np.swapaxes(stack("interval"), 0, 1)),
-        warnings=tuple(dict.fromkeys(text for member in members for text in member.warnings)),
-        precision_met=first.precision_met and all(member.precision_met for member in members),
-        coefficients=None if first.coefficients is None else stack("coefficients"),
-    )
-
-
-def _shaped(tape: Any, lowered: list[list[Estimate]]) -> Any:
-    """Nest one tape's estimates as its results would be: by shots, then by measurement."""
-    copies = max(tape.shots.num_copies, 1)
-    parts = []
-    for copy in range(copies):
-        row = tuple(_stacked(m) if tape.batch_size else m[0] for m in zip(*lowered[copy::copies]))
-        parts.append(row[0] if len(row) == 1 else row)
-    return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
-
-
-def _through(post: Callable[[Any], Any], nested: tuple[Any, ...]) -> Any:
-    """Carry estimates through the post-processing of the user's transforms.
-
-    The estimates may share a calibration, so their errors are added as if fully correlated.
-    """
-    leaves, structure = qml.pytrees.flatten(nested, is_leaf=lambda leaf: isinstance(leaf, Estimate))
-
-    def apply(numbers: list[Any]) -> tuple[list[np.ndarray], Any]:
-        found, shape = qml.pytrees.flatten(post(qml.pytrees.unflatten([np.asarray(n) for n in numbers], structure)))
-        return [np.asarray(concrete(part)).real for part in found], shape
-
-    inputs = [leaf.value for leaf in leaves]
-    values, shape = apply(inputs)
-    if len(values) == len(inputs) and all(map(np.array_equal, values, inputs)):
-        return qml.pytrees.unflatten(leaves, shape)
-    errors, reaches = ([np.zeros(np.shape(value)) for value in values] for _ in range(2))
-    for place, leaf in enumerate(leaves):
-        reach = np.maximum(leaf.interval[1] - leaf.value, leaf.value - leaf.interval[0])
-        for index in np.ndindex(np.shape(leaf.value)):
-            nudged = np.array(leaf.value, float)
-            nudged[index] += 1e-6
-            for k, moved in enumerate(apply([*inputs[:place], nudged, *inputs[place + 1 :]])[0]):
-                slope = np.abs(moved - values[k]) / 1e-6
-                errors[k] = errors[k] + slope * np.asarray(leaf.std_error)[index]
-                reaches[k] = reaches[k] + slope * np.asarray(reach)[index]
-    raws, plain = apply([leaf.raw for leaf in leaves])[0], apply([leaf.value - leaf.correction for leaf in leaves])[0]
-    shared = replace(
-        leaves[0], warnings=tuple(dict.fromkeys(t for leaf in leaves for t in leaf.warnings)), coefficients=None
-    )
-    combined = [
-        replace(shared, value=v[()], std_error=e[()], interval=(v - r, v + r), raw=raw[()], correction=v - p)
-        for v, e, r, raw, p in zip(values, errors, reaches, raws, plain)
-    ]
-    return qml.pytrees.unflatten(combined, shape)
 
 
 def user_tapes(
@@ -121,11 +42,20 @@ def reporter(qnode: Any, wires: Any, estimating: Estimating) -> Callable[..., An
         tape, tapes, post = user_tapes(qnode, args, kwargs)
         lowered = [lowering(wires)([own])[0] for own in tapes]
         estimates = iter(estimating([each for own in lowered for each in own]))
-        nested = tuple(_shaped(own, [next(estimates) for _ in parts]) for own, parts in zip(tapes, lowered))
-        [result] = _through(post, nested) if len(qnode.compile_pipeline) else nested
+        nested = tuple(shaped(own, [next(estimates) for _ in parts]) for own, parts in zip(tapes, lowered))
+        [result] = PostProcessing(post, nested).estimates() if len(qnode.compile_pipeline) else nested
         return nested_as_returned(qnode, result, tape.shots.has_partitioned_shots)
 
     return reported
+
+
+def _estimates(tasks: list[Task], summaries: Callable[[Task], list[Summary]], cost: Cost) -> list[list[Estimate]]:
+    def split(task: Task) -> list[list[Estimate]]:
+        own, damping = summaries(task), (task.outcome.calibration or Calibration()).damping_table()
+        parts = zip(own, task.family.outputs, task.classical(own))
+        return [estimates_of(summary, outputs, cost, damping, classical) for summary, outputs, classical in parts]
+
+    return by_tape(tasks, split)
 
 
 def _estimator_of(qnode: Any) -> Estimator:
@@ -162,13 +92,7 @@ def report(qnode: Any) -> Callable[..., Any]:
 
     def estimating(tapes: Sequence[Any]) -> list[list[Estimate]]:
         tasks, cost = device._run(tapes, VALUES)
-
-        def split(task: Task) -> list[list[Estimate]]:
-            pairs = zip(task.summaries(), task.family.outputs)
-            damping = (task.outcome.calibration or Calibration()).damping_table()
-            return [estimates_of(summary, outputs, cost, damping) for summary, outputs in pairs]
-
-        return in_order(tasks, split)
+        return _estimates(tasks, Task.summaries, cost)
 
     return reporter(qnode, device.wires, estimating)
 
@@ -199,6 +123,15 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
 
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
-        return device._engine.price(lowering(device.wires)(user_tapes(qnode, args, kwargs)[1])[0], gradient)
+        costs = []
+
+        def forecasting(tapes: Sequence[Any]) -> list[list[Estimate]]:
+            tasks, cost = device._engine.price(tapes, gradient)
+            costs.append(cost)
+            return _estimates(tasks, Task.forecasts, cost)
+
+        nested = reporter(qnode, device.wires, forecasting)(*args, **kwargs)
+        classical, std_error = (mapped(operator.attrgetter(name), nested) for name in ("classical", "std_error"))
+        return replace(costs[0], classical=classical, std_error=std_error)
 
     return priced

@@ -1,18 +1,47 @@
 """What ``report`` and ``plan`` return."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+_FEWEST_DECIMALS, _MOST_DECIMALS = 2, 6
+_PLAIN_SIZES = (1e-4, 1e7)  # numbers outside this range are printed with an exponent
+
+
+def _written(number: Any, error: Any, size: Any) -> str:
+    """A number or an array, down to the second digit of ``error``. ``size`` is the value that sets the notation."""
+    error, largest = np.max(error), max(np.max(np.abs(size)), np.max(error))
+    exponent = 0
+    if 0 < largest < np.inf and not _PLAIN_SIZES[0] <= largest < _PLAIN_SIZES[1]:
+        exponent = int(np.floor(np.log10(largest)))
+    decimals = _MOST_DECIMALS
+    if 0 < error < np.inf:
+        decimals = int(np.clip(1 + exponent - np.floor(np.log10(error)), _FEWEST_DECIMALS, _MOST_DECIMALS))
+    ending = f"e{exponent}" if exponent else ""
+    scaled = np.asarray(number, float) / 10.0**exponent
+    return np.array2string(scaled, formatter={"float": lambda x: f"{x:.{decimals}f}{ending}"})
+
+
+def _leaves(nested: Any) -> list[Any]:
+    if isinstance(nested, dict):
+        nested = list(nested.values())
+    return [leaf for part in nested for leaf in _leaves(part)] if isinstance(nested, tuple | list) else [nested]
+
 
 @dataclass(frozen=True)
 class Cost:
-    """What a call spends on the noisy device.
+    """What a call spends on the noisy device, and what that will buy. Costs are equal if they spend the same.
 
     Attributes:
         circuits: How many circuits it runs.
         shots: Their shots, all together.
+        classical: An ``Estimate`` from the classical sum over paths alone, if that is already better than the shots
+            would be, and otherwise None. For several measurements it is nested as ``report`` nests them.
+        std_error: A forecast of the standard error, nested likewise. It assumes noise that leaves three quarters of
+            the signal. Where a share ``d`` is left, expect ``0.75 / d`` times as much, and the square of that
+            where ``classical`` is None.
+        seconds: The processor time that IBM would bill, or None on any other device.
 
     >>> print(Cost(60, 200_000))
     60 circuits, 200,000 shots
@@ -20,27 +49,48 @@ class Cost:
 
     circuits: int
     shots: int
+    classical: Any = field(default=None, compare=False)
+    std_error: Any = field(default=None, compare=False)
+    seconds: float | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
-        return f"{self.circuits:,} circuits, {self.shots:,} shots"
+        text = f"{self.circuits:,} circuits, {self.shots:,} shots"
+        if self.seconds is not None:
+            text += f", about {self.seconds:,.0f} seconds of processor time"
+        if self.std_error is None:
+            return text
+        errors, sums = _leaves(self.std_error), _leaves(self.classical)
+        if worst := max(np.max(error) for error in errors):
+            text += f", for a standard error of {'about' if len(errors) == 1 else 'up to'} {worst:.2g}"
+        known = [each for each in sums if each is not None]
+        if not known:
+            return f"{text}. The classical sum does no better, so the device is needed."
+        if len(known) < len(sums):
+            return f"{text}. For {len(known)} of {len(sums)} measurements the classical sum does better."
+        values = ", ".join(" ± ".join(_written(n, e.std_error, e.value) for n in (e.value, e.std_error)) for e in known)
+        return f"{text}. No device is needed: the classical sum gives {values}."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """The noiseless value of one measurement. Numbers are arrays for ``probs`` and under broadcasting.
 
+    Estimates are equal if their numbers, costs and warnings are.
+
     Attributes:
-        value: the estimate.
-        std_error: its standard error, from all sources.
-        interval: the two ends of its 95% interval.
-        raw: the device's uncorrected value.
-        correction: the part of ``value`` that the classical sum over paths added.
-        circuits: the circuits of the whole call, which all its measurements share.
-        shots: its shots, likewise.
-        warnings: reasons to trust the estimate less.
-        precision_met: whether sampling reached ``precision``, or None if none was set.
-        damping: a row for each path that a Clifford circuit measured: measured, fitted, standard error.
-        coefficients: under ``protocol="paper"``, the learned ``b`` of each Clifford circuit.
+        value: The estimate.
+        std_error: Its standard error, from all sources.
+        interval: The two ends of its 95% interval. A warning can widen it beyond the standard error.
+        raw: The device's uncorrected value. NaN if no plain target ran.
+        correction: The part of ``value`` that the classical sum over paths added.
+        circuits: The circuits of the whole call, which all its measurements share.
+        shots: Its shots, likewise.
+        warnings: Reasons to trust the estimate less. Each is also issued as an ``EstimateWarning``.
+        precision_met: Whether ``std_error`` reached ``precision``, or None if none was set.
+        damping: A row for each path that a Clifford circuit measured: measured, fitted, standard error.
+        coefficients: Under ``protocol="paper"``, the learned ``b`` of each Clifford circuit.
+        classical: An ``Estimate`` from the classical sum over paths alone, if that is better than this one, and
+            otherwise None. It never enters ``value``.
 
     >>> print(Estimate(5.99, 0.02, (5.95, 6.03), 4.53, 0.2, 60, 200_000, ()))
     5.990 ± 0.020 (95%: 5.950 to 6.030), raw 4.530, 60 circuits, 200,000 shots
@@ -57,17 +107,33 @@ class Estimate:
     precision_met: bool | None = None
     damping: np.ndarray | None = field(default=None, repr=False, compare=False)
     coefficients: np.ndarray | None = field(default=None, repr=False, compare=False)
+    classical: "Estimate | None" = field(default=None, repr=False, compare=False)
+
+    def _compared(self) -> tuple[Any, ...]:
+        """Numbers as their shapes and bytes, so that arrays compare whole and a NaN equals itself."""
+
+        def plain(part: Any) -> Any:
+            if part is None or isinstance(part, tuple | str):
+                return tuple(map(plain, part)) if isinstance(part, tuple) else part
+            array = np.asarray(part, float)
+            return array.shape, np.where(np.isnan(array), np.nan, array + 0.0).tobytes()
+
+        return tuple(plain(getattr(self, each.name)) for each in fields(self) if each.compare)
+
+    def __eq__(self, other: object) -> bool:
+        return self._compared() == other._compared() if isinstance(other, Estimate) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._compared())
 
     def __str__(self) -> str:
-        error = np.max(self.std_error)
-        digits = int(np.clip(1 - np.floor(np.log10(error)), 2, 6)) if 0 < error < np.inf else 6
-
-        def text(number: Any) -> str:
-            return np.array2string(np.asarray(number, float), formatter={"float": lambda x: f"{x:.{digits}f}"})
-
-        line = f"{text(self.value)} ± {text(self.std_error)} (95%: {' to '.join(map(text, self.interval))})"
+        value, error, low, high, raw = (
+            _written(number, self.std_error, self.value)
+            for number in (self.value, self.std_error, *self.interval, self.raw)
+        )
+        line = f"{value} ± {error} (95%: {low} to {high})"
         if self.circuits:
-            line += f", raw {text(self.raw)}, {Cost(self.circuits, self.shots)}"
+            line += f", raw {raw}, {Cost(self.circuits, self.shots)}"
         if self.precision_met:
             line += ", precision met"
         return "\n  warning: ".join([line, *self.warnings])

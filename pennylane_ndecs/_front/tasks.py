@@ -6,10 +6,23 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._protocols import Calibration, Experiment, Factored, Outcome, Paper, Settings, Steps, Summary
+from .._parallel import serial_blas
+from .._paths import Sum
+from .._protocols import (
+    Calibration,
+    Experiment,
+    Factored,
+    Outcome,
+    Paper,
+    Settings,
+    Steps,
+    Summary,
+    classical_sums,
+    forecast,
+)
 from .._runners import Compiled
 from .._template import Layout, Plan
-from .families import Family, Shifts
+from .families import Family, Shifts, in_order
 
 T = TypeVar("T")
 
@@ -31,6 +44,7 @@ class Task:
         self._shifts = Shifts(self.family) if wanted != VALUES else None
         self.protocol: Factored | Paper | None = None
         self.key: Hashable = None
+        self._planned: tuple[Experiment, Settings] | None = None
         self.outcome = Outcome(np.zeros((self._own, len(family.words))), [], ())
 
     def plan(
@@ -54,7 +68,10 @@ class Task:
         forms = tuple(family.outputs[owner].forms for owner in owners)
         error_bars = self.wanted == VALUES or settings.precision is not None
         words = compiled.words(family.words)
-        experiment = Experiment(compiled.layout, words, compiled.angles(angles), importance, forms, error_bars, seed)
+        experiment = Experiment(
+            compiled.layout, words, compiled.angles(angles), importance, forms, error_bars, seed, settings.max_terms
+        )
+        self._planned = experiment, settings
         self.key = (compiled.layout.digest, words, settings.shots)
         self.protocol = (Paper if name == "paper" else Factored)(
             experiment, settings, find_kept(self.key) or Calibration()
@@ -82,6 +99,21 @@ class Task:
         constants = [outputs.forms(np.zeros(0)) for outputs in self.family.outputs]
         return [Summary(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
 
+    def forecasts(self) -> list[Summary]:
+        """What ``summaries`` is expected to give. The values are rough, and there are no intervals."""
+        if not self.protocol or not self._planned:
+            return self.summaries()
+        found = forecast(*self._planned, self.protocol.spending())
+        return [Summary(value, error, value, value, value, 0 * value, [()] * len(value)) for value, error in found]
+
+    def classical(self, summaries: list[Summary]) -> list[Sum]:
+        """The outputs by the classical sum alone, with an infinite variance where the summaries are better."""
+        if not self.protocol or not self._planned:
+            return [Sum(summary.value, 0 * summary.value) for summary in summaries]
+        errors = [summary.std_error for summary in summaries]
+        with serial_blas():
+            return classical_sums(*self._planned, self.protocol.spending().extrapolated, errors)
+
 
 def content_of(tasks: Sequence[Task]) -> int:
     """A number that names what is asked for, the same in every process."""
@@ -93,7 +125,6 @@ def content_of(tasks: Sequence[Task]) -> int:
     return int.from_bytes(digest.digest()[:8])
 
 
-def in_order(tasks: Sequence[Task], results: Callable[[Task], Iterable[T]]) -> list[T]:
+def by_tape(tasks: Sequence[Task], results: Callable[[Task], Iterable[T]]) -> list[T]:
     """The result for each tape of the batch that the tasks were made from."""
-    found = {place: result for task in tasks for place, result in zip(task.family.members, results(task))}
-    return [found[place] for place in range(len(found))]
+    return in_order((task.family for task in tasks), map(results, tasks))

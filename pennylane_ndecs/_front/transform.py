@@ -19,7 +19,7 @@ from .measurements import with_identity
 from .operations import concrete
 from .options import Options, entropy_of, refuse_unknown, suggesting
 from .preprocess import lowering
-from .tasks import BOTH, VALUES, Task, in_order
+from .tasks import BOTH, VALUES, Task, by_tape
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,6 +59,7 @@ def estimate_noiseless(
     n_cliffords: int | None = None,
     n_patterns: int | None = None,
     pattern_distribution: str = "sparse",
+    max_terms: int | None = None,
     twirls: int | None = None,
     journal: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
@@ -72,8 +73,8 @@ def estimate_noiseless(
 
     Args:
         tape: A QNode, a device or a tape.
-        shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, twirls, journal, executor, progress, seed:
-            As for the device ``ndecs.estimator``.
+        shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
+        twirls, journal, executor, progress, seed: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.
@@ -113,9 +114,9 @@ def estimate_noiseless(
         means = [np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]
         call.finish(lambda batch, _round: batch.readings(means))  # with no precision or calibration, there is one
         warn(tasks)
-        values = list(map(with_identity, in_order(tasks, Task.values)))
+        values = list(map(with_identity, by_tape(tasks, Task.values)))
         if differentiated:
-            values = list(map(_with_slopes, values, in_order(tasks, Task.jacobians), lowered))
+            values = list(map(_with_slopes, values, by_tape(tasks, Task.jacobians), lowered))
         return combine(values)[0]
 
     return tapes_of(call.first.circuits), estimate

@@ -53,7 +53,7 @@ class Cone:
         slots, sites, classes: indices in the template.
         rotations, noise: those slots and sites, as the kernels take them.
         reachable: false if no path ends on the diagonal, so that the term is zero at all angles.
-        memo: the template's.
+        max_terms, memo: the template's.
     """
 
     word: Word
@@ -64,6 +64,7 @@ class Cone:
     rotations: Rotations
     noise: Sites
     reachable: bool
+    max_terms: int | None
     memo: Memo
 
     @property
@@ -72,6 +73,11 @@ class Cone:
         if not self.reachable:
             return 0.0
         return None if len(self.slots) else float(self.sign)
+
+    @property
+    def rank(self) -> int:
+        """The independent X parts that its strings can have. A scrambled string is diagonal once in ``2 ** rank``."""
+        return int(self.rotations.checks.any(axis=1).sum())
 
     @property
     def features(self) -> np.ndarray:
@@ -192,7 +198,7 @@ def _build(template: Template, word: Word) -> Cone:
     starts = np.searchsorted(slots_before, np.arange(len(slots) + 2))
     rotations = Rotations(rows[-1], rows[:-1], template.signs[slots], checks, _due(rows[:-1], checks))
     noise = Sites(probes, starts, site_classes)
-    return Cone(word, sign, slots, sites, classes, rotations, noise, reachable, template.memo)
+    return Cone(word, sign, slots, sites, classes, rotations, noise, reachable, template.max_terms, template.memo)
 
 
 def cone_of(template: Template, word: Word) -> Cone:

@@ -166,7 +166,7 @@ class Graph:
     In its methods, ``damping`` is one factor for each node, and ``signed=False`` leaves out the Pauli algebra's signs.
 
     Attributes:
-        complete, threshold: as in ``Grown``.
+        complete, threshold, dropped: as in ``Grown``.
         effort: the nodes that it took to grow.
         size: the nodes that are left.
     """
@@ -175,7 +175,7 @@ class Graph:
         self._nodes = _prune(grown, cone.rotations.string, cone.rotations.generators)
         self._sign, self._noise, self._features = cone.sign, cone.noise, len(cone.classes) * CODES
         self.complete, self.threshold, self.effort = grown.complete, grown.threshold, len(grown.parents)
-        self.size = len(self._nodes.links)
+        self.size, self.dropped = len(self._nodes.links), grown.dropped
 
     @property
     def nbytes(self) -> int:

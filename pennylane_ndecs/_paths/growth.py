@@ -263,16 +263,18 @@ def _sample(live: _Live, count: int, keep: int, discount: float, draw: float, bo
 
 
 @kernel
-def _truncate(live: _Live, count: int, keep: int, dropped: np.ndarray) -> None:
+def _truncate(live: _Live, count: int, keep: int, discount: float, dropped: np.ndarray) -> None:
     sums, nodes = live.sums, live.nodes
     sizes = np.abs(sums[:count, _AMPLITUDE])
+    if discount != 1:
+        sizes *= _discounts(live, count, discount)
     bar = np.partition(sizes, count - keep)[count - keep]
     ties = keep - (sizes > bar).sum()
     for row in range(count):
         ties -= sizes[row] == bar
         if sizes[row] < bar or (sizes[row] == bar and ties < 0):
-            dropped[0] += sizes[row]
-            dropped[1] += sizes[row] ** 2
+            dropped[0] += abs(sums[row, _AMPLITUDE])
+            dropped[1] += sums[row, _AMPLITUDE] ** 2
             nodes[row] = 0
 
 
@@ -345,7 +347,7 @@ def _grow(
                 bar = _sample(live, count, 3 * rule.width // 4, rule.discount, draws[slot], boosts)
                 threshold = max(threshold, bar)
             else:
-                _truncate(live, count, rule.width, dropped)
+                _truncate(live, count, rule.width, rule.discount, dropped)
             count = _sweep_dead(live, count, no_check)
     _damp(live, count, noise, factors, 0)
     value = live.sums[:count, _AMPLITUDE].sum()
@@ -360,7 +362,11 @@ def grow(
     rng: np.random.Generator | None = None,
     rates: np.ndarray | None = None,
 ) -> Grown:
-    """Grow a reachable cone, given the weight of each slot's two branches, under noise if ``rates`` are given."""
+    """Grow a reachable cone, given the weight of each slot's two branches, under noise if ``rates`` are given.
+
+    Every sum over paths begins here, so this is where ``max_terms`` is enforced.
+    """
+    rule = rule._replace(width=min(rule.width, cone.max_terms or rule.width))
     draws = np.zeros(len(cos)) if rng is None else rng.random(len(cos))
     factors = np.zeros(0) if rates is None else np.exp(-rates)
     return _grow(cone.rotations, np.ascontiguousarray(cos), np.ascontiguousarray(sin), rule, draws, cone.noise, factors)

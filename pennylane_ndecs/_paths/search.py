@@ -8,7 +8,7 @@ import numpy as np
 
 from .cones import Cone
 from .graph import Branches, Graph
-from .growth import GIVE_UP, SAMPLE, Rule, grow
+from .growth import GIVE_UP, SAMPLE, TRUNCATE, Rule, grow
 
 T = TypeVar("T")
 
@@ -27,10 +27,15 @@ _NEAR = 0.5
 # of its excess variance, with a margin, and within bounds that keep the steps few and each guess short.
 _WIDENING_POWER, _WIDENING_MARGIN, _LEAST_WIDENING, _MOST_WIDENING = 0.6, 1.2, 2.0, 8.0
 _WORTH_WIDENING = 1.5  # a graph is not grown again for a smaller gain than this
+# For a truncated graph. On the hard cases this discount kept up to three times as much of the value as none did.
+_TRUNCATED_DISCOUNT = 0.7
+# About half of the strings make a node at each slot. Below the least width the sum is of no use, and beyond the
+# greatest, a slot no longer fits in a core's cache.
+_NODES_PER_STRING, _TRUNCATED_WIDTHS = 0.5, (256, 32_768)
 
 
 class Effort(NamedTuple):
-    """What one graph may take: nodes in all, and Pauli strings at once."""
+    """What one graph may take: how many nodes may be grown."""
 
     nodes: int
 
@@ -104,6 +109,9 @@ def refine(
     def attempt(width: int, discount: float) -> Trial[T]:
         return assess(Graph(cone, grow(cone, guide.cos, guide.sin, Rule(True, SAMPLE, width, discount=discount), rng)))
 
+    def room_for(graph: Graph) -> float:
+        return min(effort.nodes / graph.effort, (cone.max_terms or np.inf) / width)
+
     width, discount = _FIRST_WIDTH, _DISCOUNTS[_FIRST_DISCOUNT]
     best = attempt(width, discount)
     for direction in (_DISCOUNTS[_FIRST_DISCOUNT - 1 :: -1], _DISCOUNTS[_FIRST_DISCOUNT + 1 :]):
@@ -111,12 +119,20 @@ def refine(
             if best.excess <= 1 or (trial := attempt(width, other)).excess >= best.excess:
                 break
             best, discount = trial, other
-    while best.excess > 1 and not best.graph.complete and (room := effort.nodes / best.graph.effort) >= _WORTH_WIDENING:
+    while best.excess > 1 and not best.graph.complete and (room := room_for(best.graph)) >= _WORTH_WIDENING:
         wanted = max(_LEAST_WIDENING, _WIDENING_MARGIN * best.excess**_WIDENING_POWER)
         width = int(width * min(wanted, _MOST_WIDENING, room))
         del best  # frees one graph before the next is grown
         best = attempt(width, discount)
     return best
+
+
+def truncated_graph(cone: Cone, weights: Branches, effort: Effort) -> Graph:
+    """The heaviest paths, with no sampling. A sum on it is biased towards zero, and smooth in the noise."""
+    guide = _guide(weights)
+    width = int(np.clip(effort.nodes / (_NODES_PER_STRING * len(cone.slots)), *_TRUNCATED_WIDTHS))
+    rule = Rule(True, TRUNCATE, width, discount=_TRUNCATED_DISCOUNT)
+    return complete_graph(cone) or Graph(cone, grow(cone, guide.cos, guide.sin, rule))
 
 
 class Sum(NamedTuple):

@@ -1,11 +1,13 @@
 """How many circuits to run, and how to share shots among them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import Refusal
 from .experiment import Experiment, Settings
+from .folds import FOLDS
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
 # Replicates of a target show the variance of a sum of terms. With a dozen, Student's t is 12% wider than the normal.
@@ -95,6 +97,11 @@ class Sizes:
         # Four copies to a replicate would be dear, so it gets twice the copies and half the replicates.
         wanted = np.where(self._replicated, replicates * (1 + (self.per_replicate > 1)), 1)
         return (np.ceil(wanted / self.frames) * self.frames).astype(np.int64)
+
+    def folded_copies(self, plain: int) -> list[int]:
+        """How often to run each of ``FOLDS``, where the plain target alone would run ``plain`` times."""
+        fewest = min(plain, _FEWEST_REPLICATES * self.per_replicate)
+        return [math.ceil(max(plain * fold.copies, fewest) / self.frames) * self.frames for fold in FOLDS]
 
     def cliffords(self, deviations: np.ndarray, shots: int | None, fraction: float, target_circuits: int) -> np.ndarray:
         """How many Clifford circuits to give each group, with ``shots`` to spend on them all.

@@ -1,6 +1,6 @@
 """The Clifford circuits run on one layout and what they taught. It holds at any angles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._parallel import spread
-from .._paths import cone_of
 from .damping import Fit, Measured, Request, fit_damping
 from .experiment import Experiment
 from .survey import Known
@@ -30,6 +29,17 @@ class Clifford(NamedTuple):
     shots: int
     when: float
     mean: np.ndarray | None = None
+
+
+class Repeated(NamedTuple):
+    """A path that was measured again: the damping that it read on these shots, beside the fitted one."""
+
+    circuit: int
+    term: int
+    reading: float
+    shots: int
+    damping: float
+    damping_variance: float
 
 
 class Block(NamedTuple):
@@ -68,23 +78,29 @@ class Calibration:
         turns = np.array([c.turns for c in own], np.int8).reshape(len(own), n_slots)
         return Known(turns, np.array([c.shots for c in own]))
 
-    def check_circuits(self, rng: np.random.Generator) -> list[int]:
-        """A few circuits, among those that carry the most paths, to run again as a test for drift."""
+    def check_circuits(self, rng: np.random.Generator, count: int = _CHECKS) -> list[int]:
+        """A few circuits, among those that carry the most paths, to run again."""
         paths = np.array([np.count_nonzero(c.ideal) for c in self.cliffords])
-        return np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths)))[:_CHECKS].tolist()
+        return np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths)))[:count].tolist()
+
+    def repeated(self, experiment: Experiment, checks: dict[int, Clifford]) -> Iterator[Repeated]:
+        """Each path of some circuits, given by index, that ran again."""
+        for terms, fit in self.blocks or ():
+            for at in np.flatnonzero(np.isin(fit.data.circuit, list(checks)) & (fit.data.ideal != 0)):
+                circuit, local = fit.data.circuit[at], fit.data.term[at]
+                check = checks[circuit]
+                assert check.mean is not None
+                mean = check.mean[np.searchsorted(experiment.groups[check.group], terms[local])]
+                reading = fit.data.ideal[at] * (mean - fit.offsets[local])
+                yield Repeated(circuit, terms[local], reading, check.shots, fit.damping[at], fit.damping_variance[at])
 
     def is_stale(self, experiment: Experiment, checks: dict[int, Clifford]) -> bool:
         """Whether circuits that ran again disagree with the fit. A circuit's terms count as one reading."""
         shifts, deviations = np.zeros((2, len(self.cliffords)))
-        for terms, fit in self.blocks or ():
-            for at in np.flatnonzero(np.isin(fit.data.circuit, list(checks)) & (fit.data.ideal != 0)):
-                circuit, term = fit.data.circuit[at], fit.data.term[at]
-                check = checks[circuit]
-                assert check.mean is not None
-                mean = check.mean[np.searchsorted(experiment.groups[check.group], terms[term])]
-                shifts[circuit] += fit.data.ideal[at] * (mean - fit.offsets[term]) - fit.damping[at]
-                noise = check.shots and (max(1 - fit.damping[at] ** 2, 0) + _UNSEEN_FLIPS / check.shots) / check.shots
-                deviations[circuit] += np.sqrt((noise or _EXACT_VARIANCE) + fit.damping_variance[at])
+        for path in self.repeated(experiment, checks):
+            shifts[path.circuit] += path.reading - path.damping
+            noise = path.shots and (max(1 - path.damping**2, 0) + _UNSEEN_FLIPS / path.shots) / path.shots
+            deviations[path.circuit] += np.sqrt((noise or _EXACT_VARIANCE) + path.damping_variance)
         return bool(abs(shifts.sum()) > _STALE * np.linalg.norm(deviations))
 
     def _by_term(self, experiment: Experiment) -> dict[int, Measured]:
@@ -95,7 +111,7 @@ class Calibration:
             if len(circuits):
                 _, _, ideal, shots, when, mean = map(np.array, zip(*(self.cliffords[c] for c in circuits)))
                 for place, term in enumerate(terms):
-                    if cone_of(experiment.template, experiment.words[term]).constant is None:
+                    if experiment.variable[term]:
                         readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
         return readings
 

@@ -9,6 +9,7 @@ from .budget import LEAST_SHOTS, Sizes, allot
 from .calibration import Calibration, Clifford
 from .cliffords import pack
 from .experiment import Experiment, Settings
+from .folds import FOLDS
 from .patterns import ANGLE_ERROR, Patterns, Terms, choose_patterns
 from .schedule import Round, RowKey, TargetRow
 from .survey import TYPICAL_DAMPING, Request, reading_variance, survey
@@ -27,6 +28,7 @@ _PATTERN_BUDGET = 20  # patterns are chosen only on this many times the smallest
 _LEAST_SQUARED_SIZE = 0.01  # a term that is near zero now may not be at the next call's angles
 # The forecast of calibration's worth rests on the prior. These bounds on its share limit the harm if that is wrong.
 _CLIFFORD_SHARES = (0.15, 0.5)
+_FOLDED_DEVIATION = 3  # extrapolating has about this many times the shot noise, and so deserves as many more shots
 
 
 class Design:
@@ -34,6 +36,7 @@ class Design:
 
     Attributes:
         live: for each target and term, whether the device is needed.
+        sampling_variances: for each target and term, as in ``Survey``.
         deviations: for each target and group, the expected standard deviation from one shot.
         clifford_share: the part of a budget that calibration deserves.
         calibration_variance: the mean variance that the given calibration is expected to leave in a target.
@@ -60,7 +63,8 @@ class Design:
         self.live = np.transpose([s.live for s in surveys])
         size = np.transpose([s.size for s in surveys])
         angle_error = ANGLE_ERROR if len(size) == 1 else _BATCH_ANGLE_ERROR
-        self._unsummed = np.transpose([s.sampling_variance for s in surveys]) + (angle_error * size) ** 2
+        self.sampling_variances = np.transpose([s.sampling_variance for s in surveys])
+        self._unsummed = self.sampling_variances + (angle_error * size) ** 2
         self.calibration_variance = float(np.sum([s.calibration_variance for s in surveys]) / len(size))
         squares = experiment.importance**2 * self.live
         self.deviations = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
@@ -85,14 +89,17 @@ class Design:
         """The mean variance to expect in a target from this many shots of its own."""
         return float((self.deviations.sum(axis=1) ** 2).mean() / shots) if shots else _EXACT_VARIANCE
 
-    def choose_patterns(self, shots: int | None) -> list[Patterns]:
-        """Each group's patterns, picked for the target that path sampling serves worst there."""
+    def choose_patterns(self, shots: int | None, folded: np.ndarray) -> list[Patterns]:
+        """Each group's patterns, picked for the target that path sampling serves worst there.
+
+        ``folded`` is by target and group. A group that any target folds gets none.
+        """
         experiment, count = self._experiment, self._settings.n_patterns
         chosen = [Patterns(np.zeros((1, experiment.angles.shape[1]), bool), np.ones(1)) for _ in experiment.groups]
         if count is None and self._settings.budget and (shots or 0) < _PATTERN_BUDGET * self._sizes.least:
             return chosen
         unsummed = self._by_group(experiment.importance**2 * self._unsummed)
-        for group in np.flatnonzero(self.deviations.any(axis=0)).tolist():
+        for group in np.flatnonzero(self.deviations.any(axis=0) & ~folded.any(axis=0)).tolist():
             own, target = experiment.groups[group], int(np.argmax(unsummed[:, group]))
             terms = Terms(experiment.words_of(group), experiment.importance[target, own], self._unsummed[target, own])
             share = max(shots * self._shares(target)[group], 1) if shots else _EXACT_SHOTS
@@ -100,14 +107,19 @@ class Design:
             chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)
         return chosen
 
-    def target_rows(self, patterns: list[Patterns], budget: int | None) -> tuple[TargetRow, ...]:
-        """Every target under every pattern, each target on ``budget`` shots if there is one."""
+    def target_rows(self, patterns: list[Patterns], folded: np.ndarray, budget: int | None) -> tuple[TargetRow, ...]:
+        """Every target under every pattern or fold, each target on ``budget`` shots if there is one."""
         rows: list[TargetRow] = []
         for target in range(len(self.deviations)):
             shares = self._shares(target)
             replicates = self._sizes.copies(shares)
             keys, weights, copies = [], [], []
             for group in np.flatnonzero((shares > 0) | self._experiment.error_bars).tolist():
+                if folded[target, group]:
+                    keys += [RowKey(target, group, 0, index) for index in range(len(FOLDS))]
+                    weights += [_FOLDED_DEVIATION * shares[group] * fold.shots for fold in FOLDS]
+                    copies += self._sizes.folded_copies(replicates[group])
+                    continue
                 for pattern, share in enumerate(patterns[group].shares if shares[group] else [0.0]):
                     keys.append(RowKey(target, group, pattern))
                     weights.append(shares[group] * share)

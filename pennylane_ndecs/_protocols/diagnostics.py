@@ -30,6 +30,11 @@ DISAGREES = (
     "The target's readings do not fit the Pauli noise of the Clifford circuits: the device runs other angles, "
     "or its noise is coherent or depends on them. The interval is widened to match. Try twirls=16."
 )
+GAIN = (
+    "Folded gates did not raise the noise as they should, so the gain that Clifford circuits measured is used and the "
+    "interval is widened. Check that the noisy device does not cancel gates or drop rotations by zero."
+)
+OUTSIDE = "The value lies outside the observable's range by more than its error, so the noise was not as assumed."
 TOO_FEW = (
     "The paper's protocol is biased with this few Cliffords and patterns, or its bias could not be checked; "
     "its standard error counts shot noise only. Raise n_cliffords and n_patterns, or use the factored protocol."

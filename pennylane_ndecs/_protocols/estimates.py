@@ -21,9 +21,12 @@ _EXACT_VARIANCE = 1e-10  # of an exact reading, which the emulator gives to abou
 
 
 class Sensitivity(NamedTuple):
-    """The derivatives of a term's estimate by its reading under each pattern, and by each of its cone's rates."""
+    """The derivatives of a term's estimate by its readings, and by each of its cone's rates.
 
-    by_reading: np.ndarray
+    The readings are named by their pattern and fold.
+    """
+
+    by_reading: dict[tuple[int, int], float]
     by_rate: np.ndarray
 
 
@@ -44,9 +47,11 @@ class Estimates:
         values, raw, remainder: the estimate, the uncorrected reading, and what step 6 added.
         unresolved: the variance of the remainder.
         unexplained: the variance from noise outside the fitted model.
+        bias: the standard error that extrapolation leaves whatever the shots.
         lost: whether too little signal is left, or too little is known about the paths, to correct it.
         ideal, ideal_variance: the classical sum over paths, to check the device against.
         sensitivities: for each target, those of the terms that were corrected.
+        warnings: any that concern all targets.
     """
 
     def __init__(
@@ -60,7 +65,8 @@ class Estimates:
     ) -> None:
         shape = experiment.importance.shape
         self.values, self.raw, self.remainder, self.unresolved, self.unexplained = np.zeros((5, *shape))
-        self.ideal, self.ideal_variance = np.zeros((2, *shape))
+        self.ideal, self.ideal_variance, self.bias = np.zeros((3, *shape))
+        self.warnings: tuple[str, ...] = ()
         self.lost = schedule.live.copy()
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in experiment.angles]
         readings, flips = {}, {}
@@ -77,7 +83,7 @@ class Estimates:
         pending = []
         for terms, fit in calibration.blocks or ():
             for local, term in enumerate(terms):
-                if len(rows := np.flatnonzero(schedule.live[:, term])):
+                if len(rows := np.flatnonzero(schedule.live[:, term] & ~schedule.extrapolated[:, term])):
                     request = Request(
                         word=experiment.words[term],
                         angles=experiment.angles[rows],
@@ -110,6 +116,5 @@ class Estimates:
         self.unexplained[at] = stray + term.fit.departures[MISFIT] * result.mass
         self.ideal[at], self.ideal_variance[at] = result.ideal, result.ideal_variance
         for place in np.flatnonzero(~lost):
-            self.sensitivities[term.rows[place]][term.number] = Sensitivity(
-                result.weights[place], result.by_rate[place]
-            )
+            by_reading = {(pattern, 0): weight for pattern, weight in enumerate(result.weights[place].tolist())}
+            self.sensitivities[term.rows[place]][term.number] = Sensitivity(by_reading, result.by_rate[place])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse
 
-from .._paths import Effort
+from .._paths import Effort, cone_of
 from .._template import Layout, Plan, Readings, Template, Word, group_words, template_of
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ class Settings:
     pattern_distribution: str = "sparse"
     twirls: int = 0
     executor: Executor | None = None
+    max_terms: int | None = None
 
     @property
     def frames(self) -> int:
@@ -70,6 +71,7 @@ class Experiment:
         forms: each target's outputs.
         error_bars: whether the outputs need raw values and error bars. Shifted circuits do not.
         seed: names the random stream, which no reading and no thread count can change.
+        max_terms: the user's cap on every classical sum.
     """
 
     layout: Layout
@@ -79,6 +81,7 @@ class Experiment:
     forms: tuple[Forms, ...]
     error_bars: bool
     seed: tuple[int, ...]
+    max_terms: int | None = None
 
     @functools.cached_property
     def effort(self) -> Effort:
@@ -88,11 +91,16 @@ class Experiment:
 
     @property
     def template(self) -> Template:
-        return template_of(self.layout)
+        return template_of(self.layout, self.max_terms)
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:
         return group_words(self.words)
+
+    @functools.cached_property
+    def variable(self) -> np.ndarray:
+        """For each term, whether an angle can change it."""
+        return np.array([cone_of(self.template, word).constant is None for word in self.words])
 
     def words_of(self, group: int) -> tuple[Word, ...]:
         return tuple(self.words[term] for term in self.groups[group])

@@ -12,9 +12,12 @@ from .calibration import Calibration
 from .design import Design
 from .estimates import Estimates
 from .experiment import Experiment, Outcome, Settings, Steps
+from .extrapolating import Extrapolation
+from .folds import GAIN_CHECK_FOLDS
+from .forecast import Spending
 from .planning import SECOND_SURVEY_STAGE, schedule_of
 from .precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
-from .schedule import Round, Schedule, plan_of
+from .schedule import SHARED, Round, Schedule, in_round_order, plans_of
 from .tallies import Tallies, Tally
 from .uncertainty import Variances, summary_of, variances_of
 
@@ -37,7 +40,19 @@ class Factored:
         self._schedule = schedule = schedule_of(experiment, settings, self._sizes, kept)
         self._kept = kept if schedule.reuses else Calibration()
         self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline)
-        self.plans = [plan_of(experiment, schedule, schedule.first, settings.frames)]
+        self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
+
+    def spending(self) -> Spending:
+        groups = len(self._experiment.groups)
+        shots = np.zeros((len(self._experiment.angles), groups))
+        for key, each, copies in (row for row in self._schedule.first.rows if row.key.target != SHARED):
+            shots[key.target, key.group] += each * copies
+        cliffords = self.expected.cliffords
+        return Spending(
+            shots,
+            np.bincount([c.group for c in cliffords], [c.shots for c in cliffords], groups),
+            self._schedule.extrapolated,
+        )
 
     def steps(self) -> Steps:
         return _Run(self._experiment, self._settings, self._sizes, self._schedule, self._kept).steps(self.plans)
@@ -55,18 +70,20 @@ class _Run:
         self._spent = np.zeros(len(experiment.angles))  # by each target, with an even part of the calibration
         self._stages = itertools.count(SECOND_SURVEY_STAGE + 1)
 
-    def _take(self, circuits: Round, readings: Readings) -> Round:
+    def _take(self, circuits: Round, readings: list[Readings]) -> Round:
         """Tally the target readings, and return the round with the readings of its Clifford circuits."""
-        stream = iter(readings)
+        stream = iter(in_round_order(circuits, readings))
         for row, means in zip(circuits.rows, stream):
             self._tallies.setdefault(row.key, Tally()).add(means, row.shots, self._sizes.per_replicate)
-            self._spent[row.key.target] += row.shots * row.copies
-        self._spent += circuits.clifford_shots / len(self._spent)
+            self._spent[row.key.target] += row.shots * row.copies * (row.key.target != SHARED)
+        self._spent += circuits.shared_shots / len(self._spent)
         cliffords, checks = (
             tuple(clifford._replace(mean=means.mean(axis=0)) for clifford, means in zip(some, stream))
             for some in (circuits.cliffords, circuits.checks)
         )
-        return circuits._replace(cliffords=cliffords, checks=checks)
+        halves = (np.mean([next(stream) for _ in GAIN_CHECK_FOLDS], axis=(0, 1)) for _ in circuits.gain_checks)
+        gain_checks = tuple(check._replace(mean=mean) for check, mean in zip(circuits.gain_checks, halves))
+        return circuits._replace(cliffords=cliffords, checks=checks, gain_checks=gain_checks)
 
     def _new_cliffords(self, shots: int | None, fraction: float) -> Round:
         if shots == 0:
@@ -75,22 +92,30 @@ class _Run:
         return design.cliffords(shots, fraction, 0)
 
     def _run(self, circuits: Round) -> Generator[list[Plan], list[Readings], None]:
-        [readings] = yield [plan_of(self._experiment, self._schedule, circuits, self._settings.frames)]
+        readings = yield plans_of(self._experiment, self._schedule, circuits, self._settings.frames)
         self._calibration = self._calibration.extended(self._take(circuits, readings).cliffords, circuits.baseline)
 
     def steps(self, plans: list[Plan]) -> Steps:
         experiment, settings, schedule = self._experiment, self._settings, self._schedule
-        [readings] = yield plans
-        first = self._take(schedule.first, readings)
+        first = self._take(schedule.first, (yield plans))
         stale = bool(first.checks) and self._calibration.is_stale(experiment, dict(zip(schedule.checked, first.checks)))
+        # After a stale calibration the circuits that checked the gain are gone from it, and the check with them.
+        gain_checks = {} if stale else dict(zip(schedule.gain_checked, first.gain_checks))
         if stale:
             self._calibration = Calibration((*first.cliffords, *first.checks))
-            yield from self._run(self._new_cliffords(schedule.reserve and schedule.reserve - first.clifford_shots, 1.0))
+            yield from self._run(
+                self._new_cliffords(
+                    schedule.reserve and schedule.reserve - sum(c.shots for c in (*first.cliffords, *first.checks)), 1.0
+                )
+            )
         else:
             self._calibration = self._calibration.extended(first.cliffords, first.baseline)
         for rounds in range(1, MOST_ROUNDS + 1):
             self._calibration = calibration = self._calibration.fitted(experiment, settings.executor)
             estimates = Estimates(experiment, settings, calibration, schedule, self._tallies, next(self._stages))
+            if schedule.extrapolated.any():
+                extrapolation = Extrapolation(experiment, settings, calibration, self._tallies, gain_checks)
+                extrapolation.fill(estimates, schedule.extrapolated, next(self._stages))
             variances = [
                 variances_of(experiment, calibration, estimates, self._tallies, target, settings.twirls > 0)
                 for target in range(len(experiment.angles) * experiment.error_bars)
@@ -109,7 +134,7 @@ class _Run:
         clifford_shots, left = sum(c.shots for c in self._calibration.cliffords), budget - self._spent
         extras = []
         for target, parts in enumerate(variances):
-            own = {key: sum(tally.shots) for key, tally in self._tallies.items() if key.target == target}
+            own = {key: sum(tally.shots) for key, tally in self._tallies.items() if key.target in (target, SHARED)}
             progress = Progress(own, clifford_shots, rounds, self._spent[target], left[target])
             extras.append(extra_shots(parts, progress, precision, self._sizes))
             left[target] -= sum(row.shots * row.copies for row in extras[-1].rows)
@@ -119,7 +144,7 @@ class _Run:
 
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
         experiment, precision, importance = self._experiment, self._settings.precision, self._experiment.importance
-        general += diagnostics.calibration_warnings(self._calibration, self._settings.twirls > 0)
+        general += estimates.warnings + diagnostics.calibration_warnings(self._calibration, self._settings.twirls > 0)
         summaries = [summary_of(experiment, estimates, own, target, general) for target, own in enumerate(variances)]
         if precision is not None:
             summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]

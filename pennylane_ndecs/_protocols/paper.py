@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, noiseless_sum, trace
+from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
 from .._template import QUARTER, Gate, Layout, Plan, Readings, Row, ideal_values
 from .._template.lemmas import draw_turns, four_terms
 from . import diagnostics
 from .budget import LEAST_SHOTS, refuse_small_budget
 from .calibration import Calibration
 from .experiment import Experiment, Outcome, Settings, Steps, Summary
+from .forecast import Spending
+from .resolution import Request, sum_term
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
 _MOST_INSERTIONS = 10  # in a sparse pattern; many more scramble the signal, as uniform patterns do
@@ -26,7 +28,6 @@ _SHOTS, _MOST_BUDGET, _CIRCUITS = 400, 2e6, 500
 # The classical sum only checks for bias: to 0.001 if a fraction of a second allows. Beyond an error of 0.01 more
 # than the shots', it cannot.
 _CHECK_VARIANCE, _CHECK_EFFORT, _UNCHECKED_VARIANCE = 1e-6, Effort(200_000), 1e-4
-_WILD_SUM = 2  # a sampled sum beyond this is noise
 
 
 class Solution(NamedTuple):
@@ -109,13 +110,6 @@ def solve(readings: np.ndarray, ideal: np.ndarray, noise: float) -> Solution:
     return Solution(inverse @ readings[:, 0], ideal @ inverse)
 
 
-def _classical(cone: Cone, angles: np.ndarray, rng: np.random.Generator) -> Sum:
-    if cone.constant is not None:
-        return Sum(np.array([cone.constant]), np.zeros(1))
-    found = noiseless_sum(cone, branches(angles[None, cone.slots]), _CHECK_VARIANCE, _CHECK_EFFORT, rng)
-    return found._replace(value=np.nan_to_num(found.value).clip(-_WILD_SUM, _WILD_SUM))
-
-
 class Paper:
     """One experiment, with the attributes of ``Factored``. Targets share nothing, and nothing is kept."""
 
@@ -142,6 +136,13 @@ class Paper:
             )
             patterns = sample_patterns(experiment.layout, n_patterns, settings.pattern_distribution, rng)
             self.plans += [Plan(with_insertions(experiment.layout, pattern), table) for pattern in patterns]
+
+    def spending(self) -> Spending:
+        """As if all patterns' readings were averaged, which is the best that they could do."""
+        experiment, cliffords = self._experiment, len(self._ideals[0])
+        shots = self._shots * self._settings.frames * len(self.plans) / len(experiment.angles)
+        each = np.full((len(experiment.angles), len(experiment.groups)), shots)
+        return Spending(each, cliffords * each[0], np.zeros(experiment.importance.shape, bool))
 
     def steps(self) -> Steps:
         readings: list[Readings] = yield self.plans
@@ -172,8 +173,10 @@ class Paper:
             coefficients.append(b)
         values += np.linalg.lstsq(slopes, wholes - slopes @ values, rcond=None)[0]
         rng = experiment.rng(target, 1)
-        cones = [cone_of(experiment.template, word) for word in experiment.words]
-        sums = Sum(*np.hstack([_classical(cone, experiment.angles[target], rng) for cone in cones]))
+        requests = [
+            Request(word, experiment.angles[[target]], _CHECK_VARIANCE, _CHECK_EFFORT, rng) for word in experiment.words
+        ]
+        sums = Sum(*np.hstack([sum_term(experiment.template, request) for request in requests]))
         value, variance, classical = (
             forms(values),
             np.array(variances),

@@ -1,15 +1,20 @@
 """Plan the first round of the factored protocol, with or without a kept calibration."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .budget import Sizes
+from .budget import LEAST_SHOTS, Sizes, Split, allot, refuse_small_budget
 from .calibration import Calibration, Clifford
 from .design import Design
 from .experiment import Experiment, Settings
-from .schedule import Round, Schedule
+from .folds import BARE, BARE_SHARE, CLIFFORD_SHARE, GAIN_CHECK_FOLDS, GAIN_CHECK_SHARE, GAIN_CHECKS
+from .resolution import unresolved_terms
+from .schedule import SHARED, Round, RowKey, Schedule, TargetRow
 
 # Each stage of an experiment has a random stream of its own. The rounds that follow count on from these.
 CHECK_STAGE, SURVEY_STAGE, SECOND_SURVEY_STAGE = range(3)
+_RESOLUTION_STAGE, _GAIN_STAGE = 500, 501  # beyond any round's
 
 # With a kept calibration, the shots that a new one would take are a reserve. These parts of it go to the
 # drift check and to a top-up. The rest is spent only if the check fails, and must then suffice for a calibration.
@@ -42,27 +47,99 @@ def _checks(kept: Calibration, circuits: list[int], reserve: int | None, setting
     )
 
 
+class _Folding(NamedTuple):
+    """What extrapolation adds to a first round.
+
+    Attributes:
+        split: what is then left for each target and for the Clifford circuits.
+        bare: the rows that measure readout.
+        check_shots: for each circuit that checks the gain, over its halves and frames.
+    """
+
+    split: Split
+    bare: tuple[TargetRow, ...]
+    check_shots: int
+
+
+def _make_room(design: Design, settings: Settings, sizes: Sizes, folded: np.ndarray, budget: int | None) -> _Folding:
+    """Divide the budget anew, for targets that fold some of their groups."""
+    groups, targets = np.flatnonzero(folded.any(axis=0)), len(folded)
+    replicates = sizes.copies(np.ones(folded.shape[1]))
+    copies = np.array([sizes.folded_copies(replicates[group])[-1] for group in groups])
+    check_circuits = len(GAIN_CHECK_FOLDS) * settings.frames
+    bare, check = np.full(len(groups), settings.shots or 0), settings.shots or 0
+    split = Split(None, None)
+    if budget is not None:
+        for_folds = LEAST_SHOTS * sum(sum(sizes.folded_copies(replicates[group])[1:]) for group in groups)
+        least = LEAST_SHOTS * np.append(copies, GAIN_CHECKS * check_circuits)
+        needed = int(sizes.least + for_folds + least.sum())
+        refuse_small_budget(settings.budget, needed)
+        budget = max(budget, needed)
+        hard = (design.deviations * folded).sum() / design.deviations.sum()
+        wanted = hard * (BARE_SHARE + GAIN_CHECK_SHARE) * budget
+        total = int(np.clip(wanted, least.sum(), budget - needed + least.sum()))
+        shares = np.append(np.full(len(groups), BARE_SHARE / len(groups)), GAIN_CHECK_SHARE)
+        shots = allot(int(total * np.sqrt(targets)), shares, least)
+        bare, check = shots[:-1] // copies, int(shots[-1]) // (GAIN_CHECKS * check_circuits)
+        share = hard * CLIFFORD_SHARE + (1 - hard) * design.clifford_share
+        own, shared = sizes.split(budget - -(-int(shots.sum()) // targets) - for_folds, share)
+        split = Split((own or 0) + for_folds, shared)
+    keys = [RowKey(SHARED, group, 0, BARE) for group in groups.tolist()]
+    return _Folding(split, tuple(map(TargetRow, keys, bare.tolist(), copies.tolist())), check * check_circuits)
+
+
+def _with_gain_checks(schedule: Schedule, experiment: Experiment, kept: Calibration, shots: int) -> Schedule:
+    calibration = kept.extended(schedule.first.cliffords, 0.0)
+    folded = {row.key.group for row in schedule.first.rows if row.key.fold == BARE}
+    ranked = calibration.check_circuits(experiment.rng(_GAIN_STAGE), len(calibration.cliffords))
+    picked = [index for index in ranked if calibration.cliffords[index].group in folded][:GAIN_CHECKS]
+    checks = tuple(
+        calibration.cliffords[index]._replace(shots=shots, when=(place + 0.5) / len(picked), mean=None)
+        for place, index in enumerate(picked)
+    )
+    return schedule._replace(first=schedule.first._replace(gain_checks=checks), gain_checked=tuple(picked))
+
+
+def _own_shots(own: int | None, settings: Settings, sizes: Sizes) -> int | None:
+    """About how many shots one target gets, with or without a budget."""
+    return own or (settings.shots and settings.shots * int(sizes.copies(np.ones(1)).max()))
+
+
 def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: Calibration) -> Schedule:
     """Decide which circuits to run first, and on how many shots."""
     if np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
         kept = Calibration()
     design = Design(experiment, settings, sizes, kept, SURVEY_STAGE)
-    own, reserve = sizes.split(_first_budget(design, settings, sizes), design.clifford_share)
+    budget = _first_budget(design, settings, sizes)
+    own, reserve = sizes.split(budget, design.clifford_share)
+    extrapolated, folding = np.zeros_like(design.live), None
+    if (settings.n_patterns or 1) == 1:  # a user who asks for patterns gets them in place of folds
+        shots = _own_shots(own, settings, sizes)
+        extrapolated = unresolved_terms(
+            experiment, settings, design.live, design.sampling_variances, shots, _RESOLUTION_STAGE
+        )
+    folded = np.transpose([extrapolated[:, terms].any(axis=1) for terms in experiment.groups])
+    if folded.any():
+        folding = _make_room(design, settings, sizes, folded, budget)
+        own, reserve = folding.split
     if kept.cliffords and reserve is not None and reserve * (1 - _CHECK - _TOP_UP) < sizes.least_for_cliffords:
         kept = Calibration()
         design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE)
-    own_shots = own or (settings.shots and settings.shots * int(sizes.copies(np.ones(1)).max()))
-    patterns = design.choose_patterns(own_shots)
-    rows = design.target_rows(patterns, own)
-    target_circuits = sum(row.copies for row in rows) // len(experiment.angles)
+    own_shots = _own_shots(own, settings, sizes)
+    patterns = design.choose_patterns(own_shots, folded)
+    rows = design.target_rows(patterns, folded, own)
+    target_circuits = sum(row.copies for row in rows if not row.key.fold) // len(experiment.angles)
     first, checked = Round(baseline=kept.baseline), []
     if not kept.cliffords:
         first = design.cliffords(reserve, 1.0, target_circuits)
     elif design.live.any():
         checked = kept.check_circuits(experiment.rng(CHECK_STAGE))
         uncovered = set(np.flatnonzero(design.deviations.any(axis=0)).tolist()) - {c.group for c in kept.cliffords}
-        if uncovered or design.calibration_variance > _OUTGROWN * max(kept.baseline, design.shot_variance(own_shots)):
+        outgrown = design.calibration_variance > _OUTGROWN * max(kept.baseline, design.shot_variance(own_shots))
+        if uncovered or (outgrown and not np.array_equal(extrapolated, design.live)):
             first = design.cliffords(_part(reserve, _TOP_UP), _TOP_UP_CIRCUITS, target_circuits)
         first = first._replace(checks=_checks(kept, checked, reserve, settings))
+    first = first._replace(rows=rows + (folding.bare if folding else ()))
     flips = tuple(own.flips for own in patterns)
-    return Schedule(design.live, flips, bool(kept.cliffords), tuple(checked), reserve, first._replace(rows=rows))
+    schedule = Schedule(design.live, flips, bool(kept.cliffords), tuple(checked), reserve, first, extrapolated)
+    return _with_gain_checks(schedule, experiment, kept, folding.check_shots) if folding else schedule

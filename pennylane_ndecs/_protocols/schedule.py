@@ -4,20 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._template import QUARTER, Plan, Row
+from .._template import QUARTER, Plan, Readings, Row, folded
 from .calibration import Clifford
 from .experiment import Experiment
+from .folds import BARE, FOLDS, GAIN_CHECK_FOLDS
+
+SHARED = -1  # the target of a row that serves them all
 
 # Steps of the golden ratio spread any number of rows evenly over the run.
 _GOLDEN_STEP = 0.618
 
 
 class RowKey(NamedTuple):
-    """Names the circuits that run one target in one basis under one pattern."""
+    """Names the circuits that run one target in one basis under one pattern, and one of ``FOLDS`` or ``BARE``."""
 
     target: int
     group: int
     pattern: int
+    fold: int = 0
 
 
 class TargetRow(NamedTuple):
@@ -34,6 +38,7 @@ class Round(NamedTuple):
     Attributes:
         cliffords: new Clifford circuits.
         checks: kept ones that run again as a test for drift.
+        gain_checks: ones of either kind that run again with folded gates.
         baseline: the variance that the calibration is expected to leave in a target afterwards.
     """
 
@@ -41,10 +46,13 @@ class Round(NamedTuple):
     cliffords: tuple[Clifford, ...] = ()
     checks: tuple[Clifford, ...] = ()
     baseline: float = 0.0
+    gain_checks: tuple[Clifford, ...] = ()
 
     @property
-    def clifford_shots(self) -> int:
-        return sum(clifford.shots for clifford in (*self.cliffords, *self.checks))
+    def shared_shots(self) -> int:
+        """With those of the bare layout, which also serve all targets."""
+        bare = sum(row.shots * row.copies for row in self.rows if row.key.target == SHARED)
+        return bare + sum(clifford.shots for clifford in (*self.cliffords, *self.checks, *self.gain_checks))
 
 
 class Schedule(NamedTuple):
@@ -56,6 +64,8 @@ class Schedule(NamedTuple):
         reuses: whether the kept calibration is built upon.
         checked: for each check of the first round, its index in that calibration.
         reserve: the shots set aside for calibration, or None without a budget.
+        extrapolated: for each target and term, whether the classical sum fails it, so that it runs folded too.
+        gain_checked: for each check of the gain, its index in the calibration after the first round.
     """
 
     live: np.ndarray
@@ -64,6 +74,8 @@ class Schedule(NamedTuple):
     checked: tuple[int, ...]
     reserve: int | None
     first: Round
+    extrapolated: np.ndarray
+    gain_checked: tuple[int, ...] = ()
 
 
 def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row:
@@ -71,11 +83,35 @@ def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row
     return Row(angles, experiment.words_of(clifford.group), clifford.shots // frames, frames, clifford.when)
 
 
-def plan_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> Plan:
-    """A round as rows of angles: the targets, then the new Clifford circuits, then the checks."""
-    rows = []
-    for key, shots, copies in circuits.rows:
-        angles = experiment.angles[key.target] * (1 - 2 * schedule.patterns[key.group][key.pattern])
-        rows.append(Row(angles, experiment.words_of(key.group), shots, copies, (0.5 + _GOLDEN_STEP * sum(key)) % 1))
-    rows += [clifford_row(experiment, clifford, frames) for clifford in (*circuits.cliffords, *circuits.checks)]
-    return Plan(experiment.layout, tuple(rows))
+def _target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
+    key, words = row.key, experiment.words_of(row.key.group)
+    if key.fold == BARE:
+        # With no gates the state is all zeros, so each word's wires are read in Z.
+        return Row(np.zeros(0), tuple(tuple((wire, "Z") for wire, _ in word) for word in words), row.shots, row.copies)
+    angles = experiment.angles[key.target] * (1 - 2 * schedule.patterns[key.group][key.pattern])
+    return Row(angles, words, row.shots, row.copies, (0.5 + _GOLDEN_STEP * sum(key)) % 1)
+
+
+def _rows_by_fold(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[tuple[int, Row]]:
+    rows = [(row.key.fold, _target_row(experiment, schedule, row)) for row in circuits.rows]
+    rows += [(0, clifford_row(experiment, clifford, frames)) for clifford in (*circuits.cliffords, *circuits.checks)]
+    halved = [check._replace(shots=check.shots // len(GAIN_CHECK_FOLDS)) for check in circuits.gain_checks]
+    return rows + [(fold, clifford_row(experiment, check, frames)) for check in halved for fold in GAIN_CHECK_FOLDS]
+
+
+def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[Plan]:
+    """A round as rows of angles, with a plan for each fold that it uses."""
+    rows, plans = _rows_by_fold(experiment, schedule, circuits, frames), []
+    for index in sorted({0, *(fold for fold, _ in rows)}):
+        gain, half = (0, 0) if index == BARE else FOLDS[index][:2]
+        layout = folded(experiment.layout, gain, half) if index else experiment.layout
+        plans.append(Plan(layout, tuple(row for fold, row in rows if fold == index), joins=index > 0))
+    return plans
+
+
+def in_round_order(circuits: Round, readings: list[Readings]) -> Readings:
+    """The readings of ``plans_of`` as the round lists its circuits, with both halves of each check of the gain."""
+    folds = [row.key.fold for row in circuits.rows] + [0] * (len(circuits.cliffords) + len(circuits.checks))
+    folds += GAIN_CHECK_FOLDS * len(circuits.gain_checks)
+    streams = dict(zip(sorted({0, *folds}), map(iter, readings)))
+    return [next(streams[fold]) for fold in folds]

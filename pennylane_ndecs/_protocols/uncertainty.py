@@ -1,5 +1,6 @@
 """Step 7: the error bar of each output of one target."""
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,10 @@ from .calibration import Calibration
 from .diagnostics import KNOWN
 from .estimates import Estimates, Sensitivity
 from .experiment import Experiment, Summary
-from .schedule import RowKey
+from .folds import BARE
+from .ranges import range_of
+from .resolution import WILD_SUM
+from .schedule import SHARED, RowKey
 from .tallies import Tallies, Tally
 
 # Targets and Cliffords are spread evenly over the run, so a steady drift cancels. This share of it is counted for
@@ -25,7 +29,10 @@ _SPAN_DEVIATIONS = 1.95  # just under the normal's 1.96, so that a lost term's i
 _DECAYED_SHARE = 0.25
 # The remainder earns a warning when it is most of the variance, and more than an error of 0.3% of the range.
 _UNRESOLVED_SHARE, _UNRESOLVED_VARIANCE = 0.5, 1e-5
-_WILD_SUM = 2  # a sampled sum beyond this is noise, and is cut off so that a variance does not square it
+# A resolved output is outside its range only by this many standard errors. Many sit on their bound, as a probability
+# of 0 does, and the classical sum checks them anyway. An extrapolated one has no such check, and is held to one.
+_OUTSIDE_DEVIATIONS = 4
+_ROUNDING = 1e-4  # relative to the range; what exact readings may be off by
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class Variances:
     Attributes:
         shots: from the target's own readings.
         calibration: from the fitted rates.
-        unresolved, unexplained, lost: from the terms' arrays of those names in ``Estimates``.
+        unresolved, unexplained, lost, bias: from the terms' arrays of those names in ``Estimates``.
     """
 
     shots: dict[RowKey, np.ndarray]
@@ -43,6 +50,7 @@ class Variances:
     unresolved: np.ndarray
     unexplained: np.ndarray
     lost: np.ndarray
+    bias: np.ndarray
     freedom: np.ndarray
 
     @property
@@ -52,7 +60,7 @@ class Variances:
 
     @property
     def total(self) -> np.ndarray:
-        return self.sampled + self.unresolved + self.unexplained
+        return self.sampled + self.unresolved + self.unexplained + self.bias
 
 
 class ShotVariance(NamedTuple):
@@ -96,9 +104,10 @@ def calibration_variance(
         by_rate, by_offset = np.zeros((len(block), len(fit.features))), np.zeros(len(block))
         for local, term in enumerate(block):
             if term in terms:
-                features = cone_of(experiment.template, experiment.words[term]).features
-                by_rate[local, np.searchsorted(fit.features, features)] = terms[term].by_rate
-                by_offset[local] = -terms[term].by_reading.sum()
+                by_offset[local] = -sum(terms[term].by_reading.values())
+                if len(terms[term].by_rate):
+                    features = cone_of(experiment.template, experiment.words[term]).features
+                    by_rate[local, np.searchsorted(fit.features, features)] = terms[term].by_rate
         dense = part.tocsr()[outputs].toarray()
         posterior = fit.propagate(dense @ by_rate, dense * by_offset, len(by_circuit))
         variance[outputs] += posterior.variance
@@ -125,12 +134,12 @@ def variances_of(
     slopes = experiment.forms[target].slopes(values)
     shots, inverse_freedom = {}, np.zeros(slopes.shape[0])
     for group, terms in enumerate(experiment.groups):
-        if corrected := [place for place, term in enumerate(terms) if term in sensitivities]:
-            weights = np.zeros((len(sensitivities[terms[corrected[0]]].by_reading), len(terms)))
-            weights[:, corrected] = np.transpose([sensitivities[terms[place]].by_reading for place in corrected])
-            dense = slopes[:, terms].toarray()
-            keys = [RowKey(target, group, pattern) for pattern in range(len(weights))]
-            parts = shot_variances([dense * row for row in weights], [tallies[key] for key in keys], twirled)
+        by_reading = [sensitivities[term].by_reading if term in sensitivities else {} for term in terms]
+        dense = slopes[:, terms].toarray()
+        for fold, readings in itertools.groupby(sorted({(f, p) for own in by_reading for p, f in own}), lambda r: r[0]):
+            keys = [RowKey(SHARED if fold == BARE else target, group, pattern, fold) for _, pattern in readings]
+            scaled = [dense * [own.get((key.pattern, fold), 0.0) for own in by_reading] for key in keys]
+            parts = shot_variances(scaled, [tallies[key] for key in keys], twirled)
             shots.update({key: part.variance for key, part in zip(keys, parts)})
             inverse_freedom += sum(part.variance for part in parts) ** 2 / parts[0].freedom
     drift = slopes @ (_drift_errors(calibration, len(values)) * values)
@@ -139,9 +148,12 @@ def variances_of(
     unresolved = (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2
     unexplained = slopes.power(2) @ (estimates.unexplained[target] * ~lost) + drift**2
     by_lost = (abs(slopes) @ (lost * (1 + np.abs(values)) / _SPAN_DEVIATIONS)) ** 2
-    total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost)
+    # Terms that were extrapolated together err in proportion, and apart from that each in its own way.
+    bias = estimates.bias[target]
+    by_bias = np.maximum((slopes @ np.copysign(bias, values)) ** 2, slopes.power(2) @ bias**2)
+    total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias)
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
-    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, freedom.clip(1, KNOWN))
+    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))
 
 
 def summary_of(
@@ -150,15 +162,19 @@ def summary_of(
     """One target's outputs with their intervals and warnings. ``general`` are warnings that concern them all."""
     forms, values = experiment.forms[target], estimates.values[target]
     value, slopes, total = forms(values), forms.slopes(values), variances.total
-    ideal = forms(estimates.ideal[target].clip(-_WILD_SUM, _WILD_SUM))
+    ideal = forms(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
     classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
     interval = diagnostics.interval(value, total, variances.freedom, classical)
     ranges = abs(slopes).sum(axis=1)
+    extrapolated = variances.bias > 0
+    low, high = range_of(experiment, forms, tight=bool(extrapolated.any()))
+    allowed = np.where(extrapolated, 1, _OUTSIDE_DEVIATIONS) * np.sqrt(total) + _ROUNDING * ranges
     flags = {
         diagnostics.DECAYED: (variances.lost > _DECAYED_SHARE * total)
-        | (variances.calibration > (_DECAYED_SHARE * ranges) ** 2),
+        | (np.where(extrapolated, total, variances.calibration) > (_DECAYED_SHARE * ranges) ** 2),
         diagnostics.UNRESOLVED: variances.unresolved > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE),
         diagnostics.DISAGREES: interval.stretched,
+        diagnostics.OUTSIDE: (value < low - allowed) | (value > high + allowed),
     }
     return Summary(
         value=value,

@@ -22,7 +22,9 @@ class Batch:
         """``frames`` is the stream to twirl with, or None for no twirling."""
         circuits, times = [], []
         self._rows: list[list[tuple[int, np.ndarray | int, list[int]]]] = []
-        for index, plan in enumerate(plans):
+        turn = 0
+        for plan in plans:
+            turn += not plan.joins
             layout, angles, signs = twirl(plan, frames) if frames and plan.rows else (plan.layout, None, None)
             self._rows.append([])
             done = 0
@@ -32,7 +34,7 @@ class Batch:
                 for copy in range(row.copies):
                     own = row.angles if angles is None else angles[done + copy]
                     circuits += [Circuit(layout, own, row.words, shots) for shots in pieces]
-                    times += [(index, (copy + row.when) / row.copies)] * count
+                    times += [(turn, (copy + row.when) / row.copies)] * count
                 self._rows[-1].append((row.copies, 1 if signs is None else signs[place], pieces))
                 done += row.copies
         self._order = sorted(range(len(times)), key=times.__getitem__)

@@ -21,10 +21,11 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """Rows of one layout."""
+    """Rows of one layout. If it ``joins`` the plan before it, their circuits are interleaved in time."""
 
     layout: Layout
     rows: tuple[Row, ...]
+    joins: bool = False
 
     @property
     def circuits(self) -> int:

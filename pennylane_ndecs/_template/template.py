@@ -49,11 +49,12 @@ class Template:
             on the first wire, and four times that on the second.
         site_slots: how many slots precede each site.
         site_classes: each site's index in ``classes``, the distinct (kind, wires) pairs.
+        max_terms: the most Pauli strings that a sum on it may hold at once, if there is a cap.
         memo: what other modules derive from the template. It is not sent to workers.
     """
 
-    def __init__(self, layout: Layout, sites: Sequence[Site] | None = None) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, sites: Sequence[Site] | None = None, max_terms: int | None = None) -> None:
+        self.layout, self.max_terms = layout, max_terms
         self.n_wires = len(layout.labels)
         self.width = max(1, -(-self.n_wires // 64))
         self.memo = Memo()
@@ -111,6 +112,6 @@ class Template:
 
 
 @functools.lru_cache(maxsize=8)
-def template_of(layout: Layout) -> Template:
+def template_of(layout: Layout, max_terms: int | None = None) -> Template:
     """The template with the estimator's noise sites."""
-    return Template(layout)
+    return Template(layout, max_terms=max_terms)

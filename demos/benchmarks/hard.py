@@ -1,0 +1,76 @@
+"""The race on circuits that the classical sum cannot resolve: RMS errors at equal total shots, on the emulator."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+import scipy.stats
+
+import pennylane_ndecs as ndecs
+from demos import hard_cases
+from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
+from demos.common import arguments, print_header, print_row
+from demos.hard_cases import MAX_TERMS, Hard
+from demos.target import Target
+
+RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
+SETS = {"development": hard_cases.development, "held-out": hard_cases.held_out}
+
+
+class Race(NamedTuple):
+    """RMS errors by method, with our raw value, coverage and mean half-width."""
+
+    errors: dict[str, float]
+    raw: float
+    coverage: float
+    half_width: float
+
+
+def race(hard: Hard, shots: int, seeds: int, readout: float, max_terms: int, rivals: bool) -> Race:
+    case, device = hard.case, qml.device("ndecs.emulator", noise=hard.noise(readout), seed=0)
+
+    def rms(values: Any) -> float:
+        return float(np.sqrt(np.mean((np.array(values) - case.exact) ** 2)))
+
+    ours = [case.estimate(device, seed, shot_budget=shots, max_terms=max_terms) for seed in range(seeds)]
+    errors, target = {"Ours": rms([each.value for each in ours])}, Target(case)
+    errors["Tuned ZNE"] = rms(tuned_zne(target, device, shots, 10 * seeds, readout > 0))
+    if rivals:
+        runs = zne(target, device, shots, 10 * seeds, readout > 0)
+        errors["PennyLane's ZNE"] = np.nanmin([rms([run[name] for run in runs]) for name in runs[0]])
+        errors["Clifford rescaling"] = rms(clifford_rescaling(target, device, shots, min(seeds, 5)))
+        errors["PEC"] = pec_error(target, hard.noise(), shots)
+    low, high = np.transpose([each.interval for each in ours])
+    return Race(errors, ours[0].raw, np.mean((low <= case.exact) & (case.exact <= high)), np.mean(high - low) / 2)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = arguments(__doc__, argv, seeds=20, shots=1_000_000, readout=0.0, cases="development,held-out", rivals=1)
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    seeds, max_terms = (2, 64) if options.quick else (options.seeds, MAX_TERMS)
+    names = ("Ours", *RIVALS[: None if options.rivals else 1])
+    for name in options.cases.split(",")[: 1 if options.quick else None]:
+        print_header(name.capitalize(), "Exact", "Raw", *names, "Our coverage", "Half-width / error")
+        races = []
+        for hard in [Hard(hard_cases.ladder(6, 6), 1)] if options.quick else SETS[name]():
+            races.append(own := race(hard, options.shots, seeds, options.readout, max_terms, options.rivals))
+            errors, width = (f"{own.errors[name]:.4f}" for name in names), own.half_width / own.errors["Ours"]
+            print_row(
+                [
+                    hard.case.name,
+                    f"{hard.case.exact:.3f}",
+                    f"{own.raw:.2f}",
+                    *errors,
+                    f"{own.coverage:.0%}",
+                    f"{width:.1f}",
+                ]
+            )
+        means = (f"{scipy.stats.gmean([own.errors[name] for own in races]):.4f}" for name in names)
+        width = scipy.stats.gmean([own.half_width / own.errors["Ours"] for own in races])
+        print_row(["Geometric mean", "", "", *means, f"{np.mean([own.coverage for own in races]):.0%}", f"{width:.1f}"])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,198 @@
+"""Exact noisy states of a few wires, as a dense vector of the expectation values of all Pauli strings.
+
+A string's index has two bits for each wire, in the order of a local code: 0 is I, 1 is Z, 2 is X and 3 is Y.
+Gates and their noise are fused into one transfer matrix for each run on a pair of wires.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import stim
+
+from .._paths import CODES, inline, kernel
+from .._template import Gate, Word, tableau_of
+from .lowering import NoisyLayout
+
+MOST_WIRES = 12  # a vector of 134 MB, and some seconds for a deep circuit
+_LETTERS = "IZXY"
+_TILE = 128  # groups of 16 entries that are transformed together; their 32 kB stay in the nearest cache
+_PLANES = {"X": (3, 1), "Y": (1, 2), "Z": (2, 3)}  # a rotation about each axis turns the first Pauli to the second
+
+
+class Program(NamedTuple):
+    """A layout as blocks on pairs of wires. Each block is a product of fixed matrices and rotations in turn.
+
+    Attributes:
+        wires: each block's two.
+        starts: each block's first entry in the arrays below.
+        fixed: the matrices. Each but a block's first is preceded by a rotation.
+        slots, sides, planes: that rotation's slot, its wire as 0 or 1 in the block, and the Paulis that it turns.
+    """
+
+    n_wires: int
+    wires: np.ndarray
+    starts: np.ndarray
+    fixed: np.ndarray
+    slots: np.ndarray
+    sides: np.ndarray
+    planes: np.ndarray
+
+
+class _Factor(NamedTuple):
+    """A rotation, or a slot of -1 for none, and then a fixed matrix."""
+
+    slot: int
+    side: int
+    plane: tuple[int, int]
+    matrix: np.ndarray
+
+
+class _Block:
+    def __init__(self, wires: tuple[int, ...]) -> None:
+        self.wires, self.factors = wires, [_Factor(-1, 0, (0, 0), np.eye(CODES))]
+
+    def apply(self, gate: Gate, slot: int) -> None:
+        sides = tuple(map(self.wires.index, gate.wires))
+        if gate.is_slot:
+            self.factors.append(_Factor(slot, sides[0], _PLANES[gate.axis], np.eye(CODES)))
+        else:
+            matrix = self.factors[-1].matrix
+            matrix[:] = _transfer(gate._replace(wires=sides)) @ matrix
+
+    def damp(self, wires: tuple[int, ...], decay: np.ndarray) -> None:
+        """``decay`` is by local code on ``wires``."""
+        entries = np.arange(CODES)
+        codes = sum((entries >> 2 * self.wires.index(wire) & 3) << 2 * place for place, wire in enumerate(wires))
+        self.factors[-1].matrix[:] *= np.exp(-decay[codes])[:, None]
+
+
+@functools.cache
+def _transfer(gate: Gate) -> np.ndarray:
+    """The transfer matrix of a Clifford gate on wires 0 and 1."""
+    tableau, matrix = stim.Tableau(2), np.zeros((CODES, CODES))
+    tableau.append(tableau_of(gate), gate.wires)
+    for code in range(CODES):
+        image = tableau(stim.PauliString(_LETTERS[code % 4] + _LETTERS[code // 4]))
+        first, second = (_LETTERS.index("IXYZ"[letter]) for letter in image)
+        matrix[first + 4 * second, code] = image.sign.real
+    return matrix
+
+
+def program_of(noisy: NoisyLayout) -> Program:
+    """Fuse each gate and error into the last block on its wires, or begin a new one."""
+    n_wires = max(len(noisy.layout.labels), 2)
+    blocks = [_Block((wire, (wire + 1) % n_wires)) for wire in range(0, n_wires, 2)]
+    last = {wire: block for block in blocks for wire in block.wires}
+    slot = 0
+    for gate in noisy.layout.gates:
+        if last[gate.wires[0]] is not last[gate.wires[-1]]:
+            blocks.append(_Block(gate.wires))
+            last.update(dict.fromkeys(gate.wires, blocks[-1]))
+        last[gate.wires[0]].apply(gate, slot)
+        slot += gate.is_slot
+        for wires, decay in noisy.decays(gate.wires) if gate.name == "CZ" else ():
+            last[wires[0]].damp(wires, decay)
+    slots, sides, planes, fixed = map(np.array, zip(*(factor for block in blocks for factor in block.factors)))
+    starts = np.cumsum([0] + [len(block.factors) for block in blocks])
+    return Program(n_wires, np.array([block.wires for block in blocks]), starts, fixed, slots, sides, planes)
+
+
+@kernel
+def _fused(program: Program, block: int, angles: np.ndarray) -> np.ndarray:
+    matrix = program.fixed[program.starts[block]].copy()
+    for factor in range(program.starts[block] + 1, program.starts[block + 1]):
+        cos, sin = np.cos(angles[program.slots[factor]]), np.sin(angles[program.slots[factor]])
+        shift = 2 * program.sides[factor]
+        for other in range(4):
+            i = program.planes[factor, 0] << shift | other << 2 - shift
+            j = program.planes[factor, 1] << shift | other << 2 - shift
+            for k in range(CODES):
+                matrix[i, k], matrix[j, k] = (
+                    cos * matrix[i, k] - sin * matrix[j, k],
+                    sin * matrix[i, k] + cos * matrix[j, k],
+                )
+        matrix = program.fixed[factor] @ matrix
+    return matrix
+
+
+@inline
+def _spread_out(group: int, low: int, high: int) -> int:
+    """A group's first entry: its number, with two zero bits put in at each of these places."""
+    place = (group >> low << low + 2) | group & (1 << low) - 1
+    return (place >> high << high + 2) | place & (1 << high) - 1
+
+
+@kernel
+def _apply(state: np.ndarray, matrix: np.ndarray, first: int, second: int) -> None:
+    """Copy a tile of groups out, multiply it, and copy it back. Unsigned indices spare the checks for negative ones."""
+    low, high = 2 * min(first, second), 2 * max(first, second)
+    tile = min(_TILE, len(state) // CODES)
+    places, old, new = np.empty(tile, np.uint64), np.empty((CODES, tile)), np.empty(tile)
+    adjacent = tile <= 1 << low
+    for start in range(0, len(state) // CODES, tile):
+        for t in range(1 if adjacent else tile):
+            places[t] = _spread_out(start + t, low, high)
+        for code in range(CODES):
+            own = state[(code & 3) << 2 * first | (code >> 2) << 2 * second :]
+            if adjacent:
+                own = own[places[0] :]
+                for t in range(tile):
+                    old[code, t] = own[t]
+            else:
+                for t in range(tile):
+                    old[code, t] = own[places[t]]
+        for code in range(CODES):
+            new[:] = 0.0
+            for source in range(0, CODES, 4):
+                a, b, c, d = (
+                    matrix[code, source],
+                    matrix[code, source + 1],
+                    matrix[code, source + 2],
+                    matrix[code, source + 3],
+                )
+                if a != 0 or b != 0 or c != 0 or d != 0:
+                    for t in range(tile):
+                        new[t] += (
+                            a * old[source, t]
+                            + b * old[source + 1, t]
+                            + c * old[source + 2, t]
+                            + d * old[source + 3, t]
+                        )
+            own = state[(code & 3) << 2 * first | (code >> 2) << 2 * second :]
+            if adjacent:
+                own = own[places[0] :]
+                for t in range(tile):
+                    own[t] = new[t]
+            else:
+                for t in range(tile):
+                    own[places[t]] = new[t]
+
+
+@kernel
+def _evolve(program: Program, angles: np.ndarray, strings: np.ndarray) -> np.ndarray:
+    state = np.zeros(4**program.n_wires)
+    for subset in range(2**program.n_wires):
+        index = 0
+        for wire in range(program.n_wires):
+            index |= (subset >> wire & 1) << 2 * wire
+        state[index] = 1.0
+    for block in range(len(program.wires)):
+        _apply(state, _fused(program, block, angles), program.wires[block, 0], program.wires[block, 1])
+    return state[strings]
+
+
+class Query(NamedTuple):
+    """One row of angles, and the indices of the strings whose values are wanted."""
+
+    angles: np.ndarray
+    strings: np.ndarray
+
+
+def index_of(word: Word) -> int:
+    return sum(_LETTERS.index(letter) << 2 * wire for wire, letter in word)
+
+
+def expectations(program: Program, query: Query) -> np.ndarray:
+    """The strings' noisy values before readout."""
+    return _evolve(program, np.ascontiguousarray(query.angles, float), query.strings)

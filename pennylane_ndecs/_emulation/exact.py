@@ -1,0 +1,124 @@
+"""Readings of circuits on a few wires: exact at any depth, with shots drawn from the true distribution."""
+
+import functools
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import cachetools
+import numpy as np
+
+from .._parallel import spread_over
+from .._paths import branches, complete_graph, cone_of
+from .._template import Span, Word, group_words, span_of, walsh_transform
+from . import dense
+from .lowering import NoisyLayout
+
+# From this width on, a dense vector takes longer than the graphs of a few words, if those are small.
+_GRAPH_WIRES, _GRAPH_WORDS = 9, 64
+_REMEMBERED_VALUES = 4_000_000  # 32 MB; a repeated circuit then costs only its shots
+
+
+class Job(NamedTuple):
+    """Rows of angles that measure the same words, each on the same shots in each basis, or exactly for 0."""
+
+    angles: np.ndarray
+    words: tuple[Word, ...]
+    shots: int
+    seeds: np.ndarray
+
+
+class _Wanted(NamedTuple):
+    """Words whose values are needed, with their indices in a dense vector and the damping of their readout."""
+
+    words: tuple[Word, ...]
+    strings: np.ndarray
+    readout: np.ndarray
+
+
+class ExactSimulator:
+    """One noisy layout, and the values that it has lately had."""
+
+    def __init__(self, noisy: NoisyLayout) -> None:
+        self.noisy = noisy
+        self._wanted: cachetools.LRUCache[tuple[tuple[Word, ...], bool], _Wanted] = cachetools.LRUCache(1024)
+        self._values: cachetools.LRUCache[tuple[bytes, bytes], np.ndarray] = cachetools.LRUCache(
+            _REMEMBERED_VALUES, len
+        )
+
+    @functools.cached_property
+    def _program(self) -> dense.Program:
+        return dense.program_of(self.noisy)
+
+    def _needs(self, job: Job) -> _Wanted:
+        """With shots, every product of each basis's words."""
+        key = (job.words, job.shots > 0)
+        if key not in self._wanted:
+            spans = (span_of(tuple(job.words[t] for t in terms)) for terms in group_words(job.words))
+            words = tuple(word for span in spans for word in span.products) if job.shots else job.words
+            self._wanted[key] = _Wanted(
+                words, np.array([*map(dense.index_of, words)]), self.noisy.readout_damping(words)
+            )
+        return self._wanted[key]
+
+    def _by_graphs(self, wanted: _Wanted, angles: np.ndarray) -> np.ndarray | None:
+        """The values from the graphs of all paths, if that is the quicker way."""
+        if len(self.noisy.layout.labels) < _GRAPH_WIRES or len(wanted.words) > _GRAPH_WORDS:
+            return None
+        template, rates = self.noisy.propagation
+        values = np.zeros((len(angles), len(wanted.words)))
+        for column, word in enumerate(wanted.words):
+            if not word:
+                values[:, column] = 1.0
+            elif (cone := cone_of(template, word)).reachable:
+                if (graph := complete_graph(cone)) is None:
+                    return None
+                values[:, column] = graph.totals(branches(angles[:, cone.slots]), graph.damping(rates[cone.features]))
+        return values
+
+    def _values_of(self, jobs: Sequence[Job], executor: Executor | None) -> list[np.ndarray]:
+        """For each job, its rows' values before readout. A row is simulated once, whichever jobs hold it."""
+        needs = [self._needs(job) for job in jobs]
+        names = [wanted.strings.tobytes() for wanted in needs]
+        known: dict[tuple[bytes, bytes], np.ndarray] = {}
+        missing: dict[bytes, dict[bytes, np.ndarray]] = {}
+        for job, wanted, name in zip(jobs, needs, names):
+            rows = {row.tobytes(): row for row in job.angles}
+            known.update({(row, name): self._values[row, name] for row in rows if (row, name) in self._values})
+            new = [row for row in rows if (row, name) not in known]
+            if new and (found := self._by_graphs(wanted, np.array([rows[row] for row in new]))) is not None:
+                known.update({(row, name): values for row, values in zip(new, found)})
+                continue
+            for row in new:
+                missing.setdefault(row, {})[name] = wanted.strings
+        queries = [dense.Query(np.frombuffer(row), np.concatenate([*own.values()])) for row, own in missing.items()]
+        results = spread_over(dense.expectations, self._program, queries, executor, 1) if queries else []
+        for (row, own), values in zip(missing.items(), results):
+            parts = np.split(values, np.cumsum([len(strings) for strings in own.values()])[:-1])
+            known.update({(row, name): part for name, part in zip(own, parts)})
+        self._values.update({key: values for key, values in known.items() if len(values) < _REMEMBERED_VALUES})
+        return [np.array([known[row.tobytes(), name] for row in job.angles]) for job, name in zip(jobs, names)]
+
+    def readings(self, jobs: Sequence[Job], executor: Executor | None) -> list[np.ndarray]:
+        """For each job, the reading of each word in each row."""
+        results = []
+        for job, values in zip(jobs, self._values_of(jobs, executor)):
+            values = (values * self._needs(job).readout).clip(-1, 1)
+            results.append(_sampled(job, values) if job.shots else values)
+        return results
+
+
+def sample_means(span: Span, values: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """The words' means over ``shots`` joint outcomes. ``values`` has one for each product."""
+    odds = walsh_transform(values).clip(min=0)
+    return walsh_transform(rng.multinomial(shots, odds / odds.sum()))[span.places] / shots
+
+
+def _sampled(job: Job, values: np.ndarray) -> np.ndarray:
+    means, start = np.zeros((len(values), len(job.words))), 0
+    streams = [np.random.default_rng(seed) for seed in job.seeds]
+    for terms in group_words(job.words):
+        span = span_of(tuple(job.words[term] for term in terms))
+        own, start = values[:, start : start + len(span.products)], start + len(span.products)
+        means[:, terms] = [sample_means(span, row, job.shots, rng) for row, rng in zip(own, streams)]
+    return means

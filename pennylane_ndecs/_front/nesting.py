@@ -1,0 +1,146 @@
+"""Shape the estimates of lowered tapes as the QNode shapes its results, through the user's transforms."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from .._paths import Sum
+from .._protocols import Summary
+from .measurements import Outputs
+from .operations import concrete
+from .results import Cost, Estimate
+
+NORMAL_95 = 1.96
+_NUDGE = 1e-6  # relative step of the finite differences through post-processing, which is nearly always linear
+
+
+def classical_summary(found: Sum) -> Summary:
+    error = np.sqrt(found.variance)
+    ends = (found.value - NORMAL_95 * error, found.value + NORMAL_95 * error)
+    return Summary(found.value, error, *ends, np.nan * found.value, found.value, [()] * len(error))
+
+
+def estimates_of(
+    summary: Summary, outputs: Outputs, cost: Cost, damping: np.ndarray | None = None, classical: Sum | None = None
+) -> list[Estimate]:
+    """Split a tape's summary by measurement."""
+    estimates, start = [], 0
+    for shape in outputs.shapes:
+        part = slice(start, start + int(np.prod(shape)))
+        start = part.stop
+        arrays = (summary.value, summary.std_error, summary.low, summary.high, summary.raw, summary.correction)
+        value, error, low, high, raw, correction = (a[part] if shape else float(a[part][0]) for a in arrays)
+        texts = tuple(dict.fromkeys(text for texts in summary.warnings[part] for text in texts))
+        met = None if summary.precision_met is None else bool(summary.precision_met[part].all())
+        b = None if summary.coefficients is None else summary.coefficients[part].reshape(*shape, -1)
+        estimates.append(
+            Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
+        )
+    if classical is None:
+        return estimates
+    sums = estimates_of(classical_summary(classical), outputs, Cost(0, 0))
+    return [replace(own, classical=s) if np.isfinite(s.std_error).all() else own for own, s in zip(estimates, sums)]
+
+
+def _stacked(members: Sequence[Estimate]) -> Estimate:
+    def stack(name: str) -> Any:
+        return np.array([getattr(member, name) for member in members])
+
+    first, sums = members[0], [member.classical for member in members if member.classical]
+    return replace(
+        first,
+        **{name: stack(name) for name in ("value", "std_error", "raw", "correction")},
+        interval=tuple(np.swapaxes(stack("interval"), 0, 1)),
+        warnings=tuple(dict.fromkeys(text for member in members for text in member.warnings)),
+        precision_met=first.precision_met and all(member.precision_met for member in members),
+        coefficients=None if first.coefficients is None else stack("coefficients"),
+        classical=_stacked(sums) if len(sums) == len(members) else None,
+    )
+
+
+def shaped(tape: Any, lowered: list[list[Estimate]]) -> Any:
+    """Nest one tape's estimates as its results would be: by shots, then by measurement."""
+    copies = max(tape.shots.num_copies, 1)
+    parts = []
+    for copy in range(copies):
+        row = tuple(_stacked(m) if tape.batch_size else m[0] for m in zip(*lowered[copy::copies]))
+        parts.append(row[0] if len(row) == 1 else row)
+    return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
+
+
+def _flattened(nested: Any) -> tuple[list[Estimate], Any]:
+    return qml.pytrees.flatten(nested, is_leaf=lambda leaf: isinstance(leaf, Estimate))
+
+
+def mapped(function: Callable[[Estimate], Any], nested: Any) -> Any:
+    """The same nest, with a function of each estimate in its place."""
+    leaves, structure = _flattened(nested)
+    return qml.pytrees.unflatten([function(leaf) for leaf in leaves], structure)
+
+
+class PostProcessing:
+    """The post-processing of the user's transforms, linearised about some estimates.
+
+    Attributes:
+        leaves: those estimates, in order.
+    """
+
+    def __init__(self, post: Callable[[Any], Any], nested: tuple[Any, ...]) -> None:
+        self._post = post
+        self.leaves, self._structure = _flattened(nested)
+        self._inputs = [leaf.value for leaf in self.leaves]
+        self._values, self._shape = self._apply(self._inputs)
+
+    def _apply(self, numbers: Sequence[Any]) -> tuple[list[np.ndarray], Any]:
+        given = qml.pytrees.unflatten([np.asarray(number) for number in numbers], self._structure)
+        found, shape = qml.pytrees.flatten(self._post(given))
+        return [np.asarray(concrete(part)).real for part in found], shape
+
+    def slopes(self) -> list[np.ndarray]:
+        """For each result, the size of its derivative by every entry of every estimate, along the last axis."""
+        columns = []
+        for place, leaf in enumerate(self.leaves):
+            for index in np.ndindex(np.shape(leaf.value)):
+                nudged = np.array(leaf.value, float)
+                step = max(_NUDGE * abs(nudged[index]), np.asarray(leaf.std_error)[index] * np.sqrt(_NUDGE)) or _NUDGE
+                nudged[index] += step
+                moved = self._apply([*self._inputs[:place], nudged, *self._inputs[place + 1 :]])[0]
+                columns.append([np.abs(new - old) / step for new, old in zip(moved, self._values)])
+        return [np.stack(parts, axis=-1) for parts in zip(*columns)]
+
+    def _combined(self, leaves: list[Estimate], slopes: list[np.ndarray]) -> list[Estimate]:
+        """The estimates may share a calibration, so their errors are added as if fully correlated."""
+        errors = np.concatenate([np.ravel(leaf.std_error) for leaf in leaves])
+        reaches = np.concatenate([np.ravel(np.abs(np.subtract(e.interval, e.value)).max(axis=0)) for e in leaves])
+        values, raws, plain = (
+            self._apply(numbers)[0] for numbers in zip(*((e.value, e.raw, e.value - e.correction) for e in leaves))
+        )
+        texts = tuple(dict.fromkeys(text for leaf in leaves for text in leaf.warnings))
+        shared = replace(leaves[0], warnings=texts, coefficients=None, classical=None)
+        return [
+            replace(
+                shared,
+                value=v[()],
+                std_error=s @ errors,
+                interval=(v - s @ reaches, v + s @ reaches),
+                raw=raw[()],
+                correction=v - p,
+            )
+            for v, s, raw, p in zip(values, slopes, raws, plain)
+        ]
+
+    def estimates(self) -> Any:
+        """The results as estimates, nested as the post-processing nests them."""
+        if len(self._values) == len(self._inputs) and all(map(np.array_equal, self._values, self._inputs)):
+            return qml.pytrees.unflatten(self.leaves, self._shape)
+        slopes = self.slopes()
+        results = self._combined(self.leaves, slopes)
+        sums = self._combined([leaf.classical or leaf for leaf in self.leaves], slopes)
+        unknown = np.concatenate([np.full(np.size(leaf.value), leaf.classical is None) for leaf in self.leaves])
+        for place, (slope, own) in enumerate(zip(slopes, sums)):
+            if not slope[..., unknown].any():
+                results[place] = replace(results[place], classical=replace(own, circuits=0, shots=0, warnings=()))
+        return qml.pytrees.unflatten(results, self._shape)

@@ -1,0 +1,93 @@
+"""Gather the readings and truncated sums of the terms that the classical sum cannot resolve, and estimate them."""
+
+import numpy as np
+
+from .._parallel import spread_over
+from .._paths import HUGE, cone_of
+from . import diagnostics
+from .calibration import Calibration, Clifford
+from .estimates import Estimates, Sensitivity
+from .experiment import Experiment, Settings
+from .extrapolation import GRID
+from .folds import BARE, FOLDS, Efficiency, efficiency_of
+from .resolution import signals_of
+from .responses import Curve, Request, Signal, curve_of, extrapolate_terms
+from .schedule import SHARED, RowKey
+from .survey import TYPICAL_DAMPING
+from .tallies import Tallies
+
+_LEAST_READOUT = 0.01  # a word whose readout keeps less is lost anyway; this only keeps the division finite
+
+
+class Extrapolation:
+    """What all targets share: each term's readout, offset and rates, and how well folding raised the noise."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        settings: Settings,
+        calibration: Calibration,
+        tallies: Tallies,
+        gain_checks: dict[int, Clifford],
+    ) -> None:
+        self._experiment, self._settings, self._tallies = experiment, settings, tallies
+        self._offsets, self._readout = np.zeros(len(experiment.words)), np.ones(len(experiment.words))
+        self._fits = {term: fit for terms, fit in calibration.blocks or () for term in terms}
+        for terms, fit in calibration.blocks or ():
+            self._offsets[terms] = fit.offsets
+        for group, terms in enumerate(experiment.groups):
+            if bare := tallies.get(RowKey(SHARED, group, 0, BARE)):
+                self._readout[terms] = (bare.mean - self._offsets[terms]).clip(min=_LEAST_READOUT)
+        self._efficiency = efficiency_of(experiment, calibration, gain_checks, self._readout)
+
+    def _curves(self, wanted: np.ndarray, stage: int) -> Curve:
+        """By target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
+        experiment, requests = self._experiment, {}
+        curves = Curve(
+            np.zeros((*wanted.shape, len(GRID))),
+            np.full(wanted.shape, -np.log(TYPICAL_DAMPING)),
+            *np.zeros((2, *wanted.shape)),
+        )
+        for term in self._fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
+            word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
+            rates = self._fits[term].rates_of(cone_of(experiment.template, word))
+            requests[term] = Request(word, angles, rates, experiment.effort, experiment.rng(stage, term))
+        found = spread_over(curve_of, experiment.template, list(requests.values()), self._settings.executor, 1)
+        for term, curve in zip(requests, found):
+            for whole, part in zip(curves, curve):
+                whole[wanted[:, term], term] = part
+        return curves
+
+    def _readings(self, target: int) -> tuple[np.ndarray, np.ndarray]:
+        """Means and variances by term and fold, corrected for readout."""
+        means, variances = np.zeros((2, len(self._readout), len(FOLDS)))
+        for (group, terms), fold in (
+            (pair, fold) for pair in enumerate(self._experiment.groups) for fold in range(len(FOLDS))
+        ):
+            if tally := self._tallies.get(RowKey(target, group, 0, fold)):
+                means[terms, fold], variances[terms, fold] = tally.mean - self._offsets[terms], tally.variance
+        return means / self._readout[:, None], variances / self._readout[:, None] ** 2
+
+    def fill(self, estimates: Estimates, wanted: np.ndarray, stage: int) -> None:
+        """Enter the ``wanted`` terms of each target in ``estimates``."""
+        experiment, curves = self._experiment, self._curves(wanted, stage)
+        estimates.ideal_variance[wanted] = HUGE
+        estimates.warnings += (diagnostics.GAIN,) * (self._efficiency != Efficiency())
+        for target in np.flatnonzero(wanted.any(axis=1)).tolist():
+            means, variances = self._readings(target)
+            for terms in (
+                own for terms in signals_of(experiment.forms[target]) if len(own := terms[wanted[target, terms]])
+            ):
+                at = (target, terms)
+                curve = Curve(*(part[at] for part in curves))
+                found = extrapolate_terms(
+                    Signal(experiment.importance[at], means[terms], variances[terms], curve), self._efficiency
+                )
+                if found.lost:
+                    continue
+                estimates.values[at], estimates.remainder[at] = found.values, found.remainder
+                estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
+                for term, value in zip(terms.tolist(), found.values):
+                    slopes = np.append(found.weights, -value) / self._readout[term]
+                    by_reading = {(0, fold): slope for fold, slope in enumerate(slopes.tolist())}
+                    estimates.sensitivities[target][term] = Sensitivity(by_reading, np.zeros(0))

@@ -1,0 +1,137 @@
+"""Extrapolate one signal to zero noise, along the curve that the truncated sum over paths suggests.
+
+At noise gain ``g`` the signal is modelled as
+
+    value * exp(shape(stretch * g) - decay * g + curvature * g**2 / 2 + skew * g**3 / 6)
+
+``shape`` is the logarithm of the truncated sum, relative to its noiseless value. It carries most of the
+curvature that defeats a fit to two points. The polynomial is how differently the paths that were dropped are damped.
+All but ``value`` have priors, so the higher gains count for as much as their shot noise allows, and what
+they cannot determine stays in the error bar.
+
+The priors were set by trial on the development cases of ``demos/hard_cases.py`` and variants of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.interpolate
+
+# Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
+GRID = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10])
+
+# Deviations of the priors. The stretch's is of its logarithm, and allows for the error of the fitted rates. The decay's
+# is relative to a typical path's, and leaves it nearly free. The skew's is relative to the curvature's.
+_STRETCH, _DECAY, _CURVATURE, _SKEW = 0.12, 1.0, 0.015, 0.15
+# The signal curves more than the truncated sum, by this much if that holds none of the value. Damping is convex.
+_CURVATURE_MEAN = 0.025
+_FULL_DECAY = 0.3  # below this decay the paths' dampings cannot differ much, so the curvature's prior shrinks with it
+# Two errors that no reading reveals, since they lie between gains 0 and 1. The first is a share of what the truncated
+# sum's curvature adds to the value. The second is a share of its excess over the value, which shows that the dropped
+# paths cancel part of it.
+_BORROWED, _CANCELLED = 0.15, 0.4
+# A truncated sum that holds this share of the value counts as much as a plain exponential. Less is mostly accident.
+_HALF_TRUSTED = 0.06
+_RESOLUTION = 1e-7  # relative; stands for the rounding of exact readings
+_STEPS, _SETTLED = 60, 1e-7  # of Gauss-Newton, which mostly takes under ten
+_LONGEST_STEP = 0.5  # in the exponent, over which an exponential is roughly linear
+
+
+class Response(NamedTuple):
+    """A signal at some noise gains, the first of which is 1, with its shot variances."""
+
+    gains: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+
+
+class Extrapolated(NamedTuple):
+    """The signal at zero noise.
+
+    Attributes:
+        weights: the value's derivative by each reading.
+        bias_variance: the variance that is not shot noise.
+        decay: ``-log(damping)`` at gain 1, the greater of the signal's and a typical path's.
+        stretch: the multiple of the fitted noise under which the truncated sum decays as the signal does.
+        followed: how far the truncated sum's shape was followed, from 0 to 1.
+    """
+
+    value: float
+    weights: np.ndarray
+    bias_variance: float
+    decay: float
+    stretch: float
+    followed: float
+
+
+class _Prior(NamedTuple):
+    """Of the stretch's logarithm, the decay, the curvature and the skew."""
+
+    mean: np.ndarray
+    deviation: np.ndarray
+
+
+def _prior(decay: float, truncated: float, size: float) -> _Prior:
+    """``truncated`` is the noiseless truncated sum, signed so that a rough value, ``size``, is positive."""
+    scale = min(1.0, decay / _FULL_DECAY)
+    curvature = scale * _CURVATURE
+    mean = scale * _CURVATURE_MEAN * np.clip(1 - truncated / size, 0, 1)
+    deviations = np.array([_STRETCH, _DECAY * decay, curvature, _SKEW * curvature])
+    return _Prior(np.array([0, 0, mean, 0]), deviations.clip(min=_RESOLUTION))
+
+
+def _shape(truncated: np.ndarray, decay: float, followed: float) -> scipy.interpolate.CubicSpline:
+    """A blend of the truncated sum's logarithm and a line. Its natural ends go on straight beyond the grid."""
+    logs = -decay * GRID
+    if followed:
+        logs = (1 - followed) * logs + followed * np.log(truncated / truncated[0])
+    far = np.polyval(np.polyfit(GRID[-2:], logs[-2:], 1), GRID[-1] * np.array([1.5, 10]))
+    return scipy.interpolate.CubicSpline([*GRID, *GRID[-1] * np.array([1.5, 10])], [*logs, *far], bc_type="natural")
+
+
+def _kept_positive(truncated: np.ndarray, reach: float) -> np.ndarray | None:
+    """The sum with its far tail made exponential if it changes sign there. None if it does so within ``reach``."""
+    good = int(np.argmin(np.append(truncated, 0) > 0))
+    if good < 2 or GRID[good - 1] < reach:
+        return None
+    slope = min(np.log(truncated[good - 1] / truncated[good - 2]) / (GRID[good - 1] - GRID[good - 2]), 0)
+    return np.concatenate([truncated[:good], truncated[good - 1] * np.exp(slope * (GRID[good:] - GRID[good - 1]))])
+
+
+def extrapolate(response: Response, truncated: np.ndarray, decay: float) -> Extrapolated:
+    """The posterior mode of the value, with Laplace's approximation to its variance.
+
+    Args:
+        truncated: the truncated sum at each point of ``GRID``.
+        decay: ``-log(damping)`` of a typical path, from the calibration.
+    """
+    gains, means = response.gains, response.means
+    deviations = np.sqrt(response.variances) + _RESOLUTION * max(np.abs(means).max(), _RESOLUTION)
+    sign, second = np.copysign(1.0, means[0]), gains <= np.unique(gains)[1]
+    # A first look at the two lowest gains sets the scale of the priors.
+    later = max(sign * means[second][1:].mean(), deviations[second].max())
+    seen = np.log(max(abs(means[0]), later) / later) / (gains[second].max() - 1)
+    size = max(abs(means[0]), deviations[0]) * np.exp(seen)
+    positive = _kept_positive(sign * truncated, 2 * gains[second].max())
+    followed = 0.0 if positive is None else positive[0] / (positive[0] + _HALF_TRUSTED * size)
+    shape = _shape(truncated if positive is None else positive, decay, followed)
+    prior = _prior(max(decay, seen), sign * truncated[0], size)
+    powers = np.column_stack([-gains, gains**2 / 2, gains**3 / 6])
+    value, rest = means[0] * np.exp(-float(shape(1))), prior.mean.copy()
+    scales = np.array([size, *prior.deviation])
+    for _ in range(_STEPS):
+        stretched = np.exp(rest[0]) * gains
+        curve = np.exp(shape(stretched) + powers @ rest[1:])
+        exponents = np.column_stack([shape(stretched, 1) * stretched, powers])
+        design = np.column_stack([curve, value * curve[:, None] * exponents]) * scales / deviations[:, None]
+        inverse = np.linalg.pinv(np.vstack([design, np.eye(len(scales))[1:]]), rtol=0)
+        step = scales * (inverse @ [*(means - value * curve) / deviations, *(prior.mean - rest) / scales[1:]])
+        shortening = min(1.0, _LONGEST_STEP / max(np.abs(exponents[second] @ step[1:]).max(), abs(step[1]), _SETTLED))
+        value, rest = value + shortening * step[0], rest + shortening * step[1:]
+        if np.abs(step / scales).max() < _SETTLED:
+            break
+    by_reading, by_prior = np.split(size * inverse[0], [len(gains)])
+    borrowed = _BORROWED * value * float(shape(2) - 2 * shape(1))
+    cancelled = _CANCELLED * max(sign * (truncated[0] - value), 0) * min(1.0, max(decay, seen) / _FULL_DECAY)
+    bias_variance = by_prior @ by_prior + borrowed**2 + cancelled**2
+    return Extrapolated(value, by_reading / deviations, bias_variance, max(decay, seen), np.exp(rest[0]), followed)
