@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MITIQ := .venv-mitiq
 
-.PHONY: demo test lint mutations device-test peers
+.PHONY: demo test lint mutations differential device-test peers
 
 demo: $(VENV)/installed
 	$(BIN)/python -m demos.quickstart
@@ -19,6 +19,9 @@ lint: $(VENV)/installed
 
 mutations: $(VENV)/installed
 	$(BIN)/python tests/mutations.py
+
+differential: $(VENV)/installed
+	OMP_NUM_THREADS=1 $(BIN)/python tests/differential.py
 
 device-test: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line

@@ -9,6 +9,8 @@ MAX_TERMS = 20_000
 MAX_MATRIX_WIRES = 7
 MAX_PROBABILITY_WIRES = 8
 
+SPLIT = "Split the problem into smaller circuits."
+
 
 class EstimateWarning(UserWarning):
     """An estimate deserves less trust than usual. The same text is in ``Estimate.warnings``."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pennylane as qml
+from autograd.tracer import Box
 from pennylane.workflow.qnode import _to_qfunc_output_type
 
 
@@ -28,6 +29,11 @@ def replace_transforms(qnode: Any, transforms: Sequence[Any]) -> None:
 
 def clear_shots(qnode: Any) -> None:
     qnode._set_shots(None)
+
+
+def is_autograd_input(value: Any) -> bool:
+    """Whether a value is one of the arguments by which autograd is differentiating."""
+    return isinstance(value, Box) and not value._node.parents
 
 
 def short_name(measurement: Any) -> str | None:

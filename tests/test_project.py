@@ -94,6 +94,7 @@ MAY_IMPORT = {
     "_protocols": {"_template", "_paths"},
     "_runners": {"_template"},
     "_emulation": {"_template", "_paths"},
+    "_decomposition": {"_template"},
     "_baselines": {"_template", "_paths"},
 }
 

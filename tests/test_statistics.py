@@ -173,7 +173,7 @@ def test_variances_of_a_ratio_of_two_readings():
 
 def test_the_interval_is_students_and_stretches_only_to_a_sum_that_disagrees():
     classical = Sum(np.array([1.1, 2.0]), np.array([0.0, 0.0]))
-    found = diagnostics.interval(np.ones(2), np.full(2, 0.01), np.full(2, 11), classical)
+    found = diagnostics.interval(np.ones(2), np.full(2, 0.01), np.full(2, 11), classical, np.ones(2))
     low, high = scipy.stats.t.interval(0.95, 11, 1, 0.1)
     assert found.low == pytest.approx([low, low]) and found.high == pytest.approx([high, high + 1])
     assert found.stretched.tolist() == [False, True]

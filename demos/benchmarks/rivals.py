@@ -70,7 +70,7 @@ def tuned_zne(target: Target, device: Any, shots: int, runs: int, readout: bool)
 
     pilots = [target.combined(measure(own, 10**9, 50)) for own in layouts]
     shares = np.abs(weights) * [pilot.std() / abs(pilot.mean()) for pilot in pilots]
-    counts = (shots * shares / shares.sum()).astype(int)
+    counts = (shots * shares / shares.sum()).astype(int).tolist()
     values = np.transpose([target.combined(measure(own, n, runs) / divisors) for own, n in zip(layouts, counts)])
     return np.sign(values[:, 0]) * np.exp(np.log(np.abs(values)) @ weights)
 

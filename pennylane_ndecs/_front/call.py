@@ -1,6 +1,7 @@
 """One call's tasks, from planning to their outcomes. The device and the transform both drive it."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ class Destination(NamedTuple):
 
     Attributes:
         exact: whether it gives exact values when no shots are asked for.
+        shots: what it runs on each circuit of a tape that names none.
+        quiet_singles, as_version_1: as in ``Settings``.
         twirls, most_shots, compile: as in ``Runner``.
         kept: finds the calibration under a task's key.
         frames: gives the stream from which to draw a round's Pauli frames.
@@ -30,6 +33,9 @@ class Destination(NamedTuple):
     compile: Callable[[Layout], Compiled]
     kept: Callable[[Hashable], Calibration | None]
     frames: Callable[[int], np.random.Generator]
+    shots: int | None = None
+    quiet_singles: bool = False
+    as_version_1: bool = False
 
 
 class Request:
@@ -55,7 +61,12 @@ class Call:
         self.tasks, self.seed, self._destination = request.tasks, seed, destination
         with serial_blas():
             for index, task in enumerate(self.tasks):
-                settings = options.settings(task.family.shots, destination.exact, destination.twirls)
+                settings = options.settings(
+                    task.family.shots or destination.shots, destination.exact, destination.twirls
+                )
+                settings = replace(
+                    settings, quiet_singles=destination.quiet_singles, as_version_1=destination.as_version_1
+                )
                 task.plan(options.protocol, settings, destination.compile, destination.kept, (*seed, index))
         self.first = self._batch([plan for task in self.tasks for plan in task.plans], 0)
 

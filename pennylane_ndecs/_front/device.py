@@ -10,9 +10,10 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.exceptions import DeviceError
 
+from .._decomposition import decompose_batch
 from .._errors import MAX_WIRES, check_limit
 from .measurements import with_identity
-from .operations import decompose_batch, is_decomposed, signature
+from .operations import is_decomposed, signature
 from .preprocess import is_lowered, lowering
 
 

@@ -2,26 +2,22 @@
 
 import collections
 import time
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._errors import EstimateWarning, Refusal
+from .._errors import Refusal
 from .._protocols import Calibration
 from .._runners import Batch, Compiled, Journal, dispatch, runner_for
 from .._template import Layout, Readings
 from .call import Call, Destination, Request
+from .emulator import Emulator
+from .notices import Notices
 from .options import Options
 from .results import Cost
 from .store import CalibrationStore
 from .tasks import SLOPES, VALUES, Task
-
-
-def warn(tasks: Sequence[Task]) -> None:
-    for text in dict.fromkeys(text for task in tasks for text in task.outcome.warnings):
-        warnings.warn(text, EstimateWarning, stacklevel=2)
 
 
 def check_enough_wires(needed: int, device: Any) -> None:
@@ -41,10 +37,11 @@ class Engine:
     """
 
     def __init__(self, noisy_device: Any, options: Options, wires: Any, entropy: int) -> None:
-        self._options, self._wires, self._entropy = options, wires, entropy
+        self.options, self._wires, self._entropy = options, wires, entropy
         self._runner = runner_for(noisy_device, options.twirls)
         self._runner.journal = None if options.journal is None else Journal(options.journal)
         self._finished: collections.Counter[int] = collections.Counter()
+        self.notices = Notices()
         self.store = CalibrationStore()
 
     def _recall(self, key: str, value: Any) -> Any:
@@ -61,15 +58,36 @@ class Engine:
             layout = Layout(tuple(position[label] for label in layout.labels), layout.gates)
         return self._runner.compile(layout)
 
+    def _devices_shots(self, request: Request) -> int | None:
+        """Shots set on the noisy device serve when the user has set no others. If they cannot, a warning says so."""
+        shots = self._runner.device.shots
+        if not shots:
+            return None
+        own = {task.family.shots for task in request.tasks} - {None, shots.total_shots}
+        if (
+            rival := "shot_budget" * bool(self.options.shot_budget)
+            or "precision" * bool(self.options.precision)
+            or "the QNode" * bool(own)
+        ):
+            self.notices.issue(
+                [f"The noisy device has shots={shots.total_shots}, which {rival} overrides. Set only one of them."]
+            )
+            return None
+        if shots.has_partitioned_shots:
+            raise Refusal(f"The noisy device has the shot vector shots={list(shots)}. Set that on the QNode instead.")
+        return int(shots.total_shots)
+
     def _plan(self, tapes: Sequence[Any], wanted: str, expected: dict[Hashable, Calibration]) -> tuple[Call, float]:
         """The planned call, and its time. ``expected`` overrides the kept calibrations."""
-        options, runner, request = self._options, self._runner, Request(tapes, wanted)
+        options, runner, request = self.options, self._runner, Request(tapes, wanted)
         entropy = self._recall("seed", self._entropy) if options.seed is None else self._entropy
         seed = (entropy, request.content, self._finished[request.content])
         # A replay must see calibrations expire when the first run did.
         now = self._recall("time {} {} {}".format(*seed), time.time())
         destination = Destination(
             exact=options.shot_budget is None and runner.has_exact_values(),
+            shots=self._devices_shots(request),
+            quiet_singles=isinstance(runner.device, Emulator),
             twirls=runner.twirls,
             most_shots=runner.most_shots,
             compile=self._compile,
@@ -85,14 +103,14 @@ class Engine:
 
         def run(batch: Batch, number: int) -> list[Readings]:
             batches.append(batch)
-            return dispatch(batch, self._runner, self._options.progress, (*call.seed, number))
+            return dispatch(batch, self._runner, self.options.progress, (*call.seed, number))
 
         call.finish(run)
         for task in call.tasks:
             if task.outcome.calibration:
                 self.store.put(task.key, task.outcome.calibration, now)
         self._finished[call.seed[1]] += 1
-        warn(call.tasks)
+        self.notices.issue(text for task in call.tasks for text in task.outcome.warnings)
         return call.tasks, _cost(batches)
 
     def price(self, tapes: Sequence[Any], gradient: bool) -> tuple[list[Task], Cost]:

@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._decomposition import decompose
 from .._paths import cone_of
 from .._template import QUARTER, Layout, Word, pin, template_of
 from .measurements import Outputs
-from .operations import Signature, angles_of, decompose, is_decomposed, layout_of, signature
+from .operations import Signature, angles_of, is_decomposed, layout_of, signature
 
 T = TypeVar("T")
 

@@ -12,13 +12,15 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 from pennylane.pauli import PauliSentence, PauliWord
 
+from .._decomposition import concrete
 from .._errors import MAX_TERMS, check_limit
 from .._protocols import Forms
 from .._upstream import short_name
 from .observables import FEWER_TERMS, from_diagonal, product, real_coefficients, sentence_of, walsh
-from .operations import concrete
 
 _IDENTITY = -1  # the index of the constant 1 that follows the words' values
+# The least importance of a word, relative to the typical one. No word that is measured is left without shots.
+_LEAST_IMPORTANCE, _LEAST_TRAINED = 1e-3, 0.3
 _NAMES = {"StateMP": "state", "DensityMatrixMP": "density_matrix", "VnEntropyMP": "vn_entropy"}
 
 
@@ -91,7 +93,7 @@ class Outputs:
         norms = squares.sum(axis=1)
         importance = np.sqrt(np.divide(norms.max(), norms, out=np.zeros(len(norms)), where=norms > 0) @ squares)
         typical = np.sqrt((importance**2).mean()) or 1.0
-        return np.maximum(importance, typical * (0.3 if self._trainable else 1e-3))
+        return np.maximum(importance, typical * (_LEAST_TRAINED if self._trainable else _LEAST_IMPORTANCE))
 
 
 class PauliReadout(MeasurementProcess):
@@ -135,7 +137,8 @@ def refuse_unsupported(measurements: Sequence[Any]) -> None:
             name = _NAMES.get(type(mp).__name__) or short_name(mp) or type(mp).__name__
             raise DeviceError(
                 f"qml.{name} is not supported: only expectation values are estimated, and no samples or state "
-                "exist. Use qml.expval, qml.var, or qml.probs on a few wires."
+                "exist. Use qml.expval, qml.var, or qml.probs on a few wires, or run this measurement unmitigated, "
+                "in a QNode on the estimator's dev.noisy_device."
             )
 
 

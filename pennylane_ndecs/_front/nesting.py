@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+from .._decomposition import concrete
 from .._paths import Sum
-from .._protocols import Summary
+from .._protocols import PRECISION_MISSED, Summary
 from .measurements import Outputs
-from .operations import concrete
 from .results import Cost, Estimate
 
 NORMAL_95 = 1.96
 _NUDGE = 1e-6  # relative step of the finite differences through post-processing, which is nearly always linear
+_COMBINED = (
+    "Each circuit reached the precision, but what the QNode's transforms make of them did not. Remove transforms "
+    "such as split_non_commuting, which the estimator does not need, or ask for more precision."
+)
 
 
 def classical_summary(found: Sum) -> Summary:
@@ -81,6 +85,15 @@ def mapped(function: Callable[[Estimate], Any], nested: Any) -> Any:
     return qml.pytrees.unflatten([function(leaf) for leaf in leaves], structure)
 
 
+def _held_to(precision: float | None, estimate: Estimate) -> Estimate:
+    if precision is None:
+        return estimate
+    met = bool(np.all(estimate.std_error <= precision))
+    others = tuple(text for text in estimate.warnings if text not in PRECISION_MISSED)
+    texts = others if met else estimate.warnings + (_COMBINED,) * (others == estimate.warnings)
+    return replace(estimate, precision_met=met, warnings=texts)
+
+
 class PostProcessing:
     """The post-processing of the user's transforms, linearised about some estimates.
 
@@ -132,15 +145,17 @@ class PostProcessing:
             for v, s, raw, p in zip(values, slopes, raws, plain)
         ]
 
-    def estimates(self) -> Any:
-        """The results as estimates, nested as the post-processing nests them."""
+    def estimates(self, precision: float | None) -> Any:
+        """The results as estimates, nested as the post-processing nests them, and held to ``precision`` anew."""
         if len(self._values) == len(self._inputs) and all(map(np.array_equal, self._values, self._inputs)):
             return qml.pytrees.unflatten(self.leaves, self._shape)
         slopes = self.slopes()
-        results = self._combined(self.leaves, slopes)
+        results = [_held_to(precision, result) for result in self._combined(self.leaves, slopes)]
         sums = self._combined([leaf.classical or leaf for leaf in self.leaves], slopes)
         unknown = np.concatenate([np.full(np.size(leaf.value), leaf.classical is None) for leaf in self.leaves])
         for place, (slope, own) in enumerate(zip(slopes, sums)):
             if not slope[..., unknown].any():
-                results[place] = replace(results[place], classical=replace(own, circuits=0, shots=0, warnings=()))
+                results[place] = replace(
+                    results[place], classical=replace(own, circuits=0, shots=0, warnings=(), precision_met=None)
+                )
         return qml.pytrees.unflatten(results, self._shape)

@@ -10,18 +10,21 @@ import scipy.linalg
 from pennylane.exceptions import DeviceError
 from pennylane.pauli import PauliSentence, PauliWord
 
+from .._decomposition import concrete, pauli_coefficients
 from .._errors import MAX_MATRIX_WIRES, MAX_PROBABILITY_WIRES, MAX_TERMS, Refusal, check_limit
-from .operations import concrete
 
 FEWER_TERMS = "Measure the observable in parts."
-# Entry (p, 2 * i + j) is P[j, i] / 2, so that a product with a flattened matrix is its coefficient of P.
-_DUAL = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]]) / 2
+# Relative to the largest coefficient: one that is only the rounding of a matrix, and an imaginary part that is only
+# the rounding of float32.
+_ABSENT, _IMAGINARY = 1e-14, 1e-6
+_MOST_PRODUCTS = 50 * MAX_TERMS  # many products of pairs fall on the same word
 
 
 def _sentence(coefficients: Any, letters: str, wires: Any) -> PauliSentence:
     known = concrete(coefficients)
     fixed = known is not None and not qml.math.requires_grad(coefficients)
-    absent = set(np.flatnonzero(np.abs(np.asarray(known)) < 1e-14).tolist()) if fixed else set()
+    sizes = np.abs(np.asarray(known)) if fixed else np.ones(1)
+    absent = set(np.flatnonzero(sizes <= _ABSENT * sizes.max()).tolist())
     words = itertools.product(letters, repeat=len(wires))
     return PauliSentence(
         {
@@ -33,18 +36,12 @@ def _sentence(coefficients: Any, letters: str, wires: Any) -> PauliSentence:
 
 
 def _from_matrix(obs: Any) -> PauliSentence:
-    """``qml.pauli_decompose`` orders words otherwise, and drops a trained coefficient that is zero for now."""
     size = len(obs.wires)
     check_limit(size, MAX_MATRIX_WIRES, f"wires for a {obs.name} observable", "Write it as a sum of Pauli words.")
     if not obs.has_matrix and not obs.has_sparse_matrix:
         raise DeviceError(f"Observable {obs.name} is not supported: it has no matrix.")
     matrix = obs.matrix() if obs.has_matrix and obs.name != "SparseHamiltonian" else obs.sparse_matrix().toarray()
-    tensor = qml.math.reshape(qml.math.cast(matrix, "complex128"), (2,) * (2 * size))
-    tensor = qml.math.transpose(tensor, [axis for wire in range(size) for axis in (wire, size + wire)])
-    dual = qml.math.convert_like(_DUAL.T, tensor)
-    for _ in range(size):
-        tensor = qml.math.transpose(qml.math.reshape(tensor, (4, -1))) @ dual
-    return _sentence(qml.math.reshape(tensor, (-1,)), "IXYZ", obs.wires)
+    return _sentence(pauli_coefficients(matrix, size), "IXYZ", obs.wires)
 
 
 def walsh(size: int, what: str) -> np.ndarray:
@@ -58,7 +55,7 @@ def from_diagonal(values: np.ndarray, wires: Any) -> PauliSentence:
 
 
 def product(first: PauliSentence, second: PauliSentence) -> PauliSentence:
-    check_limit(len(first) * len(second), 50 * MAX_TERMS, "products of Pauli terms", FEWER_TERMS)
+    check_limit(len(first) * len(second), _MOST_PRODUCTS, "products of Pauli terms", FEWER_TERMS)
     return first @ second
 
 
@@ -90,6 +87,6 @@ def real_coefficients(sentence: PauliSentence, obs: Any) -> Any:
     known = concrete(vector)
     if known is not None and not np.isfinite(known).all():
         raise ValueError(f"The observable {obs.name} has a NaN or infinite coefficient.")
-    if known is not None and len(known) and np.abs(known.imag).max() > 1e-6 * np.abs(known).max() + 1e-12:
+    if known is not None and len(known) and np.abs(known.imag).max() > _IMAGINARY * np.abs(known).max():
         raise Refusal(f"The observable {obs.name} is not Hermitian, so it has no real expectation value.")
     return qml.math.real(vector)

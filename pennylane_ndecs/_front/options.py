@@ -112,6 +112,10 @@ class Options:
         if not isinstance(self.seed, np.random.Generator):
             entropy_of(self.seed)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """An executor belongs to its process, so a copy works on threads. Its results are the same."""
+        return {**self.__dict__, "executor": None}
+
     def settings(self, shots: int | None, exact: bool, twirls: int) -> Settings:
         """The settings for tapes with these shots, on a device that has ``exact`` values or not."""
         budget = self.shot_budget

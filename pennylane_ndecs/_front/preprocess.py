@@ -7,8 +7,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
+from .._decomposition import decompose_batch, is_differentiated
+from .first_order import first_order_only
 from .measurements import PauliReadout, expand, refuse_unsupported
-from .operations import decompose_batch
 
 # What a tape transform returns: tapes, and a function of their results.
 Transformed = tuple[list[Any], Callable[[Any], Any]]
@@ -78,11 +79,13 @@ def _lower(tape: Any, memory: dict[tuple[int, ...], Any]) -> Transformed:
             memory[key] = (*expand(tape.measurements), tape.measurements)  # the last keeps the ids in use
     readout, outputs, _ = memory[key]
     copies, tapes, autograd = list(tape.shots) or [None], [], False
+    differentiated: dict[int, Any] = {}
     for operations in rows:
         angles = [data[0] for op in operations if (data := op.data)]
         plain = all(isinstance(angle, float) for angle in angles)
         trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
         autograd |= not plain and any(isinstance(angle, qml.numpy.tensor) for angle in angles)
+        differentiated.update({id(angles[k]): angles[k] for k in trainable if is_differentiated(angles[k])})
         tapes += [qml.tape.QuantumScript(operations, [readout], shots=n, trainable_params=trainable) for n in copies]
 
     def combine(results: Any) -> Any:
@@ -91,6 +94,8 @@ def _lower(tape: Any, memory: dict[tuple[int, ...], Any]) -> Transformed:
             values = qml.math.stack(own) if tape.batch_size else own[0]
             if autograd and type(values) is np.ndarray:
                 values = qml.numpy.array(values)
+            if differentiated:
+                values = values + first_order_only([*differentiated.values()])
             measured = tuple(output(values) for output in outputs)
             parts.append(measured[0] if len(measured) == 1 else measured)
         return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]

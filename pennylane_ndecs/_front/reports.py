@@ -34,7 +34,7 @@ def user_tapes(
     return tape, *qnode.compile_pipeline([tape])
 
 
-def reporter(qnode: Any, wires: Any, estimating: Estimating) -> Callable[..., Any]:
+def reporter(qnode: Any, wires: Any, estimating: Estimating, precision: float | None = None) -> Callable[..., Any]:
     """A function with the QNode's arguments that returns estimates, nested as the QNode nests its results."""
 
     @functools.wraps(qnode.func)
@@ -43,7 +43,7 @@ def reporter(qnode: Any, wires: Any, estimating: Estimating) -> Callable[..., An
         lowered = [lowering(wires)([own])[0] for own in tapes]
         estimates = iter(estimating([each for own in lowered for each in own]))
         nested = tuple(shaped(own, [next(estimates) for _ in parts]) for own, parts in zip(tapes, lowered))
-        [result] = PostProcessing(post, nested).estimates() if len(qnode.compile_pipeline) else nested
+        [result] = PostProcessing(post, nested).estimates(precision) if len(qnode.compile_pipeline) else nested
         return nested_as_returned(qnode, result, tape.shots.has_partitioned_shots)
 
     return reported
@@ -94,7 +94,15 @@ def report(qnode: Any) -> Callable[..., Any]:
         tasks, cost = device._run(tapes, VALUES)
         return _estimates(tasks, Task.summaries, cost)
 
-    return reporter(qnode, device.wires, estimating)
+    estimated = reporter(qnode, device.wires, estimating, device._engine.options.precision)
+
+    @functools.wraps(qnode.func)
+    def reported(*args: Any, **kwargs: Any) -> Any:
+        result = estimated(*args, **kwargs)
+        mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
+        return result
+
+    return reported
 
 
 def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:

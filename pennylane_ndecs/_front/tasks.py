@@ -27,6 +27,14 @@ from .families import Family, Shifts, in_order
 T = TypeVar("T")
 
 VALUES, SLOPES, BOTH = "values", "slopes", "both"
+# Observables within these sizes are planned as they are: rounding breaks ties, and a journal knows only the old plan.
+_USUAL_SIZES = (1e-3, 1e3)
+
+
+def _unit_of(importance: np.ndarray) -> float:
+    """The size in which to plan. Dividing by it and rounding gives the same plan in any units."""
+    largest = float(importance.max())
+    return 1.0 if _USUAL_SIZES[0] <= largest <= _USUAL_SIZES[1] or not largest else largest
 
 
 class Task:
@@ -64,12 +72,24 @@ class Task:
         if shifts:
             angles = np.concatenate([angles, shifts.angles])
             importance[self._own :] *= shifts.felt
+        unit = _unit_of(importance)
+        if unit != 1:
+            importance = (importance / unit).astype(np.float32).astype(float)
         compiled = compile_layout(family.layout)
         forms = tuple(family.outputs[owner].forms for owner in owners)
         error_bars = self.wanted == VALUES or settings.precision is not None
         words = compiled.words(family.words)
         experiment = Experiment(
-            compiled.layout, words, compiled.angles(angles), importance, forms, error_bars, seed, settings.max_terms
+            compiled.layout,
+            words,
+            compiled.angles(angles),
+            importance,
+            forms,
+            error_bars,
+            seed,
+            settings.max_terms,
+            unit,
+            settings.ladders,
         )
         self._planned = experiment, settings
         self.key = (compiled.layout.digest, words, settings.shots)

@@ -10,13 +10,13 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
+from .._decomposition import concrete, is_differentiated
 from .._runners import Compiled, Runner, tapes_of
 from .._upstream import clear_shots, replace_transforms
 from .call import Call, Destination, Request
-from .engine import warn
 from .estimator import Estimator
 from .measurements import with_identity
-from .operations import concrete
+from .notices import issue_without_device
 from .options import Options, entropy_of, refuse_unknown, suggesting
 from .preprocess import lowering
 from .tasks import BOTH, VALUES, Task, by_tape
@@ -36,11 +36,6 @@ def _refuse_unknown(names: Iterable[str], function: Callable[..., Any]) -> None:
 def _transform(function: Function) -> Function:
     """``qml.transform``, typed so that an editor still shows the function's parameters."""
     return qml.transform(suggesting(function, _refuse_unknown))
-
-
-def _being_differentiated(angle: Any) -> bool:
-    """PennyLane's own arrays claim to be trainable even when no gradient is being taken."""
-    return not isinstance(angle, np.ndarray | float) and qml.math.requires_grad(angle)
 
 
 def _with_slopes(values: np.ndarray, jacobian: np.ndarray, tape: Any) -> Any:
@@ -96,7 +91,7 @@ def estimate_noiseless(
     if journal is not None:
         raise DeviceError("A journal is not supported on a bare tape, which the caller runs. Transform a QNode.")
     lowered, combine = lowering(None)([tape])
-    differentiated = any(_being_differentiated(angle) for own in lowered for angle in own.get_parameters())
+    differentiated = any(is_differentiated(angle) for own in lowered for angle in own.get_parameters())
     request = Request(lowered, BOTH if differentiated else VALUES)
     stream = (entropy_of(seed), request.content, 0)
     destination = Destination(
@@ -113,7 +108,7 @@ def estimate_noiseless(
     def estimate(results: Any) -> Any:
         means = [np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]
         call.finish(lambda batch, _round: batch.readings(means))  # with no precision or calibration, there is one
-        warn(tasks)
+        issue_without_device(text for task in tasks for text in task.outcome.warnings)
         values = list(map(with_identity, by_tape(tasks, Task.values)))
         if differentiated:
             values = list(map(_with_slopes, values, by_tape(tasks, Task.jacobians), lowered))

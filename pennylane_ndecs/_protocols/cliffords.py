@@ -52,8 +52,12 @@ class _GreedyDesign:
         return path
 
 
-def pack(terms: list[Candidates], count: int, noise: float, angles: np.ndarray, rng: np.random.Generator) -> Packed:
+def pack(
+    terms: list[Candidates], count: int, noise: float, angles: np.ndarray, rng: np.random.Generator, most: int = 0
+) -> Packed:
     """``count`` circuits for one group, whose readings of log damping will have the variance ``noise``.
+
+    More follow, up to ``most``, while a further reading would still remove more variance than it has itself.
 
     Each circuit serves first the term that has most to gain. Under Pauli noise a half turn changes only a sign.
     Most circuits take the half turns nearest the target, so that other noise affects both alike. To expose such
@@ -61,8 +65,10 @@ def pack(terms: list[Candidates], count: int, noise: float, angles: np.ndarray, 
     """
     designs = [_GreedyDesign(candidates, noise) for candidates in terms]
     usual = np.rint(angles / QUARTER).astype(np.int64) % 2
-    rows = np.empty((count, len(angles)), np.int8)
-    for circuit in range(count):
+    rows = []
+    for circuit in range(max(count, most)):
+        if circuit >= count and max(design.reductions.max() for design in designs) < noise:
+            break
         fixed = np.full(len(angles), -1, np.int8)
         null = circuit % _NULL_EVERY == _NULL_EVERY - 1
         for index in np.argsort([-design.reductions.max() for design in designs], kind="stable"):
@@ -76,5 +82,5 @@ def pack(terms: list[Candidates], count: int, noise: float, angles: np.ndarray, 
         odd = np.where(fixed < 0, usual, fixed)
         nearest = np.where(odd, np.sin(angles), np.cos(angles)) < 0
         scrambled = circuit % _SCRAMBLE_EVERY == 1
-        rows[circuit] = odd + 2 * (rng.integers(2, size=len(angles)) if scrambled else nearest)
-    return Packed(rows, sum(design.explained for design in designs))
+        rows.append(odd + 2 * (rng.integers(2, size=len(angles)) if scrambled else nearest))
+    return Packed(np.array(rows, np.int8), sum(design.explained for design in designs))

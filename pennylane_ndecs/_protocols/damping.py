@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from .._paths import TINY, Cone, cone_of, trace
+from .._paths import CODES, TINY, Cone, cone_of, trace
 from .._template import Template, Word
 from .binomial import binomial_variance
 from .prior import LEVEL, SCALES, prior_of
@@ -107,6 +107,7 @@ class Fit:
         offsets: by term of the block.
         departures: the variances of misfit, offset and stray.
         drift: how much of the noise changed over the run, if significant.
+        crosses_pairs: whether any path that was measured passes a gate on two wires.
         damping, damping_variance: the fit to each reading.
         noise, scores, root: as in ``_Linearised``.
         within: the inverse covariance, between readings of one circuit.
@@ -119,6 +120,7 @@ class Fit:
     offsets: np.ndarray
     departures: np.ndarray
     drift: float
+    crosses_pairs: bool
     damping: np.ndarray
     damping_variance: np.ndarray
     noise: np.ndarray
@@ -311,6 +313,9 @@ def fit_damping(request: Request) -> Fit:
         offsets=solver.departures[OFFSET] * np.bincount(data.term, scores, len(request.words)),
         departures=solver.departures,
         drift=solver.drift(),
+        crosses_pairs=any(
+            len(request.template.classes[f][1]) > 1 for f in np.unique(paths.features[counts.indices] // CODES)
+        ),
         damping=np.exp(-solver.decay),
         # Scatter counts twice: once in the reading that was fitted, and once in the one that it is compared with.
         damping_variance=(noise - noise**2 * solver.inverse.diagonal()).clip(min=0) + 2 * scatter,

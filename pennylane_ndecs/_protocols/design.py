@@ -1,5 +1,7 @@
 """Steps 1 to 3 for a whole experiment: the survey of all terms, and the circuits that follow from it."""
 
+import itertools
+
 import numpy as np
 
 from .._parallel import spread_over
@@ -16,6 +18,9 @@ from .survey import TYPICAL_DAMPING, Request, reading_variance, survey
 
 # Candidate paths for each term: twice the usual Cliffords. Their covariance is kept, so many terms get fewer.
 _CANDIDATES, _FEWER_CANDIDATES, _MANY_TERMS = 96, 24, 500
+# With exact values, every rate that is left unknown shows in the result. So there are twice the candidates, and
+# circuits are added while they teach anything, as far as leaves room for the patterns within 150 in a basis.
+_MOST_EXACT_CLIFFORDS = 132
 # A basis whose noiseless values no angle can change runs only for the raw value: on a share of the budget beside
 # other bases, and on a fixed number of shots if there are none.
 _RAW_ONLY_SHARE, _RAW_ONLY_SHOTS = 0.01, 1_000
@@ -47,7 +52,8 @@ class Design:
     ) -> None:
         self._experiment, self._settings, self._sizes = experiment, settings, sizes
         self._rng = experiment.rng(stage)
-        count = _CANDIDATES if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
+        self._thorough = not (settings.budget or settings.shots or settings.twirls or settings.as_version_1)
+        count = _CANDIDATES * (1 + self._thorough) if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
         requests = {}
         for group, terms in enumerate(experiment.groups):
             kept = known.of_group(group, experiment.angles.shape[1])
@@ -143,11 +149,13 @@ class Design:
             each = allot(budget, deviations, LEAST_SHOTS * frames * counts) // np.maximum(frames * counts, 1)
         times = iter((self._rng.permutation(counts.sum()) + 0.5) / max(counts.sum(), 1))
         fresh, variance = [], self.calibration_variance
+        most = _MOST_EXACT_CLIFFORDS * self._thorough * (not self._settings.n_cliffords)
         for group in np.flatnonzero(counts).tolist():
             terms = [offered for term in experiment.groups[group] if (offered := self._surveys[term].candidates)]
             shots = int(each[group] * frames)
-            packed = pack(terms, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng)
+            packed = pack(terms, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng, most)
             ideals = ideal_values(experiment.layout, packed.turns, experiment.words_of(group))
-            fresh += [Clifford(row, group, ideal, shots, next(times)) for row, ideal in zip(packed.turns, ideals)]
+            whens = [*itertools.islice(times, counts[group]), *self._rng.random(len(ideals) - counts[group])]
+            fresh += [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
             variance -= packed.explained / len(self.deviations)
         return Round(cliffords=tuple(fresh), baseline=max(variance, 0.0))

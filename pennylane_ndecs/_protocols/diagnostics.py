@@ -41,6 +41,7 @@ TOO_FEW = (
 )
 BUDGET_SPENT = "The shot budget was spent before the standard error reached the requested precision."
 OUT_OF_REACH = "More shots cannot bring the standard error down to the requested precision, so sampling stopped."
+PRECISION_MISSED = (BUDGET_SPENT, OUT_OF_REACH)
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured
 # The misfit, offset and stray variances that earn a warning: each would move a value by about half a percent.
@@ -51,7 +52,7 @@ _NOISELESS = 1 - 1e-9  # a damping that only rounding keeps from 1
 _TAIL = 0.025  # on each side of a 95% interval
 _FALSE_ALARMS = 5e-4  # of the comparison with the classical sum; seldom in a whole training run
 _SUM_DEVIATIONS = 2  # a stretched interval holds the classical sum's own 95% interval
-_EXACT_AGREEMENT = 1e-4  # with exact readings, a smaller difference from that sum is the fit's rounding
+_EXACT_AGREEMENT = 1e-4  # relative; with exact readings, a smaller difference from that sum is the fit's rounding
 
 
 class Interval(NamedTuple):
@@ -62,7 +63,7 @@ class Interval(NamedTuple):
     stretched: np.ndarray
 
 
-def calibration_warnings(calibration: Calibration, twirled: bool) -> tuple[str, ...]:
+def calibration_warnings(calibration: Calibration, twirled: bool, quiet_singles: bool) -> tuple[str, ...]:
     fits = [block.fit for block in calibration.blocks or ()]
     found = []
     noticeable = _NOTICEABLE * (_TWIRLED_ALLOWANCE if twirled else 1)
@@ -71,19 +72,21 @@ def calibration_warnings(calibration: Calibration, twirled: bool) -> tuple[str, 
     if any(fit.drift for fit in fits):
         found.append(DRIFTED)
     measured = calibration.damping_table()[:, 0]
-    if len(measured) and measured.min() > _NOISELESS:
+    if len(measured) and measured.min() > _NOISELESS and (any(fit.crosses_pairs for fit in fits) or not quiet_singles):
         found.append(NO_NOISE)
     return tuple(found)
 
 
-def interval(value: np.ndarray, variance: np.ndarray, freedom: np.ndarray, classical: Sum) -> Interval:
-    """Student's interval, checked against the classical sum.
+def interval(
+    value: np.ndarray, variance: np.ndarray, freedom: np.ndarray, classical: Sum, sizes: np.ndarray
+) -> Interval:
+    """Student's interval, checked against the classical sum. ``sizes`` are the outputs' summed coefficients.
 
     That sum never moves the value. Where it can be had, it tells whether the device behaved as assumed.
     """
     usual, rare = scipy.stats.t.isf([[_TAIL], [_FALSE_ALARMS / 2]], freedom)
     half, reach = usual * np.sqrt(variance), _SUM_DEVIATIONS * np.sqrt(classical.variance)
-    apart = np.abs(value - classical.value) > rare * np.sqrt(variance + classical.variance) + _EXACT_AGREEMENT
+    apart = np.abs(value - classical.value) > rare * np.sqrt(variance + classical.variance) + _EXACT_AGREEMENT * sizes
     low = np.where(apart, np.minimum(value, classical.value - reach), value) - half
     high = np.where(apart, np.maximum(value, classical.value + reach), value) + half
     return Interval(low, high, apart)

@@ -44,7 +44,12 @@ class Forms:
 
 @dataclass(frozen=True)
 class Settings:
-    """The user's choices. With neither ``budget`` nor ``shots``, the device gives exact values."""
+    """The user's choices. With neither ``budget`` nor ``shots``, the device gives exact values.
+
+    Attributes:
+        as_version_1: plan as the release that wrote version-1 journals did, so that their readings are found.
+        quiet_singles: the device is known to have no noise on one-qubit gates.
+    """
 
     budget: int | None = None  # for each target
     shots: int | None = None  # for each device circuit
@@ -55,6 +60,12 @@ class Settings:
     twirls: int = 0
     executor: Executor | None = None
     max_terms: int | None = None
+    as_version_1: bool = False
+    quiet_singles: bool = False
+
+    @property
+    def ladders(self) -> bool:
+        return not self.as_version_1
 
     @property
     def frames(self) -> int:
@@ -72,6 +83,8 @@ class Experiment:
         error_bars: whether the outputs need raw values and error bars. Shifted circuits do not.
         seed: names the random stream, which no reading and no thread count can change.
         max_terms: the user's cap on every classical sum.
+        unit: the size, in the outputs' units, of an importance of 1.
+        ladders: as in ``Template``.
     """
 
     layout: Layout
@@ -82,6 +95,8 @@ class Experiment:
     error_bars: bool
     seed: tuple[int, ...]
     max_terms: int | None = None
+    unit: float = 1.0
+    ladders: bool = True
 
     @functools.cached_property
     def effort(self) -> Effort:
@@ -91,7 +106,7 @@ class Experiment:
 
     @property
     def template(self) -> Template:
-        return template_of(self.layout, self.max_terms)
+        return template_of(self.layout, self.max_terms, self.ladders)
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:

@@ -144,7 +144,9 @@ class _Run:
 
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
         experiment, precision, importance = self._experiment, self._settings.precision, self._experiment.importance
-        general += estimates.warnings + diagnostics.calibration_warnings(self._calibration, self._settings.twirls > 0)
+        general += estimates.warnings + diagnostics.calibration_warnings(
+            self._calibration, self._settings.twirls > 0, self._settings.quiet_singles
+        )
         summaries = [summary_of(experiment, estimates, own, target, general) for target, own in enumerate(variances)]
         if precision is not None:
             summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]

@@ -69,7 +69,7 @@ def sample_cliffords(experiment: Experiment, target: int, count: int, rng: np.ra
     while len(kept) < count:
         turns = draw_turns(four_terms(angles), _DRAWS, rng)
         values = np.array([clifford_values(cone, turns) for cone in cones])
-        useful = (np.abs(weights @ values) > _ROUNDING).any(axis=0)
+        useful = (np.abs(weights @ values) > _ROUNDING * abs(weights).sum(axis=1)[:, None]).any(axis=0)
         if useful.mean() < _RAREST:
             return _by_path([cone for cone in cones if cone.constant is None], angles, count, rng)
         kept = np.concatenate([kept, turns[useful]])
@@ -171,7 +171,9 @@ class Paper:
             spread = noise * np.sqrt((1 - table**2).clip(min=noise**2)) @ np.abs(weights)
             variances.append(by_reading**2 @ (spread[:, 0] ** 2 + spread[:, 1:] ** 2 @ b**2))
             coefficients.append(b)
-        values += np.linalg.lstsq(slopes, wholes - slopes @ values, rcond=None)[0]
+        sizes = np.abs(slopes).sum(axis=1)
+        units = np.where(sizes > 0, sizes, 1.0)
+        values += np.linalg.lstsq(slopes / units[:, None], (wholes - slopes @ values) / units, rcond=None)[0]
         rng = experiment.rng(target, 1)
         requests = [
             Request(word, experiment.angles[[target]], _CHECK_VARIANCE, _CHECK_EFFORT, rng) for word in experiment.words
@@ -182,8 +184,10 @@ class Paper:
             np.array(variances),
             Sum(forms(sums.value), slopes**2 @ sums.variance),
         )
-        low, high, apart = diagnostics.interval(value, variance, np.full(len(value), diagnostics.KNOWN), classical)
-        unchecked = classical.variance > variance + _UNCHECKED_VARIANCE
+        low, high, apart = diagnostics.interval(
+            value, variance, np.full(len(value), diagnostics.KNOWN), classical, sizes
+        )
+        unchecked = classical.variance > variance + _UNCHECKED_VARIANCE * sizes**2
         warnings = [(diagnostics.TOO_FEW,) * int(flag) for flag in apart | unchecked]
         raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
         summary = Summary(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))

@@ -27,11 +27,11 @@ _MOST_KEPT = 300  # circuits in one basis, past which a fit is slow and the cali
 _FIRST_SHARE, _FIRST_LEAST = 0.5, 4
 
 
-def _first_budget(design: Design, settings: Settings, sizes: Sizes) -> int | None:
+def _first_budget(design: Design, settings: Settings, sizes: Sizes, unit: float) -> int | None:
     """All of the budget, or with a precision, somewhat less than that is likely to take."""
     if settings.budget is None or settings.precision is None:
         return settings.budget
-    likely = design.shot_variance(1) / settings.precision**2
+    likely = design.shot_variance(1) / (settings.precision / unit) ** 2
     return int(min(settings.budget, max(_FIRST_SHARE * likely, _FIRST_LEAST * sizes.least)))
 
 
@@ -110,10 +110,11 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
     if np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
         kept = Calibration()
     design = Design(experiment, settings, sizes, kept, SURVEY_STAGE)
-    budget = _first_budget(design, settings, sizes)
+    budget = _first_budget(design, settings, sizes, experiment.unit)
     own, reserve = sizes.split(budget, design.clifford_share)
     extrapolated, folding = np.zeros_like(design.live), None
-    if (settings.n_patterns or 1) == 1:  # a user who asks for patterns gets them in place of folds
+    # A user who asks for patterns gets them in place of folds.
+    if (settings.n_patterns or 1) == 1 and not settings.as_version_1:
         shots = _own_shots(own, settings, sizes)
         extrapolated = unresolved_terms(
             experiment, settings, design.live, design.sampling_variances, shots, _RESOLUTION_STAGE

@@ -164,15 +164,16 @@ def summary_of(
     value, slopes, total = forms(values), forms.slopes(values), variances.total
     ideal = forms(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
     classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
-    interval = diagnostics.interval(value, total, variances.freedom, classical)
     ranges = abs(slopes).sum(axis=1)
+    interval = diagnostics.interval(value, total, variances.freedom, classical, ranges)
     extrapolated = variances.bias > 0
     low, high = range_of(experiment, forms, tight=bool(extrapolated.any()))
     allowed = np.where(extrapolated, 1, _OUTSIDE_DEVIATIONS) * np.sqrt(total) + _ROUNDING * ranges
     flags = {
         diagnostics.DECAYED: (variances.lost > _DECAYED_SHARE * total)
         | (np.where(extrapolated, total, variances.calibration) > (_DECAYED_SHARE * ranges) ** 2),
-        diagnostics.UNRESOLVED: variances.unresolved > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE),
+        diagnostics.UNRESOLVED: variances.unresolved
+        > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE * ranges**2),
         diagnostics.DISAGREES: interval.stretched,
         diagnostics.OUTSIDE: (value < low - allowed) | (value > high + allowed),
     }

@@ -6,13 +6,13 @@ at slots, and what it looks like on the wires of a noise site is read off by com
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import stim
 
-from .gates import Gate, Layout
+from .gates import Gate, Layout, as_ladder
 from .memo import Memo
 from .stabilizer import pauli_string, tableau_of
 from .words import Word
@@ -28,19 +28,33 @@ class Site(NamedTuple):
     wires: tuple[int, ...]
 
 
-def _gate_sites(layout: Layout) -> Iterator[Site]:
-    """After every gate, before it too if it is a rotation on several wires, and at readout."""
-    for index, gate in enumerate(layout.gates):
+def _is_ladder(gate: Gate) -> bool:
+    return gate.name in ("PauliRot", "MultiRZ") and len(gate.axis.replace("I", "")) > 1
+
+
+def _with_sites(layout: Layout, ladders: bool) -> tuple[Layout, list[Site]]:
+    """Sites after every gate, before it too if it is a rotation on several wires, and at readout.
+
+    With ``ladders``, rotations that no device has as one gate are spelt out, and have sites inside them too.
+    """
+    gates: list[Gate] = []
+    sites: list[Site] = []
+    for gate in layout.gates:
         active = tuple(w for w, letter in itertools.zip_longest(gate.wires, gate.axis) if letter != "I")
         pairs: list[tuple[int, ...]] = list(itertools.pairwise(active))
         if gate.axis:
-            yield from (Site(index, f"before {gate.name}", pair) for pair in pairs)
-        yield from (Site(index + 1, gate.name, wires) for wires in pairs or [active])
-    yield from (Site(len(layout.gates), READOUT, (wire,)) for wire in range(len(layout.labels)))
+            sites += (Site(len(gates), f"before {gate.name}", pair) for pair in pairs)
+        for step in as_ladder(gate) if ladders and _is_ladder(gate) else [gate]:
+            gates.append(step)
+            if step is not gate and step.name == "CNOT":
+                sites.append(Site(len(gates), step.name, step.wires))
+        sites += (Site(len(gates), gate.name, wires) for wires in pairs or [active])
+    sites += (Site(len(gates), READOUT, (wire,)) for wire in range(len(layout.labels)))
+    return Layout(layout.labels, tuple(gates)), sites
 
 
 class Template:
-    """The packed form of a layout.
+    """The packed form of a layout, with the given noise sites or else those of ``_with_sites``.
 
     Attributes:
         generators: each slot's axis, with its sign in ``signs``.
@@ -53,12 +67,15 @@ class Template:
         memo: what other modules derive from the template. It is not sent to workers.
     """
 
-    def __init__(self, layout: Layout, sites: Sequence[Site] | None = None, max_terms: int | None = None) -> None:
+    def __init__(
+        self, layout: Layout, sites: Sequence[Site] | None = None, max_terms: int | None = None, ladders: bool = True
+    ) -> None:
+        if sites is None:
+            layout, sites = _with_sites(layout, ladders)
         self.layout, self.max_terms = layout, max_terms
         self.n_wires = len(layout.labels)
         self.width = max(1, -(-self.n_wires // 64))
         self.memo = Memo()
-        sites = list(_gate_sites(layout)) if sites is None else sites
         index_of: dict[tuple[str, tuple[int, ...]], int] = {}
         self.site_classes = np.array([index_of.setdefault(s[1:], len(index_of)) for s in sites], np.int64)
         self.classes = list(index_of)
@@ -112,6 +129,6 @@ class Template:
 
 
 @functools.lru_cache(maxsize=8)
-def template_of(layout: Layout, max_terms: int | None = None) -> Template:
+def template_of(layout: Layout, max_terms: int | None = None, ladders: bool = True) -> Template:
     """The template with the estimator's noise sites."""
-    return Template(layout, max_terms=max_terms)
+    return Template(layout, max_terms=max_terms, ladders=ladders)

@@ -1,0 +1,7 @@
+"""One way from any PennyLane operator to Clifford gates and Pauli rotations, right in value and in gradient."""
+
+from .decomposer import decompose, decompose_batch
+from .tangents import pauli_coefficients
+from .tensors import concrete, is_differentiated
+
+__all__ = ["concrete", "decompose", "decompose_batch", "is_differentiated", "pauli_coefficients"]
