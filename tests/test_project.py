@@ -106,7 +106,7 @@ def test_imports_go_one_way(room):
         node for file in files for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
     ]
     others = {node.module.split(".")[0] for node in nodes if node.level == 2}
-    assert files and others <= MAY_IMPORT[room] | {"_errors", "_parallel", "_upstream"}
+    assert files and others <= MAY_IMPORT[room] | {"_errors", "_parallel", "_progress", "_upstream"}
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)

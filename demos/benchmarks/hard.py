@@ -13,10 +13,12 @@ from demos import hard_cases
 from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
 from demos.common import arguments, print_header, print_row
 from demos.hard_cases import MAX_TERMS, Hard
+from demos.held_out_cases import held_out
 from demos.target import Target
+from demos.varied_cases import varied
 
 RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
-SETS = {"development": hard_cases.development, "held-out": hard_cases.held_out}
+SETS = {"development": hard_cases.development, "varied": varied, "held-out": held_out}
 
 
 class Race(NamedTuple):

@@ -28,17 +28,19 @@ _NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ
 _IGNORED = ("Barrier", "WireCut")
 _STATES = ("StatePrep", "AmplitudeEmbedding", "MottonenStatePreparation")
 # Their parameters are the entries of a matrix, or reach their gates only through one.
-_MATRICES = ("QubitUnitary", "BlockEncode", "SpecialUnitary", "BasisRotation")
-# Their gates depend on their parameters through thresholds or branches, and they have no matrix to fall back on.
-_UNTRAINABLE = (
-    "MPSPrep",
-    "QROMStatePreparation",
-    "Superposition",
-    "SumOfSlatersPrep",
-    "FABLE",
-    "PrepSelPrep",
-    "Qubitization",
-)
+_MATRICES = ("QubitUnitary", "BlockEncode", "SpecialUnitary")
+# Their gates or matrices depend on their parameters through thresholds, branches or singular roots. Each has a way out.
+_UNTRAINABLE = {
+    **dict.fromkeys(
+        ("MPSPrep", "QROMStatePreparation", "Superposition", "SumOfSlatersPrep"),
+        "Use qml.StatePrep, or detach its data.",
+    ),
+    **dict.fromkeys(
+        ("BlockEncode", "FABLE"), "Build a unitary from angles for qml.QubitUnitary, or detach the matrix."
+    ),
+    **dict.fromkeys(("PrepSelPrep", "Qubitization"), "Use qml.StatePrep and qml.Select, or detach the coefficients."),
+    "BasisRotation": "Train the angles of qml.SingleExcitation gates, or detach the matrix.",
+}
 _GENERIC_CONTROLS = (qml.ops.Controlled, qml.ops.op_math.ControlledOp, qml.ControlledQubitUnitary)
 # A check costs gates times entries, which is a few seconds at these numbers of wires.
 _CHECKED_WIRES, _CHECKED_STATE_WIRES = 5, 10
@@ -105,7 +107,7 @@ class _Decomposer:
         if type(op) in _GENERIC_CONTROLS:
             return _controlled(op, trained)
         if isinstance(op, qml.ops.Adjoint) and op.data and (trained or not op.base.has_adjoint):
-            return [qml.adjoint(gate) for gate in reversed(_anywhere([op.base]))]
+            return [gate.adjoint() if gate.data else qml.adjoint(gate) for gate in reversed(_anywhere([op.base]))]
         if isinstance(op, qml.ops.Pow) and op.data:
             return _power(op, trained)
         if isinstance(op, qml.ops.Exp) and op.base.pauli_rep is not None:
@@ -113,7 +115,7 @@ class _Decomposer:
         if op.name in _MATRICES or not op.has_decomposition or (op.name == "PCPhase" and trained):
             return _pc_phase(op) if op.name == "PCPhase" else _by_matrix(op, trained)
         if trained and op.name in _UNTRAINABLE:
-            _refuse_gradient(op, "Prepare the state with qml.StatePrep, or detach the parameters.")
+            _refuse_gradient(op, _UNTRAINABLE[op.name])
         return op.decomposition()
 
     def _state(self, op: Any, trained: bool) -> Iterable[Any]:
@@ -155,8 +157,8 @@ def _checked(decomposition: Callable[[], list[Any]], wires: Any, wanted: np.ndar
 
 
 def _matrix_of(op: Any) -> Any:
-    if op.name == "QubitUnitary" or op.name == "BasisRotation":
-        return op.data[0] if op.name == "QubitUnitary" else qml.matrix(op)
+    if op.name == "QubitUnitary":
+        return op.data[0]
     if not op.has_matrix:
         raise DeviceError(f"Operator {op.name} is not supported: it does not decompose into unitary gates.")
     return op.matrix()
@@ -165,9 +167,9 @@ def _matrix_of(op: Any) -> Any:
 def _by_matrix(op: Any, trained: bool, otherwise: Callable[[], Iterable[Any]] | None = None) -> Iterable[Any]:
     """An operator that is given by a matrix, or has nothing else. ``otherwise`` serves one too wide for that."""
     wires = op.wires
-    if trained and op.name == "BasisRotation":
-        _refuse_gradient(op, "Train the angles of qml.SingleExcitation gates instead, or detach the matrix.")
-    if op.name != "QubitUnitary" and op.has_decomposition and (not trained or op.name == "BasisRotation"):
+    if trained and op.name == "BlockEncode":
+        _refuse_gradient(op, _UNTRAINABLE[op.name])
+    if op.name != "QubitUnitary" and op.has_decomposition and not trained:
         return op.decomposition()
     if otherwise and len(wires) > MAX_MATRIX_WIRES:
         return otherwise()

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._parallel import serial_blas
-from .._protocols import Calibration
-from .._runners import Batch, Compiled
+from .._protocols import Calibration, Decisions
+from .._runners import Batch, Circuit, Compiled, Packing, digest, rounded
 from .._template import Layout, Plan, Readings
 from .families import families_of
 from .options import Options
@@ -22,20 +22,24 @@ class Destination(NamedTuple):
         exact: whether it gives exact values when no shots are asked for.
         shots: what it runs on each circuit of a tape that names none.
         quiet_singles, as_version_1: as in ``Settings``.
-        twirls, most_shots, compile: as in ``Runner``.
+        twirls, compile, randomizes: as in ``Runner``.
+        packing: the same, for the plans of a numbered round.
+        decisions: where those of a numbered task are kept.
         kept: finds the calibration under a task's key.
         frames: gives the stream from which to draw a round's Pauli frames.
     """
 
     exact: bool
     twirls: int
-    most_shots: int
+    packing: Callable[[list[Plan], int], Packing]
     compile: Callable[[Layout], Compiled]
     kept: Callable[[Hashable], Calibration | None]
     frames: Callable[[int], np.random.Generator]
     shots: int | None = None
     quiet_singles: bool = False
     as_version_1: bool = False
+    randomizes: bool = False
+    decisions: Callable[[int], Decisions] = lambda _task: Decisions()
 
 
 class Request:
@@ -48,6 +52,17 @@ class Request:
     def __init__(self, tapes: Sequence[Any], wanted: str) -> None:
         self.tasks = [Task(family, wanted) for family in families_of(tapes)]
         self.content = content_of(self.tasks)
+
+    @property
+    def weights(self) -> str:
+        """A name for the observables' coefficients, up to a factor, which ``content`` leaves out."""
+        importance = [outputs.importance for task in self.tasks if task.family.words for outputs in task.family.outputs]
+        return digest([rounded(own / own.max()).tolist() for own in importance])
+
+    def probes(self, relabel: Callable[[Layout], Layout]) -> list[Circuit]:
+        """One circuit of each family, as the user wrote it."""
+        families = [task.family for task in self.tasks if task.family.words]
+        return [Circuit(relabel(own.layout), own.angles[0], own.words, 1) for own in families]
 
 
 class Call:
@@ -65,14 +80,32 @@ class Call:
                     task.family.shots or destination.shots, destination.exact, destination.twirls
                 )
                 settings = replace(
-                    settings, quiet_singles=destination.quiet_singles, as_version_1=destination.as_version_1
+                    settings,
+                    quiet_singles=destination.quiet_singles,
+                    as_version_1=destination.as_version_1,
+                    randomized=destination.randomizes,
+                    fewer_twirls=options.twirls is None and not destination.as_version_1,
                 )
-                task.plan(options.protocol, settings, destination.compile, destination.kept, (*seed, index))
+                task.plan(
+                    options.protocol,
+                    settings,
+                    destination.compile,
+                    destination.kept,
+                    (*seed, index),
+                    destination.decisions(index),
+                )
         self.first = self._batch([plan for task in self.tasks for plan in task.plans], 0)
+
+    @property
+    def layouts(self) -> list[Layout]:
+        """The tasks' compiled layouts."""
+        return [task.plans[0].layout for task in self.tasks if task.plans]
 
     def _batch(self, plans: list[Plan], number: int) -> Batch:
         destination = self._destination
-        return Batch(plans, destination.most_shots, destination.frames(number) if destination.twirls else None)
+        return Batch(
+            plans, destination.packing(plans, number), destination.frames(number) if destination.twirls else None
+        )
 
     def finish(self, run: Callable[[Batch, int], list[Readings]]) -> None:
         """Give every task its outcome. ``run`` gives the readings of a batch, and is told the round's number."""

@@ -1,20 +1,19 @@
-"""Carry tasks through their rounds on one noisy device, and keep what lasts from call to call."""
+"""Carry calls out on one noisy device, and keep what lasts from one to the next."""
 
 import collections
-import time
+import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
-
 from .._errors import Refusal
 from .._protocols import Calibration
-from .._runners import Batch, Compiled, Journal, dispatch, runner_for
+from .._runners import Batch, Circuit, runner_for
 from .._template import Layout, Readings
-from .call import Call, Destination, Request
+from .call import Request
 from .emulator import Emulator
 from .notices import Notices
 from .options import Options
+from .replay import NOT_REPLAYED, REPLAYED, Planned, Planner
 from .results import Cost
 from .store import CalibrationStore
 from .tasks import SLOPES, VALUES, Task
@@ -25,102 +24,96 @@ def check_enough_wires(needed: int, device: Any) -> None:
         raise Refusal(f"The noisy device has too few wires: it has {len(device.wires)}, and {needed} are needed.")
 
 
-def _cost(batches: list[Batch]) -> Cost:
-    return Cost(sum(len(batch.circuits) for batch in batches), sum(batch.shots for batch in batches))
+def _relabelled(device: Any, wires: Any, layout: Layout) -> Layout:
+    """Wires keep their labels if the noisy device has them all, and are matched by position if not."""
+    check_enough_wires(len(layout.labels), device)
+    own = list(wires or layout.labels)
+    if device.wires is None or set(own) <= set(device.wires):
+        return layout
+    position = dict(zip(own, device.wires))
+    return Layout(tuple(position[label] for label in layout.labels), layout.gates)
 
 
 class Engine:
-    """Runs calls one after another.
-
-    A call's random choices follow from the seed, its content, and how often the same call has finished. So
-    a call that failed, or a run that was killed, makes the same plan again and finds its journalled readings.
-    """
+    """Runs calls one after another."""
 
     def __init__(self, noisy_device: Any, options: Options, wires: Any, entropy: int) -> None:
-        self.options, self._wires, self._entropy = options, wires, entropy
+        self.options, self.notices, self.store = options, Notices(), CalibrationStore()
         self._runner = runner_for(noisy_device, options.twirls)
-        self._runner.journal = None if options.journal is None else Journal(options.journal)
+        self._planner = Planner(self._runner, options, entropy, functools.partial(_relabelled, noisy_device, wires))
         self._finished: collections.Counter[int] = collections.Counter()
-        self.notices = Notices()
-        self.store = CalibrationStore()
 
-    def _recall(self, key: str, value: Any) -> Any:
-        journal = self._runner.journal
-        return journal.recall(key, lambda: value) if journal else value
+    def _overrider(self, request: Request) -> str | None:
+        """What takes the place of shots that are set on the noisy device, if anything does."""
+        if self.options.shot_budget or self.options.precision:
+            return "shot_budget" if self.options.shot_budget else "precision"
+        others = {task.family.shots for task in request.tasks} - {None, self._runner.device.shots.total_shots}
+        return "the QNode" if others else None
 
-    def _compile(self, layout: Layout) -> Compiled:
-        """Wires keep their labels if the noisy device has them all, and are matched by position if not."""
-        device = self._runner.device
-        check_enough_wires(len(layout.labels), device)
-        own = list(self._wires or layout.labels)
-        if device.wires is not None and not set(own) <= set(device.wires):
-            position = dict(zip(own, device.wires))
-            layout = Layout(tuple(position[label] for label in layout.labels), layout.gates)
-        return self._runner.compile(layout)
-
-    def _devices_shots(self, request: Request) -> int | None:
-        """Shots set on the noisy device serve when the user has set no others. If they cannot, a warning says so."""
-        shots = self._runner.device.shots
-        if not shots:
-            return None
-        own = {task.family.shots for task in request.tasks} - {None, shots.total_shots}
-        if (
-            rival := "shot_budget" * bool(self.options.shot_budget)
-            or "precision" * bool(self.options.precision)
-            or "the QNode" * bool(own)
-        ):
-            self.notices.issue(
-                [f"The noisy device has shots={shots.total_shots}, which {rival} overrides. Set only one of them."]
-            )
-            return None
-        if shots.has_partitioned_shots:
+    def _plan(self, request: Request, expected: dict[Hashable, Calibration]) -> tuple[Planned, list[str]]:
+        """The call, and what the user must be told before it spends. ``expected`` overrides the kept calibrations."""
+        runner, shots, told = self._runner, self._runner.device.shots, []
+        if shots and (overrider := self._overrider(request)):
+            told.append(f"The noisy device has shots={shots.total_shots}, which {overrider} overrides. Set only one.")
+        elif shots.has_partitioned_shots:
             raise Refusal(f"The noisy device has the shot vector shots={list(shots)}. Set that on the QNode instead.")
-        return int(shots.total_shots)
-
-    def _plan(self, tapes: Sequence[Any], wanted: str, expected: dict[Hashable, Calibration]) -> tuple[Call, float]:
-        """The planned call, and its time. ``expected`` overrides the kept calibrations."""
-        options, runner, request = self.options, self._runner, Request(tapes, wanted)
-        entropy = self._recall("seed", self._entropy) if options.seed is None else self._entropy
-        seed = (entropy, request.content, self._finished[request.content])
-        # A replay must see calibrations expire when the first run did.
-        now = self._recall("time {} {} {}".format(*seed), time.time())
-        destination = Destination(
-            exact=options.shot_budget is None and runner.has_exact_values(),
-            shots=self._devices_shots(request),
-            quiet_singles=isinstance(runner.device, Emulator),
-            twirls=runner.twirls,
-            most_shots=runner.most_shots,
-            compile=self._compile,
-            kept=lambda key: expected.get(key) or self.store.get(key, now),
-            frames=lambda number: np.random.default_rng([*seed, number, 0, 1]),
+        planned = self._planner.plan(
+            request,
+            self._finished[request.content],
+            None if told else shots.total_shots,
+            isinstance(runner.device, Emulator),
+            lambda key, now: expected.get(key) or self.store.get(key, now),
         )
-        return Call(request, options, destination, seed), now
+        return planned, told
+
+    def _before_spending(self, planned: Planned) -> list[str]:
+        journal, faults = (
+            self._planner.journal,
+            [f for layout in planned.call.layouts for f in self._runner.faults(layout)],
+        )
+        told = [
+            f"The layout that was asked for uses broken parts: {', '.join(faults)}. Choose another, or give none."
+        ] * bool(faults)
+        return told + [NOT_REPLAYED] * bool(journal and journal.unclaimed and planned.notes)
 
     def run(self, tapes: Sequence[Any], wanted: str) -> tuple[list[Task], Cost]:
         """Finished tasks for lowered tapes."""
-        call, now = self._plan(tapes, wanted, {})
-        batches = []
+        request, runner, batches = Request(tapes, wanted), self._runner, []
+        planned, told = self._plan(request, {})
+        call = planned.call
 
         def run(batch: Batch, number: int) -> list[Readings]:
             batches.append(batch)
-            return dispatch(batch, self._runner, self.options.progress, (*call.seed, number))
+            dispatch = planned.dispatch(batch, number)
+            if unpaid := dispatch.unpaid(runner.fetches_jobs):
+                told.extend(self._before_spending(planned) if number == 0 else ())
+            if dispatch.replays and not planned.detects_changes:
+                told.append(REPLAYED)
+            self.notices.issue(told if unpaid else ())
+            return dispatch.run(runner, self.options.progress, (*call.seed, number))
 
         call.finish(run)
+        if planned.notes and planned.notes.has_unwritten and batches:
+            planned.notes.write()
         for task in call.tasks:
+            task.add_warnings(tuple(dict.fromkeys(told)))
             if task.outcome.calibration:
-                self.store.put(task.key, task.outcome.calibration, now)
-        self._finished[call.seed[1]] += 1
+                self.store.put(task.key, task.outcome.calibration, planned.time)
+        self._finished[request.content] += 1
         self.notices.issue(text for task in call.tasks for text in task.outcome.warnings)
-        return call.tasks, _cost(batches)
+        return call.tasks, Cost(sum(len(batch.circuits) for batch in batches), sum(batch.shots for batch in batches))
 
     def price(self, tapes: Sequence[Any], gradient: bool) -> tuple[list[Task], Cost]:
         """The planned tasks of the next call, and its cost, with the backward pass after it if ``gradient``."""
         expected: dict[Hashable, Calibration] = {}
-        calls = []
+        tasks, rounds = [], []
         for wanted in (VALUES, SLOPES)[: 1 + gradient]:
-            call, _ = self._plan(tapes, wanted, expected)
-            expected.update({task.key: task.protocol.expected for task in call.tasks if task.protocol})
-            calls.append(call)
-        if self._runner.journal:
-            self._runner.journal.forget_unwritten("time ")
-        return calls[0].tasks, _cost([call.first for call in calls])
+            planned, told = self._plan(Request(tapes, wanted), expected)
+            expected.update({task.key: task.protocol.expected for task in planned.call.tasks if task.protocol})
+            tasks.append(planned.call.tasks)
+            rounds.append(planned.dispatch(planned.call.first, 0).unpaid(self._runner.fetches_jobs))
+            self.notices.issue(told + self._before_spending(planned) if rounds[-1] else ())
+        circuits: list[Circuit] = [circuit for own in rounds for circuit in own]
+        times = [self._runner.seconds(own) for own in rounds]
+        seconds = None if None in times else float(sum(own or 0.0 for own in times))
+        return tasks[0], Cost(len(circuits), sum(circuit.shots for circuit in circuits), seconds=seconds)

@@ -18,6 +18,8 @@ DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
 
 
+_INCIDENTAL = ("journal", "executor", "progress", "seed", "shot_limit")
+
 Parameters = ParamSpec("Parameters")
 T = TypeVar("T")
 
@@ -111,6 +113,11 @@ class Options:
         check_executor(self.executor)
         if not isinstance(self.seed, np.random.Generator):
             entropy_of(self.seed)
+
+    def of_experiment(self) -> tuple[tuple[str, Any], ...]:
+        """Those that are set and change what is measured. One that is added later leaves the result as it was."""
+        given = ((field.name, getattr(self, field.name), field.default) for field in fields(self))
+        return tuple((name, value) for name, value, default in given if name not in _INCIDENTAL and value != default)
 
     def __getstate__(self) -> dict[str, Any]:
         """An executor belongs to its process, so a copy works on threads. Its results are the same."""

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._parallel import serial_blas
 from .._paths import Sum
 from .._protocols import (
     Calibration,
+    Decisions,
     Experiment,
     Factored,
     Outcome,
@@ -19,8 +21,9 @@ from .._protocols import (
     Summary,
     classical_sums,
     forecast,
+    with_affordable_twirls,
 )
-from .._runners import Compiled
+from .._runners import Compiled, rounded
 from .._template import Layout, Plan
 from .families import Family, Shifts, in_order
 
@@ -62,6 +65,7 @@ class Task:
         compile_layout: Callable[[Layout], Compiled],
         find_kept: Callable[[Hashable], Calibration | None],
         seed: tuple[int, ...],
+        decisions: Decisions,
     ) -> None:
         family, shifts = self.family, self._shifts
         owners = [*range(self._own), *(shifts.owners if shifts else ())]
@@ -91,10 +95,11 @@ class Task:
             unit,
             settings.ladders,
         )
+        settings = with_affordable_twirls(experiment, settings)
         self._planned = experiment, settings
         self.key = (compiled.layout.digest, words, settings.shots)
         self.protocol = (Paper if name == "paper" else Factored)(
-            experiment, settings, find_kept(self.key) or Calibration()
+            experiment, settings, find_kept(self.key) or Calibration(), decisions
         )
 
     @property
@@ -105,6 +110,12 @@ class Task:
         if self.protocol:
             self.outcome = yield from self.protocol.steps()
         return self.outcome
+
+    def add_warnings(self, texts: tuple[str, ...]) -> None:
+        """Ones that concern the whole call."""
+        if texts:
+            summaries = [replace(s, warnings=[own + texts for own in s.warnings]) for s in self.outcome.summaries]
+            self.outcome = replace(self.outcome, summaries=summaries, warnings=self.outcome.warnings + texts)
 
     def values(self) -> np.ndarray:
         return self.outcome.values[: self._own]
@@ -141,7 +152,7 @@ def content_of(tasks: Sequence[Task]) -> int:
     for task in tasks:
         family = task.family
         digest.update(repr((task.wanted, family.layout.digest, family.words, family.shots)).encode())
-        digest.update((family.angles.round(10) + 0.0).astype("<f8").tobytes())
+        digest.update(rounded(family.angles).astype("<f8").tobytes())
     return int.from_bytes(digest.digest()[:8])
 
 

@@ -11,7 +11,7 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from .._decomposition import concrete, is_differentiated
-from .._runners import Compiled, Runner, tapes_of
+from .._runners import Compiled, Packing, tapes_of
 from .._upstream import clear_shots, replace_transforms
 from .call import Call, Destination, Request
 from .estimator import Estimator
@@ -97,7 +97,7 @@ def estimate_noiseless(
     destination = Destination(
         exact=True,
         twirls=options.twirls or 0,
-        most_shots=Runner.most_shots,
+        packing=lambda _plans, _round: Packing(),
         compile=Compiled.unchanged,
         kept=lambda _key: None,
         frames=lambda _round: np.random.default_rng(stream),

@@ -1,15 +1,18 @@
 """Plan experiments and fit their readings. Nothing here touches a device."""
 
+from .budget import with_affordable_twirls
 from .calibration import Calibration
 from .diagnostics import PRECISION_MISSED
 from .experiment import Experiment, Forms, Outcome, Settings, Steps, Summary
 from .factored import Factored
 from .forecast import classical_sums, forecast
 from .paper import Paper
+from .stored import Decisions, decoded, encoded
 
 __all__ = [
     "PRECISION_MISSED",
     "Calibration",
+    "Decisions",
     "Experiment",
     "Factored",
     "Forms",
@@ -19,5 +22,8 @@ __all__ = [
     "Steps",
     "Summary",
     "classical_sums",
+    "decoded",
+    "encoded",
     "forecast",
+    "with_affordable_twirls",
 ]

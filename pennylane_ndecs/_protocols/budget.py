@@ -1,6 +1,7 @@
 """How many circuits to run, and how to share shots among them."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ class Sizes:
                 used = (abs(forms.weights) + abs(forms.centres)).tocsc().astype(bool)
                 summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
         sampled = bool(settings.budget or settings.shots)
-        self._replicated = summed & sampled | bool((settings.shots or settings.twirls) and experiment.error_bars)
+        self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
         self._fewest_cliffords = settings.n_cliffords or max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
         most = self.copies(np.ones(self._groups)).sum() + self._groups * ((settings.n_patterns or 1) - 1) * self.frames
         self.least_for_target = LEAST_SHOTS * int(most)
@@ -124,3 +125,12 @@ class Sizes:
         if shots is not None:
             wanted = min(wanted, shots // (_CLIFFORD_SHOTS * self.frames))
         return allot(wanted, np.sqrt(deviations), active * self._fewest_cliffords)
+
+
+def with_affordable_twirls(experiment: Experiment, settings: Settings) -> Settings:
+    """Halve a default number of frames until the budget covers them. A number that the user chose is left alone."""
+    while (
+        settings.fewer_twirls and settings.twirls > 1 and 0 < (settings.budget or 0) < Sizes(experiment, settings).least
+    ):
+        settings = replace(settings, twirls=settings.twirls // 2)
+    return settings

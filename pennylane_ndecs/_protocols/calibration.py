@@ -1,5 +1,6 @@
 """The Clifford circuits run on one layout and what they taught. It holds at any angles."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -66,6 +67,12 @@ class Calibration:
     def nbytes(self) -> int:
         circuits = sum(c.turns.nbytes + 2 * c.ideal.nbytes for c in self.cliffords)
         return circuits + sum(block.fit.nbytes for block in self.blocks or ())
+
+    @property
+    def name(self) -> str:
+        """Tells its circuits from any others, whatever they read."""
+        described = (f"{c.group} {c.shots} ".encode() + c.turns.astype(np.int8).tobytes() for c in self.cliffords)
+        return hashlib.sha256(b"".join(described)).hexdigest()[:16]
 
     def extended(self, fresh: Sequence[Clifford], baseline: float) -> "Calibration":
         if not fresh:

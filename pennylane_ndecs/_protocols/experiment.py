@@ -49,6 +49,8 @@ class Settings:
     Attributes:
         as_version_1: plan as the release that wrote version-1 journals did, so that their readings are found.
         quiet_singles: the device is known to have no noise on one-qubit gates.
+        randomized: the device twirls by itself, so that its readings scatter by more than shot noise.
+        fewer_twirls: ``twirls`` is a default, which a small budget may lower.
     """
 
     budget: int | None = None  # for each target
@@ -62,6 +64,12 @@ class Settings:
     max_terms: int | None = None
     as_version_1: bool = False
     quiet_singles: bool = False
+    randomized: bool = False
+    fewer_twirls: bool = False
+
+    @property
+    def twirled(self) -> bool:
+        return self.twirls > 0 or self.randomized
 
     @property
     def ladders(self) -> bool:

@@ -22,16 +22,18 @@ GRID = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10])
 
 # Deviations of the priors. The stretch's is of its logarithm, and allows for the error of the fitted rates. The decay's
 # is relative to a typical path's, and leaves it nearly free. The skew's is relative to the curvature's.
-_STRETCH, _DECAY, _CURVATURE, _SKEW = 0.12, 1.0, 0.015, 0.15
-# The signal curves more than the truncated sum, by this much if that holds none of the value. Damping is convex.
-_CURVATURE_MEAN = 0.025
+_STRETCH, _DECAY, _CURVATURE, _SKEW = 0.12, 1.0, 0.018, 0.15
+# The decays of the dropped paths are spread more widely than those of the kept ones. So where they hold the value, the
+# signal curves more than the truncated sum does: by this many times as much again, up to a limit.
+_MORE_CURVED, _MOST_EXTRA_CURVATURE = 2.0, 0.03
 _FULL_DECAY = 0.3  # below this decay the paths' dampings cannot differ much, so the curvature's prior shrinks with it
 # Two errors that no reading reveals, since they lie between gains 0 and 1. The first is a share of what the truncated
 # sum's curvature adds to the value. The second is a share of its excess over the value, which shows that the dropped
 # paths cancel part of it.
-_BORROWED, _CANCELLED = 0.15, 0.4
+_BORROWED, _CANCELLED = 0.2, 0.4
 # A truncated sum that holds this share of the value counts as much as a plain exponential. Less is mostly accident.
 _HALF_TRUSTED = 0.06
+_MOST_FOLLOWED = 0.85  # truncation breaks symmetries, which exaggerates the curvature of a sum that holds much
 _RESOLUTION = 1e-7  # relative; stands for the rounding of exact readings
 _STEPS, _SETTLED = 60, 1e-7  # of Gauss-Newton, which mostly takes under ten
 _LONGEST_STEP = 0.5  # in the exponent, over which an exponential is roughly linear
@@ -71,11 +73,14 @@ class _Prior(NamedTuple):
     deviation: np.ndarray
 
 
-def _prior(decay: float, truncated: float, size: float) -> _Prior:
-    """``truncated`` is the noiseless truncated sum, signed so that a rough value, ``size``, is positive."""
+def _prior(decay: float, truncated: float, size: float, curved: float) -> _Prior:
+    """``truncated`` is the noiseless truncated sum, signed so that a rough value, ``size``, is positive.
+
+    ``curved`` is the second difference of its logarithm over gains 0, 1 and 2.
+    """
     scale = min(1.0, decay / _FULL_DECAY)
     curvature = scale * _CURVATURE
-    mean = scale * _CURVATURE_MEAN * np.clip(1 - truncated / size, 0, 1)
+    mean = np.clip(_MORE_CURVED * curved, 0, _MOST_EXTRA_CURVATURE) * np.clip(1 - truncated / size, 0, 1)
     deviations = np.array([_STRETCH, _DECAY * decay, curvature, _SKEW * curvature])
     return _Prior(np.array([0, 0, mean, 0]), deviations.clip(min=_RESOLUTION))
 
@@ -113,9 +118,10 @@ def extrapolate(response: Response, truncated: np.ndarray, decay: float) -> Extr
     seen = np.log(max(abs(means[0]), later) / later) / (gains[second].max() - 1)
     size = max(abs(means[0]), deviations[0]) * np.exp(seen)
     positive = _kept_positive(sign * truncated, 2 * gains[second].max())
-    followed = 0.0 if positive is None else positive[0] / (positive[0] + _HALF_TRUSTED * size)
+    followed = 0.0 if positive is None else _MOST_FOLLOWED * positive[0] / (positive[0] + _HALF_TRUSTED * size)
     shape = _shape(truncated if positive is None else positive, decay, followed)
-    prior = _prior(max(decay, seen), sign * truncated[0], size)
+    curved = 0.0 if positive is None else np.diff(np.log(positive[np.isin(GRID, (0, 1, 2))]), 2)[0]
+    prior = _prior(max(decay, seen), sign * truncated[0], size, curved)
     powers = np.column_stack([-gains, gains**2 / 2, gains**3 / 6])
     value, rest = means[0] * np.exp(-float(shape(1))), prior.mean.copy()
     scales = np.array([size, *prior.deviation])

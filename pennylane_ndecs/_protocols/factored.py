@@ -1,7 +1,9 @@
 """The factored protocol: calibrate on Clifford circuits, read the targets, correct them, and give error bars."""
 
+import functools
 import itertools
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from .forecast import Spending
 from .planning import SECOND_SURVEY_STAGE, schedule_of
 from .precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
 from .schedule import SHARED, Round, Schedule, in_round_order, plans_of
+from .stored import Decisions
 from .tallies import Tallies, Tally
 from .uncertainty import Variances, summary_of, variances_of
 
@@ -33,11 +36,17 @@ class Factored:
         expected: the calibration as it will be after that round, without its readings.
     """
 
-    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration) -> None:
-        self._experiment, self._settings = experiment, settings
+    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> None:
+        self._experiment, self._settings, self._decisions = experiment, settings, decisions
         self._sizes = Sizes(experiment, settings)
         refuse_small_budget(settings.budget, self._sizes.least)
-        self._schedule = schedule = schedule_of(experiment, settings, self._sizes, kept)
+        # A schedule is good only beside the calibration that it builds on. One that builds on none is good anywhere.
+        if not decisions.holds(kept.name) and decisions.holds(Calibration().name):
+            kept = Calibration()
+        self._name = kept.name
+        self._schedule = schedule = decisions.recall(
+            kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept)
+        )
         self._kept = kept if schedule.reuses else Calibration()
         self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline)
         self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
@@ -55,17 +64,26 @@ class Factored:
         )
 
     def steps(self) -> Steps:
-        return _Run(self._experiment, self._settings, self._sizes, self._schedule, self._kept).steps(self.plans)
+        def decide(step: str, make: Callable[[], Any]) -> Any:
+            return self._decisions.recall(f"{self._name} {step}", make)
+
+        return _Run(self._experiment, self._settings, self._sizes, self._schedule, self._kept, decide).steps(self.plans)
 
 
 class _Run:
     """What is known of an experiment after the rounds so far."""
 
     def __init__(
-        self, experiment: Experiment, settings: Settings, sizes: Sizes, schedule: Schedule, kept: Calibration
+        self,
+        experiment: Experiment,
+        settings: Settings,
+        sizes: Sizes,
+        schedule: Schedule,
+        kept: Calibration,
+        decide: Callable[[str, Callable[[], Any]], Any],
     ) -> None:
         self._experiment, self._settings, self._sizes, self._schedule = experiment, settings, sizes, schedule
-        self._calibration = kept
+        self._calibration, self._decide = kept, decide
         self._tallies: Tallies = {}
         self._spent = np.zeros(len(experiment.angles))  # by each target, with an even part of the calibration
         self._stages = itertools.count(SECOND_SURVEY_STAGE + 1)
@@ -85,11 +103,14 @@ class _Run:
         gain_checks = tuple(check._replace(mean=mean) for check, mean in zip(circuits.gain_checks, halves))
         return circuits._replace(cliffords=cliffords, checks=checks, gain_checks=gain_checks)
 
-    def _new_cliffords(self, shots: int | None, fraction: float) -> Round:
-        if shots == 0:
-            return Round()
-        design = Design(self._experiment, self._settings, self._sizes, self._calibration, next(self._stages))
-        return design.cliffords(shots, fraction, 0)
+    def _new_cliffords(self, name: str, shots: int | None, fraction: float) -> Round:
+        stage = next(self._stages) if shots != 0 else 0
+
+        def planned() -> Round:
+            design = Design(self._experiment, self._settings, self._sizes, self._calibration, stage)
+            return design.cliffords(shots, fraction, 0)
+
+        return self._decide(name, planned if shots != 0 else Round)
 
     def _run(self, circuits: Round) -> Generator[list[Plan], list[Readings], None]:
         readings = yield plans_of(self._experiment, self._schedule, circuits, self._settings.frames)
@@ -103,11 +124,8 @@ class _Run:
         gain_checks = {} if stale else dict(zip(schedule.gain_checked, first.gain_checks))
         if stale:
             self._calibration = Calibration((*first.cliffords, *first.checks))
-            yield from self._run(
-                self._new_cliffords(
-                    schedule.reserve and schedule.reserve - sum(c.shots for c in (*first.cliffords, *first.checks)), 1.0
-                )
-            )
+            left = schedule.reserve and schedule.reserve - sum(c.shots for c in self._calibration.cliffords)
+            yield from self._run(self._new_cliffords("after stale", left, 1.0))
         else:
             self._calibration = self._calibration.extended(first.cliffords, first.baseline)
         for rounds in range(1, MOST_ROUNDS + 1):
@@ -117,13 +135,16 @@ class _Run:
                 extrapolation = Extrapolation(experiment, settings, calibration, self._tallies, gain_checks)
                 extrapolation.fill(estimates, schedule.extrapolated, next(self._stages))
             variances = [
-                variances_of(experiment, calibration, estimates, self._tallies, target, settings.twirls > 0)
+                variances_of(experiment, calibration, estimates, self._tallies, target, settings.twirled)
                 for target in range(len(experiment.angles) * experiment.error_bars)
             ]
-            extra = self._towards_precision(variances, rounds)
+            if settings.precision is None:
+                break
+            extra = self._decide(f"after round {rounds}", functools.partial(self._towards_precision, variances, rounds))
             if extra == Extra():
                 break
-            yield from self._run(self._new_cliffords(extra.clifford_shots, _LATER_CLIFFORDS)._replace(rows=extra.rows))
+            cliffords = self._new_cliffords(f"cliffords after round {rounds}", extra.clifford_shots, _LATER_CLIFFORDS)
+            yield from self._run(cliffords._replace(rows=extra.rows))
         return self._outcome(estimates, variances, (diagnostics.STALE,) * stale)
 
     def _towards_precision(self, variances: list[Variances], rounds: int) -> Extra:
@@ -145,7 +166,7 @@ class _Run:
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
         experiment, precision, importance = self._experiment, self._settings.precision, self._experiment.importance
         general += estimates.warnings + diagnostics.calibration_warnings(
-            self._calibration, self._settings.twirls > 0, self._settings.quiet_singles
+            self._calibration, self._settings.twirled, self._settings.quiet_singles
         )
         summaries = [summary_of(experiment, estimates, own, target, general) for target, own in enumerate(variances)]
         if precision is not None:

@@ -1,5 +1,6 @@
 """Algorithm 1 of the paper, as printed."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .calibration import Calibration
 from .experiment import Experiment, Outcome, Settings, Steps, Summary
 from .forecast import Spending
 from .resolution import Request, sum_term
+from .stored import Decisions
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
 _MOST_INSERTIONS = 10  # in a sparse pattern; many more scramble the signal, as uniform patterns do
@@ -113,7 +115,7 @@ def solve(readings: np.ndarray, ideal: np.ndarray, noise: float) -> Solution:
 class Paper:
     """One experiment, with the attributes of ``Factored``. Targets share nothing, and nothing is kept."""
 
-    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration) -> None:
+    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> None:
         self._experiment, self._settings, self.expected = experiment, settings, kept
         per_row = len(experiment.groups) * settings.frames
         n_cliffords, n_patterns = settings.n_cliffords or 1, settings.n_patterns or 1
@@ -128,14 +130,20 @@ class Paper:
         self._ideals = []
         bases = [experiment.words_of(group) for group in range(len(experiment.groups))]
         for target, angles in enumerate(experiment.angles):
-            rng = experiment.rng(target)
-            turns = sample_cliffords(experiment, target, n_cliffords, rng)
+            turns, patterns = decisions.recall(
+                f"target {target}", functools.partial(self._draw, target, n_cliffords, n_patterns)
+            )
             self._ideals.append(ideal_values(experiment.layout, turns, experiment.words))
             table = tuple(
                 Row(a, words, self._shots, settings.frames) for a in [angles, *turns * QUARTER] for words in bases
             )
-            patterns = sample_patterns(experiment.layout, n_patterns, settings.pattern_distribution, rng)
             self.plans += [Plan(with_insertions(experiment.layout, pattern), table) for pattern in patterns]
+
+    def _draw(self, target: int, n_cliffords: int, n_patterns: int) -> tuple[np.ndarray, np.ndarray]:
+        """The Clifford circuits' quarter turns, and the patterns."""
+        experiment, rng = self._experiment, self._experiment.rng(target)
+        turns = sample_cliffords(experiment, target, n_cliffords, rng)
+        return turns, sample_patterns(experiment.layout, n_patterns, self._settings.pattern_distribution, rng)
 
     def spending(self) -> Spending:
         """As if all patterns' readings were averaged, which is the best that they could do."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .budget import LEAST_SHOTS, Sizes, Split, allot, refuse_small_budget
+from .budget import LEAST_SHOTS, Sizes, Split, allot
 from .calibration import Calibration, Clifford
 from .design import Design
 from .experiment import Experiment, Settings
@@ -61,8 +61,10 @@ class _Folding(NamedTuple):
     check_shots: int
 
 
-def _make_room(design: Design, settings: Settings, sizes: Sizes, folded: np.ndarray, budget: int | None) -> _Folding:
-    """Divide the budget anew, for targets that fold some of their groups."""
+def _make_room(
+    design: Design, settings: Settings, sizes: Sizes, folded: np.ndarray, budget: int | None
+) -> _Folding | None:
+    """Divide the budget anew, for targets that fold some of their groups. None if it is too small for that."""
     groups, targets = np.flatnonzero(folded.any(axis=0)), len(folded)
     replicates = sizes.copies(np.ones(folded.shape[1]))
     copies = np.array([sizes.folded_copies(replicates[group])[-1] for group in groups])
@@ -73,7 +75,8 @@ def _make_room(design: Design, settings: Settings, sizes: Sizes, folded: np.ndar
         for_folds = LEAST_SHOTS * sum(sum(sizes.folded_copies(replicates[group])[1:]) for group in groups)
         least = LEAST_SHOTS * np.append(copies, GAIN_CHECKS * check_circuits)
         needed = int(sizes.least + for_folds + least.sum())
-        refuse_small_budget(settings.budget, needed)
+        if (settings.budget or 0) < needed:
+            return None
         budget = max(budget, needed)
         hard = (design.deviations * folded).sum() / design.deviations.sum()
         wanted = hard * (BARE_SHARE + GAIN_CHECK_SHARE) * budget
@@ -120,9 +123,10 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
             experiment, settings, design.live, design.sampling_variances, shots, _RESOLUTION_STAGE
         )
     folded = np.transpose([extrapolated[:, terms].any(axis=1) for terms in experiment.groups])
-    if folded.any():
-        folding = _make_room(design, settings, sizes, folded, budget)
+    if folded.any() and (folding := _make_room(design, settings, sizes, folded, budget)):
         own, reserve = folding.split
+    else:
+        extrapolated[:] = folded[:] = False
     if kept.cliffords and reserve is not None and reserve * (1 - _CHECK - _TOP_UP) < sizes.least_for_cliffords:
         kept = Calibration()
         design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE)

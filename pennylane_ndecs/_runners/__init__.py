@@ -2,12 +2,28 @@
 
 from typing import Any
 
-from .base import Compiled, Runner
-from .dispatch import Batch, dispatch
+from .base import Circuit, Compiled, Packing, Runner
+from .batch import Batch
+from .dispatch import Dispatch, rounded
 from .generic import GenericRunner, tapes_of
-from .journal import Journal
+from .journal import Journal, Notes, digest
+from .version_1 import as_version_1
 
-__all__ = ["Batch", "Compiled", "Journal", "Runner", "dispatch", "runner_for", "tapes_of"]
+__all__ = [
+    "Batch",
+    "Circuit",
+    "Compiled",
+    "Dispatch",
+    "Journal",
+    "Notes",
+    "Packing",
+    "Runner",
+    "as_version_1",
+    "digest",
+    "rounded",
+    "runner_for",
+    "tapes_of",
+]
 
 
 def runner_for(device: Any, twirls: int | None) -> Runner:

@@ -7,15 +7,24 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 from qiskit_aer import AerSimulator
 
-from .._template import Layout, Word, basis_of, parities
+from .._template import Layout, Word, basis_of
 from .base import Circuit, Ledger
-from .qiskit_base import QiskitRunner
+from .qiskit_base import DEFAULT_TWIRLS, QiskitRunner, means_of
 
 # Up to here a density matrix is the fastest way to sample noise, and the only one in which the circuits
 # of a job do not share their errors.
 _DENSITY_WIRES = 11
 _EXACT_METHODS = ("automatic", "statevector", "density_matrix", "stabilizer")
-_ROWS_PER_UPDATE = 8
+# Beyond these wires a row takes long enough to want a progress bar, which is then updated after this many.
+_SLOW_WIRES, _ROWS_PER_UPDATE = 7, 8
+_PAULIS = {"id", "x", "y", "z", "pauli"}
+
+
+def has_only_pauli_errors(model: Any) -> bool:
+    """This reads the kinds of a noise model's errors, and never their rates. A readout error may be lopsided."""
+    errors = model.to_dict()["errors"] if model is not None else []
+    steps = (step for error in errors for outcome in error.get("instructions", ()) for step in outcome)
+    return all(error["type"] != "roerror" for error in errors) and all(step["name"] in _PAULIS for step in steps)
 
 
 class AerRunner(QiskitRunner):
@@ -23,9 +32,11 @@ class AerRunner(QiskitRunner):
         super().__init__(device, inner, twirls)
         # With no routing to tidy up after, the user's gates stay as they are, and so does their noise.
         self.level = int((inner.compile_backend or self.backend).coupling_map is not None)
-        nested = self.run_options.get("simulator")
-        if isinstance(nested, dict) and "noise_model" in nested:
-            self.run_options["noise_model"] = nested["noise_model"]
+        model = self.noise_model()
+        if isinstance(nested := self.run_options.get("simulator"), dict) and "noise_model" in nested:
+            self.run_options["noise_model"] = model
+        if twirls is None and (self.remote or not has_only_pauli_errors(model)):
+            self.twirls = DEFAULT_TWIRLS
 
     def native_gates(self) -> set[str]:
         return super().native_gates() & set(AerSimulator(method="density_matrix").target.operation_names)
@@ -49,7 +60,7 @@ class AerRunner(QiskitRunner):
             jobs.setdefault((circuit.layout, circuit.words, circuit.shots, index if alone else -1), []).append(index)
         for (layout, words, shots, _), members in jobs.items():
             template, basis = self.build(layout, basis_of(words)), basis_of(words)
-            size = _ROWS_PER_UPDATE if ledger.watched and len(layout.labels) > 7 else len(members)
+            size = _ROWS_PER_UPDATE if ledger.watched and len(layout.labels) > _SLOW_WIRES else len(members)
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 angles = np.array([circuits[index].angles for index in indices])
                 binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
@@ -63,8 +74,4 @@ class AerRunner(QiskitRunner):
                 if not result.success:
                     raise DeviceError(f"Aer could not run the circuits: {result.status}")
                 self.track([circuits[index] for index in indices])
-                means = []
-                for counts in (experiment.data.counts for experiment in result.results):
-                    bits = np.array([[int(key, 16) >> k & 1 for k in range(len(basis))] for key in counts])
-                    means.append(parities(bits, words, np.array(list(counts.values()))))
-                ledger.deliver(indices, means)
+                ledger.deliver(indices, [means_of(own.data.counts, words, len(basis)) for own in result.results])

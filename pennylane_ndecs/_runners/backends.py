@@ -7,6 +7,7 @@ from qiskit_aer import AerSimulator
 
 from .aer import AerRunner
 from .base import Runner
+from .basic import BasicRunner
 from .sampler import SamplerRunner
 
 
@@ -19,4 +20,4 @@ def qiskit_runner(device: Any, inner: Any, twirls: int | None) -> Runner:
         )
     if isinstance(inner.backend, AerSimulator) and getattr(inner, "session", None) is None:
         return AerRunner(device, inner, twirls)
-    return SamplerRunner(device, inner, twirls)
+    return (SamplerRunner if hasattr(inner, "session") else BasicRunner)(device, inner, twirls)

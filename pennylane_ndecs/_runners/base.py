@@ -1,6 +1,8 @@
 """What every runner offers, and what it reports to."""
 
 import abc
+import dataclasses
+import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,12 +11,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 import scipy.sparse
 
-from .._template import Gate, Layout, Word
-from .journal import Journal
+from .._template import Gate, Layout, Plan, Word
 
 T = TypeVar("T")
 
-ATTEMPTS = 3
+ATTEMPTS = 3  # a fault that comes three times running is taken to stay
 _PAUSE = 0.5  # seconds before the first retry; each further one waits four times as long
 
 
@@ -25,6 +26,31 @@ class Circuit(NamedTuple):
     angles: np.ndarray
     words: tuple[Word, ...]
     shots: int
+
+
+class Packing(NamedTuple):
+    """The most shots that one circuit may ask for, and whether all of a batch must ask for the same."""
+
+    most_shots: int = 2**62
+    same_shots: bool = False
+
+
+class Identity(NamedTuple):
+    """Text that is the same for the same device in any process, and whether any change of its noise changes that."""
+
+    text: str
+    detects_changes: bool
+
+
+def described(value: Any) -> str:
+    """Options as text that holds all of their content, and no address."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return repr(sorted((str(key), described(part)) for key, part in value.items()))
+    if isinstance(value, list | tuple):
+        return repr([described(part) for part in value])
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value.tolist() if isinstance(value, np.ndarray) else value))
 
 
 @dataclass(frozen=True)
@@ -54,7 +80,11 @@ class Compiled:
     def to_json(self) -> dict[str, Any]:
         assert self.matrix is not None and self.offset is not None
         entries = [part.tolist() for part in (self.matrix.data, *self.matrix.coords)]
-        layout = {"qubits": self.layout.labels, "gates": self.layout.gates, "wires": self.wires}
+        layout = {
+            "qubits": self.layout.labels,
+            "gates": [tuple(gate) for gate in self.layout.gates],
+            "wires": self.wires,
+        }
         return {**layout, "entries": entries, "shape": self.matrix.shape, "offset": self.offset.tolist()}
 
     @classmethod
@@ -76,6 +106,9 @@ class Ledger(Protocol):
 
     def submitted(self, indices: Sequence[int], job_id: str) -> None: ...
 
+    def show(self, status: str) -> None:
+        """Tell a user who is watching what is being waited for."""
+
     def open_jobs(self) -> dict[str, list[int | None]]:
         """Jobs of an earlier attempt that hold missing circuits. None stands for a circuit that is not missing."""
 
@@ -85,21 +118,33 @@ class Runner(abc.ABC):
 
     Attributes:
         twirls: how many Pauli frames the caller must draw for each circuit.
-        most_shots: the most that one circuit may ask for.
+        randomizes: whether the device draws frames of its own.
+        transpiles: whether ``compile`` changes a layout, and might do so differently another day.
+        fetches_jobs: whether a job outlives the process that submitted it.
     """
 
-    most_shots = 2**62
+    randomizes = transpiles = fetches_jobs = False
 
     def __init__(self, device: Any, twirls: int | None) -> None:
         self.device, self.twirls = device, twirls or 0
-        self.journal: Journal | None = None
+
+    def packing(self, plans: Sequence[Plan]) -> Packing:
+        return Packing()
+
+    def seconds(self, circuits: Sequence[Circuit]) -> float | None:
+        """The processor time that IBM would bill for them."""
+        return None
+
+    def faults(self, layout: Layout) -> list[str]:
+        """The broken parts that a compiled layout uses."""
+        return []
 
     @abc.abstractmethod
     def has_exact_values(self) -> bool: ...
 
     @abc.abstractmethod
-    def identity(self) -> str:
-        """Text that is the same for the same device in any process. It serves only to key the journal."""
+    def identity(self, probes: Sequence[Circuit]) -> Identity:
+        """What keys the journal. ``probes`` are circuits like those that will run, and are not run."""
 
     @abc.abstractmethod
     def compile(self, layout: Layout) -> Compiled:

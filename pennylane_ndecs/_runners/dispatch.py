@@ -1,61 +1,24 @@
-"""Flatten plans into device circuits, run those that the journal lacks, and sort the readings back."""
+"""Run those circuits of a batch that the journal lacks, and keep their readings."""
 
-import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pennylane.exceptions import DeviceError
-from tqdm.auto import tqdm
 
-from .._template import Plan, Readings
+from .._progress import progress_bar
+from .._template import Readings
 from .base import Circuit, Runner
-from .journal import Journal
-from .twirling import twirl
+from .batch import Batch
+from .journal import Journal, Notes, digest
 
-_QUIET_SECONDS = 2.0
-
-
-class Batch:
-    """The circuits of some plans, interleaved so that slow drift falls on targets and Cliffords alike."""
-
-    def __init__(self, plans: Sequence[Plan], most_shots: int, frames: np.random.Generator | None) -> None:
-        """``frames`` is the stream to twirl with, or None for no twirling."""
-        circuits, times = [], []
-        self._rows: list[list[tuple[int, np.ndarray | int, list[int]]]] = []
-        turn = 0
-        for plan in plans:
-            turn += not plan.joins
-            layout, angles, signs = twirl(plan, frames) if frames and plan.rows else (plan.layout, None, None)
-            self._rows.append([])
-            done = 0
-            for place, row in enumerate(plan.rows):
-                count = max(1, -(-row.shots // most_shots))
-                pieces = [(row.shots + piece) // count for piece in range(count)]
-                for copy in range(row.copies):
-                    own = row.angles if angles is None else angles[done + copy]
-                    circuits += [Circuit(layout, own, row.words, shots) for shots in pieces]
-                    times += [(turn, (copy + row.when) / row.copies)] * count
-                self._rows[-1].append((row.copies, 1 if signs is None else signs[place], pieces))
-                done += row.copies
-        self._order = sorted(range(len(times)), key=times.__getitem__)
-        self.circuits = [circuits[index] for index in self._order]
-        self.shots = sum(circuit.shots for circuit in circuits)
-
-    def readings(self, means: Sequence[np.ndarray]) -> list[Readings]:
-        """Each plan's readings, from the means of ``circuits``."""
-        stream = (means[place] for place in np.argsort(self._order))
-
-        def merged(pieces: list[int]) -> np.ndarray:
-            return next(stream) if len(pieces) == 1 else np.average([next(stream) for _ in pieces], 0, pieces)
-
-        return [
-            [signs * np.array([merged(pieces) for _ in range(copies)]) for copies, signs, pieces in rows]
-            for rows in self._rows
-        ]
+# Angles are rounded to this many decimals in a key, so that a last digit, which may differ between machines, does not
+# cost a rerun.
+_DECIMALS = 10
 
 
 class _Ledger:
-    def __init__(self, circuits: list[Circuit], keys: list[str], journal: Journal | None, bar: tqdm) -> None:
+    def __init__(self, circuits: list[Circuit], keys: list[str], journal: Journal | None, bar: Any) -> None:
         self._circuits, self._keys, self._journal, self._bar = circuits, keys, journal, bar
         self.durable, self.watched = journal is not None, not bar.disable
         self.means: dict[int, np.ndarray] = {}
@@ -78,30 +41,90 @@ class _Ledger:
         jobs = self._journal.jobs.items() if self._journal else ()
         return {job: [index_of.get(key) for key in keys] for job, keys in jobs if not index_of.keys().isdisjoint(keys)}
 
-
-def _keys(circuits: list[Circuit], context: str) -> list[str]:
-    # Angles are rounded so that a last digit, which may differ between machines, does not cost a rerun.
-    texts = (
-        repr((context, i, c.layout.digest, (c.angles.round(10) + 0.0).tolist(), c[2:])) for i, c in enumerate(circuits)
-    )
-    return [hashlib.sha256(text.encode()).hexdigest()[:32] for text in texts]
+    def show(self, status: str) -> None:
+        self._bar.set_postfix_str(status, refresh=False)
+        self._bar.update(0)
 
 
-def dispatch(batch: Batch, runner: Runner, progress: bool | None, seed: tuple[int, ...]) -> list[Readings]:
-    """Run a batch. ``seed`` tells it from any other batch of the same circuits."""
-    circuits, journal = batch.circuits, runner.journal
-    keys = _keys(circuits, repr((runner.identity(), seed))) if journal else [""] * len(circuits)
-    means = {index: journal.readings[key] for index, key in enumerate(keys) if journal and key in journal.readings}
-    missing = [index for index in range(len(circuits)) if index not in means]
-    if missing:
+def rounded(angles: np.ndarray) -> np.ndarray:
+    return angles.round(_DECIMALS) + 0.0  # the sum turns -0.0 into 0.0
+
+
+class Dispatch:
+    """One round of a call on its way to the device, beside what the journal holds of it.
+
+    Args:
+        context: tells the round from any other of the same circuits.
+        notes: where a finished round is kept whole, so that its replay does not depend on how it was twirled or packed.
+    """
+
+    def __init__(self, batch: Batch, journal: Journal | None, context: str, notes: Notes | None = None) -> None:
+        self.batch, self._journal, self._notes = batch, journal, notes
+        self._keys, self._name = [""] * len(batch.circuits), ""
         if journal:
-            journal.append([])  # a file that cannot be written must fail before any shot is spent
-        hidden = None if progress is None else not progress
-        delay = 0.0 if progress else _QUIET_SECONDS
-        with tqdm(
-            total=len(circuits), initial=len(means), unit="circuit", disable=hidden, delay=delay, leave=False
-        ) as bar:
-            ledger = _Ledger([circuits[i] for i in missing], [keys[i] for i in missing], journal, bar)
-            runner.run([circuits[i] for i in missing], ledger, np.random.default_rng([*seed, len(missing)]))
-        means.update({index: ledger.means[place] for place, index in enumerate(missing)})
-    return batch.readings([means[index] for index in range(len(circuits))])
+            journal.refresh()
+            self._keys = [
+                digest((context, index, layout.digest, rounded(angles).tolist(), (words, shots)))
+                for index, (layout, angles, words, shots) in enumerate(batch.circuits)
+            ]
+        if notes:
+            rows = [
+                (plan.layout.digest, rounded(row.angles).tolist(), *row[1:4])
+                for plan in batch.plans
+                for row in plan.rows
+            ]
+            self._name = f"readings {digest((context, rows))}"
+        self._finished = notes.get(self._name) if notes else None
+
+    @property
+    def replays(self) -> bool:
+        """Whether any of its readings come from the file."""
+        readings = self._journal.readings if self._journal else {}
+        return self._finished is not None or any(key in readings for key in self._keys)
+
+    def unpaid(self, fetches_jobs: bool) -> list[Circuit]:
+        """The circuits that must still be submitted. Those of a job that can be fetched are paid for."""
+        if not self._journal or self._finished is not None:
+            return self.batch.circuits if self._finished is None else []
+        submitted = {key for keys in self._journal.jobs.values() for key in keys} if fetches_jobs else set()
+        return [
+            c
+            for c, key in zip(self.batch.circuits, self._keys)
+            if key not in self._journal.readings and key not in submitted
+        ]
+
+    def _replayed(self) -> list[Readings]:
+        assert self._journal is not None and self._finished is not None
+        try:
+            return [
+                [
+                    np.array(means, float).reshape(row.copies, len(row.words))
+                    for row, means in zip(plan.rows, own, strict=True)
+                ]
+                for plan, own in zip(self.batch.plans, self._finished, strict=True)
+            ]
+        except (ValueError, TypeError):
+            raise self._journal.refusal("holds readings that do not fit their plan") from None
+
+    def run(self, runner: Runner, progress: bool | None, seed: tuple[int, ...]) -> list[Readings]:
+        """The readings of each plan. ``seed`` is for a simulator's shot noise."""
+        if self._finished is not None:
+            return self._replayed()
+        circuits, keys, journal = self.batch.circuits, self._keys, self._journal
+        means = {index: journal.readings[key] for index, key in enumerate(keys) if journal and key in journal.readings}
+        missing = [index for index in range(len(circuits)) if index not in means]
+        if journal:
+            journal.unclaimed.difference_update(keys)
+        if missing:
+            # A file that cannot be written must fail before any shot is spent.
+            if journal:
+                self._notes.write() if self._notes else journal.append([])
+            with progress_bar(progress, len(circuits), "circuit", initial=len(means)) as bar:
+                ledger = _Ledger([circuits[i] for i in missing], [keys[i] for i in missing], journal, bar)
+                runner.run([circuits[i] for i in missing], ledger, np.random.default_rng([*seed, len(missing)]))
+            means.update({index: ledger.means[place] for place, index in enumerate(missing)})
+        readings = self.batch.readings([means[index] for index in range(len(circuits))])
+        if self._notes:
+            self._notes.recall(self._name, lambda: [[row.tolist() for row in plan] for plan in readings])
+            self._notes.write()
+        return readings

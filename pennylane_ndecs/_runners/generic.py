@@ -1,7 +1,6 @@
 """Run circuits on any PennyLane device, asking only for expectation values of Pauli words."""
 
 import functools
-import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +9,12 @@ import numpy as np
 import pennylane as qml
 
 from .._template import QUARTER, Gate, Labels, Layout, Word
-from .base import Circuit, Compiled, Ledger, Runner, with_retries
+from .base import Circuit, Compiled, Identity, Ledger, Runner, described, with_retries
+from .journal import digest
 
 _UPDATES = 20  # of the progress bar, for one run
+_KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs.")
+_DECIMALS = 12  # of a noise channel's parameters, whose last digits may differ between machines
 
 
 def _operation(gate: Gate, labels: Labels, angle: float) -> Any:
@@ -75,12 +77,32 @@ class GenericRunner(Runner):
                 return False
         return not any(tape.shots for tape in tapes)
 
-    def identity(self) -> str:
-        device, parts = self.device, []
+    @property
+    def _innermost(self) -> Any:
+        device = self.device
         while hasattr(device, "original_device"):
-            parts.append(repr((device.transform, device.targs, device.tkwargs)))
             device = device.original_device
-        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr((parts, device.name, device.wires)) + repr(device))
+        return device
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the device under any transforms has no noise but what its description shows."""
+        return type(self._innermost).__module__.startswith(_KNOWN_DEVICES)
+
+    def _transformed(self, probes: Sequence[Circuit]) -> str:
+        """What the device's transforms make of some circuits. That shows a noise model's strength, whatever made it."""
+        if self._innermost is self.device:
+            return ""
+        tapes, _ = self.device.preprocess_transforms()(tapes_of(probes))
+        operations = (op for tape in tapes for op in (*tape.operations, *tape.measurements))
+        return digest(
+            [described((str(op), [np.round(each, _DECIMALS) for each in getattr(op, "data", ())])) for op in operations]
+        )
+
+    def identity(self, probes: Sequence[Circuit]) -> Identity:
+        device, transformed = self._innermost, self._transformed(probes)
+        steady = transformed == self._transformed(probes)  # a transform may draw its errors at random
+        return Identity(described((device.name, device.wires, device, transformed * steady)), self.is_known and steady)
 
     def compile(self, layout: Layout) -> Compiled:
         return Compiled.unchanged(layout)

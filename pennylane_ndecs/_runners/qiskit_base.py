@@ -1,105 +1,155 @@
-"""What the two Qiskit runners share: the backend, the user's transpiler options, and the tracker."""
+"""What the Qiskit runners share: the backend, the user's transpiler options, and the tracker."""
 
 import functools
 import hashlib
 from collections.abc import Sequence
 from typing import Any
 
+import cachetools
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.transpiler import Target
+from qiskit.transpiler import Target, TranspilerError
 
-from .._template import Layout, Word
+from .._errors import Refusal
+from .._template import Layout, Word, parities
 from .._upstream import qiskit_options
-from .base import Circuit, Compiled, Runner
+from .base import Circuit, Compiled, Identity, Runner, described
+from .placement import FRACTIONAL, Part, broken_parts, good_qubits, has_errors, parts_of, reduced
 from .transpiling import device_circuit, logical_circuit, read_transpiled
 
-# IBM's fractional gates take only some angles and cannot be twirled, so they are compiled away.
-_FRACTIONAL = ("rzz", "rx")
+# Frames of our own, where no service twirls. Two runs of four cancel one-qubit errors, and keep the rows few.
+DEFAULT_TWIRLS = 8
+_KEPT_LAYOUTS, _KEPT_CIRCUITS = 32, 256  # more than a training loop visits, with its folds and bases
+# With any of these the user has taken the placing of qubits on themselves.
+_PLACING = ("initial_layout", "layout_method", "coupling_map", "target", "basis_gates")
+# Options of a run that change no reading's distribution.
+_INCIDENTAL = ("noise_model", "default_shots", "shots", "memory", "seed_simulator", "max_execution_time", "environment")
 
 
-def _without_fractional_gates(target: Target) -> Target:
-    plain = Target(num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties)
-    for name in target.operation_names:
-        operation = target.operation_from_name(name)
-        if name not in _FRACTIONAL and not isinstance(operation, type):
-            plain.add_instruction(operation, dict(target[name]), name=name)
-    return plain
+def means_of(counts: dict[str, int], words: tuple[Word, ...], n_bits: int) -> np.ndarray:
+    """The words' means, from a local backend's counts by hexadecimal outcome."""
+    bits = np.array([[int(key, 16) >> k & 1 for k in range(n_bits)] for key in counts])
+    return parities(bits, words, np.array(list(counts.values())))
 
 
 class QiskitRunner(Runner):
     """Takes the backend out of the user's device, because the device would transpile each circuit anew.
 
     Attributes:
-        run_options: the device's keyword arguments that are not the transpiler's.
+        transpile_options, run_options: the device's keyword arguments for the transpiler, and its others.
         level: the optimisation level unless the user chose one. Levels 2 and 3 resynthesise blocks of
             Clifford gates with arbitrary angles, which multiplies the paths.
+        remote: whether the device is ``qiskit.remote``, whose wires need not be the qubits of their numbers.
+        on_service: whether the backend is IBM's own.
     """
 
-    level = 1
+    level, on_service, transpiles = 1, False, True
 
     def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
         super().__init__(device, twirls)
-        self.inner, self.backend = inner, inner.backend
-        self._transpile_options, self.run_options = qiskit_options(inner)
-        self._scheduling = self._transpile_options.pop("scheduling_method", None)
-        self.compile = functools.lru_cache(maxsize=32)(self.compile)  # type: ignore[method-assign]
-        self.build = functools.lru_cache(maxsize=64)(self.build)  # type: ignore[method-assign]
+        self.inner, self.backend, self.remote = inner, inner.backend, hasattr(inner, "session")
+        self.transpile_options, self.run_options = qiskit_options(inner)
+        self._scheduling = self.transpile_options.pop("scheduling_method", None)
+        self._compiled: cachetools.LRUCache[Layout, Compiled] = cachetools.LRUCache(_KEPT_LAYOUTS)
+        self._built: cachetools.LRUCache[tuple[Layout, Word], QuantumCircuit] = cachetools.LRUCache(_KEPT_CIRCUITS)
 
     def has_exact_values(self) -> bool:
         return False
 
-    def identity(self) -> str:
-        plain = {k: v for k, v in self._transpile_options.items() if isinstance(v, int | float | str | list | tuple)}
-        model = self.run_options.get("noise_model") or getattr(self.backend.options, "noise_model", None)
-        described = ""
-        if model is not None and not hasattr(self.backend, "sim"):
-            # Told apart by a hash alone. A fake backend's name says which noise it has.
-            errors = [{k: v for k, v in error.items() if k != "id"} for error in model.to_dict(True)["errors"]]
-            described = hashlib.sha256(repr(errors).encode()).hexdigest()
-        return repr((self.backend.name, self.device.wires, sorted(plain.items()), described))
+    def noise_model(self) -> Any:
+        nested = self.run_options.get("simulator")
+        own = nested.get("noise_model") if isinstance(nested, dict) else None
+        return own or self.run_options.get("noise_model") or getattr(self.backend.options, "noise_model", None)
+
+    def noise_digest(self) -> str:
+        """Noise models are told apart by a hash alone. A fake backend's name says which noise it has."""
+        if (model := self.noise_model()) is None or hasattr(self.backend, "sim"):
+            return ""
+        errors = [{k: v for k, v in error.items() if k != "id"} for error in model.to_dict(True)["errors"]]
+        return hashlib.sha256(repr(errors).encode()).hexdigest()
+
+    def identity(self, probes: Sequence[Circuit]) -> Identity:
+        options = {key: value for key, value in self.run_options.items() if key not in _INCIDENTAL}
+        parts = (self.backend.name, self.device.wires, self.transpile_options, self._scheduling, options)
+        return Identity(described((*parts, self.noise_digest())), detects_changes=not self.on_service)
+
+    @property
+    def _compile_backend(self) -> Any:
+        return self.inner.compile_backend or self.backend
 
     @functools.cached_property
+    def _dropped_gates(self) -> tuple[str, ...]:
+        names = set(self._compile_backend.target.operation_names)
+        return (
+            FRACTIONAL
+            if {"rzz", "sx"} <= names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
+            else ()
+        )
+
     def _destination(self) -> dict[str, Any]:
-        backend = self.inner.compile_backend or self.backend
-        names = backend.target.operation_names
-        if "rzz" in names and "sx" in names and backend.coupling_map is not None and {"cz", "ecr"} & set(names):
-            return {"target": _without_fractional_gates(backend.target)}
-        return {"backend": backend}
-
-    @functools.cached_property
-    def _target(self) -> Target:
-        return self._destination.get("target") or self._destination["backend"].target
+        if self._dropped_gates:
+            return {"target": reduced(self._compile_backend.target, self._dropped_gates, frozenset())}
+        return {"backend": self._compile_backend}
 
     def native_gates(self) -> set[str]:
-        return set(self._transpile_options.get("basis_gates") or self._target.operation_names)
+        names = set(self._compile_backend.target.operation_names) - set(self._dropped_gates)
+        return set(self.transpile_options.get("basis_gates") or names)
 
-    def compile(self, layout: Layout) -> Compiled:
-        def transpiled() -> dict[str, Any]:
+    def _properties(self) -> Any:
+        """What the backend last reported of itself, if it does."""
+        report = getattr(self._compile_backend, "properties", None)
+        return report() if callable(report) else None
+
+    def _broken(self) -> frozenset[Part]:
+        return broken_parts(self._compile_backend.target, self._properties()) if self.remote else frozenset()
+
+    def _places_qubits(self) -> bool:
+        chosen = any(self.transpile_options.get(name) is not None for name in _PLACING)
+        return self.remote and not chosen and has_errors(self._compile_backend.target)
+
+    def _transpiled(self, layout: Layout, broken: frozenset[Part]) -> Compiled:
+        options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
+        fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
+        if self._places_qubits():
+            circuit = logical_circuit(layout, list(range(len(layout.labels))), len(layout.labels), fenced)
+            target: Target = reduced(self._compile_backend.target, self._dropped_gates, broken)
+            try:
+                options.update(target=target, initial_layout=good_qubits(circuit, target, options["seed_transpiler"]))
+            except TranspilerError as error:
+                raise Refusal(f"{self.backend.name} has too few working qubits that are connected: {error}") from None
+        else:
             wires = list(self.device.wires)
             numbered = set(wires) == set(range(len(wires)))
             qubits = [int(label) if numbered else wires.index(label) for label in layout.labels]
-            options = {"optimization_level": self.level, "seed_transpiler": 0, **self._destination}
-            circuit = transpile(logical_circuit(layout, qubits, len(wires)), **{**options, **self._transpile_options})
-            return read_transpiled(circuit, len(layout.slots)).to_json()
+            circuit, options = logical_circuit(layout, qubits, len(wires), fenced), {**self._destination(), **options}
+        return read_transpiled(transpile(circuit, **options), len(layout.slots))
 
-        # The journal keeps the result, because a backend that was recalibrated would get another layout.
-        if self.journal is None:
-            return Compiled.from_json(transpiled())
-        key = hashlib.sha256(f"{self.identity()} {layout.digest}".encode()).hexdigest()[:32]
-        return Compiled.from_json(self.journal.recall(f"layout {key}", transpiled))
+    def compile(self, layout: Layout) -> Compiled:
+        """A layout is kept, so that its calibration can be too, until a part of it breaks."""
+        broken, kept = self._broken(), self._compiled.get(layout)
+        if kept is None or (self._places_qubits() and broken & parts_of(kept.layout)):
+            kept = self._compiled[layout] = self._transpiled(layout, broken)
+        return kept
+
+    def faults(self, layout: Layout) -> list[str]:
+        used = sorted(sorted(part) for part in self._broken() & parts_of(layout))
+        return [
+            f"qubit {part[0]}" if len(part) == 1 else f"the coupler of qubits {part[0]} and {part[1]}" for part in used
+        ]
 
     def size(self, layout: Layout) -> int:
         return int(self.backend.num_qubits or max(layout.labels) + 1)
 
     def build(self, layout: Layout, basis: Word) -> QuantumCircuit:
-        circuit = device_circuit(layout, basis, self.size(layout), self.native_gates())
-        if self._scheduling is None:
-            return circuit
-        placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
-        return transpile(
-            circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination
-        )
+        if (layout, basis) not in self._built:
+            circuit = device_circuit(layout, basis, self.size(layout), self.native_gates())
+            if self._scheduling is not None:
+                placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
+                circuit = transpile(
+                    circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination()
+                )
+            self._built[layout, basis] = circuit
+        return self._built[layout, basis]
 
     def fresh_seed(self, rng: np.random.Generator) -> int | None:
         """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""

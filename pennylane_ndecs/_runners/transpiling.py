@@ -41,15 +41,22 @@ _TO_QISKIT = {
 }
 _FROM_QISKIT = {name: ours for ours, name in _TO_QISKIT.items()}
 _STANDARD = get_standard_gate_name_mapping()
+# Slopes are rounded, so that a half is exactly that. They are then checked at an angle that is not special.
+_DECIMALS, _PROBE, _ROUNDING = 12, 0.37, 1e-9
 _TO_Z = {"X": "Hadamard", "Y": "SX"}
 
 
-def _append(circuit: QuantumCircuit, gates: Iterable[Gate], qubits: Any, angles: Iterable[Any]) -> None:
+def _append(
+    circuit: QuantumCircuit, gates: Iterable[Gate], qubits: Any, angles: Iterable[Any], fenced: bool = False
+) -> None:
+    """If ``fenced``, a barrier after each gate on two wires keeps the transpiler from cancelling it."""
     slots = iter(angles)
     for gate in (g for whole in gates for g in ([whole] if whole.name in _TO_QISKIT else as_ladder(whole))):
         parameters = [next(slots) if gate.turns is None else gate.turns * QUARTER] if gate.axis else []
         operation = _STANDARD[_TO_QISKIT[gate.name]].base_class(*parameters)
         circuit.append(operation, [qubits[wire] for wire in gate.wires], copy=False)
+        if fenced and len(gate.wires) > 1:
+            circuit.barrier([qubits[wire] for wire in gate.wires])
 
 
 def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
@@ -60,10 +67,10 @@ def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircu
     return PassManager(BasisTranslator(SessionEquivalenceLibrary, sorted(allowed))).run(circuit)
 
 
-def logical_circuit(layout: Layout, qubits: list[int], size: int) -> QuantumCircuit:
+def logical_circuit(layout: Layout, qubits: list[int], size: int, fenced: bool) -> QuantumCircuit:
     """The user's circuit. Its measurements show where wires end up, and let the layout avoid bad readout."""
     circuit = QuantumCircuit(size, len(qubits))
-    _append(circuit, layout.gates, qubits, ParameterVector("a", len(layout.slots)))
+    _append(circuit, layout.gates, qubits, ParameterVector("a", len(layout.slots)), fenced)
     circuit.barrier(qubits)
     circuit.measure(qubits, range(len(qubits)))
     return circuit
@@ -75,8 +82,8 @@ def _affine(angle: Any) -> tuple[float, dict[int, float]]:
         return float(angle), {}
     zero = dict.fromkeys(angle.parameters, 0.0)
     constant = float(angle.bind(zero))
-    slopes = {p.index: round(float(angle.bind({**zero, p: 1.0})) - constant, 12) for p in zero}
-    if abs(float(angle.bind(dict.fromkeys(zero, 0.37))) - constant - 0.37 * sum(slopes.values())) > 1e-9:
+    slopes = {p.index: round(float(angle.bind({**zero, p: 1.0})) - constant, _DECIMALS) for p in zero}
+    if abs(float(angle.bind(dict.fromkeys(zero, _PROBE))) - constant - _PROBE * sum(slopes.values())) > _ROUNDING:
         raise DeviceError(f"Transpiling gave the angle {angle}, which is not linear. Use optimization_level=1.")
     return constant, slopes
 

@@ -1,0 +1,91 @@
+"""Flatten plans into device circuits, and sort their readings back."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._template import Plan, Readings
+from .base import Circuit, Packing
+from .twirling import twirl
+
+# With one shot count for all, a circuit may get this share of its shots. Its error bar is then 2.5% too narrow.
+_LEAST_SHARE = 0.95
+_SEARCH_STEP = 0.97  # between the shot counts that are tried, finer than that share
+_ROUND_SHOTS = 8  # a shot count of many times this is made a multiple of it, so that it divides into randomizations
+
+
+def common_shots(shots: np.ndarray, most: int) -> int:
+    """The largest count of which each circuit can have a multiple, with no more shots in all and few less in any."""
+    if (exact := int(np.gcd.reduce(shots))) == shots.max() <= most:
+        return exact
+    size = float(min(shots.max(), most))
+    while size > 1:
+        whole = int(size) - int(size) % _ROUND_SHOTS * (size > _ROUND_SHOTS**2)
+        if np.ceil(_LEAST_SHARE * shots / whole).sum() * whole <= shots.sum():
+            return exact if whole <= exact <= most else whole
+        size *= _SEARCH_STEP
+    return 1
+
+
+def repeats_of(shots: np.ndarray, size: int) -> np.ndarray:
+    """How often to run each circuit on ``size`` shots. What is left of the total goes to those furthest short."""
+    repeats = np.ceil(_LEAST_SHARE * shots / size).astype(np.int64)
+    while (left := shots.sum() // size - repeats.sum()) > 0:
+        short = np.flatnonzero(repeats * size < shots)
+        repeats[short[np.argsort(repeats[short] / shots[short], kind="stable")[:left]]] += 1
+    return repeats
+
+
+class _Placed(NamedTuple):
+    """One row of a plan: the signs that its frames give its readings, and the shots of each piece of each copy."""
+
+    signs: np.ndarray | int
+    pieces: list[list[int]]
+
+
+def _pieces(shots: np.ndarray, packing: Packing) -> list[list[int]]:
+    if packing.same_shots and len(shots):
+        size = common_shots(shots, packing.most_shots)
+        return [[size] * count for count in repeats_of(shots, size).tolist()]
+    counts = np.maximum(1, -(-shots // packing.most_shots)).tolist()
+    return [[(own + piece) // count for piece in range(count)] for own, count in zip(shots.tolist(), counts)]
+
+
+class Batch:
+    """The circuits of some plans, interleaved so that slow drift falls on targets and Cliffords alike."""
+
+    def __init__(self, plans: Sequence[Plan], packing: Packing, frames: np.random.Generator | None) -> None:
+        """``frames`` is the stream to twirl with, or None for no twirling."""
+        shots = np.array([row.shots for plan in plans for row in plan.rows for _ in range(row.copies)], np.int64)
+        pieces, circuits, times, turn = iter(_pieces(shots, packing)), [], [], 0
+        self.plans = plans
+        self._rows: list[list[_Placed]] = []
+        for plan in plans:
+            turn += not plan.joins
+            layout, angles, signs = twirl(plan, frames) if frames and plan.rows else (plan.layout, None, None)
+            self._rows.append([])
+            done = 0
+            for place, row in enumerate(plan.rows):
+                placed = _Placed(1 if signs is None else signs[place], [next(pieces) for _ in range(row.copies)])
+                for copy, own in enumerate(placed.pieces):
+                    circuits += [
+                        Circuit(layout, row.angles if angles is None else angles[done + copy], row.words, n)
+                        for n in own
+                    ]
+                    within = [(k + row.when) / len(own) if packing.same_shots else row.when for k in range(len(own))]
+                    times += [(turn, (copy + when) / row.copies) for when in within]
+                self._rows[-1].append(placed)
+                done += row.copies
+        self._order = sorted(range(len(times)), key=times.__getitem__)
+        self.circuits = [circuits[index] for index in self._order]
+        self.shots = sum(circuit.shots for circuit in circuits)
+
+    def readings(self, means: Sequence[np.ndarray]) -> list[Readings]:
+        """Each plan's readings, from the means of ``circuits``."""
+        stream = (means[place] for place in np.argsort(self._order))
+
+        def merged(pieces: list[int]) -> np.ndarray:
+            return next(stream) if len(pieces) == 1 else np.average([next(stream) for _ in pieces], 0, pieces)
+
+        return [[signs * np.array([merged(own) for own in pieces]) for signs, pieces in rows] for rows in self._rows]

@@ -1,0 +1,65 @@
+"""Tell faults of IBM's service that pass from those that recur, and wait for the first kind."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from http import HTTPStatus
+from typing import TypeVar
+
+import requests
+from qiskit_ibm_runtime import exceptions
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+
+T = TypeVar("T")
+
+# A job may have queued for hours, so an outage is waited out for as long. Pauses double from the first to the longest.
+PATIENCE_SECONDS = 6 * 3600
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
+_PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+# The service's codes in the thousands are for a job that it rejects, such as 1517 for an unsupported instruction.
+# These two are the exceptions known here: a backend that is away, and a conversion that it says to try again.
+_RECURRING_CODES = frozenset(range(1000, 2000)) - {1004, 1006}
+_SAID_TO_PASS = re.compile(r"internal|temporar|try again|retry", re.IGNORECASE)
+_SAID_TO_RECUR = re.compile(r"not supported|unsupported|invalid", re.IGNORECASE)
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether a request failed on its way. The client wraps some of these, and hides the cause but for its context."""
+    if isinstance(error, RequestsApiError):
+        refused = HTTPStatus.BAD_REQUEST <= error.status_code < HTTPStatus.INTERNAL_SERVER_ERROR
+        return not refused or error.status_code in _PASSING_REFUSALS
+    if type(error) is exceptions.IBMRuntimeError:
+        if isinstance(error.__context__, RequestsApiError):
+            return is_outage(error.__context__)
+        return "Failed to" in str(error)
+    return isinstance(error, ConnectionError | TimeoutError | requests.RequestException | exceptions.IBMApiError)
+
+
+def must_recur(failure: BaseException) -> bool:
+    """Whether a job that failed so would fail again."""
+    if not isinstance(failure, exceptions.RuntimeJobFailureError):
+        return True
+    reason = str(failure)
+    code = re.search(r"Error code (\d+)", reason)
+    listed = code is not None and int(code[1]) in _RECURRING_CODES
+    return (listed or bool(_SAID_TO_RECUR.search(reason))) and not _SAID_TO_PASS.search(reason)
+
+
+def pauses(first: float = _FIRST_PAUSE, longest: float = _LONGEST_PAUSE) -> Iterator[float]:
+    while True:
+        yield first
+        first = min(2 * first, longest)
+
+
+def patiently(request: Callable[[], T], show: Callable[[str], None]) -> T:
+    """Make a request until it gets through. ``show`` is told of each wait."""
+    waited, lengths = 0.0, pauses()
+    while True:
+        try:
+            return request()
+        except Exception as error:
+            if not is_outage(error) or waited >= PATIENCE_SECONDS:
+                raise
+        show(f"the service has not answered for {waited:.0f} s")
+        time.sleep(pause := next(lengths))
+        waited += pause

@@ -1,0 +1,63 @@
+"""Choose good qubits by a backend's reported errors, and know its broken parts."""
+
+from typing import Any
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.transpiler import Target
+
+from .._template import Layout
+
+# IBM's fractional gates take only some angles and cannot be twirled, so they are compiled away.
+FRACTIONAL = ("rzz", "rx")
+_BROKEN = 0.5  # backends report a broken part as an error of 1; from a half on, no signal passes it anyway
+_SEARCH_LEVEL = 2  # the lowest at which Qiskit weighs errors even when qubits 0 to n - 1 are connected
+
+Part = frozenset[int]  # a qubit or a coupler
+
+
+def has_errors(target: Target) -> bool:
+    reported = (own for name in target.operation_names for own in target[name].values())
+    return target.build_coupling_map() is not None and any(own and own.error for own in reported)
+
+
+def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
+    """Those that the target reports as useless, or that newer ``properties``, if there are any, do."""
+    broken = {
+        frozenset(qubits)
+        for name in target.operation_names
+        for qubits, own in target[name].items()
+        if qubits and own and (own.error or 0) >= _BROKEN
+    }
+    if properties is not None:
+        broken |= {frozenset([qubit]) for qubit in properties.faulty_qubits()}
+        broken |= {frozenset(gate.qubits) for gate in properties.faulty_gates()}
+        errors = ((gate.qubits, each) for gate in properties.gates for each in gate.parameters)
+        broken |= {frozenset(qubits) for qubits, each in errors if each.name == "gate_error" and each.value >= _BROKEN}
+    return frozenset(broken)
+
+
+def parts_of(layout: Layout) -> set[Part]:
+    """The qubits and couplers that a physical layout uses."""
+    wires = {gate.wires for gate in layout.gates} | {(wire,) for wire in range(len(layout.labels))}
+    return {frozenset(layout.labels[wire] for wire in own) for own in wires}
+
+
+def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part]) -> Target:
+    """The target without some gates, and with no coupler that is broken or touches a broken qubit."""
+    plain = Target(num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties)
+    for name in target.operation_names:
+        operation = target.operation_from_name(name)
+        if name not in without and not isinstance(operation, type):
+            working = {
+                qubits: own
+                for qubits, own in target[name].items()
+                if not (qubits and any(part <= set(qubits) for part in broken))
+            }
+            plain.add_instruction(operation, working, name=name)
+    return plain
+
+
+def good_qubits(circuit: QuantumCircuit, target: Target, seed: int) -> list[int]:
+    """Where Qiskit would put the circuit's qubits. Only that is kept of its work, since it resynthesises gates too."""
+    placed = transpile(circuit, target=target, optimization_level=_SEARCH_LEVEL, seed_transpiler=seed)
+    return placed.layout.initial_index_layout(filter_ancillas=True)
