@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -153,3 +153,31 @@ def aer(wires: int, error: float, **options: Any) -> Any:
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(error, 2), ["cx", "cz", "rzz"])
     return qml.device("qiskit.aer", wires=wires, noise_model=model, **options)
+
+
+class Molecule(NamedTuple):
+    """A Hamiltonian in the STO-3G basis, and the ansatz of all single and double excitations of Hartree-Fock."""
+
+    hamiltonian: Any
+    state: np.ndarray
+    singles: list[list[int]]
+    doubles: list[list[int]]
+
+    @property
+    def size(self) -> int:
+        return len(self.singles) + len(self.doubles)
+
+    def energy(self, weights: Any) -> Any:
+        qml.AllSinglesDoubles(weights, range(len(self.state)), self.state, self.singles, self.doubles)
+        return qml.expval(self.hamiltonian)
+
+
+@functools.cache
+def molecule(name: str) -> Molecule:
+    """``"H2"``, ``"H4"`` as a chain on 8 wires, or ``"LiH"`` with its core frozen, on 10."""
+    symbols, spacing, electrons = {"H2": ("HH", 1.4, 2), "H4": ("HHHH", 1.7, 4), "LiH": (["Li", "H"], 3.0, 2)}[name]
+    atoms = qml.qchem.Molecule(list(symbols), np.array([[0.0, 0.0, spacing * k] for k in range(len(symbols))]))
+    hamiltonian, wires = qml.qchem.molecular_hamiltonian(atoms, active_electrons=electrons)
+    coefficients, terms = hamiltonian.terms()
+    plain = qml.dot([float(np.real(c)) for c in coefficients], terms)
+    return Molecule(plain, qml.qchem.hf_state(electrons, wires), *qml.qchem.excitations(electrons, wires))

@@ -1,7 +1,8 @@
 """Spread independent tasks over threads or over the user's executor, with the same result."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import TypeVar
@@ -9,6 +10,8 @@ from typing import TypeVar
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller lists the libraries)
 from threadpoolctl import ThreadpoolController
+
+from ._progress import work_bar
 
 T = TypeVar("T")
 Task = TypeVar("Task")
@@ -36,20 +39,16 @@ def _run(function: Callable[[Task], T], task: Task) -> T:
 
 def spread(function: Callable[[Task], T], tasks: Sequence[Task], executor: Executor | None = None) -> list[T]:
     """``[function(task) for task in tasks]``. The kernels release the GIL, so threads pay."""
-    with serial_blas():
-        if executor is not None:
-            futures = [executor.submit(_run, function, task) for task in tasks]
-            try:
-                return [future.result() for future in futures]
-            except BaseException:
-                for future in futures:
-                    future.cancel()
-                raise
-        threads = min(len(tasks), numba.config.NUMBA_NUM_THREADS)
-        if threads < 2:
-            return [function(task) for task in tasks]
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(function, tasks))
+    threads = min(len(tasks), numba.config.NUMBA_NUM_THREADS)
+    with serial_blas(), work_bar(len(tasks)) as bar, contextlib.ExitStack() as stack:
+        results: Iterable[T] = map(function, tasks)
+        if executor is not None or threads > 1:
+            pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
+            futures = [pool.submit(_run, function, task) if executor else pool.submit(function, task) for task in tasks]
+            for future in futures:
+                stack.callback(future.cancel)  # after a failure, what has not begun is not waited for
+            results = (future.result() for future in futures)
+        return [(result, bar.update())[0] for result in results]
 
 
 def _parcel(function: Callable[[Shared, Task], T], shared: Shared, tasks: Sequence[Task]) -> list[T]:

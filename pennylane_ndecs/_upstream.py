@@ -3,7 +3,7 @@
 Each stands in for a public way that PennyLane 0.45 or pennylane-qiskit 0.45 lacks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import pennylane as qml
@@ -18,9 +18,10 @@ class QiskitOptions(NamedTuple):
     run: dict[str, Any]
 
 
-def nested_as_returned(qnode: Any, result: Any, partitioned_shots: bool) -> Any:
-    """A tape's result in the containers that the quantum function returned when it last ran."""
-    return _to_qfunc_output_type(result, qnode._qfunc_output, partitioned_shots)
+def as_returned(qnode: Any, partitioned_shots: bool) -> Callable[[Any], Any]:
+    """What puts a tape's result in the containers that the quantum function has just returned."""
+    returned = qnode._qfunc_output
+    return lambda result: _to_qfunc_output_type(result, returned, partitioned_shots)
 
 
 def replace_transforms(qnode: Any, transforms: Sequence[Any]) -> None:

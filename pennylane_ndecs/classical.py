@@ -62,7 +62,7 @@ def _classical(qnode: Any, solve: Callable[[Family], _Solved]) -> Callable[..., 
             estimates.append(estimates_of(summary, family.outputs[0], Cost(0, 0)))
         return estimates
 
-    return reporter(qnode, None, estimating)
+    return reporter(qnode, estimating)
 
 
 def _sampler(

@@ -12,12 +12,16 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pennylane as qml
 import torch
 from operator_catalogue import catalogue, listed
+from tqdm import tqdm
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._decomposition.controls import axis_of
+from pennylane_ndecs._front.emulator import Emulator
 
 CATALOGUE = catalogue()
 MODIFIERS = {
@@ -31,6 +35,42 @@ ANGLES = (0.83, 0.0, np.pi / 2, np.pi, 2 * np.pi)
 STEP = 1e-4
 TOLERANCE = 1e-4
 NO_NOISE = ndecs.PauliNoise(x=0, y=0, z=0, zz=0)
+
+
+def applied(matrix, axes, states):
+    moved = np.moveaxis(states, axes, range(len(axes)))
+    return np.moveaxis((matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape), range(len(axes)), axes)
+
+
+def adjoint_jacobian(tape):
+    """The derivative of each word by each trainable angle of a lowered tape, in one pass each way."""
+    axis = {wire: place for place, wire in enumerate(tape.wires)}
+    steps = [(op, op.matrix(), [axis[wire] for wire in op.wires]) for op in tape.operations]
+    state = np.eye(2 ** len(axis), 1).reshape(*[2] * len(axis), 1)
+    for _, matrix, axes in steps:
+        state = applied(matrix, axes, state)
+    words = [word.to_mat(list(axis)) @ state.ravel() for word in tape.measurements[0].outputs.words]
+    states, slopes = np.transpose([state.ravel(), *words]).reshape(*[2] * len(axis), -1), []
+    for op, matrix, axes in reversed(steps):
+        if op.data:
+            turned = applied(qml.PauliRot.compute_matrix(np.pi, axis_of(op)), axes, states[..., :1])
+            slopes.append(np.real(turned.ravel().conj() @ states.reshape(turned.size, -1)[:, 1:]))
+        states = applied(np.conj(matrix).T, axes, states)
+    return np.array(slopes[::-1])[tape.trainable_params]
+
+
+class Noiseless(Emulator):
+    """The emulator, but for gradients by so many angles that shifting each would take minutes."""
+
+    def _jacobians(self, tapes):
+        if all(len(tape.trainable_params) <= 32 for tape in tapes):
+            return super()._jacobians(tapes)
+        return [
+            adjoint_jacobian(
+                qml.transforms.convert_to_numpy_parameters(tape)[0][0].copy(trainable_params=tape.trainable_params)
+            )
+            for tape in tapes
+        ]
 
 
 class Trial(NamedTuple):
@@ -87,7 +127,7 @@ def by_torch(qnode, angle):
     ) or 0, value
 
 
-def outcomes(trial, make_device=lambda: qml.device("ndecs.emulator", noise=NO_NOISE)):
+def outcomes(trial, make_device=lambda: Noiseless(noise=NO_NOISE)):
     """For plain numbers, autograd and torch: "match", "refused", "no reference", or what went wrong."""
     with warnings.catch_warnings(action="ignore"):
         if (expected := references(trial)) is None:
@@ -129,8 +169,10 @@ def trials():
 def main(names):
     chosen = [trial for trial in trials() if not names or trial.name in names]
     counts, refused = collections.Counter(), collections.defaultdict(set)
-    with ProcessPoolExecutor() as pool:
-        for trial, found in zip(chosen, pool.map(outcomes, chosen, chunksize=5)):
+    with ProcessPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
+        for trial, found in zip(
+            chosen, tqdm(pool.map(outcomes, chosen, chunksize=5), total=len(chosen), mininterval=20)
+        ):
             for outcome in found:
                 expected = outcome in ("match", "refused", "no reference")
                 counts[outcome if expected else "FAILED"] += 1

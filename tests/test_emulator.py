@@ -75,8 +75,8 @@ def test_shot_noise_is_correlated_as_on_a_real_device():
     assert sums.std() == pytest.approx(5 * np.sin(1.0) / np.sqrt(1000), rel=0.12)
 
 
-def test_six_qubits_are_exact_at_any_depth():
-    case = cases.ansatz(6, 40, spread=1.0)
+def test_a_few_qubits_are_exact_at_any_depth():
+    case = cases.ansatz(10, 40, spread=1.0)
     ops = qml.tape.make_qscript(case.gates)().operations
     assert run(ops, [qml.Z(2)], emulator(cases.paper_noise(0)))[0, 0] == pytest.approx(
         expectation(ops, qml.Z(2)), abs=1e-9

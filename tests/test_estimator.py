@@ -111,7 +111,7 @@ def test_an_unresolved_remainder_widens_the_interval(monkeypatch):
     monkeypatch.setattr(search, "_WHOLE", search._WHOLE._replace(width=16))
     case = cases.ising(8, 6, time=2.0)
     with pytest.warns(ndecs.EstimateWarning, match="cancelling paths"):
-        estimate = case.estimate(emulator(), 0, shot_budget=2_000_000, n_patterns=1)
+        estimate = case.estimate(emulator(), 0, shot_budget=2_000_000, n_patterns=2)
     assert holds(estimate, case.exact) and estimate.std_error < 0.5
 
 

@@ -35,6 +35,10 @@ print(estimate.value, estimate.circuits, estimate.shots)
 """
 
 
+# The test devices are of no known kind, so each replay from them says that it is one.
+pytestmark = pytest.mark.filterwarnings("ignore:This is a replay")
+
+
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr(base, "_PAUSE", 0)
@@ -105,7 +109,8 @@ def test_a_call_is_found_whatever_came_before_it(path):
 @pytest.mark.parametrize("ending", [b"", b"\x00\x00\n"])
 def test_a_torn_last_line_is_dropped(path, ending):
     journalled(path)[0]()
-    path.write_bytes(path.read_bytes()[:-9] + ending)
+    *readings, _whole_round = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join(readings)[:-9] + ending)
     qnode, noisy = journalled(path)
     qnode()
     assert len(noisy.seen) == 1 and all(json.loads(line) for line in path.read_text().splitlines())
@@ -117,7 +122,7 @@ def test_a_torn_last_line_is_dropped(path, ending):
         (b"name,value\n1,2\n", "not a pennylane-ndecs journal"),
         (b"notes without a newline", "not a pennylane-ndecs journal"),
         (b"\x80\x04\x95\xff\n", "not a pennylane-ndecs journal"),
-        (b'{"format": "pennylane-ndecs journal", "version": 2}\n', "version 2"),
+        (b'{"format": "pennylane-ndecs journal", "version": 3}\n', "version 3"),
         (b'{"format": "pennylane-ndecs journal", "version": 1}\n[1]\n{"memo": "a", "value": 1}\n', "line 2"),
     ],
 )
@@ -138,8 +143,8 @@ def test_a_version_1_file_opens_whole():
 
     journal = Journal(Path(__file__).parent / "journals" / "v1_every_record.jsonl")
     assert {key: means.tolist() for key, means in journal.readings.items()} == {"k1": [0.5, -0.25]}
-    assert journal.jobs == {"j1": ["k1", "k2"]} and journal.recall("seed", list) == 7
-    assert Compiled.from_json(journal.recall("layout l1", list)).layout.labels == (3, 4)
+    assert journal.jobs == {"j1": ["k1", "k2"]} and journal.memos["seed"] == 7
+    assert Compiled.from_json(journal.memos["layout l1"]).layout.labels == (3, 4)
 
 
 @pytest.mark.parametrize("progress", [True, False, None])

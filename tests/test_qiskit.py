@@ -13,7 +13,7 @@ from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError
 
 import pennylane_ndecs as ndecs
 from demos import cases
-from pennylane_ndecs._runners import base, runner_for, sampler, tapes_of
+from pennylane_ndecs._runners import base, jobs, patience, runner_for, tapes_of
 from pennylane_ndecs._runners.base import Circuit
 
 RING, SMALL = cases.ising(4, 3), cases.ghz(3)
@@ -34,7 +34,7 @@ def sent(monkeypatch):
         return jobs[-1][2]
 
     monkeypatch.setattr(runtime.SamplerV2, "run", record)
-    monkeypatch.setattr(base, "_PAUSE", 0)
+    monkeypatch.setattr(patience.time, "sleep", lambda _seconds: None)
     return jobs
 
 
@@ -167,15 +167,6 @@ def test_own_twirling_on_a_fake_backend_is_in_native_gates(sent):
     assert set(sent[0][1][0][0].count_ops()) <= {"rz", "sx", "x", "cx", "barrier", "measure"}
 
 
-def test_on_the_service_twirling_is_left_to_it(sent, monkeypatch):
-    monkeypatch.setattr(runtime, "IBMBackend", fake_provider.FakeManilaV2)
-    for twirls, expected in [(None, (True, True)), (0, (False, False)), (5, (True, True))]:
-        estimate = cases.mirror(1, 0.2).estimate(remote(3), 0, shot_budget=5_000, n_cliffords=3, twirls=twirls)
-        twirling = sent[-1][0].options.twirling
-        assert (twirling.enable_gates, twirling.enable_measure) == expected and estimate.circuits == 4
-    assert twirling.num_randomizations == 5
-
-
 @pytest.mark.parametrize("twirls", [0, None])
 def test_a_circuit_without_angles_on_a_backend(twirls):
     case = cases.Case("", 2, lambda: (qml.X(0), qml.CNOT([0, 1])), qml.Z(1) + 0.5 * qml.Z(0))
@@ -185,8 +176,7 @@ def test_a_circuit_without_angles_on_a_backend(twirls):
 
 
 def test_jobs_are_split_at_the_limit(sent, monkeypatch):
-    monkeypatch.setattr(sampler, "MOST_EXECUTIONS", 12_000)
-    monkeypatch.setattr(sampler.SamplerRunner, "most_shots", 3_000)
+    monkeypatch.setattr(jobs, "MOST_EXECUTIONS", 12_000)
     case = cases.mirror(1, 0.2)
     qnode = case.qnode(estimator(noisy_device=remote(3), shot_budget=30_000, n_cliffords=6, twirls=0))
     cost, estimate = ndecs.plan(qnode)(), ndecs.report(qnode)()

@@ -3,5 +3,6 @@
 from .decomposer import decompose, decompose_batch
 from .tangents import pauli_coefficients
 from .tensors import concrete, is_differentiated
+from .ties import Tie
 
-__all__ = ["concrete", "decompose", "decompose_batch", "is_differentiated", "pauli_coefficients"]
+__all__ = ["Tie", "concrete", "decompose", "decompose_batch", "is_differentiated", "pauli_coefficients"]

@@ -9,7 +9,7 @@ import itertools
 import numbers
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -23,6 +23,7 @@ from .evolution import evolution_gates
 from .synthesis import nearest_state, nearest_unitary, state_angles, state_gates
 from .tangents import MOST_TRAINED_WIRES, fixed_matrix, trained_matrix, trained_state
 from .tensors import concrete, is_differentiated, is_free_input, is_trained, parameters_of
+from .ties import Tie, tie_of
 
 _NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ"})
 _IGNORED = ("Barrier", "WireCut")
@@ -41,6 +42,8 @@ _UNTRAINABLE = {
     **dict.fromkeys(("PrepSelPrep", "Qubitization"), "Use qml.StatePrep and qml.Select, or detach the coefficients."),
     "BasisRotation": "Train the angles of qml.SingleExcitation gates, or detach the matrix.",
 }
+_NAMED_GATES = "pennylane.ops.qubit"
+_TIED = ("CRX", "CRY", "CRZ", "ControlledPhaseShift", "FermionicSingleExcitation", "FermionicDoubleExcitation")
 _GENERIC_CONTROLS = (qml.ops.Controlled, qml.ops.op_math.ControlledOp, qml.ControlledQubitUnitary)
 # A check costs gates times entries, which is a few seconds at these numbers of wires.
 _CHECKED_WIRES, _CHECKED_STATE_WIRES = 5, 10
@@ -74,15 +77,32 @@ def _refuse_gradient(op: Any, way_out: str) -> None:
         raise DeviceError(f"A gradient through {op.name} is not supported here. {way_out}")
 
 
+def _has_one_trained_angle(op: Any) -> bool:
+    """Of the gates that PennyLane gives a shift rule: its named ones, and not those that are made of others."""
+    simple = op.name in _TIED or (
+        not isinstance(op, qml.ops.SymbolicOp) and type(op).__module__.startswith(_NAMED_GATES)
+    )
+    return simple and len(op.data) == 1 and qml.math.ndim(op.data[0]) == 0 and is_trained(op.data[0])
+
+
+class Decomposed(NamedTuple):
+    """Native gates, and the ties among their rotations."""
+
+    gates: list[Any]
+    ties: tuple[Tie, ...] = ()
+
+
 class _Decomposer:
     """Yields native gates, with the global phases that a control would make matter.
 
     Attributes:
         touched: the wires that may have left state 0. None stands for all of them.
+        ties: each with the first rotation of its gate, from which its slots are counted.
     """
 
     def __init__(self, touched: set[Any] | None) -> None:
         self.touched = touched
+        self.ties: list[tuple[Any, Tie]] = []
 
     def gates(self, operations: Iterable[Any]) -> Iterator[Any]:
         for op in operations:
@@ -90,8 +110,18 @@ class _Decomposer:
                 if self.touched is not None and op.name != "GlobalPhase":
                     self.touched.update(op.wires.labels)
                 yield op
+            elif self.touched is not None and _has_one_trained_angle(op):
+                yield from self._tied(op, list(self.gates(parts)))
             else:
                 yield from self.gates(parts)
+
+    def _tied(self, op: Any, gates: list[Any]) -> list[Any]:
+        """The gate's own tie takes the place of any among its parts."""
+        gates = [copy.copy(gate) if gate.data else gate for gate in gates]  # a decomposition may use one gate twice
+        rotations = [gate for gate in gates if gate.data and gate.name != "GlobalPhase"]
+        if tie := tie_of(op, rotations, lambda probe: _anywhere([probe])):
+            self.ties.append((rotations[0], tie))
+        return gates
 
     def _parts(self, op: Any) -> Iterable[Any] | None:
         """What an operator outside the fast path becomes, or None if it stays."""
@@ -237,24 +267,30 @@ def _pc_phase(op: Any) -> Iterator[Any]:
         yield qml.ops.Controlled(qml.GlobalPhase(-2 * angle), wires[: place + 1], [*bits[:place], 0])
 
 
-def _decomposed(operations: list[Any], touched: set[Any]) -> list[Any]:
+def _decomposed(operations: list[Any], touched: set[Any]) -> Decomposed:
     """A runaway decomposition is cut short."""
+    decomposer = _Decomposer(touched)
     with qml.QueuingManager.stop_recording():
-        gates = (op for op in _Decomposer(touched).gates(operations) if op.name != "GlobalPhase")
-        result = list(itertools.islice(gates, MAX_GATES + 1))
-    check_limit(len(result), MAX_GATES, "gates after decomposition", SPLIT)
-    return result
+        gates = list(
+            itertools.islice((op for op in decomposer.gates(operations) if op.name != "GlobalPhase"), MAX_GATES + 1)
+        )
+    check_limit(len(gates), MAX_GATES, "gates after decomposition", SPLIT)
+    slot_of = (
+        {id(gate): slot for slot, gate in enumerate(gate for gate in gates if gate.data)} if decomposer.ties else {}
+    )
+    ties = (tie.moved(slot_of[id(first)]) for first, tie in decomposer.ties if id(first) in slot_of)
+    return Decomposed(gates, tuple(ties))
 
 
-def decompose(operations: list[Any]) -> list[Any]:
+def decompose(operations: list[Any]) -> Decomposed:
     """A whole circuit. Clifford gates and Pauli rotations stay as they are, and global phases are dropped."""
-    if all(op.name in _NATIVE for op in operations):
+    if _NATIVE.issuperset(op.name for op in operations):
         check_limit(len(operations), MAX_GATES, "gates after decomposition", SPLIT)
-        return list(operations)
+        return Decomposed(list(operations))
     return _decomposed(operations, set())
 
 
-def _members(op: Any, size: int, touched: set[Any]) -> list[list[Any]]:
+def _members(op: Any, size: int, touched: set[Any]) -> list[Decomposed]:
     """A broadcast operation's decomposed form in each member of the batch."""
 
     def member(index: int) -> Any:
@@ -272,10 +308,10 @@ def _members(op: Any, size: int, touched: set[Any]) -> list[list[Any]]:
     copies = [copy.copy(first) for _ in range(size)]
     for each, angle in zip(copies, angles.tolist() if type(angles) is np.ndarray else (angles[k] for k in range(size))):
         each.data = (angle,)
-    return [[each] for each in copies]
+    return [Decomposed([each]) for each in copies]
 
 
-def decompose_batch(operations: list[Any], size: int | None) -> list[list[Any]]:
+def decompose_batch(operations: list[Any], size: int | None) -> list[Decomposed]:
     """The decomposed operations of each member of a broadcast.
 
     ``qml.transforms.broadcast_expand`` would decompose what the members share once for each of them.
@@ -283,14 +319,17 @@ def decompose_batch(operations: list[Any], size: int | None) -> list[list[Any]]:
     if size is None:
         return [decompose(operations)]
     rows: list[list[Any]] = [[] for _ in range(size)]
+    ties: list[list[Tie]] = [[] for _ in range(size)]
     touched: set[Any] = set()
     with qml.QueuingManager.stop_recording():
         for op in operations:
             parts = (
                 itertools.repeat(_decomposed([op], touched)) if op.batch_size is None else _members(op, size, touched)
             )
-            for row, part in zip(rows, parts):
-                row += part
+            for row, own, part in zip(rows, ties, parts):
+                offset = sum(bool(gate.data) for gate in row) if part.ties else 0
+                own += [tie.moved(offset) for tie in part.ties]
+                row += part.gates
             touched.update(op.wires.labels)
             check_limit(len(rows[0]), MAX_GATES, "gates after decomposition", SPLIT)
-    return rows
+    return [Decomposed(row, tuple(own)) for row, own in zip(rows, ties)]

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import Refusal
 from .._parallel import serial_blas
+from .._progress import watching
 from .._protocols import Calibration, Decisions
 from .._runners import Batch, Circuit, Compiled, Packing, digest, rounded
 from .._template import Layout, Plan, Readings
@@ -74,10 +76,12 @@ class Call:
 
     def __init__(self, request: Request, options: Options, destination: Destination, seed: tuple[int, ...]) -> None:
         self.tasks, self.seed, self._destination = request.tasks, seed, destination
-        with serial_blas():
+        self._progress = options.progress
+        rows = sum(task.shift(tied=not destination.as_version_1) for task in self.tasks)
+        with serial_blas(), watching(options.progress, "planning"):
             for index, task in enumerate(self.tasks):
                 settings = options.settings(
-                    task.family.shots or destination.shots, destination.exact, destination.twirls
+                    task.family.shots or destination.shots, destination.exact, destination.twirls, rows
                 )
                 settings = replace(
                     settings,
@@ -95,11 +99,21 @@ class Call:
                     destination.decisions(index),
                 )
         self.first = self._batch([plan for task in self.tasks for plan in task.plans], 0)
+        if rows and options.gradient_budget and self.most_shots > options.gradient_budget:
+            raise Refusal(
+                f"With the shots that are set for each circuit, this gradient could take {self.most_shots:,}, which is "
+                f"more than gradient_budget={options.gradient_budget}. Set shot_budget in place of those shots."
+            )
 
     @property
     def layouts(self) -> list[Layout]:
         """The tasks' compiled layouts."""
         return [task.plans[0].layout for task in self.tasks if task.plans]
+
+    @property
+    def most_shots(self) -> int:
+        """The most that all its rounds could take."""
+        return sum(task.protocol.most_shots for task in self.tasks if task.protocol)
 
     def _batch(self, plans: list[Plan], number: int) -> Batch:
         destination = self._destination
@@ -117,7 +131,7 @@ class Call:
             readings = iter(run(batch, number))
             for task, own in list(pending.items()):
                 try:
-                    with serial_blas():
+                    with serial_blas(), watching(self._progress, "fitting"):
                         pending[task] = running[task].send([next(readings) for _ in own])
                 except StopIteration:
                     del pending[task]

@@ -25,7 +25,7 @@ def _unbatched(
         return solve(tapes)
     rows = [decompose_batch(tape.operations, tape.batch_size) for tape in tapes]
     members = [
-        t.copy(operations=ops, trainable_params=t.trainable_params) for t, own in zip(tapes, rows) for ops in own
+        t.copy(operations=ops.gates, trainable_params=t.trainable_params) for t, own in zip(tapes, rows) for ops in own
     ]
     results = iter(solve(members))
     return [

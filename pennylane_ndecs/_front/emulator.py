@@ -9,8 +9,9 @@ import numpy as np
 from .._emulation import Emulation, Job, PauliNoise
 from .._template import group_words
 from .device import PauliDevice
-from .families import Family, Shifts, families_of, in_order
+from .families import Family, families_of, in_order
 from .options import check_executor, entropy_of
+from .shifts import Shifts
 
 
 class Emulator(PauliDevice):

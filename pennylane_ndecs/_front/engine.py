@@ -7,7 +7,7 @@ from typing import Any
 
 from .._errors import Refusal
 from .._protocols import Calibration
-from .._runners import Batch, Circuit, runner_for
+from .._runners import Batch, Circuit, Meter, runner_for
 from .._template import Layout, Readings
 from .call import Request
 from .emulator import Emulator
@@ -34,6 +34,15 @@ def _relabelled(device: Any, wires: Any, layout: Layout) -> Layout:
     return Layout(tuple(position[label] for label in layout.labels), layout.gates)
 
 
+def _most_shots(planned: Planned, unpaid: list[Circuit]) -> int:
+    """The most that a call could still take, given the circuits of its first round that are not paid for."""
+    return (
+        sum(circuit.shots for circuit in unpaid)
+        + planned.call.most_shots
+        - sum(p.shots for p in planned.call.first.plans)
+    )
+
+
 class Engine:
     """Runs calls one after another."""
 
@@ -41,6 +50,7 @@ class Engine:
         self.options, self.notices, self.store = options, Notices(), CalibrationStore()
         self._runner = runner_for(noisy_device, options.twirls)
         self._planner = Planner(self._runner, options, entropy, functools.partial(_relabelled, noisy_device, wires))
+        self._meter = Meter(options.shot_limit)
         self._finished: collections.Counter[int] = collections.Counter()
 
     def _overrider(self, request: Request) -> str | None:
@@ -85,12 +95,13 @@ class Engine:
         def run(batch: Batch, number: int) -> list[Readings]:
             batches.append(batch)
             dispatch = planned.dispatch(batch, number)
-            if unpaid := dispatch.unpaid(runner.fetches_jobs):
-                told.extend(self._before_spending(planned) if number == 0 else ())
+            if (unpaid := dispatch.unpaid(runner.fetches_jobs)) and number == 0:
+                self._meter.check(_most_shots(planned, unpaid))
+                told.extend(self._before_spending(planned))
             if dispatch.replays and not planned.detects_changes:
                 told.append(REPLAYED)
             self.notices.issue(told if unpaid else ())
-            return dispatch.run(runner, self.options.progress, (*call.seed, number))
+            return dispatch.run(runner, self._meter, self.options.progress, (*call.seed, number))
 
         call.finish(run)
         if planned.notes and planned.notes.has_unwritten and batches:
@@ -106,13 +117,16 @@ class Engine:
     def price(self, tapes: Sequence[Any], gradient: bool) -> tuple[list[Task], Cost]:
         """The planned tasks of the next call, and its cost, with the backward pass after it if ``gradient``."""
         expected: dict[Hashable, Calibration] = {}
-        tasks, rounds = [], []
+        tasks, rounds, earlier = [], [], 0
         for wanted in (VALUES, SLOPES)[: 1 + gradient]:
             planned, told = self._plan(Request(tapes, wanted), expected)
             expected.update({task.key: task.protocol.expected for task in planned.call.tasks if task.protocol})
             tasks.append(planned.call.tasks)
             rounds.append(planned.dispatch(planned.call.first, 0).unpaid(self._runner.fetches_jobs))
-            self.notices.issue(told + self._before_spending(planned) if rounds[-1] else ())
+            if rounds[-1]:
+                objection = self._meter.objection(earlier + _most_shots(planned, rounds[-1]))
+                self.notices.issue(told + self._before_spending(planned) + [objection or ""] * bool(objection))
+            earlier += sum(circuit.shots for circuit in rounds[-1])
         circuits: list[Circuit] = [circuit for own in rounds for circuit in own]
         times = [self._runner.seconds(own) for own in rounds]
         seconds = None if None in times else float(sum(own or 0.0 for own in times))

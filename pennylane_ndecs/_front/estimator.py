@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.devices import ExecutionConfig
+from pennylane.exceptions import DeviceError
 
 from .device import PauliDevice
 from .emulator import Emulator
@@ -27,6 +29,9 @@ class Estimator(PauliDevice):
         device_options: Keyword arguments for a noisy device that is given by name.
         shot_budget: The most device shots for one circuit's measurements, all bases and calibration together.
             Without it or any shots, the noisy device gives exact values if it can, and gets 100,000 if not.
+        gradient_budget: The most device shots for one backward pass, all shifted circuits together.
+        shot_limit: The most device shots over the device's life. A call that could pass it is refused before it
+            spends any.
         precision: The standard error at which to stop sampling.
         protocol: ``"factored"``, or ``"paper"`` for the paper's Algorithm 1.
         n_cliffords: Clifford circuits in each basis. By default they are chosen.
@@ -38,7 +43,7 @@ class Estimator(PauliDevice):
         journal: A file that keeps every reading, so that none is paid for twice.
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
         progress: True or False forces the progress bar on or off. By default long runs show it in a terminal.
-        seed: A whole number or a NumPy generator. On a seeded noisy device it fixes the sequence of results.
+        seed: A whole number, a NumPy generator or a JAX key. On a seeded noisy device it fixes the results.
 
     Returns:
         The device ``ndecs.estimator``.
@@ -67,6 +72,8 @@ class Estimator(PauliDevice):
         noisy_device: Any = None,
         device_options: dict[str, Any] | None = None,
         shot_budget: int | None = None,
+        gradient_budget: int | None = None,
+        shot_limit: int | None = None,
         precision: float | None = None,
         protocol: str = "factored",
         n_cliffords: int | None = None,
@@ -108,6 +115,15 @@ class Estimator(PauliDevice):
     def clear_calibrations(self) -> None:
         """Forget what earlier calls learned about the noise."""
         self._engine.store.clear()
+
+    def setup_execution_config(self, config: ExecutionConfig | None = None, circuit: Any = None) -> ExecutionConfig:
+        config = super().setup_execution_config(config, circuit)
+        if self._engine.options.gradient_budget and config.gradient_method not in (None, "device"):
+            raise DeviceError(
+                "gradient_budget needs diff_method='best' and max_diff=1: under any other method, shifted circuits "
+                "arrive as ordinary calls. shot_limit holds under all of them."
+            )
+        return config
 
     def _run(self, tapes: Sequence[Any], wanted: str) -> tuple[list[Task], Cost]:
         tasks, cost = self._engine.run(tapes, wanted)

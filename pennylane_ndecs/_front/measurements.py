@@ -12,7 +12,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 from pennylane.pauli import PauliSentence, PauliWord
 
-from .._decomposition import concrete
+from .._decomposition import Tie, concrete
 from .._errors import MAX_TERMS, check_limit
 from .._protocols import Forms
 from .._upstream import short_name
@@ -97,20 +97,23 @@ class Outputs:
 
 
 class PauliReadout(MeasurementProcess):
-    """The expectation values of ``outputs.words``, followed by a 1. It is all that the devices execute."""
+    """The expectation values of ``outputs.words``, followed by a 1. It is all that the devices execute.
+
+    It also carries the ``ties`` among its tape's rotations, as a measurement is what every copy of a tape keeps.
+    """
 
     _shortname = "pauli_readout"
 
-    def __init__(self, outputs: Outputs) -> None:
-        self.outputs = outputs
+    def __init__(self, outputs: Outputs, ties: tuple[Tie, ...] = ()) -> None:
+        self.outputs, self.ties = outputs, ties
         labels = dict.fromkeys(label for word in outputs.words for label in word)
         super().__init__(wires=qml.wires.Wires(list(labels)) if labels else None)
 
-    def _flatten(self) -> tuple[tuple[()], tuple[Outputs]]:
-        return (), (self.outputs,)
+    def _flatten(self) -> tuple[tuple[()], tuple[Outputs, tuple[Tie, ...]]]:
+        return (), (self.outputs, self.ties)
 
     @classmethod
-    def _unflatten(cls, _data: tuple[()], metadata: tuple[Outputs]) -> "PauliReadout":
+    def _unflatten(cls, _data: tuple[()], metadata: tuple[Outputs, tuple[Tie, ...]]) -> "PauliReadout":
         with qml.QueuingManager.stop_recording():
             return cls(*metadata)
 

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 import scipy.linalg
+import scipy.sparse
 from pennylane.exceptions import DeviceError
 from pennylane.pauli import PauliSentence, PauliWord
 
 from .._decomposition import concrete, pauli_coefficients
-from .._errors import MAX_MATRIX_WIRES, MAX_PROBABILITY_WIRES, MAX_TERMS, Refusal, check_limit
+from .._errors import MAX_MATRIX_WIRES, MAX_PROBABILITY_WIRES, MAX_SPARSE_WIRES, MAX_TERMS, Refusal, check_limit
+from .._template import walsh_transform
 
 FEWER_TERMS = "Measure the observable in parts."
 # Relative to the largest coefficient: one that is only the rounding of a matrix, and an imaginary part that is only
 # the rounding of float32.
 _ABSENT, _IMAGINARY = 1e-14, 1e-6
+_SPARSE_ABSENT = 1e-12  # the same for a large sparse matrix, whose every entry is a rounded sum of many terms
 _MOST_PRODUCTS = 50 * MAX_TERMS  # many products of pairs fall on the same word
 
 
@@ -42,6 +45,30 @@ def _from_matrix(obs: Any) -> PauliSentence:
         raise DeviceError(f"Observable {obs.name} is not supported: it has no matrix.")
     matrix = obs.matrix() if obs.has_matrix and obs.name != "SparseHamiltonian" else obs.sparse_matrix().toarray()
     return _sentence(pauli_coefficients(matrix, size), "IXYZ", obs.wires)
+
+
+def _from_sparse(obs: Any) -> PauliSentence:
+    """The entries at ``(c ^ x, c)`` make the words with X or Y where ``x`` has a 1. A molecule has few ``x``."""
+    size = len(obs.wires)
+    check_limit(size, MAX_SPARSE_WIRES, "wires for a SparseHamiltonian observable", "Write it as a sum of Pauli words.")
+    entries = scipy.sparse.coo_array(obs.sparse_matrix())
+    entries.sum_duplicates()
+    if not np.isfinite(entries.data).all():
+        raise ValueError(f"The observable {obs.name} has a NaN or infinite entry.")
+    flips, absent = entries.row ^ entries.col, _SPARSE_ABSENT * np.abs(entries.data).max(initial=0)
+    sentence: dict[PauliWord, complex] = {}
+    for x in np.unique(flips).tolist():
+        diagonal = np.zeros(2**size, complex)
+        diagonal[entries.col[flips == x]] = entries.data[flips == x]
+        coefficients = walsh_transform(diagonal) / 2**size
+        present = np.flatnonzero(np.abs(coefficients) > absent).tolist()
+        check_limit(len(sentence) + len(present), MAX_TERMS, "Pauli terms", FEWER_TERMS)
+        for z in present:
+            letters = {
+                wire: "IZXY"[2 * (x >> k & 1) + (z >> k & 1)] for k, wire in zip(reversed(range(size)), obs.wires)
+            }
+            sentence[PauliWord(letters)] = coefficients[z] * (-1j) ** (x & z).bit_count()
+    return PauliSentence(sentence)
 
 
 def walsh(size: int, what: str) -> np.ndarray:
@@ -71,6 +98,8 @@ def sentence_of(obs: Any) -> PauliSentence:
     if isinstance(obs, qml.ops.qubit.BasisStateProjector):
         bits = "".join(str(int(bit)) for bit in obs.data[0])
         return _sentence(walsh(len(obs.wires), "a Projector")[int(bits, 2)], "IZ", obs.wires)
+    if obs.name == "SparseHamiltonian" and len(obs.wires) > MAX_MATRIX_WIRES:
+        return _from_sparse(obs)
     return _from_matrix(obs)
 
 

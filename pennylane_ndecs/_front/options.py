@@ -55,11 +55,17 @@ def check_executor(executor: Any) -> None:
 
 
 def entropy_of(seed: Any) -> int:
-    """One whole number from a seed, a NumPy generator, or None."""
+    """One whole number from a seed, a NumPy generator, a JAX key, or None."""
+    if type(seed).__module__.startswith("jax") and (np.ndim(seed) or "key" in str(seed.dtype)):
+        import jax
+
+        return int.from_bytes(np.asarray(jax.random.key_data(seed), ">u4").tobytes())
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**63))
     if not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise ValueError(f"seed must be a whole number of at least 0, a NumPy generator or None, not {seed!r}.")
+        raise ValueError(
+            f"seed must be a whole number of at least 0, a NumPy generator, a JAX key or None, not {seed!r}."
+        )
     return int(seed)
 
 
@@ -68,6 +74,8 @@ class Options:
     """``Estimator`` describes each."""
 
     shot_budget: int | None = None
+    gradient_budget: int | None = None
+    shot_limit: int | None = None
     precision: float | None = None
     protocol: str = "factored"
     n_cliffords: int | None = None
@@ -86,7 +94,15 @@ class Options:
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def __post_init__(self) -> None:
-        for name, least in (("shot_budget", 1), ("n_cliffords", 1), ("n_patterns", 1), ("max_terms", 1), ("twirls", 0)):
+        for name, least in (
+            ("shot_budget", 1),
+            ("gradient_budget", 1),
+            ("shot_limit", 0),
+            ("n_cliffords", 1),
+            ("n_patterns", 1),
+            ("max_terms", 1),
+            ("twirls", 0),
+        ):
             value = getattr(self, name)
             if value is not None:
                 number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -123,8 +139,11 @@ class Options:
         """An executor belongs to its process, so a copy works on threads. Its results are the same."""
         return {**self.__dict__, "executor": None}
 
-    def settings(self, shots: int | None, exact: bool, twirls: int) -> Settings:
-        """The settings for tapes with these shots, on a device that has ``exact`` values or not."""
+    def settings(self, shots: int | None, exact: bool, twirls: int, shifted_rows: int = 0) -> Settings:
+        """The settings for tapes with these shots, on a device that has ``exact`` values or not.
+
+        ``shifted_rows`` are those of the whole call, which share a ``gradient_budget``.
+        """
         budget = self.shot_budget
         if shots and (budget or self.precision):
             raise ValueError(
@@ -132,6 +151,20 @@ class Options:
                 "Shots on the QNode fix the shots of every device circuit, so set only one of them."
             )
         if not shots and not budget:
-            budget = PRECISION_BUDGET if self.precision else None if exact else DEFAULT_BUDGET
+            budget = (
+                PRECISION_BUDGET if self.precision else None if exact and not self.gradient_budget else DEFAULT_BUDGET
+            )
+        share = self.gradient_budget // shifted_rows if self.gradient_budget and shifted_rows and not shots else None
+        shared = share is not None and share <= (self.shot_budget or share)
+        budget = share if shared else budget
         sizes = (self.n_cliffords, self.n_patterns, self.pattern_distribution)
-        return Settings(budget, shots, self.precision, *sizes, twirls, self.executor, self.max_terms)
+        return Settings(
+            budget,
+            shots,
+            self.precision,
+            *sizes,
+            twirls,
+            self.executor,
+            self.max_terms,
+            gradient_rows=shifted_rows * shared,
+        )

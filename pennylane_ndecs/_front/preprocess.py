@@ -1,15 +1,16 @@
 """Lower a user's tape to what both devices execute, by steps that every interface can differentiate."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .._decomposition import decompose_batch, is_differentiated
+from .._decomposition import Tie, decompose_batch, is_differentiated
 from .first_order import first_order_only
-from .measurements import PauliReadout, expand, refuse_unsupported
+from .identity import ByIdentity
+from .measurements import Output, PauliReadout, expand, refuse_unsupported
 
 # What a tape transform returns: tapes, and a function of their results.
 Transformed = tuple[list[Any], Callable[[Any], Any]]
@@ -42,10 +43,17 @@ def _deferred(tape: Any) -> tuple[Any, list[Any]]:
     return deferred, labels
 
 
+def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
+    gates = memory.get(
+        "wires", tape.operations, lambda: dict.fromkeys(w for op in tape.operations for w in op.wires.labels)
+    )
+    return list({**gates, **dict.fromkeys(label for mp in tape.measurements for label in mp.wires)})
+
+
 @qml.transform
-def _validate(tape: Any, wires: Any) -> Transformed:
+def _validate(tape: Any, wires: Any, memory: ByIdentity) -> Transformed:
     refuse_unsupported(tape.measurements)
-    if any(op.name in _DYNAMIC for op in tape.operations):
+    if memory.get("dynamic", tape.operations, lambda: any(op.name in _DYNAMIC for op in tape.operations)):
         deferred, labels = _deferred(tape)
         needed = max(deferred.wires, default=-1) + 1
         spare = [label for label in wires or range(len(labels) + needed) if label not in labels]
@@ -55,7 +63,7 @@ def _validate(tape: Any, wires: Any) -> Transformed:
                 f"that is used again, and the device has {len(wires)}. Give it more wires."
             )
         [tape], _ = qml.map_wires(deferred, dict(enumerate(labels + spare)))
-    if wires is not None and (missing := [label for label in tape.wires if label not in wires]):
+    if wires is not None and (missing := [label for label in _wires_of(tape, memory) if label not in wires]):
         raise qml.exceptions.WireError(f"The circuit uses wires {missing} not found on the device, which has {wires}.")
     if any(not mp.wires and mp.obs is None and not isinstance(mp, PauliReadout) for mp in tape.measurements):
         everything = wires or (sorted(tape.wires) if set(tape.wires) == set(range(len(tape.wires))) else tape.wires)
@@ -65,33 +73,68 @@ def _validate(tape: Any, wires: Any) -> Transformed:
     return [tape], _first
 
 
+class _Row(NamedTuple):
+    """One member of a broadcast, decomposed.
+
+    Attributes:
+        trainable, differentiated: the places of its trainable angles, and those angles of which a gradient is taken.
+        autograd: whether any angle is one of PennyLane's own arrays, as the results must then be.
+    """
+
+    gates: list[Any]
+    ties: tuple[Tie, ...]
+    trainable: list[int]
+    differentiated: list[Any]
+    autograd: bool
+
+
+def _rows_of(tape: Any) -> list[_Row]:
+    if tape.batch_size == 0:
+        raise ValueError("The circuit is broadcast over no inputs at all.")
+    rows = []
+    for gates, ties in decompose_batch(tape.operations, tape.batch_size):
+        angles = [data[0] for op in gates if (data := op.data)]
+        plain = all(isinstance(angle, float) for angle in angles)
+        trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
+        differentiated = [angles[place] for place in trainable if is_differentiated(angles[place])]
+        rows.append(
+            _Row(
+                gates,
+                ties,
+                trainable,
+                differentiated,
+                not plain and any(isinstance(a, qml.numpy.tensor) for a in angles),
+            )
+        )
+    return rows
+
+
+def _expanded(tape: Any) -> tuple[PauliReadout, list[Output]]:
+    with qml.QueuingManager.stop_recording():
+        return expand(tape.measurements)
+
+
 @qml.transform
-def _lower(tape: Any, memory: dict[tuple[int, ...], Any]) -> Transformed:
+def _lower(tape: Any, memory: ByIdentity) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
-    if tape.batch_size == 0:
-        raise ValueError("The circuit is broadcast over no inputs at all.")
-    rows = decompose_batch(tape.operations, tape.batch_size)
-    key = tuple(map(id, tape.measurements))
-    if key not in memory:
-        with qml.QueuingManager.stop_recording():
-            memory[key] = (*expand(tape.measurements), tape.measurements)  # the last keeps the ids in use
-    readout, outputs, _ = memory[key]
-    copies, tapes, autograd = list(tape.shots) or [None], [], False
-    differentiated: dict[int, Any] = {}
-    for operations in rows:
-        angles = [data[0] for op in operations if (data := op.data)]
-        plain = all(isinstance(angle, float) for angle in angles)
-        trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
-        autograd |= not plain and any(isinstance(angle, qml.numpy.tensor) for angle in angles)
-        differentiated.update({id(angles[k]): angles[k] for k in trainable if is_differentiated(angles[k])})
-        tapes += [qml.tape.QuantumScript(operations, [readout], shots=n, trainable_params=trainable) for n in copies]
+    rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape), bool(tape.batch_size)))
+    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape))
+    copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
+    differentiated = {id(angle): angle for row in rows for angle in row.differentiated}
+    with qml.QueuingManager.stop_recording():
+        endings = [[PauliReadout(readout.outputs, row.ties) if row.ties else readout] for row in rows]
+    tapes = [
+        qml.tape.QuantumScript(row.gates, ending, shots=shots, trainable_params=row.trainable)
+        for row, ending in zip(rows, endings)
+        for shots in copies
+    ]
 
     def combine(results: Any) -> Any:
         parts = []
         for own in (results[start :: len(copies)] for start in range(len(copies))):
-            values = qml.math.stack(own) if tape.batch_size else own[0]
+            values = qml.math.stack(own) if batched else own[0]
             if autograd and type(values) is np.ndarray:
                 values = qml.numpy.array(values)
             if differentiated:
@@ -104,8 +147,9 @@ def _lower(tape: Any, memory: dict[tuple[int, ...], Any]) -> Transformed:
 
 
 def lowering(wires: Any) -> Any:
-    """The pipeline for one batch. Its tapes expand the measurements that they share only once."""
+    """The pipeline for one batch. Its tapes work out what they share only once."""
     pipeline = qml.CompilePipeline()
-    pipeline.add_transform(_validate, wires)
-    pipeline.add_transform(_lower, {})
+    memory = ByIdentity()
+    pipeline.add_transform(_validate, wires, memory)
+    pipeline.add_transform(_lower, memory)
     return pipeline

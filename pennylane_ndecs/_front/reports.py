@@ -9,7 +9,7 @@ from typing import Any
 import pennylane as qml
 
 from .._protocols import Calibration, Summary
-from .._upstream import nested_as_returned
+from .._upstream import as_returned
 from .estimator import Estimator
 from .nesting import PostProcessing, estimates_of, mapped, shaped
 from .preprocess import lowering
@@ -34,17 +34,37 @@ def user_tapes(
     return tape, *qnode.compile_pipeline([tape])
 
 
-def reporter(qnode: Any, wires: Any, estimating: Estimating, precision: float | None = None) -> Callable[..., Any]:
-    """A function with the QNode's arguments that returns estimates, nested as the QNode nests its results."""
+class _Traced:
+    """One call of a QNode, as far as its lowered tapes.
+
+    Attributes:
+        tapes: those, for all that the QNode's transforms made of its circuit.
+    """
+
+    def __init__(self, qnode: Any, wires: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+        tape, self._transformed, self._post = user_tapes(qnode, args, kwargs)
+        self._lowered = [lowering(wires)([own])[0] for own in self._transformed]
+        self._as_returned = as_returned(qnode, tape.shots.has_partitioned_shots)
+        self._has_transforms = len(qnode.compile_pipeline) > 0
+        self.tapes = [each for own in self._lowered for each in own]
+
+    def nested(self, estimates: list[list[Estimate]], precision: float | None = None) -> Any:
+        """The estimates of each measurement of each of ``tapes``, nested as the QNode nests its results."""
+        stream = iter(estimates)
+        nested = tuple(
+            shaped(own, [next(stream) for _ in parts]) for own, parts in zip(self._transformed, self._lowered)
+        )
+        [result] = PostProcessing(self._post, nested).estimates(precision) if self._has_transforms else nested
+        return self._as_returned(result)
+
+
+def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
+    """A function with the QNode's arguments that returns estimates which need no device."""
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        tape, tapes, post = user_tapes(qnode, args, kwargs)
-        lowered = [lowering(wires)([own])[0] for own in tapes]
-        estimates = iter(estimating([each for own in lowered for each in own]))
-        nested = tuple(shaped(own, [next(estimates) for _ in parts]) for own, parts in zip(tapes, lowered))
-        [result] = PostProcessing(post, nested).estimates(precision) if len(qnode.compile_pipeline) else nested
-        return nested_as_returned(qnode, result, tape.shots.has_partitioned_shots)
+        traced = _Traced(qnode, None, args, kwargs)
+        return traced.nested(estimating(traced.tapes))
 
     return reported
 
@@ -90,15 +110,11 @@ def report(qnode: Any) -> Callable[..., Any]:
     """
     device = _estimator_of(qnode)
 
-    def estimating(tapes: Sequence[Any]) -> list[list[Estimate]]:
-        tasks, cost = device._run(tapes, VALUES)
-        return _estimates(tasks, Task.summaries, cost)
-
-    estimated = reporter(qnode, device.wires, estimating, device._engine.options.precision)
-
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        result = estimated(*args, **kwargs)
+        traced = _Traced(qnode, device.wires, args, kwargs)
+        tasks, cost = device._run(traced.tapes, VALUES)
+        result = traced.nested(_estimates(tasks, Task.summaries, cost), device._engine.options.precision)
         mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
         return result
 
@@ -131,15 +147,13 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
 
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
-        costs = []
-
-        def forecasting(tapes: Sequence[Any]) -> list[list[Estimate]]:
-            tasks, cost = device._engine.price(tapes, gradient)
-            costs.append(cost)
-            return _estimates(tasks, Task.forecasts, cost)
-
-        nested = reporter(qnode, device.wires, forecasting)(*args, **kwargs)
-        classical, std_error = (mapped(operator.attrgetter(name), nested) for name in ("classical", "std_error"))
-        return replace(costs[0], classical=classical, std_error=std_error)
+        traced = _Traced(qnode, device.wires, args, kwargs)
+        tasks, cost = device._engine.price(traced.tapes, gradient)
+        forecasts = functools.cache(lambda: traced.nested(_estimates(tasks, Task.forecasts, cost)))
+        return replace(
+            cost,
+            classical=lambda: mapped(operator.attrgetter("classical"), forecasts()),
+            std_error=lambda: mapped(operator.attrgetter("std_error"), forecasts()),
+        )
 
     return priced

@@ -29,7 +29,27 @@ def _leaves(nested: Any) -> list[Any]:
     return [leaf for part in nested for leaf in _leaves(part)] if isinstance(nested, tuple | list) else [nested]
 
 
-@dataclass(frozen=True)
+class _OnDemand:
+    """A field that may be given as a function, which is called when it is first read.
+
+    A forecast can take longer than the plan itself, and a training loop that only adds up shots should not wait for it.
+    """
+
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, _owner: type) -> Any:
+        if instance is None:
+            return None  # the field's default
+        if callable(vars(instance)[self._name]):
+            vars(instance)[self._name] = vars(instance)[self._name]()
+        return vars(instance)[self._name]
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self._name] = value
+
+
+@dataclass(frozen=True, eq=False)
 class Cost:
     """What a call spends on the noisy device, and what that will buy. Costs are equal if they spend the same.
 
@@ -49,9 +69,20 @@ class Cost:
 
     circuits: int
     shots: int
-    classical: Any = field(default=None, compare=False)
-    std_error: Any = field(default=None, compare=False)
-    seconds: float | None = field(default=None, compare=False)
+    classical: Any = _OnDemand()
+    std_error: Any = _OnDemand()
+    seconds: float | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            (self.circuits, self.shots) == (other.circuits, other.shots) if isinstance(other, Cost) else NotImplemented
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.circuits, self.shots))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __str__(self) -> str:
         text = f"{self.circuits:,} circuits, {self.shots:,} shots"

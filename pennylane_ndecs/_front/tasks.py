@@ -14,6 +14,7 @@ from .._protocols import (
     Decisions,
     Experiment,
     Factored,
+    Origins,
     Outcome,
     Paper,
     Settings,
@@ -25,11 +26,15 @@ from .._protocols import (
 )
 from .._runners import Compiled, rounded
 from .._template import Layout, Plan
-from .families import Family, Shifts, in_order
+from .families import Family, in_order
+from .shifts import Shifts
 
 T = TypeVar("T")
 
 VALUES, SLOPES, BOTH = "values", "slopes", "both"
+# Up to this many pairs of a shifted row and a term, which take about a second, each is surveyed apart. That finds the
+# pairs that are exactly zero, and spends no shots on them.
+_SURVEYED_APART = 600
 # Observables within these sizes are planned as they are: rounding breaks ties, and a journal knows only the old plan.
 _USUAL_SIZES = (1e-3, 1e3)
 
@@ -52,11 +57,49 @@ class Task:
     def __init__(self, family: Family, wanted: str) -> None:
         self.family, self.wanted = family.pinned(), wanted
         self._own = len(family.members) * (wanted != SLOPES)
-        self._shifts = Shifts(self.family) if wanted != VALUES else None
+        self._shifts: Shifts | None = None
         self.protocol: Factored | Paper | None = None
         self.key: Hashable = None
         self._planned: tuple[Experiment, Settings] | None = None
         self.outcome = Outcome(np.zeros((self._own, len(family.words))), [], ())
+
+    def shift(self, tied: bool) -> int:
+        """Choose the shifted rows, and return their number."""
+        self._shifts = Shifts(self.family, tied) if self.wanted != VALUES else None
+        return len(self._shifts.angles) if self._shifts else 0
+
+    def _experiment(self, compiled: Compiled, settings: Settings, factored: bool, seed: tuple[int, ...]) -> Experiment:
+        family, shifts = self.family, self._shifts
+        owners = np.array([*range(self._own), *(shifts.owners if shifts else ())])
+        angles, importance = (
+            family.angles[: self._own],
+            np.array([family.outputs[owner].importance for owner in owners]),
+        )
+        if shifts:
+            angles = np.concatenate([angles, shifts.angles])
+            importance[self._own :] *= shifts.felt
+        if (unit := _unit_of(importance)) != 1:
+            importance = (importance / unit).astype(np.float32).astype(float)
+        error_bars = self.wanted == VALUES or settings.precision is not None
+        plain = factored and not error_bars and (settings.n_patterns or 1) == 1
+        origins = None
+        if plain and not settings.as_version_1 and np.count_nonzero(importance) > _SURVEYED_APART:
+            members, places = np.unique(owners, return_inverse=True)
+            origins = Origins(compiled.angles(family.angles[members]), places)
+        return Experiment(
+            layout=compiled.layout,
+            words=compiled.words(family.words),
+            angles=compiled.angles(angles),
+            importance=importance,
+            forms=tuple(family.outputs[owner].forms for owner in owners),
+            error_bars=error_bars,
+            seed=seed,
+            max_terms=settings.max_terms,
+            unit=unit,
+            ladders=settings.ladders,
+            origins=origins,
+            weights=np.abs(shifts.coefficients) if shifts and plain and settings.gradient_rows else None,
+        )
 
     def plan(
         self,
@@ -67,40 +110,16 @@ class Task:
         seed: tuple[int, ...],
         decisions: Decisions,
     ) -> None:
-        family, shifts = self.family, self._shifts
-        owners = [*range(self._own), *(shifts.owners if shifts else ())]
-        if not owners or not family.words:
+        """Plan it under the protocol of this name, after ``shift``."""
+        self.protocol = None
+        if not self.family.words or not (self._own or (self._shifts and len(self._shifts.owners))):
             return
-        angles = family.angles[: self._own]
-        importance = np.array([family.outputs[owner].importance for owner in owners])
-        if shifts:
-            angles = np.concatenate([angles, shifts.angles])
-            importance[self._own :] *= shifts.felt
-        unit = _unit_of(importance)
-        if unit != 1:
-            importance = (importance / unit).astype(np.float32).astype(float)
-        compiled = compile_layout(family.layout)
-        forms = tuple(family.outputs[owner].forms for owner in owners)
-        error_bars = self.wanted == VALUES or settings.precision is not None
-        words = compiled.words(family.words)
-        experiment = Experiment(
-            compiled.layout,
-            words,
-            compiled.angles(angles),
-            importance,
-            forms,
-            error_bars,
-            seed,
-            settings.max_terms,
-            unit,
-            settings.ladders,
-        )
+        experiment = self._experiment(compile_layout(self.family.layout), settings, name != "paper", seed)
+        self.key = (experiment.layout.digest, experiment.words, settings.shots)
         settings = with_affordable_twirls(experiment, settings)
         self._planned = experiment, settings
-        self.key = (compiled.layout.digest, words, settings.shots)
-        self.protocol = (Paper if name == "paper" else Factored)(
-            experiment, settings, find_kept(self.key) or Calibration(), decisions
-        )
+        kept = find_kept(self.key) or Calibration()
+        self.protocol = (Paper if name == "paper" else Factored)(experiment, settings, kept, decisions)
 
     @property
     def plans(self) -> list[Plan]:

@@ -50,6 +50,8 @@ def estimate_noiseless(
     tape: Any,
     *,
     shot_budget: int | None = None,
+    gradient_budget: int | None = None,
+    shot_limit: int | None = None,
     protocol: str = "factored",
     n_cliffords: int | None = None,
     n_patterns: int | None = None,
@@ -69,7 +71,7 @@ def estimate_noiseless(
     Args:
         tape: A QNode, a device or a tape.
         shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
-        twirls, journal, executor, progress, seed: Likewise.
+        gradient_budget, shot_limit, twirls, journal, executor, progress, seed: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.
@@ -88,8 +90,8 @@ def estimate_noiseless(
     0.853 0.878 0.878
     """
     options = Options.among(locals())
-    if journal is not None:
-        raise DeviceError("A journal is not supported on a bare tape, which the caller runs. Transform a QNode.")
+    for name in (name for name in ("journal", "gradient_budget", "shot_limit") if getattr(options, name) is not None):
+        raise DeviceError(f"A {name} is not supported on a bare tape, which the caller runs. Transform a QNode.")
     lowered, combine = lowering(None)([tape])
     differentiated = any(is_differentiated(angle) for own in lowered for angle in own.get_parameters())
     request = Request(lowered, BOTH if differentiated else VALUES)

@@ -3,8 +3,9 @@
 from .bits import inline, kernel
 from .cones import CODES, Cone, cone_of
 from .graph import HUGE, TINY, Branches, Graph, branches
-from .growth import SAMPLE, Rule, grow, propagate
+from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
 from .search import Effort, Sum, Trial, census, complete_graph, neighbourhoods, noiseless_sum, refine, truncated_graph
+from .shifted import shifted_totals
 from .stabilizers import idle_rotations
 from .traces import Traces, anticommuting, clifford_values, trace
 
@@ -13,6 +14,7 @@ __all__ = [
     "HUGE",
     "SAMPLE",
     "TINY",
+    "TRUNCATE",
     "Branches",
     "Cone",
     "Effort",
@@ -35,6 +37,7 @@ __all__ = [
     "noiseless_sum",
     "propagate",
     "refine",
+    "shifted_totals",
     "trace",
     "truncated_graph",
 ]

@@ -167,23 +167,24 @@ class Graph:
 
     Attributes:
         complete, threshold, dropped: as in ``Grown``.
+        nodes: those that lead to a leaf.
         effort: the nodes that it took to grow.
         size: the nodes that are left.
     """
 
     def __init__(self, cone: Cone, grown: Grown) -> None:
-        self._nodes = _prune(grown, cone.rotations.string, cone.rotations.generators)
+        self.nodes = _prune(grown, cone.rotations.string, cone.rotations.generators)
         self._sign, self._noise, self._features = cone.sign, cone.noise, len(cone.classes) * CODES
         self.complete, self.threshold, self.effort = grown.complete, grown.threshold, len(grown.parents)
-        self.size, self.dropped = len(self._nodes.links), grown.dropped
+        self.size, self.dropped = len(self.nodes.links), grown.dropped
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self._nodes)
+        return sum(array.nbytes for array in self.nodes)
 
     def damping(self, rates: np.ndarray) -> np.ndarray:
         """Each node's damping over its lifetime, given ``-log(damping)`` for each of the cone's features."""
-        return np.exp(-_decay(self._nodes, self._noise, rates))
+        return np.exp(-_decay(self.nodes, self._noise, rates))
 
     def chunks(self, rows: int) -> Iterator[slice]:
         """Slices of the rows that are small enough to hold the flows of."""
@@ -193,23 +194,29 @@ class Graph:
     def _pass(
         self, way: Callable[..., np.ndarray], weights: Branches, damping: np.ndarray | float, signed: bool
     ) -> np.ndarray:
-        factors = self._nodes.boosts * damping
+        factors = self.nodes.boosts * damping
         factors[1] *= self._sign if signed else 1
         cos, sin = np.ascontiguousarray(weights.cos.T), np.ascontiguousarray(weights.sin.T)
-        return way(self._nodes, cos, sin, factors, signed)
+        return way(self.nodes, cos, sin, factors, signed)
 
     def totals(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over paths, for each row."""
         parts = [
-            self._pass(_forward, weights.rows(rows), damping, signed)[self._nodes.leaves].sum(axis=0)
+            self._pass(_forward, weights.rows(rows), damping, signed)[self.nodes.leaves].sum(axis=0)
             for rows in self.chunks(len(weights.cos))
         ]
         return np.concatenate(parts)
 
+    def passes(
+        self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each node and row, the sum over paths from the term to it, and from it to the leaves."""
+        return self._pass(_forward, weights, damping, signed), self._pass(_backward, weights, damping, signed)
+
     def flows(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over the paths through each node, with shape (nodes, rows). Node 1 holds the totals."""
-        flows = self._pass(_forward, weights, damping, signed)
-        flows *= self._pass(_backward, weights, damping, signed)
+        flows, onward = self.passes(weights, damping, signed)
+        flows *= onward
         return flows
 
     def variance(self, flows: np.ndarray, unseen: np.ndarray | float = 1.0) -> np.ndarray:
@@ -220,7 +227,7 @@ class Graph:
         """
         if self.complete:
             return np.zeros(flows.shape[1])
-        boosts = self._nodes.boosts
+        boosts = self.nodes.boosts
         boosted = np.flatnonzero(boosts > 1)
         with np.errstate(over="ignore", invalid="ignore"):
             variance = (1 - 1 / boosts[boosted]) @ flows[boosted] ** 2 + unseen * np.square(self.threshold)
@@ -228,7 +235,7 @@ class Graph:
 
     def exposure(self, flows: np.ndarray) -> np.ndarray:
         """The sum over paths of weight times count of each noise feature, with shape (rows, features)."""
-        return _exposure(self._nodes, self._noise, np.ascontiguousarray(flows), self._features).T
+        return _exposure(self.nodes, self._noise, np.ascontiguousarray(flows), self._features).T
 
     def mean_exposure(self, odds: Branches) -> np.ndarray:
         """For each row, the mean count of each noise feature over paths, given the odds of each branch."""
@@ -242,6 +249,6 @@ class Graph:
         """Paths in proportion to one row of non-negative weights, as 1 where each takes a sine branch."""
         odds = Branches(np.ascontiguousarray(odds.cos), np.ascontiguousarray(odds.sin))
         values = self._pass(_forward, Branches(odds.cos[None], odds.sin[None]), 1.0, False)[:, 0]
-        leaves = self._nodes.leaves
+        leaves = self.nodes.leaves
         drawn = rng.choice(leaves, count, p=values[leaves] / values[leaves].sum())
-        return _draw(self._nodes, values, odds, drawn, rng.random((count, len(odds.cos))))
+        return _draw(self.nodes, values, odds, drawn, rng.random((count, len(odds.cos))))

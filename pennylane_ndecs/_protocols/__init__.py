@@ -3,7 +3,7 @@
 from .budget import with_affordable_twirls
 from .calibration import Calibration
 from .diagnostics import PRECISION_MISSED
-from .experiment import Experiment, Forms, Outcome, Settings, Steps, Summary
+from .experiment import Experiment, Forms, Origins, Outcome, Settings, Steps, Summary
 from .factored import Factored
 from .forecast import classical_sums, forecast
 from .paper import Paper
@@ -16,6 +16,7 @@ __all__ = [
     "Experiment",
     "Factored",
     "Forms",
+    "Origins",
     "Outcome",
     "Paper",
     "Settings",

@@ -20,6 +20,7 @@ _CLIFFORDS_IN_A_BASIS = 4  # when bases are many, the usual number grows to give
 # A batch of targets explores more paths than one, so it gets this many Cliffords for each circuit of one target.
 _CLIFFORDS_PER_TARGET_CIRCUIT = 2
 _CLIFFORD_SHOTS = 4 * LEAST_SHOTS  # a small budget gets fewer Cliffords, so that each has this many shots
+_RESERVES = 3  # pooled targets set aside this many smallest calibrations, which lets a kept one be checked and used
 _FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
 
 
@@ -37,10 +38,16 @@ def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarra
     return floors.astype(np.int64)
 
 
-def refuse_small_budget(budget: int | None, least: int) -> None:
-    if budget is not None and budget < least:
+def refuse_small_budget(settings: Settings, least: int) -> None:
+    """``least`` is for each target."""
+    if settings.budget is not None and settings.budget < least:
+        if settings.gradient_rows:
+            raise Refusal(
+                f"gradient_budget is too small for the {settings.gradient_rows:,} shifted circuits of this gradient. "
+                f"The smallest that would do is {least * settings.gradient_rows}."
+            )
         raise Refusal(
-            f"shot_budget={budget} is too small for this circuit and its measurements. "
+            f"shot_budget={settings.budget} is too small for this circuit and its measurements. "
             f"The smallest that would do is {least}."
         )
 
@@ -78,7 +85,8 @@ class Sizes:
         most = self.copies(np.ones(self._groups)).sum() + self._groups * ((settings.n_patterns or 1) - 1) * self.frames
         self.least_for_target = LEAST_SHOTS * int(most)
         self.least_for_cliffords = LEAST_SHOTS * self.frames * self._fewest_cliffords * self._groups
-        self.least = self.least_for_target + self.least_for_cliffords
+        self._pooled = experiment.weights is not None
+        self.least = self.least_for_target + -(-self.least_for_cliffords // (self._targets if self._pooled else 1))
 
     def split(self, budget: int | None, clifford_share: float) -> Split:
         """Divide each target's budget. A shared calibration grows as the root of the number of targets.
@@ -89,6 +97,9 @@ class Sizes:
             return Split(None, None)
         alone = np.clip(clifford_share * budget, self.least_for_cliffords, budget - self.least_for_target)
         shared = int(alone * np.sqrt(self._targets))
+        if self._pooled:
+            wanted = max(clifford_share * budget * np.sqrt(self._targets), _RESERVES * self.least_for_cliffords)
+            shared = int(min(wanted, (budget - self.least_for_target) * self._targets))
         return Split(budget - -(-shared // self._targets), shared)
 
     def copies(self, shares: np.ndarray) -> np.ndarray:

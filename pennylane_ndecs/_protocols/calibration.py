@@ -4,16 +4,20 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._parallel import spread
 from .damping import Fit, Measured, Request, fit_damping
-from .experiment import Experiment
+from .experiment import Experiment, Settings
 from .survey import Known
 
+if TYPE_CHECKING:
+    from .schedule import Schedule
+
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
+_KEPT_PLANS = 4  # forward and backward, each for training and for validation
 _CHECKS = 3  # circuits that run again; enough to catch a doubling of the noise on a twentieth of the circuits
 _CHECK_JITTER = 0.5  # a circuit with this share of the most paths may be picked too, so that checks vary
 _STALE = 3.5  # standard errors; a false alarm in 2,000 calls, so seldom in a whole training run
@@ -43,6 +47,15 @@ class Repeated(NamedTuple):
     damping_variance: float
 
 
+class KeptPlan(NamedTuple):
+    """A schedule, and what it was planned for."""
+
+    angles: np.ndarray
+    importance: np.ndarray
+    settings: Settings
+    schedule: "Schedule"
+
+
 class Block(NamedTuple):
     """Terms that were fitted together."""
 
@@ -57,16 +70,19 @@ class Calibration:
     Attributes:
         baseline: the variance that it was expected to leave in the targets that it was last extended for.
         blocks: the fit to all of ``cliffords``, or None if that is still to be made.
+        plans: the latest schedules that it has served, for targets near theirs to use again.
     """
 
     cliffords: tuple[Clifford, ...] = ()
     baseline: float = 0.0
     blocks: tuple[Block, ...] | None = None
+    plans: tuple[KeptPlan, ...] = ()
 
     @property
     def nbytes(self) -> int:
         circuits = sum(c.turns.nbytes + 2 * c.ideal.nbytes for c in self.cliffords)
-        return circuits + sum(block.fit.nbytes for block in self.blocks or ())
+        plans = sum(plan.angles.nbytes + 2 * plan.importance.nbytes for plan in self.plans)
+        return circuits + plans + sum(block.fit.nbytes for block in self.blocks or ())
 
     @property
     def name(self) -> str:
@@ -77,7 +93,12 @@ class Calibration:
     def extended(self, fresh: Sequence[Clifford], baseline: float) -> "Calibration":
         if not fresh:
             return self
-        return Calibration((*(c._replace(when=np.nan) for c in self.cliffords), *fresh), baseline)
+        return Calibration((*(c._replace(when=np.nan) for c in self.cliffords), *fresh), baseline, None, self.plans)
+
+    def having_served(self, plan: KeptPlan) -> "Calibration":
+        if any(own is plan for own in self.plans) or not self.cliffords:
+            return self
+        return replace(self, plans=(plan, *self.plans[: _KEPT_PLANS - 1]))
 
     def of_group(self, group: int, n_slots: int) -> Known:
         """The quarter turns and shots of one group's circuits."""

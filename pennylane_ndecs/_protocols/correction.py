@@ -11,6 +11,7 @@ import numpy as np
 
 from .._paths import HUGE, TINY, Branches, Cone, Effort, Graph, Trial, branches, cone_of, neighbourhoods, refine
 from .._template import Template, Word
+from .experiment import Origins
 from .patterns import ANGLE_ERROR, Census, Moments, solve_weights, weigh_paths
 
 # The remainder's variance, relative to the shot variance, at which sampling stops. It widens the error bar by 2.5%.
@@ -39,6 +40,7 @@ class Request(NamedTuple):
         flips: the patterns, as masks over the slots.
         rates: the fitted rate of each of the cone's features.
         by_rate: whether the estimate's derivatives by those rates are needed.
+        origins: those of the targets, if they have any.
     """
 
     word: Word
@@ -49,6 +51,7 @@ class Request(NamedTuple):
     effort: Effort
     by_rate: bool
     rng: np.random.Generator
+    origins: Origins | None = None
 
 
 @dataclass(frozen=True)
@@ -196,5 +199,10 @@ def correct(template: Template, request: Request) -> Corrected:
     means, variances = request.readings
     sets = list(neighbourhoods(cone, weights))
     parts = [_correct_neighbours(cone, weights.rows(s), TargetReadings(means[s], variances[s]), request) for s in sets]
+    return joined(parts, sets)
+
+
+def joined(parts: list[Corrected], sets: list[np.ndarray]) -> Corrected:
+    """The results for some sets of targets, as one in the targets' order."""
     order = np.argsort(np.concatenate(sets))
     return Corrected(*(np.concatenate([getattr(p, f.name) for p in parts])[order] for f in fields(Corrected)))

@@ -12,9 +12,10 @@ from .calibration import Calibration, Clifford
 from .cliffords import pack
 from .experiment import Experiment, Settings
 from .folds import FOLDS
+from .gradients import stand_in
 from .patterns import ANGLE_ERROR, Patterns, Terms, choose_patterns
 from .schedule import Round, RowKey, TargetRow
-from .survey import TYPICAL_DAMPING, Request, reading_variance, survey
+from .survey import TYPICAL_DAMPING, Request, Survey, reading_variance, survey
 
 # Candidate paths for each term: twice the usual Cliffords. Their covariance is kept, so many terms get fewer.
 _CANDIDATES, _FEWER_CANDIDATES, _MANY_TERMS = 96, 24, 500
@@ -54,33 +55,37 @@ class Design:
         self._rng = experiment.rng(stage)
         self._thorough = not (settings.budget or settings.shots or settings.twirls or settings.as_version_1)
         count = _CANDIDATES * (1 + self._thorough) if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
-        requests = {}
-        for group, terms in enumerate(experiment.groups):
-            kept = known.of_group(group, experiment.angles.shape[1])
-            for term in terms:
-                word, importance, rng = (
-                    experiment.words[term],
-                    experiment.importance[:, term],
-                    experiment.rng(stage, term),
-                )
-                requests[term] = Request(word, experiment.angles, importance, kept, count, experiment.effort, rng)
-        ordered = [requests[term] for term in range(len(requests))]
-        self._surveys = surveys = spread_over(survey, experiment.template, ordered, settings.executor)
-        self.live = np.transpose([s.live for s in surveys])
-        size = np.transpose([s.size for s in surveys])
+        self._surveys = surveys = self._survey(
+            stand_in(experiment) if experiment.origins else experiment, known, count, stage
+        )
+        rows = experiment.origins.owners if experiment.origins else slice(None)
+        live, size, self.sampling_variances, one_shot, left = (
+            np.transpose([getattr(own, name) for own in surveys])[rows]
+            for name in ("live", "size", "sampling_variance", "one_shot_variance", "calibration_variance")
+        )
+        self.live = live & (experiment.importance > 0)
         angle_error = ANGLE_ERROR if len(size) == 1 else _BATCH_ANGLE_ERROR
-        self.sampling_variances = np.transpose([s.sampling_variance for s in surveys])
         self._unsummed = self.sampling_variances + (angle_error * size) ** 2
-        self.calibration_variance = float(np.sum([s.calibration_variance for s in surveys]) / len(size))
+        self.calibration_variance = float(left.T.sum() / len(size))
         squares = experiment.importance**2 * self.live
         self.deviations = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
         self._usual_deviations = self.deviations.sum(axis=0) / np.count_nonzero(self.deviations, axis=0).clip(min=1)
         offered = np.array([s.candidates is not None for s in surveys])
         least = squares * offered * (size**2 + _LEAST_SQUARED_SIZE) * reading_variance(1)
-        by_cliffords = self._by_group(np.maximum(np.transpose([s.one_shot_variance for s in surveys]), least))
+        by_cliffords = self._by_group(np.maximum(one_shot, least))
         self._clifford_deviations = np.sqrt((by_cliffords**2).mean(axis=0))
         share = by_cliffords.sum() / max(by_cliffords.sum() + self.deviations.sum(), TINY)
         self.clifford_share = float(np.clip(share, *_CLIFFORD_SHARES))
+
+    def _survey(self, surveyed: Experiment, known: Calibration, count: int, stage: int) -> list[Survey]:
+        requests = {}
+        for group, terms in enumerate(surveyed.groups):
+            kept = known.of_group(group, surveyed.angles.shape[1])
+            for term in terms:
+                word, importance, rng = surveyed.words[term], surveyed.importance[:, term], surveyed.rng(stage, term)
+                requests[term] = Request(word, surveyed.angles, importance, kept, count, surveyed.effort, rng)
+        ordered = [requests[term] for term in range(len(requests))]
+        return spread_over(survey, surveyed.template, ordered, self._settings.executor)
 
     def _by_group(self, variances: np.ndarray) -> np.ndarray:
         """The standard deviation of each group's sum, for each target."""
@@ -102,7 +107,8 @@ class Design:
         """
         experiment, count = self._experiment, self._settings.n_patterns
         chosen = [Patterns(np.zeros((1, experiment.angles.shape[1]), bool), np.ones(1)) for _ in experiment.groups]
-        if count is None and self._settings.budget and (shots or 0) < _PATTERN_BUDGET * self._sizes.least:
+        small = self._settings.budget and (shots or 0) < _PATTERN_BUDGET * self._sizes.least
+        if count is None and (small or experiment.origins):
             return chosen
         unsummed = self._by_group(experiment.importance**2 * self._unsummed)
         for group in np.flatnonzero(self.deviations.any(axis=0) & ~folded.any(axis=0)).tolist():
@@ -113,10 +119,19 @@ class Design:
             chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)
         return chosen
 
+    def _budgets(self, budget: int | None, folded: np.ndarray) -> list[int | None]:
+        """Each target's shots. Pooled ones go by weight times deviation, which minimises the summed variance."""
+        weights, targets = self._experiment.weights, len(self.deviations)
+        if budget is None or weights is None:
+            return [budget] * targets
+        deviations = (self.deviations * np.where(folded, _FOLDED_DEVIATION, 1)).sum(axis=1)
+        least = np.minimum(self._sizes.least_for_target * np.where(folded.any(axis=1), len(FOLDS), 1), budget)
+        return allot(budget * targets, weights * deviations, least * (deviations > 0)).tolist()
+
     def target_rows(self, patterns: list[Patterns], folded: np.ndarray, budget: int | None) -> tuple[TargetRow, ...]:
         """Every target under every pattern or fold, each target on ``budget`` shots if there is one."""
         rows: list[TargetRow] = []
-        for target in range(len(self.deviations)):
+        for target, own in enumerate(self._budgets(budget, folded)):
             shares = self._shares(target)
             replicates = self._sizes.copies(shares)
             keys, weights, copies = [], [], []
@@ -133,8 +148,8 @@ class Design:
             if not keys:
                 continue
             shots = np.full(len(keys), self._settings.shots or 0)
-            if budget is not None:
-                total = budget if any(weights) else min(budget, _RAW_ONLY_SHOTS * len(keys))
+            if own is not None:
+                total = own if any(weights) else min(own, _RAW_ONLY_SHOTS * len(keys))
                 weighed = np.where(np.array(weights) > 0, weights, _RAW_ONLY_SHARE / len(keys))
                 shots = allot(total, weighed, LEAST_SHOTS * np.array(copies)) // copies
             rows += map(TargetRow, keys, shots.tolist(), copies)
@@ -157,5 +172,5 @@ class Design:
             ideals = ideal_values(experiment.layout, packed.turns, experiment.words_of(group))
             whens = [*itertools.islice(times, counts[group]), *self._rng.random(len(ideals) - counts[group])]
             fresh += [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
-            variance -= packed.explained / len(self.deviations)
+            variance -= packed.explained / len(self._surveys[0].live)
         return Round(cliffords=tuple(fresh), baseline=max(variance, 0.0))

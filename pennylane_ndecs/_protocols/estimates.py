@@ -10,6 +10,7 @@ from .calibration import Calibration
 from .correction import Corrected, Request, TargetReadings, correct
 from .damping import MISFIT, STRAY, Fit
 from .experiment import Experiment, Settings
+from .gradients import correct_shifted
 from .schedule import RowKey, Schedule
 from .tallies import Tallies
 
@@ -80,7 +81,7 @@ class Estimates:
                 readings[term], flips[term] = TargetReadings(*table[..., place]), schedule.patterns[group]
                 constant = cone_of(experiment.template, experiment.words[term]).constant
                 self.values[:, term] = self.ideal[:, term] = (constant or 0.0) * (experiment.importance[:, term] > 0)
-        pending = []
+        pending, origins = [], experiment.origins
         for terms, fit in calibration.blocks or ():
             for local, term in enumerate(terms):
                 if len(rows := np.flatnonzero(schedule.live[:, term] & ~schedule.extrapolated[:, term])):
@@ -95,9 +96,15 @@ class Estimates:
                         effort=experiment.effort,
                         by_rate=experiment.error_bars,
                         rng=experiment.rng(stage, term),
+                        origins=origins and origins._replace(owners=origins.owners[rows]),
                     )
                     pending.append(_Term(term, rows, fit, len(terms), request))
-        results = spread_over(correct, experiment.template, [term.request for term in pending], settings.executor)
+        results = spread_over(
+            correct_shifted if origins else correct,
+            experiment.template,
+            [term.request for term in pending],
+            settings.executor,
+        )
         for term, result in zip(pending, results):
             self._record(term, result)
         self.values = np.where(self.lost, np.where(self.values, self.values, self.raw).clip(-1, 1), self.values)
@@ -115,6 +122,6 @@ class Estimates:
         stray = term.fit.departures[STRAY] * (result.weights**2).sum(axis=1)
         self.unexplained[at] = stray + term.fit.departures[MISFIT] * result.mass
         self.ideal[at], self.ideal_variance[at] = result.ideal, result.ideal_variance
-        for place in np.flatnonzero(~lost):
+        for place in np.flatnonzero(~lost) if term.request.by_rate else ():
             by_reading = {(pattern, 0): weight for pattern, weight in enumerate(result.weights[place].tolist())}
             self.sensitivities[term.rows[place]][term.number] = Sensitivity(by_reading, result.by_rate[place])

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Generator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # The nodes that step 6 may spend on all terms and targets together, which is a few seconds' work. One graph gets at
 # least a few times its pilot, and at most what fits in some 300 MB.
 _ALL_NODES, _FEWEST_NODES, _MOST_NODES = 6e7, 1e5, 4e6
+_SHARED_GRAPH_WORTH = 4  # a graph that serves all rows of a gradient may take this many times the work
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Settings:
         quiet_singles: the device is known to have no noise on one-qubit gates.
         randomized: the device twirls by itself, so that its readings scatter by more than shot noise.
         fewer_twirls: ``twirls`` is a default, which a small budget may lower.
+        gradient_rows: if ``budget`` is an even share of a ``gradient_budget``, among how many targets.
     """
 
     budget: int | None = None  # for each target
@@ -66,6 +68,7 @@ class Settings:
     quiet_singles: bool = False
     randomized: bool = False
     fewer_twirls: bool = False
+    gradient_rows: int = 0
 
     @property
     def twirled(self) -> bool:
@@ -78,6 +81,13 @@ class Settings:
     @property
     def frames(self) -> int:
         return max(1, self.twirls)
+
+
+class Origins(NamedTuple):
+    """The unshifted rows of angles, and for each shifted row, which of them it comes from."""
+
+    angles: np.ndarray
+    owners: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,8 @@ class Experiment:
         max_terms: the user's cap on every classical sum.
         unit: the size, in the outputs' units, of an importance of 1.
         ladders: as in ``Template``.
+        origins: for shifted rows that are too many to survey one by one.
+        weights: how much each target's error counts, if they pool their budgets. The budget is then their mean.
     """
 
     layout: Layout
@@ -105,11 +117,15 @@ class Experiment:
     max_terms: int | None = None
     unit: float = 1.0
     ladders: bool = True
+    origins: Origins | None = None
+    weights: np.ndarray | None = None
 
     @functools.cached_property
     def effort(self) -> Effort:
         """What step 6 may spend on one term of one target."""
         graphs = max(int(np.count_nonzero(self.importance)), 1)
+        if self.origins is not None:
+            graphs = -(-len(self.origins.angles) * len(self.words) // _SHARED_GRAPH_WORTH)
         return Effort(int(np.clip(_ALL_NODES / graphs, _FEWEST_NODES, _MOST_NODES)))
 
     @property

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,14 @@ import numpy as np
 from .._template import Plan, Readings
 from . import diagnostics
 from .budget import Sizes, refuse_small_budget
-from .calibration import Calibration
+from .calibration import Calibration, KeptPlan
 from .design import Design
 from .estimates import Estimates
 from .experiment import Experiment, Outcome, Settings, Steps
 from .extrapolating import Extrapolation
 from .folds import GAIN_CHECK_FOLDS
 from .forecast import Spending
-from .planning import SECOND_SURVEY_STAGE, schedule_of
+from .planning import SECOND_SURVEY_STAGE, fresh_plan, schedule_of
 from .precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
 from .schedule import SHARED, Round, Schedule, in_round_order, plans_of
 from .stored import Decisions
@@ -39,7 +40,7 @@ class Factored:
     def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> None:
         self._experiment, self._settings, self._decisions = experiment, settings, decisions
         self._sizes = Sizes(experiment, settings)
-        refuse_small_budget(settings.budget, self._sizes.least)
+        refuse_small_budget(settings, self._sizes.least)
         # A schedule is good only beside the calibration that it builds on. One that builds on none is good anywhere.
         if not decisions.holds(kept.name) and decisions.holds(Calibration().name):
             kept = Calibration()
@@ -48,8 +49,21 @@ class Factored:
             kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept)
         )
         self._kept = kept if schedule.reuses else Calibration()
-        self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline)
+        fresh = None if schedule.first.cliffords else fresh_plan(experiment, settings, self._kept)
+        self._plan = fresh or KeptPlan(
+            experiment.angles, experiment.importance, replace(settings, executor=None), schedule
+        )
+        self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)
         self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
+
+    @property
+    def most_shots(self) -> int:
+        """The most that all rounds together could take."""
+        settings, schedule, planned = self._settings, self._schedule, sum(plan.shots for plan in self.plans)
+        if settings.budget is not None and (settings.precision is not None or schedule.first.checks):
+            return max(planned, settings.budget * len(self._experiment.angles))
+        anew = self._sizes.cliffords(np.ones(len(self._experiment.groups)), None, 1.0, 0).sum()
+        return planned + int(anew) * settings.frames * (settings.shots or 0) * bool(schedule.first.checks)
 
     def spending(self) -> Spending:
         groups = len(self._experiment.groups)
@@ -67,7 +81,10 @@ class Factored:
         def decide(step: str, make: Callable[[], Any]) -> Any:
             return self._decisions.recall(f"{self._name} {step}", make)
 
-        return _Run(self._experiment, self._settings, self._sizes, self._schedule, self._kept, decide).steps(self.plans)
+        outcome = yield from _Run(
+            self._experiment, self._settings, self._sizes, self._schedule, self._kept, decide
+        ).steps(self.plans)
+        return replace(outcome, calibration=outcome.calibration and outcome.calibration.having_served(self._plan))
 
 
 class _Run:

@@ -119,7 +119,7 @@ class Paper:
         self._experiment, self._settings, self.expected = experiment, settings, kept
         per_row = len(experiment.groups) * settings.frames
         n_cliffords, n_patterns = settings.n_cliffords or 1, settings.n_patterns or 1
-        refuse_small_budget(settings.budget, LEAST_SHOTS * per_row * (n_cliffords + 1) * n_patterns)
+        refuse_small_budget(settings, LEAST_SHOTS * per_row * (n_cliffords + 1) * n_patterns)
         rows = min(settings.budget, _MOST_BUDGET) // (_SHOTS * per_row) if settings.budget else _CIRCUITS
         n_patterns = settings.n_patterns or int(
             max(1, min(np.sqrt(rows / _CLIFFORDS_PER_PATTERN), rows // (n_cliffords + 1)))
@@ -138,6 +138,10 @@ class Paper:
                 Row(a, words, self._shots, settings.frames) for a in [angles, *turns * QUARTER] for words in bases
             )
             self.plans += [Plan(with_insertions(experiment.layout, pattern), table) for pattern in patterns]
+
+    @property
+    def most_shots(self) -> int:
+        return sum(plan.shots for plan in self.plans)
 
     def _draw(self, target: int, n_cliffords: int, n_patterns: int) -> tuple[np.ndarray, np.ndarray]:
         """The Clifford circuits' quarter turns, and the patterns."""

@@ -1,14 +1,17 @@
 """Plan the first round of the factored protocol, with or without a kept calibration."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._template import quarter_turns
 from .budget import LEAST_SHOTS, Sizes, Split, allot
-from .calibration import Calibration, Clifford
+from .calibration import Calibration, Clifford, KeptPlan
 from .design import Design
 from .experiment import Experiment, Settings
 from .folds import BARE, BARE_SHARE, CLIFFORD_SHARE, GAIN_CHECK_FOLDS, GAIN_CHECK_SHARE, GAIN_CHECKS
+from .gradients import stand_in
 from .resolution import unresolved_terms
 from .schedule import SHARED, Round, RowKey, Schedule, TargetRow
 
@@ -21,6 +24,9 @@ _RESOLUTION_STAGE, _GAIN_STAGE = 500, 501  # beyond any round's
 _CHECK, _TOP_UP = 0.15, 0.45
 _TOP_UP_CIRCUITS = 0.5  # of the usual number, to match its shots
 _OUTGROWN = 2  # a calibration is topped up when it leaves this many times the variance that it, or the shots, would
+# The summed squared change of a target's angles up to which its plan is kept. The paths' weights then overlap by about
+# nine tenths. A stale plan would cost shots, and bias nothing: the fit always takes the true angles.
+_FRESH = 0.1
 _MOST_KEPT = 300  # circuits in one basis, past which a fit is slow and the calibration is begun again
 # With a precision, the first round takes this share of the shots that are likely to be needed, since the forecast
 # can be twice too high. It takes at least this many times the smallest budget, so that its variance means something.
@@ -108,10 +114,60 @@ def _own_shots(own: int | None, settings: Settings, sizes: Sizes) -> int | None:
     return own or (settings.shots and settings.shots * int(sizes.copies(np.ones(1)).max()))
 
 
+def _unresolved(
+    experiment: Experiment, settings: Settings, design: Design, shots: int | None, kept: Calibration
+) -> np.ndarray:
+    """Shifted rows with origins are as hard as those are, which the forward pass has mostly just found out."""
+    if experiment.origins is None:
+        return unresolved_terms(experiment, settings, design.live, design.sampling_variances, shots, _RESOLUTION_STAGE)
+    forward = (
+        plan for plan in kept.plans if all((plan.angles == row).all(axis=1).any() for row in experiment.origins.angles)
+    )
+    if any(not plan.schedule.extrapolated.any() for plan in forward):
+        return np.zeros_like(design.live)
+    owners = experiment.origins.owners
+    live, promised = np.zeros((2, len(experiment.origins.angles), len(experiment.words)))
+    np.maximum.at(live, owners, design.live)
+    promised[owners] = design.sampling_variances
+    found = unresolved_terms(stand_in(experiment), settings, live > 0, promised, shots, _RESOLUTION_STAGE)
+    return found[owners] & design.live
+
+
+def _is_fresh(plan: KeptPlan, experiment: Experiment, settings: Settings) -> bool:
+    """Whether a kept plan serves these targets too. A rotation that sat at a quarter turn hid paths, and must stay."""
+    if plan.settings != replace(settings, executor=None) or not np.array_equal(plan.importance, experiment.importance):
+        return False
+    moves = experiment.angles - plan.angles
+    return bool((moves**2).sum(axis=1).max() <= _FRESH and not moves[quarter_turns(plan.angles)[1]].any())
+
+
+def fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -> KeptPlan | None:
+    plans = () if settings.as_version_1 else kept.plans
+    return next((plan for plan in plans if _is_fresh(plan, experiment, settings)), None)
+
+
+def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept: Calibration) -> Schedule:
+    """The same target rows, with the calibration that the schedule has since made only checked."""
+    checked = kept.check_circuits(experiment.rng(CHECK_STAGE)) if schedule.live.any() else []
+    checks = _checks(kept, checked, schedule.reserve, settings) if checked else ()
+    again = schedule._replace(
+        reuses=True, checked=tuple(checked), first=Round(schedule.first.rows, (), checks, kept.baseline)
+    )
+    gain_checks = schedule.first.gain_checks
+    return _with_gain_checks(again, experiment, kept, gain_checks[0].shots) if gain_checks else again
+
+
+def _can_check(reserve: int | None, sizes: Sizes) -> bool:
+    """Whether enough would be left after a check and a top-up to calibrate anew."""
+    return reserve is None or reserve * (1 - _CHECK - _TOP_UP) >= sizes.least_for_cliffords
+
+
 def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: Calibration) -> Schedule:
     """Decide which circuits to run first, and on how many shots."""
     if np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
         kept = Calibration()
+    if (plan := fresh_plan(experiment, settings, kept)) and _can_check(plan.schedule.reserve, sizes):
+        return _again(plan.schedule, experiment, settings, kept)
     design = Design(experiment, settings, sizes, kept, SURVEY_STAGE)
     budget = _first_budget(design, settings, sizes, experiment.unit)
     own, reserve = sizes.split(budget, design.clifford_share)
@@ -119,15 +175,13 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
     # A user who asks for patterns gets them in place of folds.
     if (settings.n_patterns or 1) == 1 and not settings.as_version_1:
         shots = _own_shots(own, settings, sizes)
-        extrapolated = unresolved_terms(
-            experiment, settings, design.live, design.sampling_variances, shots, _RESOLUTION_STAGE
-        )
+        extrapolated = _unresolved(experiment, settings, design, shots, kept)
     folded = np.transpose([extrapolated[:, terms].any(axis=1) for terms in experiment.groups])
     if folded.any() and (folding := _make_room(design, settings, sizes, folded, budget)):
         own, reserve = folding.split
     else:
         extrapolated[:] = folded[:] = False
-    if kept.cliffords and reserve is not None and reserve * (1 - _CHECK - _TOP_UP) < sizes.least_for_cliffords:
+    if kept.cliffords and not _can_check(reserve, sizes):
         kept = Calibration()
         design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE)
     own_shots = _own_shots(own, settings, sizes)

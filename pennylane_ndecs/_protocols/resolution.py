@@ -16,6 +16,7 @@ _TIMES_SHOT_NOISE, _SHARE_OF_RANGE = 12, 0.02
 # A pilot sum's variance falls at least as fast as its width grows. One that promises this share of the bound is
 # believed, and no wider sum is made to be sure.
 _BELIEVED = 0.25
+_FIRST_TERMS = 2  # on a hard circuit these alone settle the matter
 WILD_SUM = 2  # a sampled sum beyond this is noise, and is cut off so that a variance does not square it
 
 
@@ -27,6 +28,19 @@ class Request(NamedTuple):
     variance: float
     effort: Effort
     rng: np.random.Generator
+
+
+class _Signal(NamedTuple):
+    """Terms of one target, worst first, with weights that sum to 1, and the error above which they are unresolved."""
+
+    target: int
+    terms: np.ndarray
+    weights: np.ndarray
+    bound: float
+
+    def error(self, errors: np.ndarray, count: int | None = None) -> float:
+        """That of its first terms. Sampling errors of similar terms tend to share a sign, so they add as amplitudes."""
+        return float(self.weights[:count] @ errors[self.target, self.terms[:count]])
 
 
 def sum_term(template: Template, request: Request) -> Sum:
@@ -83,16 +97,23 @@ def unresolved_terms(
     unresolved = np.zeros_like(live)
     if promised.max(initial=0) < _BELIEVED * _SHARE_OF_RANGE**2:
         return unresolved
-    doubtful, aims = [], np.full(live.shape, np.inf)
+    signals = []
     for target, forms in enumerate(experiment.forms):
-        for terms in signals_of(forms):
-            if len(terms := terms[live[target, terms]]):
-                weights = experiment.importance[target, terms] / experiment.importance[target, terms].sum()
-                bound = max(_TIMES_SHOT_NOISE * np.linalg.norm(weights) / np.sqrt(shots or np.inf), _SHARE_OF_RANGE)
-                if weights @ np.sqrt(promised[target, terms]) > np.sqrt(_BELIEVED) * bound:
-                    doubtful.append((target, terms, weights, bound))
-                    aims[target, terms] = bound**2
-    variances = sum_terms(experiment, settings, aims, stage).variance
-    for target, terms, weights, bound in doubtful:
-        unresolved[target, terms] = weights @ np.sqrt(variances[target, terms].clip(max=1)) > bound
+        for terms in (own for terms in signals_of(forms) if len(own := terms[live[target, terms]])):
+            weights = experiment.importance[target, terms] / experiment.importance[target, terms].sum()
+            bound = max(_TIMES_SHOT_NOISE * np.linalg.norm(weights) / np.sqrt(shots or np.inf), _SHARE_OF_RANGE)
+            order = np.argsort(-weights * np.sqrt(promised[target, terms]), kind="stable")
+            signals.append(_Signal(target, terms[order], weights[order], bound))
+    # The worst terms are summed first, and ever more of them, until those that are left cannot change the answer.
+    errors, done, count = np.sqrt(promised / _BELIEVED), 0, _FIRST_TERMS
+    while signals := [own for own in signals if len(own.terms) > done and own.error(errors) > own.bound]:
+        aims = np.full(live.shape, np.inf)
+        for own in signals:
+            aims[own.target, own.terms[done:count]] = _BELIEVED * own.bound**2
+        summed = np.isfinite(aims)
+        errors[summed] = np.sqrt(sum_terms(experiment, settings, aims, stage).variance[summed].clip(max=1))
+        for own in signals:
+            unresolved[own.target, own.terms] = own.error(errors, count) > own.bound
+        signals = [own for own in signals if not unresolved[own.target, own.terms[0]]]
+        done, count = count, 2 * count
     return unresolved

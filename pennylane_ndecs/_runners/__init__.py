@@ -7,6 +7,7 @@ from .batch import Batch
 from .dispatch import Dispatch, rounded
 from .generic import GenericRunner, tapes_of
 from .journal import Journal, Notes, digest
+from .meter import Meter
 from .version_1 import as_version_1
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Compiled",
     "Dispatch",
     "Journal",
+    "Meter",
     "Notes",
     "Packing",
     "Runner",

@@ -67,6 +67,7 @@ class AerRunner(QiskitRunner):
                 options.update(
                     shots=shots, memory=False, method=self._method(layout), seed_simulator=self.fresh_seed(rng)
                 )
+                ledger.charge(indices)
                 if template.parameters:
                     result = self.backend.run([template], parameter_binds=binds, **options).result()
                 else:

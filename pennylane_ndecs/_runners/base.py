@@ -106,6 +106,9 @@ class Ledger(Protocol):
 
     def submitted(self, indices: Sequence[int], job_id: str) -> None: ...
 
+    def charge(self, indices: Sequence[int]) -> None:
+        """Call it before circuits are sent, each time. It raises if they would pass the user's limit."""
+
     def show(self, status: str) -> None:
         """Tell a user who is watching what is being waited for."""
 

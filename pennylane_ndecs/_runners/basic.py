@@ -21,6 +21,7 @@ class BasicRunner(QiskitRunner):
             basis = basis_of(circuit.words)
             bound = self.build(circuit.layout, basis).assign_parameters(circuit.angles)
             seed = self.fresh_seed(rng)
+            ledger.charge([index])
             job = self.backend.run(bound, shots=circuit.shots, memory=False, seed_simulator=seed and seed % 2**31)
             self.track([circuit])
             ledger.deliver([index], [means_of(job.result().results[0].data.counts, circuit.words, len(basis))])

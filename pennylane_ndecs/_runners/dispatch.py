@@ -11,6 +11,7 @@ from .._template import Readings
 from .base import Circuit, Runner
 from .batch import Batch
 from .journal import Journal, Notes, digest
+from .meter import Meter
 
 # Angles are rounded to this many decimals in a key, so that a last digit, which may differ between machines, does not
 # cost a rerun.
@@ -18,7 +19,10 @@ _DECIMALS = 10
 
 
 class _Ledger:
-    def __init__(self, circuits: list[Circuit], keys: list[str], journal: Journal | None, bar: Any) -> None:
+    def __init__(
+        self, circuits: list[Circuit], keys: list[str], journal: Journal | None, bar: Any, meter: Meter
+    ) -> None:
+        self._meter = meter
         self._circuits, self._keys, self._journal, self._bar = circuits, keys, journal, bar
         self.durable, self.watched = journal is not None, not bar.disable
         self.means: dict[int, np.ndarray] = {}
@@ -40,6 +44,9 @@ class _Ledger:
         index_of = {key: index for index, key in enumerate(self._keys)}
         jobs = self._journal.jobs.items() if self._journal else ()
         return {job: [index_of.get(key) for key in keys] for job, keys in jobs if not index_of.keys().isdisjoint(keys)}
+
+    def charge(self, indices: Sequence[int]) -> None:
+        self._meter.charge(sum(self._circuits[index].shots for index in indices))
 
     def show(self, status: str) -> None:
         self._bar.set_postfix_str(status, refresh=False)
@@ -106,7 +113,7 @@ class Dispatch:
         except (ValueError, TypeError):
             raise self._journal.refusal("holds readings that do not fit their plan") from None
 
-    def run(self, runner: Runner, progress: bool | None, seed: tuple[int, ...]) -> list[Readings]:
+    def run(self, runner: Runner, meter: Meter, progress: bool | None, seed: tuple[int, ...]) -> list[Readings]:
         """The readings of each plan. ``seed`` is for a simulator's shot noise."""
         if self._finished is not None:
             return self._replayed()
@@ -120,7 +127,7 @@ class Dispatch:
             if journal:
                 self._notes.write() if self._notes else journal.append([])
             with progress_bar(progress, len(circuits), "circuit", initial=len(means)) as bar:
-                ledger = _Ledger([circuits[i] for i in missing], [keys[i] for i in missing], journal, bar)
+                ledger = _Ledger([circuits[i] for i in missing], [keys[i] for i in missing], journal, bar, meter)
                 runner.run([circuits[i] for i in missing], ledger, np.random.default_rng([*seed, len(missing)]))
             means.update({index: ledger.means[place] for place, index in enumerate(missing)})
         readings = self.batch.readings([means[index] for index in range(len(circuits))])

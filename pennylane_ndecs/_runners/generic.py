@@ -46,6 +46,14 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
         return fixed, [place for place, gate in enumerate(layout.gates) if gate.is_slot]
 
     @functools.cache
+    def gates(layout: Layout, angles: bytes) -> list[Any]:
+        fixed, places = skeleton(layout)
+        operations, known = fixed.copy(), made[layout.labels]
+        for place, gate, angle in zip(places, layout.slots, np.frombuffer(angles).tolist()):
+            operations[place] = operation(gate, layout.labels, known, angle)
+        return operations
+
+    @functools.cache
     def measurements(labels: Labels, words: tuple[Word, ...]) -> list[Any]:
         factors = [[getattr(qml, letter)([labels[wire]]) for wire, letter in word] for word in words]
         return [qml.expval(qml.prod(*word) if len(word) > 1 else word[0]) for word in factors]
@@ -53,10 +61,7 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
     tapes = []
     with qml.QueuingManager.stop_recording():
         for layout, angles, words, shots in circuits:
-            fixed, places = skeleton(layout)
-            operations, known = fixed.copy(), made[layout.labels]
-            for place, gate, angle in zip(places, layout.slots, angles.tolist()):
-                operations[place] = operation(gate, layout.labels, known, angle)
+            operations = gates(layout, np.asarray(angles, float).tobytes())
             ending = measurements(layout.labels, words)
             tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))
     return tapes
@@ -116,5 +121,6 @@ class GenericRunner(Runner):
             batch = functools.partial(
                 qml.execute, tapes[start : start + size], self.device, interface=None, cache=False
             )
+            ledger.charge(range(start, min(start + size, len(tapes))))
             results = with_retries(batch, (ConnectionError, TimeoutError))
             ledger.deliver(range(start, start + len(results)), [np.array(r, float).reshape(-1) for r in results])

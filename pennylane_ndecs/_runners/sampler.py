@@ -146,6 +146,7 @@ class SamplerRunner(QiskitRunner):
         for members in job.pubs:
             layout, _, words, shots = circuits[members[0]]
             pubs.append((self.build(layout, basis_of(words)), np.array([circuits[i].angles for i in members]), shots))
+        ledger.charge(job.indices)
         handle = self._send(self._sampler(job, rng), pubs, ledger)
         ledger.submitted(job.indices, handle.job_id())
         self.track_batch(len(job.indices))

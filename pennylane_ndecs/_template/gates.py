@@ -64,7 +64,7 @@ class Gate(NamedTuple):
         return bool(self.axis) and self.turns is None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """What all circuits of an experiment share: everything but the angles of the slots.
 
@@ -85,6 +85,9 @@ class Layout:
 
     def __hash__(self) -> int:
         return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self.digest == other.digest
 
 
 def quarter_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,73 @@
+"""The rows of angles from which a family's gradient is found."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._decomposition import Tie
+from .._paths import cone_of
+from .._template import QUARTER, template_of
+from .families import Family
+
+
+class _Shifted(NamedTuple):
+    """One parameter of one member, by its place among the trainable ones, and the rotations that it moves."""
+
+    member: int
+    place: int
+    tie: Tie
+
+
+def _parameters(family: Family, member: int, reach: np.ndarray, tied: bool) -> list[_Shifted]:
+    """A tie stands for its first rotation, and the derivatives by its others are then zero."""
+    places = {slot: place for place, slot in enumerate(family.trainable[member].tolist())}
+    ties = [
+        tie
+        for tie in family.ties[member] * tied
+        if places.keys() >= set(tie.slots) and len(tie.shifts) < 2 * reach[list(tie.slots)].any(axis=1).sum()
+    ]
+    first, covered = {tie.slots[0]: tie for tie in ties}, {slot for tie in ties for slot in tie.slots}
+    return [
+        _Shifted(member, place, first.get(slot) or Tie((slot,), (1.0,), (QUARTER, -QUARTER), (0.5, -0.5)))
+        for slot, place in places.items()
+        if slot in first or (slot not in covered and reach[slot].any())
+    ]
+
+
+class Shifts:
+    """The parameter-shift rule for a family, without the rotations that lie outside every light cone.
+
+    Args:
+        tied: whether a gate is shifted by its own rule where that takes fewer rows.
+
+    Attributes:
+        angles: the rows.
+        owners, coefficients: for each row, the member that it belongs to, and its weight in the derivative.
+        felt: for each row and word, whether the word can feel the shift.
+    """
+
+    def __init__(self, family: Family, tied: bool = True) -> None:
+        self._family = family
+        reach = np.zeros((family.angles.shape[1], len(family.words)), bool)
+        for term, word in enumerate(family.words if any(map(len, family.trainable)) else ()):
+            cone = cone_of(template_of(family.layout), word)
+            reach[cone.slots, term] = cone.reachable
+        self._shifted = [
+            own for member in range(len(family.members)) for own in _parameters(family, member, reach, tied)
+        ]
+        rows = [(own, shift) for own in self._shifted for shift in own.tie.shifts]
+        self.owners = np.array([own.member for own, _ in rows], np.int64)
+        self.coefficients = np.array([c for own in self._shifted for c in own.tie.coefficients])
+        self.angles, self.felt = family.angles[self.owners], np.zeros((len(rows), len(family.words)), bool)
+        for row, (own, shift) in enumerate(rows):
+            self.angles[row, own.tie.slots] += shift * np.array(own.tie.slopes)
+            self.felt[row] = reach[list(own.tie.slots)].any(axis=0)
+
+    def jacobians(self, values: np.ndarray) -> list[np.ndarray]:
+        """For each member, the derivative of each word by each parameter, from the values of the rows."""
+        jacobians = [np.zeros((len(slots), len(self._family.words))) for slots in self._family.trainable]
+        weighted, start = values * self.felt * self.coefficients[:, None], 0
+        for member, place, tie in self._shifted:
+            jacobians[member][place] = weighted[start : start + len(tie.shifts)].sum(axis=0) / tie.slopes[0]
+            start += len(tie.shifts)
+        return jacobians
