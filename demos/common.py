@@ -6,11 +6,18 @@ from pathlib import Path
 from typing import Any
 
 
-def arguments(description: str | None, argv: Sequence[str] | None, **extra: Any) -> argparse.Namespace:
-    """``--quick`` and ``--output``, and an option for each keyword, with its value as the default."""
+def arguments(
+    description: str | None, argv: Sequence[str] | None, positional: str = "", **extra: Any
+) -> argparse.Namespace:
+    """``--quick`` and ``--output``, and an option for each keyword, with its value as the default.
+
+    ``positional`` names a path that must be given.
+    """
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a small run that takes seconds")
     parser.add_argument("--output", type=Path, default=Path("demos/output"), help="the folder for plots")
+    if positional:
+        parser.add_argument(positional, type=Path)
     for name, default in extra.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default)
     return parser.parse_args(argv)

@@ -1,6 +1,6 @@
 """Every use of another library's private names. When a new release of one breaks the package, look here first.
 
-Each stands in for a public way that PennyLane 0.45 or pennylane-qiskit 0.45 lacks.
+Each stands in for a public way that PennyLane 0.45, pennylane-qiskit 0.45, autograd or JAX lacks.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,6 +35,16 @@ def clear_shots(qnode: Any) -> None:
 def is_autograd_input(value: Any) -> bool:
     """Whether a value is one of the arguments by which autograd is differentiating."""
     return isinstance(value, Box) and not value._node.parents
+
+
+def is_under_vmap() -> bool:
+    from jax._src.core import trace_ctx
+    from jax._src.interpreters.batching import BatchTrace
+
+    trace = trace_ctx.trace
+    while trace is not None and not isinstance(trace, BatchTrace):
+        trace = getattr(trace, "parent_trace", None)
+    return trace is not None
 
 
 def short_name(measurement: Any) -> str | None:

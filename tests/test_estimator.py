@@ -107,7 +107,7 @@ def test_patterns_take_over_most_of_the_remainder():
 
 def test_an_unresolved_remainder_widens_the_interval(monkeypatch):
     monkeypatch.setattr("pennylane_ndecs._protocols.experiment._MOST_NODES", 1)
-    monkeypatch.setattr(search, "_FIRST_WIDTH", 16)
+    monkeypatch.setattr(search, "FIRST_WIDTH", 16)
     monkeypatch.setattr(search, "_WHOLE", search._WHOLE._replace(width=16))
     case = cases.ising(8, 6, time=2.0)
     with pytest.warns(ndecs.EstimateWarning, match="cancelling paths"):

@@ -49,7 +49,7 @@ def test_two_dask_workers_give_the_serial_answer_even_if_one_is_killed():
         killer = KillsAWorker(client.get_executor(pure=False), min(pids))
         assert answer(killer) == serial
         assert min(pids) not in client.run(os.getpid).values()
-    assert set(killer.names) == {"survey", "_term", "fit_damping", "correct"}
+    assert set(killer.names) == {"survey", "_term", "fit_damping", "correct", "sum_term"}
 
 
 def test_a_thread_pool_gives_the_serial_answer():

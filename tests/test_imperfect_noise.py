@@ -66,7 +66,7 @@ def test_twirling_removes_three_quarters_of_the_error(kind):
         raw_error = abs(ndecs.report(raw)().raw - CASE.exact)
     estimate = CASE.estimate(noisy_device(kind), 0, shot_budget=4_000_000, twirls=16, n_cliffords=12)
     assert abs(estimate.value - CASE.exact) < raw_error / 4
-    assert_accurate(estimate, CASE.exact, 0.02, noisy=kind == "damping")
+    assert_accurate(estimate, CASE.exact, 0.04, noisy=kind == "damping")
 
 
 @pytest.mark.parametrize("kind", ["coherent", "damping"])

@@ -77,6 +77,20 @@ def _refuse_gradient(op: Any, way_out: str) -> None:
         raise DeviceError(f"A gradient through {op.name} is not supported here. {way_out}")
 
 
+def _theirs(op: Any) -> list[Any]:
+    """PennyLane's decomposition. Some are written for NumPy alone, and fail on a tensor that carries a gradient."""
+    try:
+        parts = op.decomposition()
+    except (AttributeError, TypeError, RuntimeError) as error:
+        if not any(map(is_trained, parameters_of(op))):
+            raise
+        raise DeviceError(
+            f"A gradient through {op.name} is not supported: PennyLane cannot decompose it with trained parameters "
+            f"({error}). Detach them, or write it out in rotations."
+        ) from error
+    return [parts] if isinstance(parts, qml.operation.Operator) else parts
+
+
 def _has_one_trained_angle(op: Any) -> bool:
     """Of the gates that PennyLane gives a shift rule: its named ones, and not those that are made of others."""
     simple = op.name in _TIED or (
@@ -146,7 +160,7 @@ class _Decomposer:
             return _pc_phase(op) if op.name == "PCPhase" else _by_matrix(op, trained)
         if trained and op.name in _UNTRAINABLE:
             _refuse_gradient(op, _UNTRAINABLE[op.name])
-        return op.decomposition()
+        return _theirs(op)
 
     def _state(self, op: Any, trained: bool) -> Iterable[Any]:
         vector, wires = op.data[0], op.wires
@@ -200,7 +214,7 @@ def _by_matrix(op: Any, trained: bool, otherwise: Callable[[], Iterable[Any]] | 
     if trained and op.name == "BlockEncode":
         _refuse_gradient(op, _UNTRAINABLE[op.name])
     if op.name != "QubitUnitary" and op.has_decomposition and not trained:
-        return op.decomposition()
+        return _theirs(op)
     if otherwise and len(wires) > MAX_MATRIX_WIRES:
         return otherwise()
     check_limit(len(wires), MAX_MATRIX_WIRES, f"wires for the matrix of {op.name}", SPLIT)
@@ -221,7 +235,7 @@ def _controlled(op: Any, trained: bool) -> Iterator[Any]:
     controls = list(op.control_wires)
     if not trained and op.has_decomposition:
         if op.base.name in CLIFFORDS:
-            yield from op.decomposition()
+            yield from _theirs(op)
             return
         if len(op.wires) <= _CHECKED_WIRES and op.has_matrix and not op.base.name.startswith(_STATES):
             wanted = nearest_unitary(np.asarray(concrete(op.matrix())), op.name)
@@ -246,10 +260,10 @@ def _power(op: Any, trained: bool) -> Iterable[Any]:
         return [op.base if op.z > 0 else qml.adjoint(op.base)] * abs(int(op.z))
     if trained:
         if op.base.name in ROTATIONS or (op.has_decomposition and op.base.name not in _MATRICES):
-            return op.decomposition()
+            return _theirs(op)
         _refuse_gradient(op, "A fractional power can be trained only of a rotation.")
     if op.has_decomposition and (op.z == int(op.z) or len(op.wires) > _CHECKED_WIRES or not op.has_matrix):
-        return op.decomposition()
+        return _theirs(op)
     values = [concrete(value) for value in op.data]
     plain = qml.ops.functions.bind_new_parameters(op, values)
     matrix = np.asarray(_matrix_of(plain))

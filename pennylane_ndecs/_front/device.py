@@ -9,19 +9,23 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.exceptions import DeviceError
+from pennylane.math import Interface
 
-from .._decomposition import decompose_batch
+from .._decomposition import decompose_batch, is_differentiated, parameters_of
 from .._errors import MAX_WIRES, check_limit
+from .._upstream import is_under_vmap
 from .measurements import with_identity
 from .operations import is_decomposed, signature
 from .preprocess import is_lowered, lowering
+
+_LEAST_STEP = 1e-3  # of finite differences; below it even the error of an exact estimate, 1e-5, would show
 
 
 def _unbatched(
     solve: Callable[[Sequence[Any]], list[np.ndarray]], tapes: Sequence[Any], config: ExecutionConfig | None, axis: int
 ) -> list[np.ndarray]:
     """Solve lowered tapes. ``jax.vmap`` broadcasts them again after lowering, and its members stack on ``axis``."""
-    if config is None or config.interface != qml.math.Interface.JAX_JIT:
+    if config is None or config.interface != Interface.JAX_JIT:
         return solve(tapes)
     rows = [decompose_batch(tape.operations, tape.batch_size) for tape in tapes]
     members = [
@@ -31,6 +35,20 @@ def _unbatched(
     return [
         np.stack([next(results) for _ in range(t.batch_size)], axis) if t.batch_size else next(results) for t in tapes
     ]
+
+
+def _interface(found: Any, circuit: Any) -> Any:
+    """PennyLane's choice of interface, but for two cases that it overlooks.
+
+    The coefficients under ``qml.evolve`` are not among a tape's parameters. And ``jax.vmap`` hides values as
+    ``jax.jit`` does, so that it needs the same interface.
+    """
+    if found in (Interface.NUMPY, Interface.AUTO) and circuit is not None:
+        evolutions = (op for op in circuit.operations if isinstance(op, qml.ops.SymbolicOp))
+        if hidden := [value for op in evolutions for value in parameters_of(op) if is_differentiated(value)]:
+            found = Interface(qml.math.get_interface(*hidden))
+            found = Interface.JAX_JIT if any(map(qml.math.is_abstract, hidden)) else found
+    return Interface.JAX_JIT if found == Interface.JAX and is_under_vmap() else found
 
 
 class PauliDevice(Device):
@@ -65,11 +83,12 @@ class PauliDevice(Device):
         if config.mcm_config.mcm_method not in (None, "deferred"):
             raise DeviceError("Mid-circuit measurements are supported only with mcm_method='deferred'.")
         step = config.gradient_keyword_arguments.get("h", 0)
-        if config.gradient_method in (qml.gradients.finite_diff, qml.gradients.spsa_grad) and abs(step) < 1e-3:
+        if config.gradient_method in (qml.gradients.finite_diff, qml.gradients.spsa_grad) and abs(step) < _LEAST_STEP:
             raise DeviceError(
                 "Finite differences with so small a step are not supported: they would magnify the estimates' "
                 "errors. Use diff_method='best', or give gradient_kwargs={'h': 0.1}."
             )
+        config = replace(config, interface=_interface(config.interface, circuit))
         if not self.supports_derivatives(config):
             return config
         # A forward pass must not pay for a gradient that may never be asked for.

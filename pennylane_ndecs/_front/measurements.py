@@ -54,16 +54,17 @@ class Outputs:
     Attributes:
         words: with the tape's wire labels.
         shapes: of each measurement's result.
+        label: the user's measurements, as ``qml.draw`` writes them.
     """
 
-    def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output]) -> None:
+    def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str) -> None:
         def plain(linear: Linear | None) -> Linear | None:
             if linear is None or type(linear.coefficients) is np.ndarray:
                 return linear
             known = concrete(linear.coefficients)
             return Linear(linear.indices, np.ones(len(linear.indices)) if known is None else known)
 
-        self.words = words
+        self.words, self.label = words, label
         self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
         self._trainable = any(
             qml.math.requires_grad(o.main.coefficients) for o in outputs if plain(o.main) is not o.main
@@ -108,6 +109,9 @@ class PauliReadout(MeasurementProcess):
         self.outputs, self.ties = outputs, ties
         labels = dict.fromkeys(label for word in outputs.words for label in word)
         super().__init__(wires=qml.wires.Wires(list(labels)) if labels else None)
+
+    def __repr__(self) -> str:
+        return self.outputs.label
 
     def _flatten(self) -> tuple[tuple[()], tuple[Outputs, tuple[Tie, ...]]]:
         return (), (self.outputs, self.ties)
@@ -164,6 +168,13 @@ def _rotated_words(mp: Any) -> list[PauliSentence]:
     return [sentence_of(qml.Hermitian(turn.conj().T * column @ turn, mp.wires)) for column in columns]
 
 
+def _label(mp: Any) -> str:
+    name = "" if mp.obs is None else mp.obs.label().replace("\n", "")
+    if isinstance(mp, ExpectationMP):
+        return f"<{name or 'MCM'}>"
+    return ("Var" if isinstance(mp, VarianceMP) else "Probs") + f"[{name}]" * bool(name)
+
+
 def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
     """The words to read, and each measurement as a function of their values followed by a 1."""
     index_of: dict[PauliWord, int] = {}
@@ -194,4 +205,4 @@ def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
             outputs.append(Output(Linear(indices(square), real_coefficients(square, mp.obs or mp)), linear))
         else:
             outputs.append(Output(linear))
-    return PauliReadout(Outputs(tuple(index_of), outputs)), outputs
+    return PauliReadout(Outputs(tuple(index_of), outputs, " ".join(map(_label, measurements)))), outputs

@@ -105,7 +105,7 @@ def report(qnode: Any) -> Callable[..., Any]:
     ...     qml.IsingXX(angle, [0, 1])
     ...     return qml.expval(qml.Z(0))
     >>> estimate = report(circuit)(0.5)
-    >>> bool(abs(estimate.value - np.cos(0.5)) < 4 * estimate.std_error < 0.02)
+    >>> bool(abs(estimate.value - 0.8776) < 4 * estimate.std_error < 0.02)
     True
     """
     device = _estimator_of(qnode)

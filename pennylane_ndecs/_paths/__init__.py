@@ -4,13 +4,25 @@ from .bits import inline, kernel
 from .cones import CODES, Cone, cone_of
 from .graph import HUGE, TINY, Branches, Graph, branches
 from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
-from .search import Effort, Sum, Trial, census, complete_graph, neighbourhoods, noiseless_sum, refine, truncated_graph
+from .search import (
+    FIRST_WIDTH,
+    Effort,
+    Sum,
+    Trial,
+    census,
+    complete_graph,
+    neighbourhoods,
+    noiseless_sum,
+    refine,
+    truncated_graph,
+)
 from .shifted import shifted_totals
 from .stabilizers import idle_rotations
 from .traces import Traces, anticommuting, clifford_values, trace
 
 __all__ = [
     "CODES",
+    "FIRST_WIDTH",
     "HUGE",
     "SAMPLE",
     "TINY",

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 # Every string on six wires, at a size that is grown and summed in some tens of milliseconds.
 _WHOLE = Rule(signed=False, overflow=GIVE_UP, width=4096, most_nodes=400_000)
-_FIRST_WIDTH = 512  # cheap enough to try once with each discount
+FIRST_WIDTH = 512  # cheap enough to try once with each discount
 # Strings that are nearly diagonal tend to matter most. By how much depends on the circuit, so these are tried.
 _DISCOUNTS = (1.0, 0.6, 0.35, 0.15)
 _FIRST_DISCOUNT = 2  # the search for signed sums starts at this index, and goes either way
@@ -88,7 +88,7 @@ def census(cone: Cone, odds: Branches, rng: np.random.Generator) -> Graph:
     # freak survivors and falls far short of the true total, so the discount that finds the most is the best.
     guide, trials = _guide(odds), []
     for discount in _DISCOUNTS:
-        graph = Graph(cone, grow(cone, guide.cos, guide.sin, Rule(False, SAMPLE, _FIRST_WIDTH, discount=discount), rng))
+        graph = Graph(cone, grow(cone, guide.cos, guide.sin, Rule(False, SAMPLE, FIRST_WIDTH, discount=discount), rng))
         flows = graph.flows(Branches(guide.cos[None], guide.sin[None]), signed=False)
         total = flows[1, 0]
         if graph.complete or (total > 0 and graph.variance(flows / total, unseen=0.0)[0] < _CENSUS_VARIANCE):
@@ -112,7 +112,7 @@ def refine(
     def room_for(graph: Graph) -> float:
         return min(effort.nodes / graph.effort, (cone.max_terms or np.inf) / width)
 
-    width, discount = _FIRST_WIDTH, _DISCOUNTS[_FIRST_DISCOUNT]
+    width, discount = FIRST_WIDTH, _DISCOUNTS[_FIRST_DISCOUNT]
     best = attempt(width, discount)
     for direction in (_DISCOUNTS[_FIRST_DISCOUNT - 1 :: -1], _DISCOUNTS[_FIRST_DISCOUNT + 1 :]):
         for other in direction if discount == _DISCOUNTS[_FIRST_DISCOUNT] else ():

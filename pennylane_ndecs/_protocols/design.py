@@ -15,7 +15,7 @@ from .folds import FOLDS
 from .gradients import stand_in
 from .patterns import ANGLE_ERROR, Patterns, Terms, choose_patterns
 from .schedule import Round, RowKey, TargetRow
-from .survey import TYPICAL_DAMPING, Request, Survey, reading_variance, survey
+from .survey import TYPICAL_DAMPING, UNKNOWN_VARIANCE, Request, Survey, reading_variance, survey
 
 # Candidate paths for each term: twice the usual Cliffords. Their covariance is kept, so many terms get fewer.
 _CANDIDATES, _FEWER_CANDIDATES, _MANY_TERMS = 96, 24, 500
@@ -42,7 +42,7 @@ class Design:
 
     Attributes:
         live: for each target and term, whether the device is needed.
-        sampling_variances: for each target and term, as in ``Survey``.
+        sampling_variances: for each target and term, as in ``Survey``, and unknown if no path was found.
         deviations: for each target and group, the expected standard deviation from one shot.
         clifford_share: the part of a budget that calibration deserves.
         calibration_variance: the mean variance that the given calibration is expected to leave in a target.
@@ -59,18 +59,19 @@ class Design:
             stand_in(experiment) if experiment.origins else experiment, known, count, stage
         )
         rows = experiment.origins.owners if experiment.origins else slice(None)
-        live, size, self.sampling_variances, one_shot, left = (
+        live, size, sampling, one_shot, left = (
             np.transpose([getattr(own, name) for own in surveys])[rows]
             for name in ("live", "size", "sampling_variance", "one_shot_variance", "calibration_variance")
         )
         self.live = live & (experiment.importance > 0)
+        offered = np.array([s.candidates is not None for s in surveys])
         angle_error = ANGLE_ERROR if len(size) == 1 else _BATCH_ANGLE_ERROR
-        self._unsummed = self.sampling_variances + (angle_error * size) ** 2
+        self.sampling_variances = np.where(live & ~offered, UNKNOWN_VARIANCE, sampling)
+        self._unsummed = sampling + (angle_error * size) ** 2
         self.calibration_variance = float(left.T.sum() / len(size))
         squares = experiment.importance**2 * self.live
         self.deviations = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
         self._usual_deviations = self.deviations.sum(axis=0) / np.count_nonzero(self.deviations, axis=0).clip(min=1)
-        offered = np.array([s.candidates is not None for s in surveys])
         least = squares * offered * (size**2 + _LEAST_SQUARED_SIZE) * reading_variance(1)
         by_cliffords = self._by_group(np.maximum(one_shot, least))
         self._clifford_deviations = np.sqrt((by_cliffords**2).mean(axis=0))

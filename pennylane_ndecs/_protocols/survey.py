@@ -10,7 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._paths import Branches, Cone, Effort, Graph, Trial, branches, census, cone_of, neighbourhoods, refine, trace
+from .._paths import (
+    FIRST_WIDTH,
+    Branches,
+    Cone,
+    Effort,
+    Graph,
+    Trial,
+    branches,
+    census,
+    cone_of,
+    neighbourhoods,
+    refine,
+    trace,
+)
 from .._template import Template, Word
 from .prior import SCALES, prior_of
 
@@ -19,7 +32,7 @@ _EXACT_VARIANCE = 1e-11  # stands for rounding in an exact reading, and keeps co
 _PILOT_VARIANCE = 1e-3  # planning needs a term's size to a few hundredths
 # Above this variance a pilot sum's sign is unreliable, so calibration aims at the typical path instead.
 _SIGNED_VARIANCE = 0.05
-_UNKNOWN_VARIANCE = 0.25  # of a value about which nothing is known but that it lies within 1
+UNKNOWN_VARIANCE = 0.25  # of a value about which nothing is known but that it lies within 1
 # Paths that cancel in the target may not cancel once each has its own error. So even a term that is summed well
 # aims calibration at the typical path too, with this share of the size that its paths would have with random signs.
 _CANCELLED_SHARE = 0.3
@@ -189,10 +202,10 @@ def survey(template: Template, request: Request) -> Survey:
         weights, rows, mass = weights.rows(found), rows[found], mass[found]
         trial = _pilot(cone, weights, request.effort, rng)
         pilot = trial.sums
-        squares = np.nan_to_num(pilot.value).clip(-1, 1) ** 2 + np.minimum(pilot.variance, _UNKNOWN_VARIANCE)
+        squares = np.nan_to_num(pilot.value).clip(-1, 1) ** 2 + np.minimum(pilot.variance, UNKNOWN_VARIANCE)
         size[rows] = np.sqrt(squares).clip(max=1)
-        narrowing = min(1.0, trial.graph.effort / request.effort.nodes)
-        sampling[rows] = np.minimum(pilot.variance * narrowing, _UNKNOWN_VARIANCE)
+        narrowing = min(1.0, max(trial.graph.effort / request.effort.nodes, FIRST_WIDTH / (cone.max_terms or np.inf)))
+        sampling[rows] = np.minimum(pilot.variance * narrowing, UNKNOWN_VARIANCE)
         signed = pilot.variance < _SIGNED_VARIANCE
         typical = np.where(signed, _CANCELLED_SHARE * np.sqrt(np.minimum(mass, 1)), size[rows])
         by_sum = np.where(signed[:, None], pilot.exposure, 0.0)

@@ -49,8 +49,7 @@ class _Ledger:
         self._meter.charge(sum(self._circuits[index].shots for index in indices))
 
     def show(self, status: str) -> None:
-        self._bar.set_postfix_str(status, refresh=False)
-        self._bar.update(0)
+        self._bar.set_postfix_str(status)
 
 
 def rounded(angles: np.ndarray) -> np.ndarray:

@@ -1,7 +1,9 @@
 """Choose good qubits by a backend's reported errors, and know its broken parts."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import rustworkx
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
 
@@ -24,14 +26,16 @@ def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
     """Those that the target reports as useless, or that newer ``properties``, if there are any, do."""
     broken = {
         frozenset(qubits)
-        for name in target.operation_names
+        for name in set(target.operation_names) - set(FRACTIONAL)
         for qubits, own in target[name].items()
         if qubits and own and (own.error or 0) >= _BROKEN
     }
     if properties is not None:
         broken |= {frozenset([qubit]) for qubit in properties.faulty_qubits()}
-        broken |= {frozenset(gate.qubits) for gate in properties.faulty_gates()}
-        errors = ((gate.qubits, each) for gate in properties.gates for each in gate.parameters)
+        broken |= {frozenset(gate.qubits) for gate in properties.faulty_gates() if gate.gate not in FRACTIONAL}
+        errors = (
+            (gate.qubits, each) for gate in properties.gates if gate.gate not in FRACTIONAL for each in gate.parameters
+        )
         broken |= {frozenset(qubits) for qubits, each in errors if each.name == "gate_error" and each.value >= _BROKEN}
     return frozenset(broken)
 
@@ -42,18 +46,38 @@ def parts_of(layout: Layout) -> set[Part]:
     return {frozenset(layout.labels[wire] for wire in own) for own in wires}
 
 
-def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part]) -> Target:
-    """The target without some gates, and with no coupler that is broken or touches a broken qubit."""
-    plain = Target(num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties)
+def working_qubits(target: Target, broken: frozenset[Part]) -> list[int]:
+    """The largest set of qubits that working couplers connect."""
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(target.num_qubits))
+    graph.add_edges_from_no_data([edge for edge in target.build_coupling_map().get_edges() if _works(edge, broken)])
+    parts = [own for own in rustworkx.connected_components(graph) if len(own) > 1 or _works(own, broken)]
+    return sorted(max(parts, key=len, default=()))
+
+
+def _works(qubits: Iterable[int], broken: frozenset[Part]) -> bool:
+    own = frozenset(qubits)
+    return own not in broken and not any(frozenset([qubit]) in broken for qubit in own)
+
+
+def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part], qubits: Sequence[int]) -> Target:
+    """The target without some gates and its broken parts, on some qubits that are numbered anew from 0.
+
+    The transpiler cannot be left to avoid the others: it fails on a target whose qubits are not all connected.
+    """
+    number = {qubit: place for place, qubit in enumerate(qubits)}
+    properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in qubits]
+    plain = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties)
     for name in target.operation_names:
         operation = target.operation_from_name(name)
         if name not in without and not isinstance(operation, type):
             working = {
-                qubits: own
-                for qubits, own in target[name].items()
-                if not (qubits and any(part <= set(qubits) for part in broken))
+                acting and tuple(number[qubit] for qubit in acting): own
+                for acting, own in target[name].items()
+                if not acting or (number.keys() >= set(acting) and _works(acting, broken))
             }
-            plain.add_instruction(operation, working, name=name)
+            if working:
+                plain.add_instruction(operation, working, name=name)
     return plain
 
 

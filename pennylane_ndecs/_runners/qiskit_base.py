@@ -3,18 +3,18 @@
 import functools
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cachetools
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.transpiler import Target, TranspilerError
 
 from .._errors import Refusal
 from .._template import Layout, Word, parities
 from .._upstream import qiskit_options
 from .base import Circuit, Compiled, Identity, Runner, described
-from .placement import FRACTIONAL, Part, broken_parts, good_qubits, has_errors, parts_of, reduced
+from .placement import FRACTIONAL, Part, broken_parts, good_qubits, has_errors, parts_of, reduced, working_qubits
 from .transpiling import device_circuit, logical_circuit, read_transpiled
 
 # Frames of our own, where no service twirls. Two runs of four cancel one-qubit errors, and keep the rows few.
@@ -88,7 +88,8 @@ class QiskitRunner(Runner):
 
     def _destination(self) -> dict[str, Any]:
         if self._dropped_gates:
-            return {"target": reduced(self._compile_backend.target, self._dropped_gates, frozenset())}
+            target = self._compile_backend.target
+            return {"target": reduced(target, self._dropped_gates, frozenset(), range(target.num_qubits))}
         return {"backend": self._compile_backend}
 
     def native_gates(self) -> set[str]:
@@ -110,19 +111,24 @@ class QiskitRunner(Runner):
     def _transpiled(self, layout: Layout, broken: frozenset[Part]) -> Compiled:
         options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
         fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
-        if self._places_qubits():
-            circuit = logical_circuit(layout, list(range(len(layout.labels))), len(layout.labels), fenced)
-            target: Target = reduced(self._compile_backend.target, self._dropped_gates, broken)
-            try:
-                options.update(target=target, initial_layout=good_qubits(circuit, target, options["seed_transpiler"]))
-            except TranspilerError as error:
-                raise Refusal(f"{self.backend.name} has too few working qubits that are connected: {error}") from None
-        else:
+        if not self._places_qubits():
             wires = list(self.device.wires)
             numbered = set(wires) == set(range(len(wires)))
             qubits = [int(label) if numbered else wires.index(label) for label in layout.labels]
-            circuit, options = logical_circuit(layout, qubits, len(wires), fenced), {**self._destination(), **options}
-        return read_transpiled(transpile(circuit, **options), len(layout.slots))
+            circuit = transpile(
+                logical_circuit(layout, qubits, len(wires), fenced), **{**self._destination(), **options}
+            )
+            return read_transpiled(circuit, len(layout.slots))
+        size, working = len(layout.labels), working_qubits(self._compile_backend.target, broken)
+        if len(working) < size:
+            raise Refusal(f"{self.backend.name} has {len(working)} connected qubits that work, and {size} are needed.")
+        circuit = logical_circuit(layout, list(range(size)), size, fenced)
+        target = reduced(self._compile_backend.target, self._dropped_gates, broken, working)
+        options.update(target=target, initial_layout=good_qubits(circuit, target, options["seed_transpiler"]))
+        compiled = read_transpiled(transpile(circuit, **options), len(layout.slots))
+        return replace(
+            compiled, layout=Layout(tuple(working[place] for place in compiled.layout.labels), compiled.layout.gates)
+        )
 
     def compile(self, layout: Layout) -> Compiled:
         """A layout is kept, so that its calibration can be too, until a part of it breaks."""

@@ -1,0 +1,78 @@
+"""A real processor's readings of the 127-qubit kicked Ising circuit, through our fit in place of a device's.
+
+The file holds the data of Kim et al., Nature 618, 500 (2023), figure 3. It has no folded or Clifford circuits of our
+choosing, so the one angle at which the circuit is a Clifford circuit with a signal serves as the whole calibration.
+That angle is left out of every error, and only the readings at noise gain 1 are used.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+import pennylane_ndecs as ndecs
+from demos.cases import Case, sum_of_z
+from demos.common import arguments, print_header, print_row
+from demos.kicked_ising import heavy_hex_edges
+from demos.target import Target
+from pennylane_ndecs._protocols import Calibration, Experiment, Settings
+from pennylane_ndecs._protocols.calibration import Clifford
+from pennylane_ndecs._protocols.estimates import Estimates
+from pennylane_ndecs._protocols.schedule import Round, RowKey, Schedule
+from pennylane_ndecs._protocols.tallies import Tally
+from pennylane_ndecs._template import QUARTER, ideal_values
+
+QUBITS, STEPS = 127, 5
+SHOTS = 100_000  # the file does not say. The readings that should be zero scatter by about 0.003, as these would.
+
+
+def _observable(text: str) -> Any:
+    if text.startswith("mean"):
+        return sum_of_z(QUBITS) / QUBITS
+    return qml.prod(*(getattr(qml, factor[0])(int(factor[1:])) for factor in text.split()))
+
+
+def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
+    """RMS errors over the angles, or over one in ``every``."""
+    target = Target(
+        Case(
+            "",
+            QUBITS,
+            lambda: ndecs.circuits.kicked_ising(0.5, heavy_hex_edges(), STEPS),
+            _observable(series["observable"]),
+        )
+    )
+    family, thetas, exact = target.family, np.array(series["theta_h"]), np.array(series["exact"])
+    readings = np.array(series["readings"])[..., 0].reshape(len(thetas), -1)
+    clifford = int(np.argmax(np.abs(exact)))
+    others = np.delete(np.arange(len(thetas)), clifford)[::every]
+    turns = np.full(len(target.angles), round(thetas[clifford] / QUARTER), np.int8)
+    ideal = ideal_values(family.layout, turns[None], family.words)[0]
+    angles, wanted = np.outer(thetas[others], np.ones(len(turns))), np.ones((len(others), len(ideal)), bool)
+    experiment = Experiment(
+        family.layout, family.words, angles, 1.0 * wanted, (target.forms,) * len(others), False, (0,)
+    )
+    calibration = Calibration((Clifford(turns, 0, ideal, SHOTS, 0.5, readings[clifford]),)).fitted(experiment, None)
+    schedule = Schedule(wanted, (np.zeros((1, len(turns)), bool),), False, (), None, Round(), ~wanted)
+    tallies = {RowKey(place, 0, 0): Tally([readings[row]], [SHOTS]) for place, row in enumerate(others)}
+    raw = target.combined(readings)
+    values = {
+        "Raw": raw[others],
+        "Clifford rescaling": raw[others] * exact[clifford] / raw[clifford],
+        "Published ZNE": np.array(series["published_zne"])[others],
+        "Ours": target.combined(Estimates(experiment, Settings(), calibration, schedule, tallies, 0).values),
+    }
+    return {name: float(np.sqrt(np.mean((own - exact[others]) ** 2))) for name, own in values.items()}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = arguments(__doc__, argv, positional="file")
+    print_header("Observable", "Raw", "Clifford rescaling", "Published ZNE", "Ours")
+    for name, series in json.loads(options.file.read_text())["series"].items():
+        print_row([name, *(f"{error:.4f}" for error in errors_of(series, 4 if options.quick else 1).values())])
+
+
+if __name__ == "__main__":
+    main()

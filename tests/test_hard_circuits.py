@@ -1,0 +1,242 @@
+"""Circuits that the classical sum cannot resolve. A small ``max_terms`` makes six wires stand in for many."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy.optimize
+import torch
+from helpers import (
+    WordsOnly,
+    as_layout,
+    assert_accurate,
+    depolarising,
+    emulator,
+    estimator,
+    expectation,
+    holds,
+    operations,
+    operator,
+    rewritten,
+    words,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pennylane_ndecs as ndecs
+from demos import cases, hard_cases
+from pennylane_ndecs._paths import growth
+from pennylane_ndecs._protocols.extrapolation import GRID, Response, extrapolate
+from pennylane_ndecs._runners import Circuit, tapes_of
+from pennylane_ndecs._template import folded
+
+LADDER = hard_cases.ladder(10, 6, kick=0.6)
+HARD = {"max_terms": 48, "shot_budget": 1_000_000}
+GAINS = np.array([1.0, 2, 2, 5])
+KYIV = Path(__file__).parents[2] / "shared" / "data" / "kyiv_readings.json"
+
+
+def noise(readout=0.0):
+    return cases.uneven_noise(6, 0, readout)
+
+
+@given(operations(), words(), st.sampled_from([(2, 0), (2, 1), (5, 0)]))
+def test_folding_keeps_the_circuit(ops, word, fold):
+    layout, angles, numbered = as_layout(ops, word)
+    tapes = tapes_of([Circuit(folded(layout, *fold), angles, (numbered,), 0)])
+    assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
+        expectation(ops, operator(word)), abs=1e-9
+    )
+
+
+def test_folding_raises_the_noise_by_its_gain():
+    ops = [qml.RY(0.7, 0), *[qml.IsingZZ(0.0, [0, 1]), qml.CZ([0, 1])] * 3]
+    layout, angles, word = as_layout(ops, {0: "Z"})
+    tapes = tapes_of([Circuit(folded(layout, *fold), angles, (word,), 0) for fold in [(1, 0), (2, 0), (2, 1), (5, 0)]])
+    one, half, other, five = np.log(np.array(qml.execute(tapes, emulator())) / np.cos(0.7))
+    assert ((half + other) / 2, five) == pytest.approx((2 * one, 5 * one)) and one < -0.05
+
+
+def two_dampings(gains):
+    return 0.5 * np.exp(-0.4 * gains) + 0.3 * np.exp(-1.2 * gains)
+
+
+def test_a_truncated_sum_of_the_right_shape_removes_the_curvature_that_defeats_two_points():
+    response = Response(GAINS, two_dampings(GAINS), np.full(4, 1e-6))
+    two_point = two_dampings(1.0) ** 2 / two_dampings(2.0)
+    found = extrapolate(response, 0.9 * two_dampings(GRID), 0.7)
+    assert abs(found.value - 0.8) < 0.2 * abs(two_point - 0.8) and abs(found.value - 0.8) < found.bias_variance**0.5
+
+
+def test_with_no_truncated_sum_the_extrapolation_is_a_penalised_fit():
+    means, deviations = two_dampings(GAINS), np.array([2e-3, 3e-3, 3e-3, 4e-3])
+
+    def residuals(p):
+        fitted = p[0] * np.exp(-p[1] * GAINS + p[2] * GAINS**2 / 2 + p[3] * GAINS**3 / 6)
+        return [*(fitted - means) / deviations, (p[1] - 0.7) / 0.7, p[2] / 0.018, p[3] / 0.0027]
+
+    best = scipy.optimize.least_squares(residuals, [1, 0.5, 0, 0], xtol=1e-14)
+    found = extrapolate(Response(GAINS, means, deviations**2), 0 * GRID, 0.7)
+    variance = found.weights**2 @ deviations**2 + found.bias_variance
+    assert found.value == pytest.approx(best.x[0], rel=1e-4)
+    assert variance == pytest.approx(np.linalg.inv(best.jac.T @ best.jac)[0, 0], rel=0.01)
+
+
+@pytest.mark.parametrize("readout", [0.0, 0.05])
+def test_it_recovers_the_value_where_the_sum_is_capped(readout):
+    noisy = emulator(noise(readout))
+    qnode = LADDER.qnode(estimator(noisy_device=noisy, **HARD))
+    circuits = []
+    for _ in range(2):
+        cost = ndecs.plan(qnode)()
+        with qml.Tracker(noisy) as tracker:
+            estimate = ndecs.report(qnode)()
+        assert_accurate(estimate, LADDER.exact, 0.04)
+        assert abs(estimate.value - LADDER.exact) < 0.03 and cost.classical is None and estimate.classical is None
+        assert (cost.circuits, cost.shots) == (tracker.totals["executions"], tracker.totals["shots"])
+        assert cost.shots <= 1_000_000 and "the device is needed" in str(cost)
+        circuits.append(cost.circuits)
+    assert 60 < circuits[0] <= 150 and circuits[1] < 60
+
+
+def test_no_sum_passes_the_cap(monkeypatch):
+    widths, grow = [], growth._grow
+    monkeypatch.setattr(growth, "_grow", lambda *given: widths.append(given[3].width) or grow(*given))
+    qnode = LADDER.qnode(estimator(noisy_device=emulator(noise()), **HARD))
+    assert ndecs.plan(qnode)().std_error > 0
+    ndecs.report(qnode)()
+    assert max(widths) == 48
+
+
+def test_the_answer_is_the_devices():
+    def stretch(op):
+        return [qml.RX(1.15 * op.data[0], op.wires)] if op.name == "RX" and abs(np.sin(2 * op.data[0])) > 1e-9 else [op]
+
+    stretched = hard_cases.ladder(10, 6, kick=0.69).exact
+    estimate = LADDER.estimate(rewritten(emulator(noise()), stretch), 0, **HARD)
+    assert abs(estimate.value - stretched) < abs(LADDER.exact - stretched) / 4
+
+
+def test_a_device_that_cancels_folds_is_not_believed():
+    @qml.transform
+    def optimising(tape):
+        kept = [
+            op
+            for op, before in zip(tape.operations, [None, *tape.operations])
+            if not (before and op.data == (0,) and (op.name, op.wires) == (before.name, before.wires))
+        ]
+        return [tape.copy(operations=kept)], lambda results: results[0]
+
+    with pytest.warns(ndecs.EstimateWarning) as caught:
+        estimate = LADDER.estimate(optimising(emulator(noise())), 0, **HARD)
+    assert holds(estimate, LADDER.exact) and any("did not raise the noise" in str(each.message) for each in caught)
+
+
+def test_a_value_outside_the_range_is_a_warning():
+    class Exaggerating(qml.devices.Device):
+        inner = emulator(noise())
+
+        def execute(self, circuits, execution_config=None):
+            plain = [len(t.operations) == 130 and np.sin(2 * t.operations[0].data[0]) > 0.1 for t in circuits]
+            return tuple(np.multiply(r, 1.5 if own else 1) for r, own in zip(qml.execute(circuits, self.inner), plain))
+
+    with pytest.warns(ndecs.EstimateWarning) as caught:
+        assert LADDER.estimate(Exaggerating(), 0, **HARD).value > 1
+    assert any("outside the observable's range" in str(each.message) for each in caught)
+
+
+def kicked(kick):
+    hard_cases.kicks(hard_cases.grid(2, 3), 10, 0.6, 0.9)
+    for wire in range(6):
+        qml.RX(kick, wire)
+    return qml.expval(cases.sum_of_z(6) / 6), qml.expval(qml.Y(0) + qml.Y(2)), qml.probs([1])
+
+
+def test_several_bases_and_measurements_by_the_transform():
+    qnode = ndecs.estimate_noiseless(
+        qml.QNode(kicked, emulator(noise(0.02))), seed=1, **{**HARD, "shot_budget": 4_000_000}
+    )
+    expected = qml.QNode(kicked, qml.device("default.qubit"))(0.8)
+    for estimate, exact in zip(ndecs.report(qnode)(0.8), expected):
+        assert_accurate(estimate, exact, 0.15, noisy=False)
+        assert np.abs(estimate.value - exact).max() < 0.3 * np.abs(estimate.raw - exact).max()
+
+
+def test_a_gradient():
+    def slope(device):
+        kick = torch.tensor(0.8, requires_grad=True, dtype=torch.float64)
+        return torch.autograd.grad(qml.QNode(kicked, device)(kick)[0], kick)[0].item()
+
+    exact = slope(qml.device("default.qubit"))
+    assert slope(estimator(noisy_device=emulator(noise()), **HARD)) == pytest.approx(exact, rel=0.1)
+
+
+def test_a_precision_and_its_journal(tmp_path):
+    def run():
+        noisy = emulator(noise())
+        with qml.Tracker(noisy) as tracker:
+            estimate = LADDER.estimate(noisy, 0, max_terms=48, precision=0.04, journal=tmp_path / "run.jsonl")
+        return estimate, tracker.totals.get("shots", 0)
+
+    (first, spent), (second, replayed) = run(), run()
+    assert first.precision_met and first == second and (spent, replayed) == (first.shots, 0)
+    assert_accurate(first, LADDER.exact, 0.04)
+
+
+def test_on_aer_and_tape_by_tape():
+    case = cases.Case("", 4, cases.ansatz(4, 10, spread=0.3).gates, qml.Z(1))
+    device = WordsOnly(depolarising(0.02))
+    assert_accurate(
+        case.estimate(cases.aer(4, 0.03, seed_simulator=1), 0, max_terms=4, shot_budget=400_000), case.exact, 0.03
+    )
+    assert_accurate(case.estimate(device, 0, max_terms=4, shot_budget=400_000, n_cliffords=8), case.exact, 0.03)
+    assert len({len(tape.operations) for tape in device.seen}) > 3
+
+
+def test_plan_says_that_the_headline_circuit_needs_no_device():
+    case = cases.ising(16, 5)
+    qnode = case.qnode(estimator(shot_budget=200_000))
+    cost, estimate = ndecs.plan(qnode)(), ndecs.report(qnode)()
+    for classical in (cost.classical, estimate.classical):
+        assert_accurate(classical, case.exact, 0.005, noisy=False)
+    assert "No device is needed" in str(cost) and "5.99" in str(cost)
+    assert estimate.value != estimate.classical.value and estimate.shots == cost.shots
+
+
+@pytest.mark.parametrize(
+    ("case", "scale"),
+    [(cases.ghz(8), 9), (cases.ising(6, 3), 1.8), (cases.h2(), 1.8)],
+    ids=lambda c: getattr(c, "name", ""),
+)
+def test_the_forecast_is_within_a_factor_of_two_at_the_noise_that_it_assumes(case, scale):
+    qnode = case.qnode(estimator(noisy_device=emulator(cases.paper_noise(scale)), shot_budget=100_000))
+    forecast, estimate = ndecs.plan(qnode)().std_error, ndecs.report(qnode)()
+    assert 0.6 < estimate.raw / case.exact < 0.85 and 0.5 < forecast / estimate.std_error < 2
+
+
+def test_forecasts_are_nested_as_the_measurements_are():
+    @qml.qnode(estimator(shot_budget=20_000))
+    def circuit(angles):
+        qml.IsingXX(angles, [0, 1])
+        return [qml.expval(qml.Z(0)), qml.probs([1])]
+
+    cost = ndecs.plan(circuit)(np.array([0.3, 0.5, 0.7]))
+    assert [np.shape(error) for error in cost.std_error] == [(3,), (3, 2)] and isinstance(cost.classical, list)
+    assert cost.classical[0].value == pytest.approx(np.cos([0.3, 0.5, 0.7]))
+
+
+def test_twelve_wires_have_exact_values_and_real_shots():
+    ops = [qml.RY(1.0, 0), *(qml.CNOT([wire, wire + 1]) for wire in range(11))]
+    tape = qml.tape.QuantumScript(ops, [qml.expval(qml.Z(wire)) for wire in range(12)], shots=101)
+    [means] = qml.execute([tape], emulator(cases.paper_noise(0)))
+    assert len(set(np.round(means, 12))) == 1 and abs(means[0] - np.cos(1.0)) < 0.3
+
+
+@pytest.mark.skipif(not KYIV.exists(), reason="needs the published readings")
+def test_real_readings_beat_the_published_extrapolation():
+    from demos.benchmarks.real_readings import errors_of
+
+    errors = errors_of(json.loads(KYIV.read_text())["series"]["weight_10"], every=3)
+    assert errors["Ours"] < errors["Published ZNE"] < errors["Raw"]
