@@ -7,6 +7,7 @@ emulator runs them without noise: it shares the estimator's way to gates and its
 import collections
 import functools
 import itertools
+import multiprocessing
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -20,6 +21,7 @@ from operator_catalogue import catalogue, listed
 from tqdm import tqdm
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._decomposition import concrete
 from pennylane_ndecs._decomposition.controls import axis_of
 from pennylane_ndecs._front.emulator import Emulator
 
@@ -42,35 +44,35 @@ def applied(matrix, axes, states):
     return np.moveaxis((matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape), range(len(axes)), axes)
 
 
-def adjoint_jacobian(tape):
-    """The derivative of each word by each trainable angle of a lowered tape, in one pass each way."""
+def by_state_vector(tape):
+    """Each word of a lowered tape, and its derivative by each trainable angle, in one pass each way."""
     axis = {wire: place for place, wire in enumerate(tape.wires)}
-    steps = [(op, op.matrix(), [axis[wire] for wire in op.wires]) for op in tape.operations]
+    steps = [(op, concrete(op.matrix()), [axis[wire] for wire in op.wires]) for op in tape.operations]
     state = np.eye(2 ** len(axis), 1).reshape(*[2] * len(axis), 1)
     for _, matrix, axes in steps:
         state = applied(matrix, axes, state)
     words = [word.to_mat(list(axis)) @ state.ravel() for word in tape.measurements[0].outputs.words]
     states, slopes = np.transpose([state.ravel(), *words]).reshape(*[2] * len(axis), -1), []
-    for op, matrix, axes in reversed(steps):
+    for op, matrix, axes in reversed(steps) if tape.trainable_params else ():
         if op.data:
             turned = applied(qml.PauliRot.compute_matrix(np.pi, axis_of(op)), axes, states[..., :1])
             slopes.append(np.real(turned.ravel().conj() @ states.reshape(turned.size, -1)[:, 1:]))
         states = applied(np.conj(matrix).T, axes, states)
-    return np.array(slopes[::-1])[tape.trainable_params]
+    return np.real(np.array(words) @ state.ravel().conj()), np.array(slopes[::-1])[tape.trainable_params]
 
 
 class Noiseless(Emulator):
-    """The emulator, but for gradients by so many angles that shifting each would take minutes."""
+    """The emulator, but a state vector where its many wires, or shifting each of many angles, would take minutes."""
+
+    def _values(self, tapes):
+        if all(len(tape.wires) <= 6 for tape in tapes):
+            return super()._values(tapes)
+        return [by_state_vector(tape)[0] for tape in tapes]
 
     def _jacobians(self, tapes):
-        if all(len(tape.trainable_params) <= 32 for tape in tapes):
+        if all(len(tape.trainable_params) <= 32 and len(tape.wires) <= 6 for tape in tapes):
             return super()._jacobians(tapes)
-        return [
-            adjoint_jacobian(
-                qml.transforms.convert_to_numpy_parameters(tape)[0][0].copy(trainable_params=tape.trainable_params)
-            )
-            for tape in tapes
-        ]
+        return [by_state_vector(tape)[1] for tape in tapes]
 
 
 class Trial(NamedTuple):
@@ -159,9 +161,9 @@ def trials():
     fixed = {
         name
         for name, build in CATALOGUE.items()
-        if name != "Conditional" and not qml.math.size(np.array([np.size(d) for d in build(np.float64(1)).data]))
+        if name not in ("Conditional", "Evolution by a coefficient")
+        and repr(build(np.float64(1)).data) == repr(build(np.float64(2)).data)
     }
-    fixed -= {name for name in CATALOGUE if name.startswith("Evolution")}
     every = itertools.starmap(Trial, itertools.product(CATALOGUE, MODIFIERS, ANGLES))
     return [trial for trial in every if trial.name not in fixed or trial.angle == ANGLES[0]]
 
@@ -169,7 +171,7 @@ def trials():
 def main(names):
     chosen = [trial for trial in trials() if not names or trial.name in names]
     counts, refused = collections.Counter(), collections.defaultdict(set)
-    with ProcessPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
+    with ProcessPoolExecutor(numba.config.NUMBA_NUM_THREADS, multiprocessing.get_context("spawn")) as pool:
         for trial, found in zip(
             chosen, tqdm(pool.map(outcomes, chosen, chunksize=5), total=len(chosen), mininterval=20)
         ):

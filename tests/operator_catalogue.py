@@ -42,6 +42,10 @@ def two_measurements(angle):
     qml.cond(qml.measure(0) & qml.measure(1), qml.RY)(angle, 2)
 
 
+def two_steps(time, wires):
+    qml.RX(time, wires[0]), qml.IsingZZ(time, wires)
+
+
 BUILDERS = {
     "PauliRot": lambda a: qml.PauliRot(a, "XIY", [0, 1, 2]),
     "MultiRZ": lambda a: qml.MultiRZ(a, [0, 1, 2]),
@@ -114,6 +118,21 @@ BUILDERS = {
     "PrepSelPrep": lambda a: qml.PrepSelPrep(qml.dot([0.5, qml.math.cos(a) + 2], [qml.X(1), qml.Z(1)]), [0]),
     "Qubitization": lambda a: qml.Qubitization(qml.dot([0.5, qml.math.cos(a) + 2], [qml.X(1), qml.Z(1)]), [0]),
     "Superposition": lambda a: qml.Superposition(plane(a)[0], [[0, 1], [1, 0]], [3, 4], 5),
+    "MultiplexerStatePreparation": lambda a: qml.MultiplexerStatePreparation(state(a), [4, 5]),
+    "QROMStatePreparation": lambda a: qml.QROMStatePreparation(plane(a)[0], [4], [5, 6], [7]),
+    "MPSPrep": lambda a: qml.MPSPrep([plane(a), like(np.eye(2), a)], [4, 5], [6]),
+    "SumOfSlatersPrep": lambda a: qml.SumOfSlatersPrep(plane(a)[0], [4, 5], (1, 2)),
+    "IQP": lambda a: qml.IQP(spread(a, 2), 2, [[[0]], [[0, 1]]]),
+    "TwoLocalSwapNetwork": lambda a: qml.templates.TwoLocalSwapNetwork(
+        range(3), lambda index, wires, param: qml.CRY(param, index), spread(a, 3)
+    ),
+    "TrotterizedQfunc": lambda a: qml.TrotterizedQfunc(a, qfunc=two_steps, n=2, order=2, wires=[0, 1]),
+    "QuantumMonteCarlo": lambda a: qml.QuantumMonteCarlo(np.array([0.3, 0.7]), lambda i: 0.2 + i / 2, [0, 1], [2]),
+    "SelectOnlyQRAM": lambda a: qml.SelectOnlyQRAM([[1], [0]], [0], [1]),
+    "BBQRAM": lambda a: qml.BBQRAM([[1], [0]], [0], [1], [4, 5, 6, 7]),
+    "HybridQRAM": lambda a: qml.HybridQRAM([[1], [0], [1], [1]], [0, 1], [2], [4, 5, 6, 7, 8], 1),
+    "LinearCombination": lambda a: qml.Hamiltonian([0.6, 0.8], [qml.X(0), qml.Z(0)]),
+    "QubitDensityMatrix": lambda a: qml.QubitDensityMatrix(np.diag([1.0, 0]), [4]),
     "QFT": lambda a: qml.QFT(range(3)),
     "AQFT": lambda a: qml.AQFT(1, range(3)),
     "CosineWindow": lambda a: qml.CosineWindow([3, 4]),

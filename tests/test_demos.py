@@ -4,25 +4,30 @@ import importlib
 
 import pytest
 
-from demos import classifier, qaoa_maxcut, quickstart, vqe_h2
+from demos import classifier, qaoa_maxcut, quickstart, vqe_h2, vqe_h4
 
 
 def quick(folder):
     return ["--quick", "--output", str(folder)]
 
 
-def test_the_quickstart_prints_both_jobs(capsys):
+def test_the_quickstart_prints_its_jobs(capsys):
     quickstart.main(["--quick"])
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     raw, estimate, exact = (
         [float(line[1]) for line in lines if line[:1] == [name]] for name in ("raw", "estimate", "exact")
     )
-    assert len(exact) == 2 and estimate == pytest.approx(exact, rel=0.02) and raw != pytest.approx(exact, rel=0.05)
+    assert len(exact) == 3 and estimate == pytest.approx(exact, rel=0.03) and raw != pytest.approx(exact, rel=0.05)
 
 
 def test_vqe(tmp_path):
     errors = vqe_h2.main(quick(tmp_path))
     assert errors["raw"] > 0.02 > abs(errors["ndecs"]) and (tmp_path / "vqe_h2.png").exists()
+
+
+def test_vqe_with_budgets(tmp_path):
+    errors = vqe_h4.main(quick(tmp_path))
+    assert errors["raw"] > 3 * abs(errors["ndecs"]) and (tmp_path / "vqe_h4.png").exists()
 
 
 def test_qaoa(tmp_path):

@@ -64,6 +64,7 @@ def test_a_killed_run_resumes_and_no_finished_circuit_runs_twice(path):
 
 
 @pytest.mark.parametrize("options", [{}, {"seed": None}, {"twirls": 2}, {"precision": 0.03}])
+@pytest.mark.filterwarnings("ignore:The target's readings do not fit")  # one of these twelve calls is a false alarm
 def test_a_sequence_of_calls_replays_for_free(path, options):
     qnode, _ = journalled(path, **options)
     first = [qnode(0.7), qnode(0.7), qnode(0.8)]

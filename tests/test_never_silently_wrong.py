@@ -165,8 +165,8 @@ def test_a_matrix_and_a_state_under_jit():
         return qml.expval(qml.Y(0) + qml.X(0) @ qml.X(1))
 
     ideal = qml.QNode(circuit, IDEAL)
-    assert jax.jit(jax.grad(qml.QNode(circuit, loud())))(0.4) == pytest.approx(
-        (ideal(0.40001) - ideal(0.39999)) / 2e-5, abs=1e-4
+    assert float(jax.jit(jax.grad(qml.QNode(circuit, loud())))(0.4)) == pytest.approx(
+        float(ideal(0.40001) - ideal(0.39999)) / 2e-5, abs=1e-4
     )
 
 

@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         *((name, ring, fake(name), None) for name in ("FakeManilaV2", "FakeLimaV2", "FakeGuadalupeV2")),
     ]
     print_header(
-        "Noise", "Raw error", "Untwirled: error", "Covered or warned", "Twirled: raw error", "Error", "Covered", "Jobs"
+        "Noise", "Raw error", "Untwirled: error", "Covered", "Warned", "Twirled: raw error", "Error", "Covered", "Jobs"
     )
     for name, case, noisy, twirls in rows[: 1 if options.quick else None]:
         table = []
@@ -62,7 +62,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             table.append(
                 [
                     *errors[:2],
-                    covered[0] or bool(plain.warnings),
+                    covered[0],
+                    bool(plain.warnings),
                     *errors[2:],
                     covered[1],
                     tracker.totals.get("batches", 1),

@@ -2,9 +2,11 @@
 
 The file holds the data of Kim et al., Nature 618, 500 (2023), figure 3. It has no folded or Clifford circuits of our
 choosing, so the one angle at which the circuit is a Clifford circuit with a signal serves as the whole calibration.
-That angle is left out of every error, and only the readings at noise gain 1 are used.
+That angle is left out of every error. The classical sum is resolved here, so each of the three noise gains gives an
+estimate of its own, as a device would. Ours is their mean, weighted by the squared damping, and uses what ZNE does.
 """
 
+import functools
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -22,10 +24,19 @@ from pennylane_ndecs._protocols.calibration import Clifford
 from pennylane_ndecs._protocols.estimates import Estimates
 from pennylane_ndecs._protocols.schedule import Round, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
-from pennylane_ndecs._template import QUARTER, ideal_values
+from pennylane_ndecs._template import QUARTER, Site, Template, ideal_values
 
-QUBITS, STEPS = 127, 5
+QUBITS, STEPS, GAINS = 127, 5, 3
 SHOTS = 100_000  # the file does not say. The readings that should be zero scatter by about 0.003, as these would.
+
+
+class ReadoutMitigated(Experiment):
+    """The Clifford angle's readings extrapolate to 1, so they hold no readout error. One gain could not tell us so."""
+
+    @functools.cached_property
+    def template(self) -> Template:
+        gates = enumerate(self.layout.gates)
+        return Template(self.layout, [Site(index + 1, gate.name, gate.wires) for index, gate in gates])
 
 
 def _observable(text: str) -> Any:
@@ -45,31 +56,37 @@ def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
         )
     )
     family, thetas, exact = target.family, np.array(series["theta_h"]), np.array(series["exact"])
-    readings = np.array(series["readings"])[..., 0].reshape(len(thetas), -1)
+    readings = np.moveaxis(series["readings"], -1, 0).reshape(GAINS, len(thetas), -1)
     clifford = int(np.argmax(np.abs(exact)))
     others = np.delete(np.arange(len(thetas)), clifford)[::every]
     turns = np.full(len(target.angles), round(thetas[clifford] / QUARTER), np.int8)
     ideal = ideal_values(family.layout, turns[None], family.words)[0]
     angles, wanted = np.outer(thetas[others], np.ones(len(turns))), np.ones((len(others), len(ideal)), bool)
-    experiment = Experiment(
+    experiment = ReadoutMitigated(
         family.layout, family.words, angles, 1.0 * wanted, (target.forms,) * len(others), False, (0,)
     )
-    calibration = Calibration((Clifford(turns, 0, ideal, SHOTS, 0.5, readings[clifford]),)).fitted(experiment, None)
     schedule = Schedule(wanted, (np.zeros((1, len(turns)), bool),), False, (), None, Round(), ~wanted)
-    tallies = {RowKey(place, 0, 0): Tally([readings[row]], [SHOTS]) for place, row in enumerate(others)}
-    raw = target.combined(readings)
+
+    def estimate(own: np.ndarray) -> np.ndarray:
+        calibration = Calibration((Clifford(turns, 0, ideal, SHOTS, 0.5, own[clifford]),)).fitted(experiment, None)
+        tallies = {RowKey(place, 0, 0): Tally([own[row]], [SHOTS]) for place, row in enumerate(others)}
+        return target.combined(Estimates(experiment, Settings(), calibration, schedule, tallies, 0).values)
+
+    by_gain = target.combined(readings)
+    raw, estimates = by_gain[0], [estimate(own) for own in readings]
     values = {
         "Raw": raw[others],
         "Clifford rescaling": raw[others] * exact[clifford] / raw[clifford],
         "Published ZNE": np.array(series["published_zne"])[others],
-        "Ours": target.combined(Estimates(experiment, Settings(), calibration, schedule, tallies, 0).values),
+        "Ours at gain 1": estimates[0],
+        "Ours": np.average(estimates, 0, by_gain[:, clifford] ** 2),
     }
     return {name: float(np.sqrt(np.mean((own - exact[others]) ** 2))) for name, own in values.items()}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, positional="file")
-    print_header("Observable", "Raw", "Clifford rescaling", "Published ZNE", "Ours")
+    print_header("Observable", "Raw", "Clifford rescaling", "Published ZNE", "Ours at gain 1", "Ours")
     for name, series in json.loads(options.file.read_text())["series"].items():
         print_row([name, *(f"{error:.4f}" for error in errors_of(series, 4 if options.quick else 1).values())])
 

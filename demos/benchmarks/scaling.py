@@ -1,16 +1,20 @@
 """How time, memory and circuits grow with width and depth. Each row runs in a process of its own."""
 
+import functools
 import multiprocessing
 import resource
 import time
 import tracemalloc
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
+import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos import cases, hard_cases
 from demos.common import arguments, print_header, print_row
 from demos.kicked_ising import kicked
 from pennylane_ndecs._template import template_of
@@ -41,14 +45,44 @@ def measure(wires: int, steps: int, observable: str) -> list[str]:
     ]
 
 
+class MadeUp(qml.devices.Device):
+    """Reads 0.5 for every word, decaying with the number of gates, in place of a circuit that nothing can simulate."""
+
+    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        shortest = min(len(tape.operations) for tape in circuits if tape.operations)
+        return tuple((0.5 ** (len(tape.operations) / shortest),) * len(tape.measurements) for tape in circuits)
+
+
+def other(job: str, wires: int) -> list[str]:
+    """A hard ladder of 16 steps on made-up readings, or the gradient of LiH."""
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    hard_cases.ladder(4, 6).estimate(ndecs.PauliNoise(), 0, shot_budget=100_000, max_terms=8)
+    molecule, start = cases.molecule("LiH") if job == "LiH" else None, time.perf_counter()
+    if molecule:
+        noisy = qml.device("ndecs.emulator", noise=cases.paper_noise(0.1), seed=0)
+        device = qml.device("ndecs.estimator", noisy_device=noisy, gradient_budget=10_000_000, seed=0)
+        with qml.Tracker(device) as tracker:
+            qml.grad(qml.QNode(molecule.energy, device))(qml.numpy.array(np.full(molecule.size, 0.05)))
+        name, circuits = "A gradient of LiH, 10 wires", tracker.totals["circuits"]
+    else:
+        estimate = hard_cases.ladder(16, wires).estimate(
+            MadeUp(), 0, shot_budget=1_000_000, max_terms=hard_cases.MAX_TERMS
+        )
+        name, circuits = f"Planning and fitting a ladder, {wires} wires, 16 steps", estimate.circuits
+    resident = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return [name, f"{time.perf_counter() - start:.2f}", "", f"{resident:.0f}", str(circuits)]
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    rows = [(4, 2, "")]
+    jobs = [functools.partial(measure, 4, 2, "")]
     if not arguments(__doc__, argv).quick:
         rows = [(16, 5, ""), (160, 5, ""), (16, 50, ""), (127, 20, "z62"), (127, 20, "magnetisation")]
+        jobs = [functools.partial(measure, *row) for row in rows]
+        jobs += [functools.partial(other, *row) for row in (("ladder", 10), ("ladder", 50), ("LiH", 10))]
     print_header("Job", "Seconds", "Peak allocation (MB)", "Peak resident (MB)", "Circuits")
-    for row in rows:
+    for job in jobs:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            print_row(pool.submit(measure, *row).result())
+            print_row(pool.submit(job).result())
 
 
 if __name__ == "__main__":

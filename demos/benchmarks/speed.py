@@ -80,6 +80,55 @@ def rows_race(name: str, target: Target, rows: np.ndarray) -> None:
     compare(name, ours, theirs, f"errors {error:.0e} and {miss:.0e}")
 
 
+def chemistry(molecule: cases.Molecule) -> None:
+    """A gradient at a tenth of the paper's noise, beside that of ``lightning.qubit`` by parameter shift."""
+    weights = qml.numpy.array(np.random.default_rng(0).normal(0, 0.1, molecule.size))
+    lightning = qml.QNode(molecule.energy, qml.device("lightning.qubit"), diff_method="parameter-shift")
+    theirs, exact = timed(lambda: qml.grad(lightning)(weights), 3)
+
+    def ours(**options: Any) -> Any:
+        noisy = qml.device("ndecs.emulator", noise=cases.paper_noise(0.1), seed=0)
+        return qml.QNode(molecule.energy, qml.device("ndecs.estimator", noisy_device=noisy, seed=0, **options))
+
+    qnode, name = ours(gradient_budget=10_000_000), f"gradient on {len(molecule.state)} wires"
+    planning, cost = timed(lambda: ndecs.plan(qnode, gradient=True)(weights), 1)
+    compare(f"Planning a {name}, with its forward pass", planning, theirs, f"{cost.circuits:,} circuits")
+    whole, found = timed(lambda: qml.grad(qnode)(weights), 1)
+    compare(
+        f"A whole {name}", whole, theirs, f"{np.linalg.norm(found - exact) / np.linalg.norm(exact):.1%} off in norm"
+    )
+    start = time.perf_counter()
+    ndecs.plan(qnode, gradient=True)(weights - 0.2 * found)
+    compare("Planning the next step", time.perf_counter() - start, theirs)
+    whole, found = timed(lambda: qml.grad(ours())(weights), 1)
+    compare(
+        "The same gradient from exact noisy values", whole, theirs, f"{np.abs(found - exact).max():.0e} off at most"
+    )
+
+
+def classifier() -> None:
+    """Calls after the first, each on a new input, beside ``default.qubit`` with the same shots."""
+    rng = np.random.default_rng(0)
+    weights, inputs = rng.uniform(0, 2 * np.pi, (2, 4, 3)), rng.uniform(0, np.pi, (30, 4))
+
+    def circuit(features: np.ndarray) -> Any:
+        qml.AngleEmbedding(features, range(4))
+        qml.StronglyEntanglingLayers(weights, range(4))
+        return qml.expval(qml.Projector([0] * 4, range(4)))
+
+    def each(qnode: Any, rows: np.ndarray) -> float:
+        qnode(rows[0])
+        start = time.perf_counter()
+        for row in rows:
+            qnode(row)
+        return (time.perf_counter() - start) / len(rows)
+
+    for name, rows in (("the same input", inputs[[0] * len(inputs)]), ("new inputs", inputs)):
+        ours = each(qml.QNode(circuit, qml.device("ndecs.estimator", shot_budget=10_000, seed=0)), rows)
+        theirs = each(qml.QNode(circuit, qml.device("default.qubit"), shots=10_000), rows)
+        compare(f"A repeated call of a classifier, {name}", ours, theirs, "rival: `default.qubit`")
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     quick = arguments(__doc__, argv).quick
     case, count = (cases.ising(4, 2), 4) if quick else (cases.ising(16, 5), 120)
@@ -123,6 +172,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         timed(lambda: [qml.execute([t], aer) for t in tapes], 1)[0],
         "rival: tape by tape",
     )
+    chemistry(cases.molecule("H2" if quick else "H4"))
+    classifier()
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from .._errors import MAX_GATES, MAX_MATRIX_WIRES, SPLIT, check_limit
 from .._template import CLIFFORDS, ROTATIONS
 from .checking import phase_against
 from .controls import controlled_phase, controlled_rotation
-from .evolution import evolution_gates
+from .evolution import evolution_gates, special_unitary
 from .synthesis import nearest_state, nearest_unitary, state_angles, state_gates
 from .tangents import MOST_TRAINED_WIRES, fixed_matrix, trained_matrix, trained_state
 from .tensors import concrete, is_differentiated, is_free_input, is_trained, parameters_of
@@ -33,7 +33,7 @@ _MATRICES = ("QubitUnitary", "BlockEncode", "SpecialUnitary")
 # Their gates or matrices depend on their parameters through thresholds, branches or singular roots. Each has a way out.
 _UNTRAINABLE = {
     **dict.fromkeys(
-        ("MPSPrep", "QROMStatePreparation", "Superposition", "SumOfSlatersPrep"),
+        ("MPSPrep", "MultiplexerStatePreparation", "QROMStatePreparation", "Superposition", "SumOfSlatersPrep"),
         "Use qml.StatePrep, or detach its data.",
     ),
     **dict.fromkeys(
@@ -203,6 +203,8 @@ def _checked(decomposition: Callable[[], list[Any]], wires: Any, wanted: np.ndar
 def _matrix_of(op: Any) -> Any:
     if op.name == "QubitUnitary":
         return op.data[0]
+    if op.name == "SpecialUnitary" and len(op.wires) <= MOST_TRAINED_WIRES:
+        return special_unitary(op)
     if not op.has_matrix:
         raise DeviceError(f"Operator {op.name} is not supported: it does not decompose into unitary gates.")
     return op.matrix()

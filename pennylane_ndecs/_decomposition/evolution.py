@@ -59,6 +59,14 @@ def _lie_closure(words: list[PauliWord]) -> list[PauliWord]:
     return found
 
 
+def special_unitary(op: Any) -> Any:
+    """The matrix of ``qml.SpecialUnitary``, with a gradient under autograd too."""
+    words = list(itertools.product("IXYZ", repeat=len(op.wires)))[1:]
+    return _exponential(
+        {PauliWord(dict(zip(op.wires, word))): -2 * op.data[0][k] for k, word in enumerate(words)}, op.wires
+    )
+
+
 def evolution_gates(op: Any) -> Iterator[Any]:
     """Commuting words are rotations. Any others are a matrix, after rotations that carry its derivative."""
     angles, wires = _angles(op), op.wires

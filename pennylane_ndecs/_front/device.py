@@ -72,7 +72,7 @@ class PauliDevice(Device):
         self.tracker.record()
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
-        return lowering(self.wires)
+        return lowering(self.wires, execution_config is None or bool(execution_config.use_device_gradient))
 
     def supports_derivatives(self, execution_config: ExecutionConfig | None = None, circuit: Any = None) -> bool:
         config = execution_config

@@ -115,7 +115,7 @@ def _expanded(tape: Any) -> tuple[PauliReadout, list[Output]]:
 
 
 @qml.transform
-def _lower(tape: Any, memory: ByIdentity) -> Transformed:
+def _lower(tape: Any, memory: ByIdentity, first_order: bool) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
@@ -137,7 +137,7 @@ def _lower(tape: Any, memory: ByIdentity) -> Transformed:
             values = qml.math.stack(own) if batched else own[0]
             if autograd and type(values) is np.ndarray:
                 values = qml.numpy.array(values)
-            if differentiated:
+            if differentiated and first_order:
                 values = values + first_order_only([*differentiated.values()])
             measured = tuple(output(values) for output in outputs)
             parts.append(measured[0] if len(measured) == 1 else measured)
@@ -146,10 +146,13 @@ def _lower(tape: Any, memory: ByIdentity) -> Transformed:
     return tapes, combine
 
 
-def lowering(wires: Any) -> Any:
-    """The pipeline for one batch. Its tapes work out what they share only once."""
+def lowering(wires: Any, first_order: bool = True) -> Any:
+    """The pipeline for one batch. Its tapes work out what they share only once.
+
+    ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
+    """
     pipeline = qml.CompilePipeline()
     memory = ByIdentity()
     pipeline.add_transform(_validate, wires, memory)
-    pipeline.add_transform(_lower, memory)
+    pipeline.add_transform(_lower, memory, first_order)
     return pipeline

@@ -9,6 +9,8 @@ from .._paths import cone_of
 from .._template import QUARTER, template_of
 from .families import Family
 
+_LEAST_SHRINKAGE = 0.5  # a gradient that is mostly noise still points somewhere, and an optimiser must not stall
+
 
 class _Shifted(NamedTuple):
     """One parameter of one member, by its place among the trainable ones, and the rotations that it moves."""
@@ -62,6 +64,22 @@ class Shifts:
         for row, (own, shift) in enumerate(rows):
             self.angles[row, own.tie.slots] += shift * np.array(own.tie.slopes)
             self.felt[row] = reach[list(own.tie.slots)].any(axis=0)
+
+    def shrinkage(self, values: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """For each row, James and Stein's factor for its member's gradient: one less the share that is shot noise.
+
+        A small budget leaves a gradient too long, since its noise adds to its length. This keeps its direction.
+        """
+        factors = np.ones(len(values))
+        parameters = np.repeat(np.arange(len(self._shifted)), [len(own.tie.shifts) for own in self._shifted])
+        for member in np.unique(self.owners):
+            rows, weights = self.owners == member, self._family.outputs[member].forms.weights[:, :-1]
+            slopes = np.zeros((len(self._shifted), weights.shape[0]))
+            np.add.at(slopes, parameters[rows], (self.coefficients[:, None] * self.felt * values)[rows] @ weights.T)
+            noise = (self.coefficients[rows] ** 2 @ (self.felt * variances)[rows] @ weights.power(2).T).sum()
+            if (count := np.count_nonzero(slopes)) > 2:
+                factors[rows] = max(1 - (count - 2) / count * noise / (slopes**2).sum(), _LEAST_SHRINKAGE)
+        return factors
 
     def jacobians(self, values: np.ndarray) -> list[np.ndarray]:
         """For each member, the derivative of each word by each parameter, from the values of the rows."""

@@ -141,7 +141,11 @@ class Task:
 
     def jacobians(self) -> list[np.ndarray]:
         assert self._shifts is not None
-        return self._shifts.jacobians(self.outcome.values[self._own :])
+        values, variances = self.outcome.values[self._own :], self.outcome.shot_variances
+        pooled = self._planned is not None and self._planned[0].weights is not None
+        if pooled and variances is not None:
+            values = values * self._shifts.shrinkage(values, variances)[:, None]
+        return self._shifts.jacobians(values)
 
     def summaries(self) -> list[Summary]:
         if self.protocol:

@@ -48,12 +48,13 @@ class Repeated(NamedTuple):
 
 
 class KeptPlan(NamedTuple):
-    """A schedule, and what it was planned for."""
+    """A schedule, and what it was planned for. It serves within ``reach``, a summed squared change of angles."""
 
     angles: np.ndarray
     importance: np.ndarray
     settings: Settings
     schedule: "Schedule"
+    reach: float
 
 
 class Block(NamedTuple):

@@ -48,6 +48,7 @@ class Estimates:
         values, raw, remainder: the estimate, the uncorrected reading, and what step 6 added.
         unresolved: the variance of the remainder.
         unexplained: the variance from noise outside the fitted model.
+        shot_variance: of each term alone, unless it was extrapolated.
         bias: the standard error that extrapolation leaves whatever the shots.
         lost: whether too little signal is left, or too little is known about the paths, to correct it.
         ideal, ideal_variance: the classical sum over paths, to check the device against.
@@ -66,7 +67,7 @@ class Estimates:
     ) -> None:
         shape = experiment.importance.shape
         self.values, self.raw, self.remainder, self.unresolved, self.unexplained = np.zeros((5, *shape))
-        self.ideal, self.ideal_variance, self.bias = np.zeros((3, *shape))
+        self.ideal, self.ideal_variance, self.bias, self.shot_variance = np.zeros((4, *shape))
         self.warnings: tuple[str, ...] = ()
         self.lost = schedule.live.copy()
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in experiment.angles]
@@ -118,6 +119,7 @@ class Estimates:
         self.lost[at] = lost
         self.remainder[at] = result.remainder * ~lost
         self.values[at] = measured + self.remainder[at]
+        self.shot_variance[at] = (result.weights**2 * readings.variances).sum(axis=1)
         self.unresolved[at] = result.variance
         stray = term.fit.departures[STRAY] * (result.weights**2).sum(axis=1)
         self.unexplained[at] = stray + term.fit.departures[MISFIT] * result.mass

@@ -171,12 +171,14 @@ class Outcome:
         values: noiseless, for each target and term.
         summaries: for each target, if error bars were asked for.
         calibration: what later experiments on the same layout and terms can build on.
+        shot_variances: of each value alone, where that is known.
     """
 
     values: np.ndarray
     summaries: list[Summary]
     warnings: tuple[str, ...]
     calibration: "Calibration | None" = None
+    shot_variances: np.ndarray | None = None
 
 
 # A protocol at work: it yields plans, is sent their readings, and returns the outcome.

@@ -11,14 +11,14 @@ import numpy as np
 from .._template import Plan, Readings
 from . import diagnostics
 from .budget import Sizes, refuse_small_budget
-from .calibration import Calibration, KeptPlan
+from .calibration import Calibration
 from .design import Design
 from .estimates import Estimates
 from .experiment import Experiment, Outcome, Settings, Steps
 from .extrapolating import Extrapolation
 from .folds import GAIN_CHECK_FOLDS
 from .forecast import Spending
-from .planning import SECOND_SURVEY_STAGE, fresh_plan, schedule_of
+from .planning import SECOND_SURVEY_STAGE, plan_to_keep, schedule_of
 from .precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
 from .schedule import SHARED, Round, Schedule, in_round_order, plans_of
 from .stored import Decisions
@@ -49,10 +49,7 @@ class Factored:
             kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept)
         )
         self._kept = kept if schedule.reuses else Calibration()
-        fresh = None if schedule.first.cliffords else fresh_plan(experiment, settings, self._kept)
-        self._plan = fresh or KeptPlan(
-            experiment.angles, experiment.importance, replace(settings, executor=None), schedule
-        )
+        self._plan = plan_to_keep(experiment, settings, self._kept, schedule)
         self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)
         self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
 
@@ -191,4 +188,6 @@ class _Run:
         found = general + tuple(text for summary in summaries for texts in summary.warnings for text in texts)
         if not summaries and (estimates.lost * importance).max() > _NOTICEABLE_IMPORTANCE * importance.max():
             found += (diagnostics.DECAYED,)
-        return Outcome(estimates.values, summaries, tuple(dict.fromkeys(found)), self._calibration)
+        return Outcome(
+            estimates.values, summaries, tuple(dict.fromkeys(found)), self._calibration, estimates.shot_variance
+        )

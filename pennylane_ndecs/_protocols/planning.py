@@ -138,12 +138,27 @@ def _is_fresh(plan: KeptPlan, experiment: Experiment, settings: Settings) -> boo
     if plan.settings != replace(settings, executor=None) or not np.array_equal(plan.importance, experiment.importance):
         return False
     moves = experiment.angles - plan.angles
-    return bool((moves**2).sum(axis=1).max() <= _FRESH and not moves[quarter_turns(plan.angles)[1]].any())
+    return bool((moves**2).sum(axis=1).max() <= plan.reach and not moves[quarter_turns(plan.angles)[1]].any())
 
 
-def fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -> KeptPlan | None:
+def _fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -> KeptPlan | None:
     plans = () if settings.as_version_1 else kept.plans
     return next((plan for plan in plans if _is_fresh(plan, experiment, settings)), None)
+
+
+def plan_to_keep(experiment: Experiment, settings: Settings, kept: Calibration, schedule: Schedule) -> KeptPlan:
+    """Where a survey at other angles found the calibration still good, its plan is trusted twice as far as they moved.
+
+    A model's inputs then stop costing a survey each. Only sums that cannot become unresolved earn that trust.
+    """
+    if not schedule.first.cliffords and (fresh := _fresh_plan(experiment, settings, kept)):
+        return fresh
+    earlier = [plan.angles for plan in kept.plans if plan.angles.shape == experiment.angles.shape]
+    confirmed = earlier and schedule.summed_whole and not schedule.first.cliffords
+    reach = 2**2 * ((experiment.angles - earlier[0]) ** 2).sum(axis=1).max() if confirmed else 0.0
+    return KeptPlan(
+        experiment.angles, experiment.importance, replace(settings, executor=None), schedule, max(reach, _FRESH)
+    )
 
 
 def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept: Calibration) -> Schedule:
@@ -166,7 +181,7 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
     """Decide which circuits to run first, and on how many shots."""
     if np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
         kept = Calibration()
-    if (plan := fresh_plan(experiment, settings, kept)) and _can_check(plan.schedule.reserve, sizes):
+    if (plan := _fresh_plan(experiment, settings, kept)) and _can_check(plan.schedule.reserve, sizes):
         return _again(plan.schedule, experiment, settings, kept)
     design = Design(experiment, settings, sizes, kept, SURVEY_STAGE)
     budget = _first_budget(design, settings, sizes, experiment.unit)
@@ -200,5 +215,15 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
         first = first._replace(checks=_checks(kept, checked, reserve, settings))
     first = first._replace(rows=rows + (folding.bare if folding else ()))
     flips = tuple(own.flips for own in patterns)
-    schedule = Schedule(design.live, flips, bool(kept.cliffords), tuple(checked), reserve, first, extrapolated)
+    schedule = Schedule(
+        design.live,
+        flips,
+        bool(kept.cliffords),
+        tuple(checked),
+        reserve,
+        first,
+        extrapolated,
+        (),
+        not design.sampling_variances.any(),
+    )
     return _with_gain_checks(schedule, experiment, kept, folding.check_shots) if folding else schedule

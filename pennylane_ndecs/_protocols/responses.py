@@ -16,6 +16,9 @@ _SIGN_SCORE = 9
 _SIGNIFICANT = 3.0  # standard errors by which the signal, or else a typical path's damping, must stand out
 _LEAST_EFFICIENCY = 0.25  # folds that add less of their noise than this leave nothing to extrapolate from
 _RESCALING = (-0.5, 1)  # the truncated sum is rescaled by at most a factor of two either way
+# Paths that are damped much more than the signal are in the value and in no reading. Whatever else is known, they may
+# be this share of it, at a decay of 1. Biases of 2% to 5% were common on the hard cases where the rest said less.
+_LEAST_BIAS = 0.028
 _LEAST_SCRAMBLED = 0.1  # share of the dropped weight; an echo returns most of it, but never all
 _EXACT_VARIANCE = 1e-14  # of an exact reading, for rounding
 
@@ -132,13 +135,15 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     values = signal.means @ weights + remainder
     by_gain = np.log(max(abs(found.value), noise) / max(abs(response.means[0]), noise)) / efficiency.value
     size = max(abs(found.value), np.sqrt(variance))
-    relative = np.sqrt(found.bias_variance / size**2 + by_gain**2 * efficiency.variance)
+    scatter = _scatter(signal.curve, values, found.decay)
+    least = (_LEAST_BIAS * min(found.decay, 1)) ** 2 - parts**2 @ scatter / size**2
+    relative = np.sqrt(max(found.bias_variance / size**2, least) + by_gain**2 * efficiency.variance)
     # A term that is small may be so by cancellation, and then errs as much as the others.
     return Noiseless(
         values,
         weights,
         remainder,
         relative * np.maximum(np.abs(values), size / 2),
-        _scatter(signal.curve, values, found.decay),
+        scatter,
         False,
     )

@@ -66,6 +66,7 @@ class Schedule(NamedTuple):
         reserve: the shots set aside for calibration, or None without a budget.
         extrapolated: for each target and term, whether the classical sum fails it, so that it runs folded too.
         gain_checked: for each check of the gain, its index in the calibration after the first round.
+        summed_whole: whether every term's paths are few enough to sum them all.
     """
 
     live: np.ndarray
@@ -76,6 +77,7 @@ class Schedule(NamedTuple):
     first: Round
     extrapolated: np.ndarray
     gain_checked: tuple[int, ...] = ()
+    summed_whole: bool = False
 
 
 def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row:
