@@ -48,12 +48,16 @@ class Repeated(NamedTuple):
 
 
 class KeptPlan(NamedTuple):
-    """A schedule, and what it was planned for. It serves within ``reach``, a summed squared change of angles."""
+    """A schedule, and what it was planned for.
+
+    It serves near its own angles, and within ``reach`` of ``centre``. That is a summed squared change of angles.
+    """
 
     angles: np.ndarray
     importance: np.ndarray
     settings: Settings
     schedule: "Schedule"
+    centre: np.ndarray
     reach: float
 
 

@@ -133,12 +133,16 @@ def _unresolved(
     return found[owners] & design.live
 
 
+def _distance(experiment: Experiment, angles: np.ndarray) -> float:
+    return float(((experiment.angles - angles) ** 2).sum(axis=1).max())
+
+
 def _is_fresh(plan: KeptPlan, experiment: Experiment, settings: Settings) -> bool:
     """Whether a kept plan serves these targets too. A rotation that sat at a quarter turn hid paths, and must stay."""
     if plan.settings != replace(settings, executor=None) or not np.array_equal(plan.importance, experiment.importance):
         return False
-    moves = experiment.angles - plan.angles
-    return bool((moves**2).sum(axis=1).max() <= plan.reach and not moves[quarter_turns(plan.angles)[1]].any())
+    near = _distance(experiment, plan.angles) <= _FRESH or _distance(experiment, plan.centre) <= plan.reach
+    return near and not (experiment.angles - plan.angles)[quarter_turns(plan.angles)[1]].any()
 
 
 def _fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -> KeptPlan | None:
@@ -147,18 +151,17 @@ def _fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -
 
 
 def plan_to_keep(experiment: Experiment, settings: Settings, kept: Calibration, schedule: Schedule) -> KeptPlan:
-    """Where a survey at other angles found the calibration still good, its plan is trusted twice as far as they moved.
+    """Where a survey at other angles found the calibration still good, its plan is trusted for all nearer ones.
 
-    A model's inputs then stop costing a survey each. Only sums that cannot become unresolved earn that trust.
+    A model's inputs then stop costing a survey each, while a sweep or a descent, which moves ever further, is surveyed
+    again. Only sums that cannot become unresolved earn that trust.
     """
     if not schedule.first.cliffords and (fresh := _fresh_plan(experiment, settings, kept)):
         return fresh
-    earlier = [plan.angles for plan in kept.plans if plan.angles.shape == experiment.angles.shape]
+    earlier = [plan.centre for plan in kept.plans if plan.angles.shape == experiment.angles.shape]
     confirmed = earlier and schedule.summed_whole and not schedule.first.cliffords
-    reach = 2**2 * ((experiment.angles - earlier[0]) ** 2).sum(axis=1).max() if confirmed else 0.0
-    return KeptPlan(
-        experiment.angles, experiment.importance, replace(settings, executor=None), schedule, max(reach, _FRESH)
-    )
+    centre, bare = earlier[0] if confirmed else experiment.angles, replace(settings, executor=None)
+    return KeptPlan(experiment.angles, experiment.importance, bare, schedule, centre, _distance(experiment, centre))
 
 
 def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept: Calibration) -> Schedule:
