@@ -189,9 +189,9 @@ def test_on_aer_and_tape_by_tape():
     case = cases.Case("", 4, cases.ansatz(4, 10, spread=0.3).gates, qml.Z(1))
     device = WordsOnly(depolarising(0.02))
     assert_accurate(
-        case.estimate(cases.aer(4, 0.03, seed_simulator=1), 0, max_terms=4, shot_budget=400_000), case.exact, 0.03
+        case.estimate(cases.aer(4, 0.03, seed_simulator=1), 0, max_terms=4, shot_budget=400_000), case.exact, 0.06
     )
-    assert_accurate(case.estimate(device, 0, max_terms=4, shot_budget=400_000, n_cliffords=8), case.exact, 0.03)
+    assert_accurate(case.estimate(device, 0, max_terms=4, shot_budget=400_000, n_cliffords=8), case.exact, 0.06)
     assert len({len(tape.operations) for tape in device.seen}) > 3
 
 

@@ -4,13 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pennylane as qml
 import pytest
 from helpers import ENTANGLED, WordsOnly, depolarising, emulator, entangled, estimator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_ndecs as ndecs
 from demos import cases
-from pennylane_ndecs._runners import base
+from pennylane_ndecs._runners import Compiled, Journal, base
 
 KILLABLE = """
 import os, signal, sys
@@ -140,8 +142,6 @@ def test_plan_writes_nothing(path):
 
 
 def test_a_version_1_file_opens_whole():
-    from pennylane_ndecs._runners import Compiled, Journal
-
     journal = Journal(Path(__file__).parent / "journals" / "v1_every_record.jsonl")
     assert {key: means.tolist() for key, means in journal.readings.items()} == {"k1": [0.5, -0.25]}
     assert journal.jobs == {"j1": ["k1", "k2"]} and journal.memos["seed"] == 7
@@ -153,3 +153,93 @@ def test_the_progress_bar_changes_no_result(progress, capsys):
     value = qml.QNode(entangled, estimator(shot_budget=8_000, progress=progress))()
     assert ("circuit" in capsys.readouterr().err) == bool(progress)
     assert value == qml.QNode(entangled, estimator(shot_budget=8_000))()
+
+
+def by_function(strength):
+    model = qml.NoiseModel({qml.noise.op_eq(qml.CNOT): lambda op, **_: qml.DepolarizingChannel(strength, op.wires[1])})
+    return qml.add_noise(qml.device("default.mixed", wires=3, seed=0), model)
+
+
+def from_qiskit(strength):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(strength, 2), ["cx"])
+    return qml.add_noise(qml.device("default.mixed", wires=3, seed=0), qml.from_qiskit_noise(model))
+
+
+@pytest.mark.parametrize("make", [by_function, from_qiskit])
+@pytest.mark.filterwarnings("error:This is a replay")
+def test_a_change_in_a_noise_models_strength_measures_anew(path, make):
+    def measures(strength):
+        size = path.stat().st_size if path.exists() else 0
+        journalled(path, make(strength), n_cliffords=3)[0]()
+        return path.stat().st_size > size
+
+    assert [measures(strength) for strength in (0.02, 0.02, 0.05)] == [True, False, True]
+
+
+def test_a_replay_from_an_unknown_device_says_that_it_is_one(path):
+    journalled(path)[0]()
+    with pytest.warns(ndecs.EstimateWarning, match="This is a replay"):
+        assert "This is a replay" in ndecs.report(journalled(path)[0])().warnings[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"twirls": 4}, {"precision": 0.04}, {"protocol": "paper"}])
+@pytest.mark.filterwarnings("ignore:The paper's protocol is biased")
+def test_a_replay_does_not_depend_on_the_planner(path, options, monkeypatch):
+    qnode, _ = journalled(path, **options)
+    first = [qnode(0.7), qnode(2.0)]
+    make = np.random.default_rng
+    monkeypatch.setattr(
+        np.random, "default_rng", lambda seed=None: make([*seed, 9] if isinstance(seed, list) else seed)
+    )
+    qnode, noisy = journalled(path, **options)
+    assert ndecs.plan(qnode)(0.7).shots == 0
+    assert [qnode(0.7), qnode(2.0)] == pytest.approx(first, abs=1e-12) and not noisy.seen
+
+
+def test_plan_prices_only_what_the_journal_lacks(path):
+    qnode, noisy = journalled(path, Failing(depolarising(0.02)))
+    whole, noisy.faults = ndecs.plan(qnode)(), [KeyboardInterrupt()]
+    with pytest.raises(KeyboardInterrupt):
+        qnode()
+    rest = ndecs.plan(qnode)()
+    assert (rest.circuits, rest.shots) == (
+        whole.circuits - 5,
+        whole.shots - sum(t.shots.total_shots for t in noisy.seen),
+    )
+
+
+RACER = """
+import sys
+from pennylane_ndecs._runners import Journal
+
+for race in range(50):
+    journal = Journal(f"{sys.argv[1]}{race}")
+    print(flush=True), input()
+    for line in range(10):
+        journal.append([{"reading": f"{sys.argv[2]} {line}", "means": [0.5] * 200}])
+"""
+
+
+def test_two_processes_racing_on_one_file_lose_no_reading(path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    racers = [subprocess.Popen([sys.executable, "-c", RACER, path, name], **pipes) for name in "ab"]
+    for _ in range(50):
+        assert all(racer.stdout.readline() for racer in racers)
+        for racer in racers:
+            print(file=racer.stdin, flush=True)
+    assert [racer.communicate() and racer.returncode for racer in racers] == [0, 0]
+    assert {len(Journal(f"{path}{race}").readings) for race in range(50)} == {20}
+
+
+@pytest.mark.parametrize(
+    "save", [lambda text: b"\xef\xbb\xbf" + text, lambda text: text.replace(b"\n", b"\r\n"), bytes.strip]
+)
+def test_a_file_that_an_editor_saved_replays_and_can_grow(path, save):
+    first = journalled(path)[0]()
+    path.write_bytes(save(path.read_bytes()))
+    qnode, noisy = journalled(path)
+    assert qnode() == first and not noisy.seen
+    second = qnode(1.0)
+    qnode, noisy = journalled(path)
+    assert [qnode(), qnode(1.0)] == [first, second] and not noisy.seen

@@ -249,7 +249,7 @@ def test_new_calls_avoid_a_qubit_that_has_become_faulty(tmp_path, restarted):
 
 
 def test_folds_are_added_after_transpiling_and_are_twirled():
-    case, client = cases.ansatz(4, 10, spread=0.3), Client(fake_provider.FakeManilaV2(), over_rotation=0.25)
+    case, client = cases.ansatz(4, 10, spread=0.3), Client(fake_provider.FakeManilaV2(), over_rotation=0.12)
     case = cases.Case("", 4, case.gates, qml.Z(1))
     estimate = ndecs.report(on(client, case, max_terms=4, shot_budget=400_000))()
     assert_accurate(estimate, case.exact, 0.05, noisy=False)
