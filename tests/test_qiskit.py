@@ -132,6 +132,7 @@ def test_a_routed_ring_on_a_fake_backend(backend, way, sent):
     assert sum(len(angles) * shots for _, angles, shots in pubs) == estimate.shots
 
 
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")  # untwirled, to keep it quick
 def test_a_133_qubit_backend_with_the_users_layout(sent):
     noisy = remote(3, fake_provider.FakeTorino(), initial_layout=[60, 61, 62])
     estimate = SMALL.estimate(noisy, 0, shot_budget=20_000, n_cliffords=4, twirls=0)

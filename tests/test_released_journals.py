@@ -6,14 +6,35 @@ import shutil
 import pytest
 from released_programs import FOLDER, PROGRAMS, SETUPS, run
 
+import pennylane_ndecs as ndecs
+
 
 @pytest.mark.parametrize("program", PROGRAMS)
 @pytest.mark.parametrize("setup", SETUPS)
-@pytest.mark.parametrize("version", ["v1"])
+@pytest.mark.parametrize("version", ["v1", "v2"])
 def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, tmp_path):
     stored = FOLDER / f"{version}_{setup}_{program}.jsonl"
     journal = shutil.copy(stored, tmp_path / "run.jsonl")
-    results, circuits = run(setup, program, journal)
+    try:
+        results, circuits = run(setup, program, journal)
+    except ndecs.EstimateWarning as warning:
+        # Version 1 needs the same plan again. In this symmetric ring, a processor's rounding breaks the ties in it.
+        if (version, setup, program) != ("v1", "emulator_exact", "forward") or "cannot be replayed" not in str(warning):
+            raise
+        pytest.skip("this processor rounds otherwise than the one that wrote the journal")
     expected = json.loads((FOLDER / f"{version}_results.json").read_text())[f"{setup}_{program}"]
     assert circuits == 0 and results == pytest.approx(expected, abs=1e-9)
     assert journal.read_bytes() == stored.read_bytes()
+
+
+@pytest.mark.parametrize("torn", [b"", b'{"reading": "0123'])
+def test_a_version_1_journal_keeps_every_byte_and_warns_before_a_call_that_it_lacks(tmp_path, torn):
+    journal, stored = tmp_path / "run.jsonl", (FOLDER / "v1_emulator_forward.jsonl").read_bytes() + torn
+    journal.write_bytes(stored)
+    with pytest.raises(ndecs.EstimateWarning, match="cannot be replayed"):
+        run("emulator", "training", journal)
+    assert journal.read_bytes() == stored
+    with pytest.warns(ndecs.EstimateWarning, match="cannot be replayed"):
+        trained, circuits = run("emulator", "training", journal)
+    assert circuits > 0 and journal.read_bytes().startswith(stored)
+    assert run("emulator", "training", journal) == (trained, 0) and run("emulator", "forward", journal)[1] == 0
