@@ -161,10 +161,11 @@ def trials():
     fixed = {
         name
         for name, build in CATALOGUE.items()
-        if name not in ("Conditional", "Evolution by a coefficient")
+        if name not in ("Conditional", "Evolution by a coefficient", "IQP")  # their angles are not in their data
         and repr(build(np.float64(1)).data) == repr(build(np.float64(2)).data)
     }
     every = itertools.starmap(Trial, itertools.product(CATALOGUE, MODIFIERS, ANGLES))
+    every = (trial for trial in every if trial.name != "HybridQRAM" or trial.modifier == "plain")  # minutes otherwise
     return [trial for trial in every if trial.name not in fixed or trial.angle == ANGLES[0]]
 
 

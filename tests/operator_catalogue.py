@@ -122,7 +122,7 @@ BUILDERS = {
     "QROMStatePreparation": lambda a: qml.QROMStatePreparation(plane(a)[0], [4], [5, 6], [7]),
     "MPSPrep": lambda a: qml.MPSPrep([plane(a), like(np.eye(2), a)], [4, 5], [6]),
     "SumOfSlatersPrep": lambda a: qml.SumOfSlatersPrep(plane(a)[0], [4, 5], (1, 2)),
-    "IQP": lambda a: qml.IQP(spread(a, 2), 2, [[[0]], [[0, 1]]]),
+    "IQP": lambda a: qml.IQP(spread(a, 2), 2, [[[0]], [[0, 1]]], spin_sym=True),
     "TwoLocalSwapNetwork": lambda a: qml.templates.TwoLocalSwapNetwork(
         range(3), lambda index, wires, param: qml.CRY(param, index), spread(a, 3)
     ),

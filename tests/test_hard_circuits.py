@@ -195,6 +195,12 @@ def test_on_aer_and_tape_by_tape():
     assert len({len(tape.operations) for tape in device.seen}) > 3
 
 
+def test_a_complete_classical_sum_covers_despite_rounding():
+    case = cases.qaoa()
+    low, high = ndecs.plan(case.qnode(estimator(shot_budget=200_000)))().classical.interval
+    assert low < case.exact < high < low + 1e-9
+
+
 def test_plan_says_that_the_headline_circuit_needs_no_device():
     case = cases.ising(16, 5)
     qnode = case.qnode(estimator(shot_budget=200_000))

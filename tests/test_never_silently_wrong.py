@@ -336,3 +336,8 @@ def test_estimates_are_equal_by_value():
     assert estimate(1) == estimate(1) != estimate(2) and hash(estimate(1)) == hash(estimate(1))
     unknown = ndecs.Estimate(1.0, 0.1, (0.8, 1.2), np.nan, 0.0, 0, 0, ())
     assert unknown == copy.deepcopy(unknown) != "1.0"
+
+
+@pytest.mark.parametrize("modifier", ["plain", "ctrl", "adjoint", "pow"])
+def test_weights_kept_as_hyperparameters_are_trained(modifier):
+    assert differential.outcomes(differential.Trial("IQP", modifier, 0.83)) == ["match"] * 3

@@ -22,7 +22,7 @@ from .controls import controlled_phase, controlled_rotation
 from .evolution import evolution_gates, special_unitary
 from .synthesis import nearest_state, nearest_unitary, state_angles, state_gates
 from .tangents import MOST_TRAINED_WIRES, fixed_matrix, trained_matrix, trained_state
-from .tensors import concrete, is_differentiated, is_free_input, is_trained, parameters_of
+from .tensors import concrete, hidden_parameters, is_differentiated, is_free_input, is_trained, parameters_of
 from .ties import Tie, tie_of
 
 _NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ"})
@@ -150,12 +150,16 @@ class _Decomposer:
             return self._state(op, trained)
         if type(op) in _GENERIC_CONTROLS:
             return _controlled(op, trained)
-        if isinstance(op, qml.ops.Adjoint) and op.data and (trained or not op.base.has_adjoint):
+        if isinstance(op, qml.ops.Adjoint) and (trained or (op.data and not op.base.has_adjoint)):
             return [gate.adjoint() if gate.data else qml.adjoint(gate) for gate in reversed(_anywhere([op.base]))]
-        if isinstance(op, qml.ops.Pow) and op.data:
+        if isinstance(op, qml.ops.Pow) and (op.data or trained):
             return _power(op, trained)
         if isinstance(op, qml.ops.Exp) and op.base.pauli_rep is not None:
             return evolution_gates(op) if trained else _by_matrix(op, False, lambda: evolution_gates(op))
+        if op.name == "IQP":
+            return _iqp(op)
+        if not op.has_decomposition and hidden_parameters(op):
+            _refuse_gradient(op, "It keeps a trained tensor among its hyperparameters: write it out in rotations.")
         if op.name in _MATRICES or not op.has_decomposition or (op.name == "PCPhase" and trained):
             return _pc_phase(op) if op.name == "PCPhase" else _by_matrix(op, trained)
         if trained and op.name in _UNTRAINABLE:
@@ -281,6 +285,16 @@ def _pc_phase(op: Any) -> Iterator[Any]:
     bits = [dimension >> place & 1 for place in reversed(range(len(wires)))]
     for place in np.flatnonzero(bits).tolist():
         yield qml.ops.Controlled(qml.GlobalPhase(-2 * angle), wires[: place + 1], [*bits[:place], 0])
+
+
+def _iqp(op: Any) -> Iterator[Any]:
+    """PennyLane offers only its matrix, whose exponential autograd cannot differentiate."""
+    given, wires = op.hyperparameters, op.wires
+    if given["spin_sym"]:
+        yield qml.PauliRot(np.pi / 2, "Y" + "X" * (len(wires) - 1), wires)
+    for index, generators in enumerate(given["pattern"]):
+        for places in generators:
+            yield qml.PauliRot(2 * given["weights"][index], "X" * len(places), [wires[place] for place in places])
 
 
 def _decomposed(operations: list[Any], touched: set[Any]) -> Decomposed:

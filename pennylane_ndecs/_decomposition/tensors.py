@@ -44,9 +44,16 @@ def is_free_input(value: Any) -> bool:
     return is_differentiated(value) and bool(getattr(value, "is_leaf", False) or is_autograd_input(value))
 
 
+def hidden_parameters(op: Any) -> list[Any]:
+    """Trained tensors that an operator keeps as hyperparameters, as ``qml.IQP`` does its weights."""
+    kept = (value if isinstance(value, list | tuple) else [value] for value in op.hyperparameters.values())
+    return [each for values in kept for each in values if hasattr(each, "dtype") and is_trained(each)]
+
+
 def parameters_of(op: Any) -> Iterator[Any]:
-    """An operator's data, with that of a base which it does not list as its own."""
+    """An operator's data, with what it does not list as its own: its base's, and any among its hyperparameters."""
     yield from op.data
+    yield from hidden_parameters(op)
     if (base := getattr(op, "base", None)) is not None:
         yield from parameters_of(base)
 

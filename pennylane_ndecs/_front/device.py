@@ -40,12 +40,12 @@ def _unbatched(
 def _interface(found: Any, circuit: Any) -> Any:
     """PennyLane's choice of interface, but for two cases that it overlooks.
 
-    The coefficients under ``qml.evolve`` are not among a tape's parameters. And ``jax.vmap`` hides values as
-    ``jax.jit`` does, so that it needs the same interface.
+    The coefficients under ``qml.evolve`` and the weights of ``qml.IQP`` are not among a tape's parameters. And
+    ``jax.vmap`` hides values as ``jax.jit`` does, so that it needs the same interface.
     """
     if found in (Interface.NUMPY, Interface.AUTO) and circuit is not None:
-        evolutions = (op for op in circuit.operations if isinstance(op, qml.ops.SymbolicOp))
-        if hidden := [value for op in evolutions for value in parameters_of(op) if is_differentiated(value)]:
+        hiding = (op for op in circuit.operations if op.hyperparameters or isinstance(op, qml.ops.SymbolicOp))
+        if hidden := [value for op in hiding for value in parameters_of(op) if is_differentiated(value)]:
             found = Interface(qml.math.get_interface(*hidden))
             found = Interface.JAX_JIT if any(map(qml.math.is_abstract, hidden)) else found
     return Interface.JAX_JIT if found == Interface.JAX and is_under_vmap() else found

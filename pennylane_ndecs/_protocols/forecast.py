@@ -24,6 +24,7 @@ _PAIR_DAMPING = TYPICAL_DAMPING**1.5  # a product of two words is heavier than e
 _LEAST_INFLATION = 0.1  # of the variance by covariance; noise breaks the symmetries that would make it vanish
 _BETTER = 3  # the classical sum aims at an error this many times below the device's, to be plainly the better one
 _EXACT_VARIANCE = 1e-10  # and at this variance, relative, where the device's values are exact
+_ROUNDING = 1e-12  # of a complete sum, so that its interval is never a point that misses by the last bit
 
 
 class Spending(NamedTuple):
@@ -123,5 +124,5 @@ def classical_sums(
     for forms, value, variance, hard, errors in zip(experiment.forms, *sums, extrapolated, std_errors):
         squares = forms.slopes(value).power(2)
         better = (squares @ variance <= errors**2) & (squares @ hard == 0)
-        results.append(Sum(forms(value), np.where(better, squares @ variance, np.inf)))
+        results.append(Sum(forms(value), np.where(better, squares @ (variance + _ROUNDING**2), np.inf)))
     return results
