@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 MITIQ := .venv-mitiq
+IBM := .venv-ibm
 
-.PHONY: demo test lint mutations differential device-test peers
+.PHONY: demo test lint docs mutations differential device-test install-test peers
 
-demo: $(VENV)/installed
+demo: $(VENV)/installed-package
 	$(BIN)/python -m demos.quickstart
 
 test: $(VENV)/installed
@@ -17,6 +18,10 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/installed
+	$(BIN)/sphinx-build -q -E --fail-on-warning docs build/docs
+	$(BIN)/jupytext --quiet --to ipynb --output build/docs/tutorial.ipynb docs/tutorial.md
+
 mutations: $(VENV)/installed
 	$(BIN)/python tests/mutations.py
 
@@ -26,16 +31,32 @@ differential: $(VENV)/installed
 device-test: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line
 
-# Mitiq pins an older NumPy and is under the GPL, so it lives in an environment of its own.
-peers: $(VENV)/installed $(MITIQ)/installed
+install-test:
+	PYTHON=$(PYTHON) tests/installs.sh
+
+# Mitiq pins an older NumPy and is under the GPL, and IBM's rivals need a newer Qiskit than PennyLane's plugin allows.
+# So each lives in an environment of its own.
+peers: $(VENV)/installed $(MITIQ)/installed $(IBM)/installed
 	$(BIN)/python -m demos.benchmarks.peers --mitiq-python $(MITIQ)/bin/python
+	$(BIN)/python -m demos.benchmarks.hard
+	$(BIN)/python -m demos.benchmarks.ibm_rivals $(IBM)/bin/python
+
+$(VENV)/installed-package: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e .
+	touch $@
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -e ".[dev]"
-	touch $@
+	touch $@ $(VENV)/installed-package
 
 $(MITIQ)/installed:
 	$(PYTHON) -m venv $(MITIQ)
 	$(MITIQ)/bin/pip install --quiet "mitiq==1.1.*" ply
+	touch $@
+
+$(IBM)/installed:
+	$(PYTHON) -m venv $(IBM)
+	$(IBM)/bin/pip install --quiet "qiskit-ibm-runtime==0.52.*" "qiskit-aer==0.18.*" "qiskit-addon-pna==0.2.*"
 	touch $@

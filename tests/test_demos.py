@@ -52,7 +52,9 @@ def test_a_figure_is_written(name, tmp_path):
     assert (tmp_path / f"{name.split('.')[-1]}.png").stat().st_size > 5_000
 
 
-@pytest.mark.parametrize("name", ["accuracy", "coverage", "hard", "hardware", "peers", "scaling", "speed", "training"])
+@pytest.mark.parametrize(
+    "name", ["accuracy", "coverage", "forecasts", "hard", "hardware", "peers", "scaling", "speed", "training"]
+)
 def test_a_benchmark_prints_its_table(name, capsys):
     importlib.import_module(f"demos.benchmarks.{name}").main(["--quick"])
     assert sum(line.startswith("| ") for line in capsys.readouterr().out.splitlines()) >= 2
