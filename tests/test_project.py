@@ -1,11 +1,12 @@
 """The docs keep in step with the code, and the rooms import one way."""
 
 import ast
-import dataclasses
 import inspect
 import re
 from pathlib import Path
 
+import jupytext
+import pennylane as qml
 import pytest
 from mutations import FAULTS
 
@@ -13,7 +14,6 @@ import pennylane_ndecs as ndecs
 from pennylane_ndecs import _errors
 from pennylane_ndecs._front.emulator import Emulator
 from pennylane_ndecs._front.estimator import Estimator
-from pennylane_ndecs._front.options import Options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,31 +35,26 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def written(name, function):
-    parameters = inspect.signature(function).parameters.values()
-    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
-    return f"`{name}{inspect.Signature(bare)}`".replace("0.7853981633974483", "pi / 4")
-
-
 def test_the_reference_lists_the_whole_public_surface_and_no_more():
     reference = (ROOT / "docs" / "api.md").read_text()
-    public = {}
-    for name in ndecs.__all__:
-        thing = getattr(ndecs, name)
-        inside = (
-            {f"{name}.{part}": getattr(thing, part) for part in thing.__all__}
-            if inspect.ismodule(thing)
-            else {name: thing}
-        )
-        public.update({f"ndecs.{key}": value for key, value in inside.items()})
-    expected = [written(name, thing) if inspect.isfunction(thing) else f"`{name}" for name, thing in public.items()]
-    for record in (Options, ndecs.Estimate, ndecs.Cost, ndecs.PauliNoise):
-        expected += [f"`{field.name}`" for field in dataclasses.fields(record)]
-    expected += [written("", Emulator.__init__)[2:]]
-    expected += [f".{name}" for name in vars(Estimator) if not name.startswith("_") and name != "name"]
+    listed = set(re.findall(r"\.\. auto\w+:: pennylane_ndecs\.([\w.]+)", reference))
+    assert listed == {*ndecs.__all__, "_front.estimator.Estimator", "_front.emulator.Emulator"}
+    expected = [name for name in vars(Estimator) if name[0] != "_" and not hasattr(qml.devices.Device, name)]
     expected += [f"| {value:,} |" for name, value in vars(_errors).items() if name.startswith("MAX_")]
     assert [text for text in expected if text not in reference] == []
-    assert set(re.findall(r"`(ndecs\.[\w.]+)", reference)) - {"ndecs.estimator", "ndecs.emulator"} == set(public)
+
+
+def test_the_theory_names_functions_that_exist():
+    named = re.findall(r"`(_\w+/\w+\.py): (\w+)`", (ROOT / "docs" / "theory.md").read_text())
+    sources = {file: (ROOT / "pennylane_ndecs" / file).read_text() for file, _ in named}
+    assert len(named) > 7
+    assert [name for file, name in named if not re.search(rf"(def|class) {name}\b", sources[file])] == []
+
+
+def test_the_tutorial_opens_as_a_notebook_with_all_of_its_code():
+    page = ROOT / "docs" / "tutorial.md"
+    cells = [cell.source for cell in jupytext.read(page).cells if cell.cell_type == "code"]
+    assert cells == [code.strip() for code in EXAMPLE.findall(page.read_text())] != []
 
 
 def public_callables():
