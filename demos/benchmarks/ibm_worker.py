@@ -73,7 +73,7 @@ def main() -> None:
         "IBM's Estimator, ZNE": float(np.nanmin(np.sqrt(np.mean((runs - job["exact"]) ** 2, axis=0)))),
         "qiskit-addon-pna": min(by_pna(job, error, observable, measured) for measured in PNA_MEASURED),
     }
-    print(json.dumps(errors))
+    print("\n" + json.dumps(errors))  # PNA leaves its progress on an unfinished line
 
 
 if __name__ == "__main__":
