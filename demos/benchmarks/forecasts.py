@@ -21,8 +21,12 @@ def assumed_noise(case: cases.Case) -> ndecs.PauliNoise:
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, seeds=20)
-    rows = [(cases.qaoa(), None), (cases.h2(), None), (cases.ansatz(8, 5), None), (cases.ising(10, 6), None)]
-    rows += [(cases.ising(10, 6), 512), (hard_cases.ladder(10, 6, 0.6), 48), (hard_cases.ladder(12, 8), 512)]
+    rows: list[tuple[cases.Case, int | None]] = [
+        *((case, None) for case in (cases.qaoa(), cases.h2(), cases.ansatz(8, 5), cases.ising(10, 6))),
+        (cases.ising(10, 6), 512),
+        (hard_cases.ladder(10, 6, 0.6), 48),
+        (hard_cases.ladder(12, 8), 512),
+    ]
     print_header("Circuit", "`max_terms`", "Forecast / standard error", "Forecast / real error", "Classical sum covers")
     for case, max_terms in rows[: 1 if options.quick else None]:
         noisy, costs, runs = qml.device("ndecs.emulator", noise=assumed_noise(case), seed=0), [], []
