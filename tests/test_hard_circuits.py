@@ -241,8 +241,9 @@ def test_twelve_wires_have_exact_values_and_real_shots():
 
 
 @pytest.mark.skipif(not KYIV.exists(), reason="needs the published readings")
-def test_real_readings_beat_the_published_extrapolation():
+@pytest.mark.parametrize("name", ["magnetisation", "weight_10", "weight_17"])
+def test_real_readings_beat_the_published_extrapolation(name):
     from demos.benchmarks.real_readings import errors_of
 
-    errors = errors_of(json.loads(KYIV.read_text())["series"]["weight_10"], every=3)
+    errors = errors_of(json.loads(KYIV.read_text())["series"][name])
     assert errors["Ours"] < errors["Published ZNE"] < errors["Raw"]

@@ -2,8 +2,9 @@
 
 The file holds the data of Kim et al., Nature 618, 500 (2023), figure 3. It has no folded or Clifford circuits of our
 choosing, so the one angle at which the circuit is a Clifford circuit with a signal serves as the whole calibration.
-That angle is left out of every error. The classical sum is resolved here, so each of the three noise gains gives an
-estimate of its own, as a device would. Ours is their mean, weighted by the squared damping, and uses what ZNE does.
+That angle is left out of every error. Its readings at the three noise gains tell the gates' noise from the readout's,
+as a circuit without gates would on a device. The classical sum is resolved here, so each gain then gives an estimate
+of its own. Ours is their mean, weighted by the squared damping, and uses the same readings as the published ZNE.
 """
 
 import functools
@@ -26,12 +27,12 @@ from pennylane_ndecs._protocols.schedule import Round, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
 from pennylane_ndecs._template import QUARTER, Site, Template, ideal_values
 
-QUBITS, STEPS, GAINS = 127, 5, 3
+QUBITS, STEPS, GAINS = 127, 5, (1, 1.2, 1.6)
 SHOTS = 100_000  # the file does not say. The readings that should be zero scatter by about 0.003, as these would.
 
 
 class ReadoutMitigated(Experiment):
-    """The Clifford angle's readings extrapolate to 1, so they hold no readout error. One gain could not tell us so."""
+    """An experiment whose readings are already divided by ``_readout``, so that only gates damp them."""
 
     @functools.cached_property
     def template(self) -> Template:
@@ -45,6 +46,14 @@ def _observable(text: str) -> Any:
     return qml.prod(*(getattr(qml, factor[0])(int(factor[1:])) for factor in text.split()))
 
 
+def _readout(dampings: np.ndarray) -> np.ndarray:
+    """Each term's damping at a gain of zero. A Clifford circuit has one path, so it decays as one exponential.
+
+    The readings were corrected for readout before they were published, and this is what that left. It can exceed 1.
+    """
+    return np.exp(np.polyfit(GAINS, np.log(dampings), 1)[1])
+
+
 def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
     """RMS errors over the angles, or over one in ``every``."""
     target = Target(
@@ -56,7 +65,7 @@ def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
         )
     )
     family, thetas, exact = target.family, np.array(series["theta_h"]), np.array(series["exact"])
-    readings = np.moveaxis(series["readings"], -1, 0).reshape(GAINS, len(thetas), -1)
+    readings = np.moveaxis(series["readings"], -1, 0).reshape(len(GAINS), len(thetas), -1)
     clifford = int(np.argmax(np.abs(exact)))
     others = np.delete(np.arange(len(thetas)), clifford)[::every]
     turns = np.full(len(target.angles), round(thetas[clifford] / QUARTER), np.int8)
@@ -72,8 +81,8 @@ def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
         tallies = {RowKey(place, 0, 0): Tally([own[row]], [SHOTS]) for place, row in enumerate(others)}
         return target.combined(Estimates(experiment, Settings(), calibration, schedule, tallies, 0).values)
 
-    by_gain = target.combined(readings)
-    raw, estimates = by_gain[0], [estimate(own) for own in readings]
+    by_gain, readout = target.combined(readings), _readout(readings[:, clifford] * ideal)
+    raw, estimates = by_gain[0], [estimate(own / readout) for own in readings]
     values = {
         "Raw": raw[others],
         "Clifford rescaling": raw[others] * exact[clifford] / raw[clifford],
