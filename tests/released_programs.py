@@ -66,20 +66,35 @@ def training(device):
     return history + weights.tolist()
 
 
+def deep_training(device):
+    @qml.qnode(device)
+    def cost(weight):
+        qml.RY(weight, 0)
+        for edge in [(0, 1), (2, 3), (1, 2)] * 6:
+            qml.RX(0.5, edge[0]), qml.RX(0.4, edge[1]), qml.IsingZZ(0.9, edge)
+        return qml.expval(qml.Z(0) + qml.Z(1))
+
+    weight, value = qml.GradientDescentOptimizer(0.3).step_and_cost(cost, qml.numpy.array(0.7))
+    return [float(value), float(weight), float(cost(weight))]
+
+
 PROGRAMS = {"forward": forward, "training": training}
+# A program whose circuits are extrapolated, which version 1 never did.
+FOLDED = (SETUPS["emulator"][0], {"shot_budget": 200_000, "seed": 1, "max_terms": 6, "n_cliffords": 4})
 
 
 def run(setup, program, journal):
     """The program's results, and how many circuits the noisy device ran."""
-    make, options = SETUPS[setup]
+    make, options = FOLDED if setup == "folded" else SETUPS[setup]
     noisy = make()
     with qml.Tracker(noisy) as tracker:
-        results = PROGRAMS[program](qml.device("ndecs.estimator", noisy_device=noisy, journal=journal, **options))
+        device = qml.device("ndecs.estimator", noisy_device=noisy, journal=journal, **options)
+        results = {**PROGRAMS, "deep_training": deep_training}[program](device)
     return results, tracker.totals.get("executions", 0)
 
 
 if __name__ == "__main__":
     version = sys.argv[1]
-    names = [(setup, program) for setup in SETUPS for program in PROGRAMS]
+    names = [(setup, program) for setup in SETUPS for program in PROGRAMS] + [("folded", "deep_training")]
     recorded = {f"{s}_{p}": run(s, p, FOLDER / f"{version}_{s}_{p}.jsonl")[0] for s, p in names}
     (FOLDER / f"{version}_results.json").write_text(json.dumps(recorded, indent=1) + "\n")

@@ -1,5 +1,6 @@
 """What users stored with a released version replays, and costs nothing."""
 
+import itertools
 import json
 import shutil
 
@@ -9,9 +10,10 @@ from released_programs import FOLDER, PROGRAMS, SETUPS, run
 import pennylane_ndecs as ndecs
 
 
-@pytest.mark.parametrize("program", PROGRAMS)
-@pytest.mark.parametrize("setup", SETUPS)
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize(
+    ("version", "setup", "program"),
+    [*itertools.product(["v1", "v2"], SETUPS, PROGRAMS), ("v2", "folded", "deep_training")],
+)
 def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, tmp_path):
     stored = FOLDER / f"{version}_{setup}_{program}.jsonl"
     journal = shutil.copy(stored, tmp_path / "run.jsonl")
