@@ -1,12 +1,12 @@
 """Circuits that the classical sum cannot resolve. A small ``max_terms`` makes six wires stand in for many."""
 
+import itertools
 import json
 from pathlib import Path
 
 import numpy as np
 import pennylane as qml
 import pytest
-import scipy.optimize
 import torch
 from helpers import (
     WordsOnly,
@@ -28,13 +28,11 @@ from hypothesis import strategies as st
 import pennylane_ndecs as ndecs
 from demos import cases, hard_cases
 from pennylane_ndecs._paths import growth
-from pennylane_ndecs._protocols.extrapolation import GRID, Response, extrapolate
 from pennylane_ndecs._runners import Circuit, tapes_of
 from pennylane_ndecs._template import folded
 
 LADDER = hard_cases.ladder(10, 6, kick=0.6)
 HARD = {"max_terms": 48, "shot_budget": 1_000_000}
-GAINS = np.array([1.0, 2, 2, 5])
 KYIV = Path(__file__).parents[2] / "shared" / "data" / "kyiv_readings.json"
 
 
@@ -59,31 +57,6 @@ def test_folding_raises_the_noise_by_its_gain():
     assert ((half + other) / 2, five) == pytest.approx((2 * one, 5 * one)) and one < -0.05
 
 
-def two_dampings(gains):
-    return 0.5 * np.exp(-0.4 * gains) + 0.3 * np.exp(-1.2 * gains)
-
-
-def test_a_truncated_sum_of_the_right_shape_removes_the_curvature_that_defeats_two_points():
-    response = Response(GAINS, two_dampings(GAINS), np.full(4, 1e-6))
-    two_point = two_dampings(1.0) ** 2 / two_dampings(2.0)
-    found = extrapolate(response, 0.9 * two_dampings(GRID), 0.7)
-    assert abs(found.value - 0.8) < 0.2 * abs(two_point - 0.8) and abs(found.value - 0.8) < found.bias_variance**0.5
-
-
-def test_with_no_truncated_sum_the_extrapolation_is_a_penalised_fit():
-    means, deviations = two_dampings(GAINS), np.array([2e-3, 3e-3, 3e-3, 4e-3])
-
-    def residuals(p):
-        fitted = p[0] * np.exp(-p[1] * GAINS + p[2] * GAINS**2 / 2 + p[3] * GAINS**3 / 6)
-        return [*(fitted - means) / deviations, (p[1] - 0.7) / 0.7, p[2] / 0.018, p[3] / 0.0027]
-
-    best = scipy.optimize.least_squares(residuals, [1, 0.5, 0, 0], xtol=1e-14)
-    found = extrapolate(Response(GAINS, means, deviations**2), 0 * GRID, 0.7)
-    variance = found.weights**2 @ deviations**2 + found.bias_variance
-    assert found.value == pytest.approx(best.x[0], rel=1e-4)
-    assert variance == pytest.approx(np.linalg.inv(best.jac.T @ best.jac)[0, 0], rel=0.01)
-
-
 @pytest.mark.parametrize("readout", [0.0, 0.05])
 def test_it_recovers_the_value_where_the_sum_is_capped(readout):
     noisy = emulator(noise(readout))
@@ -99,6 +72,17 @@ def test_it_recovers_the_value_where_the_sum_is_capped(readout):
         assert cost.shots <= 1_000_000 and "the device is needed" in str(cost)
         circuits.append(cost.circuits)
     assert 60 < circuits[0] <= 150 and circuits[1] < 60
+
+
+def test_the_interval_holds_where_the_truncated_sum_overshoots():
+    """Small rotations on all pairs: the truncated sum reflects the weight that should leak away."""
+
+    def gates():
+        hard_cases.kicks(list(itertools.combinations(range(7), 2)), 7, 0.6, 0.3)
+
+    case = cases.Case("", 7, gates, cases.sum_of_z(7) / 7)
+    estimate = case.estimate(cases.uneven_noise(7, 0, 0, 0.4), 0, max_terms=128, shot_budget=1_000_000)
+    assert holds(estimate, case.exact) and abs(estimate.value - case.exact) < 0.3 * abs(estimate.raw - case.exact)
 
 
 def test_no_sum_passes_the_cap(monkeypatch):

@@ -29,6 +29,16 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
     assert journal.read_bytes() == stored.read_bytes()
 
 
+def test_a_new_call_gets_the_present_extrapolation_and_keeps_it_and_a_later_one_is_refused(tmp_path):
+    journal = tmp_path / "run.jsonl"
+    results, _ = run("folded", "deep_training", journal)
+    released = json.loads((FOLDER / "v2_results.json").read_text())["folded_deep_training"]
+    assert run("folded", "deep_training", journal) == (results, 0) and 1e-6 < abs(results[0] - released[0]) < 0.1
+    journal.write_text(journal.read_text().replace('extrapolation", "value": 2', 'extrapolation", "value": 3'))
+    with pytest.raises(ValueError, match="newer release"):
+        run("folded", "deep_training", journal)
+
+
 @pytest.mark.parametrize("torn", [b"", b'{"reading": "0123'])
 def test_a_version_1_journal_keeps_every_byte_and_warns_before_a_call_that_it_lacks(tmp_path, torn):
     journal, stored = tmp_path / "run.jsonl", (FOLDER / "v1_emulator_forward.jsonl").read_bytes() + torn

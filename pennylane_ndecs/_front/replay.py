@@ -16,6 +16,10 @@ from .options import Options
 T = TypeVar("T")
 Kept = Callable[[Hashable, float], Calibration | None]  # finds a calibration by its key, as of a time
 
+_EXTRAPOLATION = (
+    2  # numbers the fit of folded readings; a change to its values needs a new number, and the old code kept
+)
+
 REPLAYED = (
     "This is a replay of readings in the journal. A change to the noisy device since then cannot be detected, "
     "so give another journal to measure anew."
@@ -106,6 +110,9 @@ class Planner:
 
     def _noted(self, request: Request, repeat: int, base: Destination, kept: Kept, notes: Notes) -> Planned:
         runner = self._runner
+        first_extrapolation = notes.get("began") is not None and notes.get("extrapolation") is None
+        if not first_extrapolation and notes.recall("extrapolation", lambda: _EXTRAPOLATION) != _EXTRAPOLATION:
+            raise notes.journal.refusal("holds a call that was fitted by a newer release")
         entropy, then = notes.recall("began", lambda: [self._entropy, time.time()])
 
         def compiled(layout: Layout) -> Compiled:
@@ -121,6 +128,7 @@ class Planner:
             compile=compiled,
             packing=packing,
             kept=lambda key: kept(key, then),
+            first_extrapolation=first_extrapolation,
             decisions=lambda task: _NotedDecisions(notes, task),
         )
         call = self._call(request, (entropy, request.content, repeat), destination)

@@ -127,10 +127,11 @@ def refine(
     return best
 
 
-def truncated_graph(cone: Cone, weights: Branches, effort: Effort) -> Graph:
+def truncated_graph(cone: Cone, weights: Branches, effort: Effort, narrowing: int = 1) -> Graph:
     """The heaviest paths, with no sampling. A sum on it is biased towards zero, and smooth in the noise."""
     guide = _guide(weights)
     width = int(np.clip(effort.nodes / (_NODES_PER_STRING * len(cone.slots)), *_TRUNCATED_WIDTHS))
+    width = max(min(width, cone.max_terms or width) // narrowing, 1)
     rule = Rule(True, TRUNCATE, width, discount=_TRUNCATED_DISCOUNT)
     return complete_graph(cone) or Graph(cone, grow(cone, guide.cos, guide.sin, rule))
 

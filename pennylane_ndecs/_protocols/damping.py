@@ -134,6 +134,12 @@ class Fit:
     def nbytes(self) -> int:
         return self.root.nbytes + 2 * sum(m.data.nbytes for m in (self.within, self.jacobian, self.loadings))
 
+    @property
+    def level_variances(self) -> np.ndarray:
+        """For each term, the variance that its own readings leave in the logarithm of the noise's level, at most 1."""
+        slopes = self.data.ideal * self.damping * np.log(self.damping)
+        return 1 / (1 + np.bincount(self.data.term, slopes**2 / self.noise, len(self.offsets)))
+
     def rates_of(self, cone: Cone) -> np.ndarray:
         """The fitted rate of each of a cone's features."""
         return self.rates[np.searchsorted(self.features, cone.features)]

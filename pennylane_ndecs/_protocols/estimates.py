@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._parallel import spread_over
-from .._paths import cone_of
+from .._paths import TINY, cone_of
 from .calibration import Calibration
 from .correction import Corrected, Request, TargetReadings, correct
 from .damping import MISFIT, STRAY, Fit
@@ -31,6 +31,19 @@ class Sensitivity(NamedTuple):
     by_rate: np.ndarray
 
 
+class Departures(NamedTuple):
+    """Terms that were extrapolated together, their coefficients in that sum, and each one's variance about it."""
+
+    terms: np.ndarray
+    parts: np.ndarray
+    variances: np.ndarray
+
+    def of_outputs(self, slopes: np.ndarray) -> np.ndarray:
+        """The variance of outputs with these derivatives by the terms, given that the sum itself has none."""
+        along = slopes @ (self.parts * self.variances)
+        return (slopes**2 @ self.variances - along**2 / (self.parts**2 @ self.variances + TINY)).clip(min=0)
+
+
 class _Term(NamedTuple):
     """A term being corrected: its index, the targets that need it, and the fit of its block."""
 
@@ -53,6 +66,7 @@ class Estimates:
         lost: whether too little signal is left, or too little is known about the paths, to correct it.
         ideal, ideal_variance: the classical sum over paths, to check the device against.
         sensitivities: for each target, those of the terms that were corrected.
+        departures: for each target, those of its signals of several terms.
         warnings: any that concern all targets.
     """
 
@@ -71,6 +85,7 @@ class Estimates:
         self.warnings: tuple[str, ...] = ()
         self.lost = schedule.live.copy()
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in experiment.angles]
+        self.departures: list[list[Departures]] = [[] for _ in experiment.angles]
         readings, flips = {}, {}
         for group, terms in enumerate(experiment.groups):
             table = np.zeros((2, shape[0], len(schedule.patterns[group]), len(terms)))

@@ -4,14 +4,14 @@ import numpy as np
 
 from .._parallel import spread_over
 from .._paths import HUGE, cone_of
-from . import diagnostics
+from . import diagnostics, first_extrapolation
 from .calibration import Calibration, Clifford
-from .estimates import Estimates, Sensitivity
+from .curves import Curve, Request, curve_of
+from .estimates import Departures, Estimates, Sensitivity
 from .experiment import Experiment, Settings
-from .extrapolation import GRID
 from .folds import BARE, FOLDS, Efficiency, efficiency_of
 from .resolution import signals_of
-from .responses import Curve, Request, Signal, curve_of, extrapolate_terms
+from .responses import Signal, aligned_parts, extrapolate_terms, is_lost
 from .schedule import SHARED, RowKey
 from .survey import TYPICAL_DAMPING
 from .tallies import Tallies
@@ -33,8 +33,9 @@ class Extrapolation:
         self._experiment, self._settings, self._tallies = experiment, settings, tallies
         self._offsets, self._readout = np.zeros(len(experiment.words)), np.ones(len(experiment.words))
         self._fits = {term: fit for terms, fit in calibration.blocks or () for term in terms}
+        self._rate_variances = np.ones(len(experiment.words))
         for terms, fit in calibration.blocks or ():
-            self._offsets[terms] = fit.offsets
+            self._offsets[terms], self._rate_variances[terms] = fit.offsets, fit.level_variances
         for group, terms in enumerate(experiment.groups):
             if bare := tallies.get(RowKey(SHARED, group, 0, BARE)):
                 self._readout[terms] = (bare.mean - self._offsets[terms]).clip(min=_LEAST_READOUT)
@@ -43,11 +44,7 @@ class Extrapolation:
     def _curves(self, wanted: np.ndarray, stage: int) -> Curve:
         """By target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
         experiment, requests = self._experiment, {}
-        curves = Curve(
-            np.zeros((*wanted.shape, len(GRID))),
-            np.full(wanted.shape, -np.log(TYPICAL_DAMPING)),
-            *np.zeros((2, *wanted.shape)),
-        )
+        curves = Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0)
         for term in self._fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
             word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
             rates = self._fits[term].rates_of(cone_of(experiment.template, word))
@@ -71,6 +68,7 @@ class Extrapolation:
     def fill(self, estimates: Estimates, wanted: np.ndarray, stage: int) -> None:
         """Enter the ``wanted`` terms of each target in ``estimates``."""
         experiment, curves = self._experiment, self._curves(wanted, stage)
+        extrapolate = first_extrapolation.extrapolate_terms if self._settings.first_extrapolation else extrapolate_terms
         estimates.ideal_variance[wanted] = HUGE
         estimates.warnings += (diagnostics.GAIN,) * (self._efficiency != Efficiency())
         for target in np.flatnonzero(wanted.any(axis=1)).tolist():
@@ -80,13 +78,16 @@ class Extrapolation:
             ):
                 at = (target, terms)
                 curve = Curve(*(part[at] for part in curves))
-                found = extrapolate_terms(
-                    Signal(experiment.importance[at], means[terms], variances[terms], curve), self._efficiency
+                signal = Signal(
+                    experiment.importance[at], means[terms], variances[terms], curve, self._rate_variances[terms]
                 )
-                if found.lost:
+                if is_lost(signal, self._efficiency):
                     continue
+                found = extrapolate(signal, self._efficiency)
                 estimates.values[at], estimates.remainder[at] = found.values, found.remainder
                 estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
+                if len(terms) > 1 and found.departures.any():
+                    estimates.departures[target].append(Departures(terms, aligned_parts(signal), found.departures))
                 for term, value in zip(terms.tolist(), found.values):
                     slopes = np.append(found.weights, -value) / self._readout[term]
                     by_reading = {(0, fold): slope for fold, slope in enumerate(slopes.tolist())}

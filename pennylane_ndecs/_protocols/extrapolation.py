@@ -1,50 +1,38 @@
-"""Extrapolate one signal to zero noise, along the curve that the truncated sum over paths suggests.
+"""Extrapolate one signal to zero noise: the truncated sum over paths, plus what the readings say that it lacks.
 
 At noise gain ``g`` the signal is modelled as
 
-    value * exp(shape(stretch * g) - decay * g + curvature * g**2 / 2 + skew * g**3 / 6)
+    amplitude * truncated(stretch * g) + slow * (1 + spread * decay * g) ** (-1 / spread) + fast * exp(-fast_decay * g)
 
-``shape`` is the logarithm of the truncated sum, relative to its noiseless value. It carries most of the
-curvature that defeats a fit to two points. The polynomial is how differently the paths that were dropped are damped.
-All but ``value`` have priors, so the higher gains count for as much as their shot noise allows, and what
-they cannot determine stays in the error bar.
-
-The priors were set by trial on the development cases of ``demos/hard_cases.py`` and variants of them.
+The slow part is a set of paths whose decays have a gamma distribution of relative variance ``spread``. Everything has a
+prior, so the higher gains count for as much as their shot noise allows, and what they cannot determine stays in the
+error bar. The posterior is summed over a grid of the stretch and the decay. About each node the model is linear.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.interpolate
+import scipy.special
 
-# Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
-GRID = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10])
+from .curves import GRID
+from .dropped import FAST_DECAY, Dropped, Response, Truncation, dropped_of
 
-# Deviations of the priors. The stretch's is of its logarithm, and allows for the error of the fitted rates. The decay's
-# is relative to a typical path's, and leaves it nearly free. The skew's is relative to the curvature's.
-_STRETCH, _DECAY, _CURVATURE, _SKEW = 0.12, 1.0, 0.018, 0.15
-# The decays of the dropped paths are spread more widely than those of the kept ones. So where they hold the value, the
-# signal curves more than the truncated sum does: by this many times as much again, up to a limit.
-_MORE_CURVED, _MOST_EXTRA_CURVATURE = 2.0, 0.03
-_FULL_DECAY = 0.3  # below this decay the paths' dampings cannot differ much, so the curvature's prior shrinks with it
-# Two errors that no reading reveals, since they lie between gains 0 and 1. The first is a share of what the truncated
-# sum's curvature adds to the value. The second is a share of its excess over the value, which shows that the dropped
-# paths cancel part of it.
-_BORROWED, _CANCELLED = 0.2, 0.4
-# A truncated sum that holds this share of the value counts as much as a plain exponential. Less is mostly accident.
-_HALF_TRUSTED = 0.06
-_MOST_FOLLOWED = 0.85  # truncation breaks symmetries, which exaggerates the curvature of a sum that holds much
-_RESOLUTION = 1e-7  # relative; stands for the rounding of exact readings
-_STEPS, _SETTLED = 60, 1e-7  # of Gauss-Newton, which mostly takes under ten
-_LONGEST_STEP = 0.5  # in the exponent, over which an exponential is roughly linear
-
-
-class Response(NamedTuple):
-    """A signal at some noise gains, the first of which is 1, with its shot variances."""
-
-    gains: np.ndarray
-    means: np.ndarray
-    variances: np.ndarray
+# The amplitude's deviation from 1. It is far more than any shot noise, so the value follows the device and not the sum.
+_AMPLITUDE = 0.3
+# The stretch allows for the error of the fitted rates. Its logarithm has a few percent of deviation within each node,
+# and the nodes have the heavy tails of Student's t with three degrees of freedom, for noise that the fit cannot model.
+_STRETCHES, _STRETCH_WITHIN, _STRETCH_SCALE, _STRETCH_FREEDOM = np.linspace(-0.5, 0.5, 11), 0.05, 0.03, 3
+# The slow part's decay is the signal's, to this deviation in its logarithm. The nodes are in units of that, and each
+# reaches about halfway to the next.
+_DECAY_DEVIATION, _DECAYS, _DECAY_WITHIN = 0.18, np.linspace(-3.2, 3.2, 9), 0.45
+_SPREAD, _SPREAD_DEVIATION = 0.042, 0.007
+# Real errors have heavier tails than these priors. So the variance that is not shot noise is multiplied by this, and by
+# more for each unit of chi-squared by which the readings surprise the priors.
+_HEAVY_TAILS, _BY_SURPRISE = 1.1, 0.36
+_RESOLUTION = 1e-6  # relative; stands for the rounding of exact readings, and keeps their covariance invertible
+_STEP = 1e-4  # relative, for derivatives by finite differences
+_LEAST_READING = 1e-12  # stands for exact readings that are all zero
 
 
 class Extrapolated(NamedTuple):
@@ -53,91 +41,88 @@ class Extrapolated(NamedTuple):
     Attributes:
         weights: the value's derivative by each reading.
         bias_variance: the variance that is not shot noise.
-        decay: ``-log(damping)`` at gain 1, the greater of the signal's and a typical path's.
+        by_scrambled: the part of it for each unit of ``Truncation.scrambled``.
         stretch: the multiple of the fitted noise under which the truncated sum decays as the signal does.
-        followed: how far the truncated sum's shape was followed, from 0 to 1.
     """
 
     value: float
     weights: np.ndarray
     bias_variance: float
-    decay: float
+    by_scrambled: float
     stretch: float
-    followed: float
 
 
-class _Prior(NamedTuple):
-    """Of the stretch's logarithm, the decay, the curvature and the skew."""
-
-    mean: np.ndarray
-    deviation: np.ndarray
-
-
-def _prior(decay: float, truncated: float, size: float, curved: float) -> _Prior:
-    """``truncated`` is the noiseless truncated sum, signed so that a rough value, ``size``, is positive.
-
-    ``curved`` is the second difference of its logarithm over gains 0, 1 and 2.
-    """
-    scale = min(1.0, decay / _FULL_DECAY)
-    curvature = scale * _CURVATURE
-    mean = np.clip(_MORE_CURVED * curved, 0, _MOST_EXTRA_CURVATURE) * np.clip(1 - truncated / size, 0, 1)
-    deviations = np.array([_STRETCH, _DECAY * decay, curvature, _SKEW * curvature])
-    return _Prior(np.array([0, 0, mean, 0]), deviations.clip(min=_RESOLUTION))
+def at_gains(sums: np.ndarray, gains: np.ndarray, truncation: Truncation) -> np.ndarray:
+    """Interpolate sums that have ``GRID`` as their last axis, after taking out the decay that they share."""
+    decay = max(np.log(truncation.sizes[0] / truncation.sizes[2]) / 2, 0)
+    level = scipy.interpolate.CubicSpline(GRID, sums * np.exp(decay * GRID), axis=-1)
+    return level(np.minimum(gains, GRID[-1])) * np.exp(-decay * gains)
 
 
-def _shape(truncated: np.ndarray, decay: float, followed: float) -> scipy.interpolate.CubicSpline:
-    """A blend of the truncated sum's logarithm and a line. Its natural ends go on straight beyond the grid."""
-    logs = -decay * GRID
-    if followed:
-        logs = (1 - followed) * logs + followed * np.log(truncated / truncated[0])
-    far = np.polyval(np.polyfit(GRID[-2:], logs[-2:], 1), GRID[-1] * np.array([1.5, 10]))
-    return scipy.interpolate.CubicSpline([*GRID, *GRID[-1] * np.array([1.5, 10])], [*logs, *far], bc_type="natural")
+class _Kept(NamedTuple):
+    """The truncated sum and its derivative by the stretch's logarithm, for each node of the stretch and each gain."""
+
+    sums: np.ndarray
+    slopes: np.ndarray
 
 
-def _kept_positive(truncated: np.ndarray, reach: float) -> np.ndarray | None:
-    """The sum with its far tail made exponential if it changes sign there. None if it does so within ``reach``."""
-    good = int(np.argmin(np.append(truncated, 0) > 0))
-    if good < 2 or GRID[good - 1] < reach:
-        return None
-    slope = min(np.log(truncated[good - 1] / truncated[good - 2]) / (GRID[good - 1] - GRID[good - 2]), 0)
-    return np.concatenate([truncated[:good], truncated[good - 1] * np.exp(slope * (GRID[good:] - GRID[good - 1]))])
+def _columns(*columns: np.ndarray) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def extrapolate(response: Response, truncated: np.ndarray, decay: float) -> Extrapolated:
-    """The posterior mode of the value, with Laplace's approximation to its variance.
+def _regress(design: np.ndarray, variances: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """``target`` times the inverse of the readings' covariance at each node. ``design`` has gain 0 as its first row."""
+    read = design[..., 1:, :]
+    return np.linalg.solve(read @ read.mT + np.diag(variances), target[..., None])[..., 0]
 
-    Args:
-        truncated: the truncated sum at each point of ``GRID``.
-        decay: ``-log(damping)`` of a typical path, from the calibration.
-    """
-    gains, means = response.gains, response.means
-    deviations = np.sqrt(response.variances) + _RESOLUTION * max(np.abs(means).max(), _RESOLUTION)
-    sign, second = np.copysign(1.0, means[0]), gains <= np.unique(gains)[1]
-    # A first look at the two lowest gains sets the scale of the priors.
-    later = max(sign * means[second][1:].mean(), deviations[second].max())
-    seen = np.log(max(abs(means[0]), later) / later) / (gains[second].max() - 1)
-    size = max(abs(means[0]), deviations[0]) * np.exp(seen)
-    positive = _kept_positive(sign * truncated, 2 * gains[second].max())
-    followed = 0.0 if positive is None else _MOST_FOLLOWED * positive[0] / (positive[0] + _HALF_TRUSTED * size)
-    shape = _shape(truncated if positive is None else positive, decay, followed)
-    curved = 0.0 if positive is None else np.diff(np.log(positive[np.isin(GRID, (0, 1, 2))]), 2)[0]
-    prior = _prior(max(decay, seen), sign * truncated[0], size, curved)
-    powers = np.column_stack([-gains, gains**2 / 2, gains**3 / 6])
-    value, rest = means[0] * np.exp(-float(shape(1))), prior.mean.copy()
-    scales = np.array([size, *prior.deviation])
-    for _ in range(_STEPS):
-        stretched = np.exp(rest[0]) * gains
-        curve = np.exp(shape(stretched) + powers @ rest[1:])
-        exponents = np.column_stack([shape(stretched, 1) * stretched, powers])
-        design = np.column_stack([curve, value * curve[:, None] * exponents]) * scales / deviations[:, None]
-        inverse = np.linalg.pinv(np.vstack([design, np.eye(len(scales))[1:]]), rtol=0)
-        step = scales * (inverse @ [*(means - value * curve) / deviations, *(prior.mean - rest) / scales[1:]])
-        shortening = min(1.0, _LONGEST_STEP / max(np.abs(exponents[second] @ step[1:]).max(), abs(step[1]), _SETTLED))
-        value, rest = value + shortening * step[0], rest + shortening * step[1:]
-        if np.abs(step / scales).max() < _SETTLED:
-            break
-    by_reading, by_prior = np.split(size * inverse[0], [len(gains)])
-    borrowed = _BORROWED * value * float(shape(2) - 2 * shape(1))
-    cancelled = _CANCELLED * max(sign * (truncated[0] - value), 0) * min(1.0, max(decay, seen) / _FULL_DECAY)
-    bias_variance = by_prior @ by_prior + borrowed**2 + cancelled**2
-    return Extrapolated(value, by_reading / deviations, bias_variance, max(decay, seen), np.exp(rest[0]), followed)
+
+def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance: float) -> Extrapolated:
+    """With the priors held fixed. The arrays' axes are the stretch, the decay, the gain from 0, and unit effects."""
+    gains, variances = np.append(0, response.gains), response.variances
+    sums, slopes = kept.sums[:, None], kept.slopes[:, None]
+    decay_deviation = np.sqrt(_DECAY_DEVIATION**2 + dropped.decay_variance)
+    spread_out = _SPREAD * dropped.decay * np.exp(decay_deviation * _DECAYS)[:, None] * gains
+    slow, fast = (1 + spread_out) ** (-1 / _SPREAD), np.exp(-FAST_DECAY * dropped.decay * gains)
+    design = _columns(dropped.slow * slow, dropped.fast * fast, _AMPLITUDE * sums, _STRETCH_WITHIN * slopes)
+    misses = np.broadcast_to(response.means - sums[..., 1:], design[..., 1:, 0].shape)
+    # The slow part's decay and spread matter in proportion to its size, so that is found first.
+    found = dropped.slow * np.vecdot(design[..., 1:, 0], _regress(design, variances, misses))[..., None] * slow
+    by_decay = found * spread_out / (1 + spread_out) / _SPREAD
+    by_spread = (found * np.log1p(spread_out) / _SPREAD - by_decay) / _SPREAD
+    shape = _columns(_DECAY_WITHIN * decay_deviation * by_decay, _SPREAD_DEVIATION * by_spread)
+    design = np.concatenate([design, shape], axis=-1)
+    noiseless, read = design[..., 0, :], design[..., 1:, :]
+    weights = _regress(design, variances, np.vecdot(read, noiseless[..., None, :]))
+    values = sums[..., 0] + np.vecdot(weights, misses)
+    unseen = noiseless - np.vecdot(weights[..., None, :], read.mT)
+    stretch_scores = _STRETCHES[:, None] ** 2 / (_STRETCH_SCALE**2 + rate_variance)
+    surprise = np.vecdot(misses, _regress(design, variances, misses)) + _DECAYS**2
+    surprise += (_STRETCH_FREEDOM + 1) * np.log1p(stretch_scores / _STRETCH_FREEDOM)
+    odds = scipy.special.softmax(-(surprise + np.linalg.slogdet(read @ read.mT + np.diag(variances))[1]) / 2)
+    value, mean_weights = (odds * values).sum(), np.tensordot(odds, weights)
+    between = (values - value) ** 2 + (weights - mean_weights) ** 2 @ variances
+    inflation = _HEAVY_TAILS + _BY_SURPRISE * (odds * surprise).sum()
+    return Extrapolated(
+        value=value,
+        weights=mean_weights,
+        bias_variance=inflation * (odds * (np.vecdot(unseen, unseen) + between)).sum(),
+        by_scrambled=inflation * (dropped.scrambled_share * (1 - mean_weights @ fast[1:])) ** 2,
+        stretch=np.exp(odds.sum(axis=1) @ _STRETCHES),
+    )
+
+
+def extrapolate(response: Response, truncation: Truncation) -> Extrapolated:
+    """The posterior mean. The readings also scale the priors, so its derivatives by them are taken numerically."""
+    scale = max(np.abs(response.means).max(), _LEAST_READING)
+    response = response._replace(variances=response.variances + (_RESOLUTION * scale) ** 2)
+    gains = np.exp(_STRETCHES)[:, None] * np.append(0, response.gains)
+    sums, stretched = at_gains(truncation.sums, np.array([gains, gains * (1 + _STEP)]), truncation)
+    kept = _Kept(sums, (stretched - sums) / _STEP)
+
+    def fitted(shift: np.ndarray | float) -> Extrapolated:
+        own = response._replace(means=response.means + shift)
+        return _posterior(own, kept, dropped_of(own, truncation), truncation.rate_variance)
+
+    steps = np.sqrt(response.variances) + _STEP * scale
+    changes = [fitted(shift).value - fitted(-shift).value for shift in np.diag(steps)]
+    return fitted(0.0)._replace(weights=changes / (2 * steps))

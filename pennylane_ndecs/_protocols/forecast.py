@@ -9,16 +9,18 @@ import numpy as np
 from .._parallel import spread_over
 from .._paths import Sum
 from .._template import multiply
+from .curves import GRID, Curve
 from .experiment import Experiment, Settings
-from .extrapolation import GRID, Response, extrapolate
 from .folds import FOLDS, Efficiency
 from .resolution import Request, sum_term, sum_terms
+from .responses import Signal, extrapolate_terms
 from .survey import TYPICAL_DAMPING, reading_variance
 
 # Streams of their own, far from the stages of a run, so that asking for a forecast changes no result.
 _SIZE_STAGE, _PAIR_STAGE, _CLASSICAL_STAGE = range(1000, 1003)
 _ROUGH_VARIANCE = 1e-3  # a forecast needs a term's value to a few hundredths
 _UNKNOWN_SIZE = 0.5  # assumed of a term that cannot be summed
+_UNKNOWN_DROPPED = 0.5  # and of its paths' squared weight, that truncation drops this share and the sum lacks as much
 _PAIRS = 48  # of terms in one basis, whose covariance is summed; more are stood for by a sample of this many
 _PAIR_DAMPING = TYPICAL_DAMPING**1.5  # a product of two words is heavier than either, and lighter than both together
 _LEAST_INFLATION = 0.1  # of the variance by covariance; noise breaks the symmetries that would make it vanish
@@ -76,10 +78,12 @@ def _covariances(experiment: Experiment, settings: Settings, values: np.ndarray)
 
 def _extrapolated_variance(size: float, variance: float) -> float:
     """The variance of extrapolating a plain exponential, where all shots at gain 1 would have left ``variance``."""
-    gains, shares = Efficiency().gains, np.array([fold.shots for fold in FOLDS])
-    response = Response(gains, size * TYPICAL_DAMPING**gains, variance * TYPICAL_DAMPING**2 / shares)
-    found = extrapolate(response, size * TYPICAL_DAMPING**GRID, -np.log(TYPICAL_DAMPING))
-    return found.weights**2 @ response.variances + found.bias_variance
+    means = size * TYPICAL_DAMPING ** Efficiency().gains
+    variances = variance * TYPICAL_DAMPING**2 / np.array([fold.shots for fold in FOLDS])
+    curve = Curve.empty((1,), -np.log(TYPICAL_DAMPING), 0.0)
+    curve.truncated[:], curve.dropped[:] = (1 - _UNKNOWN_DROPPED) * size * TYPICAL_DAMPING**GRID, _UNKNOWN_DROPPED
+    found = extrapolate_terms(Signal(np.ones(1), means[None], variances[None], curve, np.zeros(1)), Efficiency())
+    return found.weights**2 @ variances + found.bias[0] ** 2
 
 
 def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> list[Forecast]:

@@ -1,52 +1,24 @@
-"""Steps 5 and 6 for terms that the classical sum cannot resolve: how the target itself responds to more noise."""
+"""Steps 5 and 6 for terms that the classical sum cannot resolve: extrapolate their sum, and share the result out."""
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.interpolate
 
-from .._paths import CODES, Effort, branches, census, cone_of, neighbourhoods, truncated_graph
-from .._template import READOUT, Template, Word
-from .extrapolation import GRID, Response, extrapolate
+from .._paths import TINY
+from .curves import Curve
+from .dropped import Response, truncation_of
+from .extrapolation import at_gains, extrapolate
 from .folds import Efficiency
 
 # A term takes part in its signal by ``z**2 / (z**2 + this)``, for a reading of ``z`` standard errors. The sign of a
 # reading within three of them is partly noise, and would make the signal seem to decay faster than it does.
 _SIGN_SCORE = 9
-_SIGNIFICANT = 3.0  # standard errors by which the signal, or else a typical path's damping, must stand out
+SIGNIFICANT = 3.0  # standard errors by which the signal, or else a typical path's damping, must stand out
 _LEAST_EFFICIENCY = 0.25  # folds that add less of their noise than this leave nothing to extrapolate from
-_RESCALING = (-0.5, 1)  # the truncated sum is rescaled by at most a factor of two either way
-# Paths that are damped much more than the signal are in the value and in no reading. Whatever else is known, they may
-# be this share of it, at a decay of 1. Biases of 2% to 5% were common on the hard cases where the rest said less.
-_LEAST_BIAS = 0.028
-_LEAST_SCRAMBLED = 0.1  # share of the dropped weight; an echo returns most of it, but never all
+# Where the terms are damped unevenly, the truncated sums say by how much. Sums that drop everything are wrong about it
+# by this share.
+_DEPARTURE = 0.6
 _EXACT_VARIANCE = 1e-14  # of an exact reading, for rounding
-
-
-class Request(NamedTuple):
-    """One term to sum at rows of angles. ``rates`` are the fitted ones of its cone's features."""
-
-    word: Word
-    angles: np.ndarray
-    rates: np.ndarray
-    effort: Effort
-    rng: np.random.Generator
-
-
-class Curve(NamedTuple):
-    """What the paths say of each row or term.
-
-    Attributes:
-        truncated: the truncated sum at each point of ``GRID``.
-        decay: a typical path's ``-log(damping)``.
-        dropped: the squared weight that the truncation dropped.
-        returning: the share of scrambled strings that end on the diagonal.
-    """
-
-    truncated: np.ndarray
-    decay: np.ndarray
-    dropped: np.ndarray
-    returning: np.ndarray
 
 
 class Signal(NamedTuple):
@@ -54,12 +26,14 @@ class Signal(NamedTuple):
 
     Attributes:
         means, variances: their readings under each fold, corrected for readout.
+        rate_variances: of the logarithm of each one's fitted noise.
     """
 
     importance: np.ndarray
     means: np.ndarray
     variances: np.ndarray
     curve: Curve
+    rate_variances: np.ndarray
 
 
 class Noiseless(NamedTuple):
@@ -70,7 +44,7 @@ class Noiseless(NamedTuple):
         remainder: the part of each value that the truncated sum added.
         bias: each one's standard error from the curve's shape. The terms err together.
         scatter: each one's variance from scrambled paths, in which they err apart.
-        lost: whether too little signal is left to extrapolate.
+        departures: the variance with which each departs from the signal, and which cancels in the signal itself.
     """
 
     values: np.ndarray
@@ -78,72 +52,51 @@ class Noiseless(NamedTuple):
     remainder: np.ndarray
     bias: np.ndarray
     scatter: np.ndarray
-    lost: bool
+    departures: np.ndarray
 
 
-def curve_of(template: Template, request: Request) -> Curve:
-    """Sum a fixed set of heavy paths under multiples of the gates' fitted noise."""
-    cone = cone_of(template, request.word)
-    by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
-    rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
-    rows = len(request.angles)
-    curve = Curve(np.zeros((rows, len(GRID))), np.zeros(rows), np.zeros(rows), np.full(rows, 0.5**cone.rank))
-    for near in neighbourhoods(cone, weights):
-        own = weights.rows(near)
-        graph = truncated_graph(cone, own, request.effort)
-        damping, curve.dropped[near] = graph.damping(rates), min(graph.dropped[1], 1.0)
-        curve.truncated[near] = np.transpose([graph.totals(own, damping**gain) for gain in GRID])
-        curve.decay[near] = (census(cone, own.squared(), request.rng).mean_exposure(own.squared()) @ rates).clip(min=0)
-    return curve
+def aligned_parts(signal: Signal) -> np.ndarray:
+    """The terms' coefficients in the sum that is extrapolated: signed as their readings, and of total size 1."""
+    scores = signal.means[:, 0] ** 2 / (signal.variances[:, 0] + _EXACT_VARIANCE)
+    parts = signal.importance * np.copysign((scores + _EXACT_VARIANCE) / (scores + _SIGN_SCORE), signal.means[:, 0])
+    return parts / np.abs(parts).sum()
 
 
-def _scatter(curve: Curve, values: np.ndarray, decay: float) -> np.ndarray:
-    """The variance from dropped paths that reach the diagonal by chance, which on few wires is not negligible.
-
-    They add up with random signs, and are damped so much that the readings hardly hold them: by ``2 * decay`` more
-    than the signal, which is a trial value. A line through gains 1 and 2 misses ``(1 - exp(-2 * decay)) ** 2`` of
-    them. Weight that came back coherently, as the difference of the value from the truncated sum, is not among them.
-    """
-    scrambled = np.maximum(curve.dropped - np.abs(values - curve.truncated[:, 0]), _LEAST_SCRAMBLED * curve.dropped)
-    return scrambled * curve.returning * np.expm1(-2 * decay) ** 4
+def is_lost(signal: Signal, efficiency: Efficiency) -> bool:
+    """Whether too little signal is left to extrapolate, or the folds add too little noise."""
+    parts = aligned_parts(signal)
+    noise = SIGNIFICANT * np.sqrt(parts**2 @ signal.variances[:, 0] + _EXACT_VARIANCE)
+    strongest = max(parts @ signal.means[:, 0], np.exp(-np.abs(parts) @ signal.curve.decay))
+    return bool(strongest < noise or efficiency.value < _LEAST_EFFICIENCY)
 
 
 def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
-    """Extrapolate the terms' sum, with their signs aligned, and give each term the same linear combination.
+    """Extrapolate the terms' aligned sum, and give each term the same linear combination of its readings.
 
     Single terms are too noisy to show a curvature. How one departs from the sum is taken from its truncated sum.
     """
-    scores = signal.means[:, 0] ** 2 / (signal.variances[:, 0] + _EXACT_VARIANCE)
-    parts = signal.importance * np.copysign((scores + _EXACT_VARIANCE) / (scores + _SIGN_SCORE), signal.means[:, 0])
-    parts /= np.abs(parts).sum()
-    response = Response(efficiency.gains, parts @ signal.means, parts**2 @ signal.variances)
-    truncated, decay = parts @ signal.curve.truncated, np.abs(parts) @ signal.curve.decay
-    noise = _SIGNIFICANT * np.sqrt(response.variances[0] + _EXACT_VARIANCE)
-    if max(abs(response.means[0]), np.exp(-decay)) < noise or efficiency.value < _LEAST_EFFICIENCY:
-        nothing = np.zeros(len(parts))
-        return Noiseless(signal.means[:, 0], np.zeros(len(response.gains)), nothing, nothing, nothing, True)
-    found = extrapolate(response, truncated, decay)
-    # The prior moves the value off the linear combination a little. This rescales that, unless it is all noise.
-    linear, variance = found.weights @ response.means, found.weights**2 @ response.variances + _EXACT_VARIANCE
-    weights = found.weights * (found.value * linear + variance) / (linear**2 + variance)
-    points = np.minimum(found.stretch * response.gains, GRID[-1])
-    combined = scipy.interpolate.PchipInterpolator(GRID, signal.curve.truncated, axis=1)(points) @ weights
-    # As far as the extrapolation followed the sum's own shape, its remainder is already in the weights.
-    whole = parts @ combined
-    followed = found.followed * (truncated[0] / whole - 1) if found.followed and whole * truncated[0] > 0 else 0.0
-    remainder = signal.curve.truncated[:, 0] - combined * (1 + np.clip(followed, *_RESCALING))
-    values = signal.means @ weights + remainder
-    by_gain = np.log(max(abs(found.value), noise) / max(abs(response.means[0]), noise)) / efficiency.value
-    size = max(abs(found.value), np.sqrt(variance))
-    scatter = _scatter(signal.curve, values, found.decay)
-    least = (_LEAST_BIAS * min(found.decay, 1)) ** 2 - parts**2 @ scatter / size**2
-    relative = np.sqrt(max(found.bias_variance / size**2, least) + by_gain**2 * efficiency.variance)
-    # A term that is small may be so by cancellation, and then errs as much as the others.
-    return Noiseless(
-        values,
-        weights,
-        remainder,
-        relative * np.maximum(np.abs(values), size / 2),
-        scatter,
-        False,
+    parts, curve = aligned_parts(signal), signal.curve
+    gains, gain_of, counts = np.unique(efficiency.gains, return_inverse=True, return_counts=True)
+    pooling = np.eye(len(gains))[gain_of] / counts  # the two halves of an even gain have it only in their mean
+    response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
+    truncation = truncation_of(curve, parts, signal.rate_variances)
+    found = extrapolate(response, truncation)
+    weights, variance = pooling @ found.weights, found.weights**2 @ response.variances + _EXACT_VARIANCE
+    measured = signal.means @ weights
+    values = (
+        measured + curve.truncated[:, 0] - at_gains(curve.truncated, found.stretch * gains, truncation) @ found.weights
     )
+    # A term that is small may be so by cancellation, and then errs as much as the others.
+    sizes = np.maximum(np.abs(values), max(abs(found.value), np.sqrt(variance)) / 2)
+    shares = sizes / (np.abs(parts) @ sizes)
+    # What the terms then lack of the signal's value is shared out by size, among those whose sign is known.
+    signed = parts / np.maximum(signal.importance, TINY) * sizes
+    values += (found.value - parts @ values) * signed / (parts @ signed)
+    noise = SIGNIFICANT * np.sqrt(response.variances[0] + _EXACT_VARIANCE)
+    by_gain = found.value * np.log(max(abs(found.value), noise) / max(response.means[0], noise)) / efficiency.value
+    scatter = found.by_scrambled * curve.dropped * curve.returning
+    common = max(found.bias_variance - parts**2 @ scatter, 0) + by_gain**2 * efficiency.variance
+    first, mass = signal.means[:, 0], np.abs(parts)
+    uneven = values - first * (mass * first @ values) / (mass @ first**2 + _EXACT_VARIANCE)
+    departures = _DEPARTURE**2 * curve.dropped * (mass @ uneven**2)
+    return Noiseless(values, weights, values - measured, np.sqrt(common) * shares, scatter, departures)

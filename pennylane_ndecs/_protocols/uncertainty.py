@@ -151,6 +151,7 @@ def variances_of(
     # Terms that were extrapolated together err in proportion, and apart from that each in its own way.
     bias = estimates.bias[target]
     by_bias = np.maximum((slopes @ np.copysign(bias, values)) ** 2, slopes.power(2) @ bias**2)
+    by_bias += sum(own.of_outputs(slopes[:, own.terms].toarray()) for own in estimates.departures[target])
     total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias)
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
     return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))

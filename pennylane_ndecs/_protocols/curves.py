@@ -1,0 +1,72 @@
+"""How the truncated sum over a term's paths falls as the noise is raised."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._paths import CODES, Branches, Effort, Graph, branches, census, cone_of, neighbourhoods, truncated_graph
+from .._template import READOUT, Template, Word
+
+# Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
+GRID = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10])
+# A second sum keeps this many times fewer strings. What it lacks is the best sample there is of what the first lacks.
+_NARROWING = 3
+
+
+class Request(NamedTuple):
+    """One term to sum at rows of angles. ``rates`` are the fitted ones of its cone's features."""
+
+    word: Word
+    angles: np.ndarray
+    rates: np.ndarray
+    effort: Effort
+    rng: np.random.Generator
+
+
+class Curve(NamedTuple):
+    """What the paths say of each row or term.
+
+    Attributes:
+        truncated: the truncated sum at each point of ``GRID``.
+        decay: a typical path's ``-log(damping)``.
+        dropped: the squared weight that the truncation dropped.
+        returning: the share of scrambled strings that end on the diagonal.
+        margin: the part of the sum that its lightest paths make up, at gains 0 and 1.
+    """
+
+    truncated: np.ndarray
+    decay: np.ndarray
+    dropped: np.ndarray
+    returning: np.ndarray
+    margin: np.ndarray
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], decay: float, returning: float) -> "Curve":
+        return cls(
+            np.zeros((*shape, len(GRID))),
+            np.full(shape, decay),
+            np.zeros(shape),
+            np.full(shape, returning),
+            np.zeros((*shape, 2)),
+        )
+
+
+def _sums(graph: Graph, weights: Branches, rates: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    damping = graph.damping(rates)
+    return np.transpose([graph.totals(weights, damping**gain) for gain in gains])
+
+
+def curve_of(template: Template, request: Request) -> Curve:
+    """Sum a fixed set of heavy paths under multiples of the gates' fitted noise."""
+    cone = cone_of(template, request.word)
+    by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
+    rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
+    curve, low = Curve.empty((len(request.angles),), 0.0, 0.5**cone.rank), np.isin(GRID, (0, 1))
+    for near in neighbourhoods(cone, weights):
+        own = weights.rows(near)
+        graph = truncated_graph(cone, own, request.effort)
+        curve.truncated[near], curve.dropped[near] = _sums(graph, own, rates, GRID), min(graph.dropped[1], 1.0)
+        narrower = truncated_graph(cone, own, request.effort, _NARROWING)
+        curve.margin[near] = curve.truncated[near][:, low] - _sums(narrower, own, rates, GRID[low])
+        curve.decay[near] = (census(cone, own.squared(), request.rng).mean_exposure(own.squared()) @ rates).clip(min=0)
+    return curve

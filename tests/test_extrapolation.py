@@ -1,0 +1,81 @@
+"""The fit of folded readings, on made-up paths whose noiseless sum is known in closed form."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pennylane_ndecs._protocols.curves import GRID, Curve
+from pennylane_ndecs._protocols.estimates import Departures
+from pennylane_ndecs._protocols.folds import Efficiency
+from pennylane_ndecs._protocols.responses import Signal, extrapolate_terms
+
+GAINS = Efficiency().gains
+
+
+def paths(*pairs):
+    """The sum at some gains of paths with these weights and decays."""
+    return lambda gains: sum(weight * np.exp(-decay * gains) for weight, decay in pairs)
+
+
+NONE = paths((0, 0))
+
+
+def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0):
+    curve = Curve.empty((1,), np.log(readings[0] / readings[1]), returning)
+    curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(np.arange(2))
+    variances = np.full((1, len(GAINS)), deviation**2)
+    found = extrapolate_terms(Signal(np.ones(1), readings[None], variances, curve, np.zeros(1)), Efficiency())
+    return found._replace(values=found.values[0], bias=np.hypot(found.bias[0], found.scatter[0] ** 0.5))
+
+
+BENT, BENT_BACK = paths((0.5, 0.4), (0.3, 1.2)), paths((0.9, 0.7), (-0.4, 2.0))
+
+
+@pytest.mark.parametrize("whole", [BENT, BENT_BACK])
+@pytest.mark.parametrize("stretch", [0.8, 1, 1.25])
+def test_a_whole_sum_removes_the_curvature_that_defeats_two_points_though_the_rates_are_off(whole, stretch):
+    found, two_point = fit(whole, whole(stretch * GAINS), 1e-4, 0), whole(stretch) ** 2 / whole(2 * stretch)
+    assert abs(found.values - whole(0)) < 0.15 * abs(two_point - whole(0))
+
+
+@given(st.floats(0.5, 1.5), st.sampled_from([1e-5, 1e-3, 2e-2]))
+def test_the_value_follows_the_readings_and_not_the_sum_however_few_the_shots(factor, deviation):
+    found = fit(BENT, factor * BENT(GAINS), deviation, 0)
+    assert abs(found.values - factor * BENT(0)) < 0.2 * abs(factor - 1) * BENT(0) + 0.1 * deviation + 1e-3
+
+
+@given(st.floats(0.2, 1.5), st.floats(0.02, 0.1))
+def test_with_no_sum_it_recovers_paths_whose_decays_have_a_gamma_distribution(decay, spread):
+    found = fit(NONE, 0.7 * (1 + spread * decay * GAINS) ** (-1 / spread), 1e-7, 1)
+    assert abs(found.values - 0.7) < min(2 * found.bias, 0.03 * decay)
+
+
+def test_dropped_paths_that_cancel_part_of_the_sum_are_within_the_interval():
+    kept, whole = paths((1.3, 1.0)), paths((1.3, 1.0), (-0.45, 1.9))
+    found = fit(kept, whole(GAINS), 5e-4, 0.7)
+    assert abs(found.values - whole(0)) < 2 * found.bias < 0.3
+
+
+def test_the_weights_give_the_scatter_over_shots():
+    kept, rng = paths((0.4, 0.4), (0.1, 1.0)), np.random.default_rng(0)
+    values = [fit(kept, BENT(GAINS) + rng.normal(0, 2e-3, len(GAINS)), 2e-3).values for _ in range(200)]
+    assert np.std(values) == pytest.approx(2e-3 * np.linalg.norm(fit(kept, BENT(GAINS), 2e-3).weights), rel=0.15)
+
+
+@pytest.mark.parametrize("sign", [{"margin": paths((0.5, 1.2))}, {"returning": 2.0**-3, "margin": paths((0.01, 1.2))}, {"dropped": 0.9}])
+def test_each_sign_of_unseen_paths_widens_the_interval(sign):
+    def error(**options):
+        found = fit(BENT, BENT(GAINS), 3e-3, **{"dropped": 0.1, **options})
+        return np.hypot(found.bias, 3e-3 * np.linalg.norm(found.weights))
+
+    assert error(**sign) > 1.15 * error()
+
+
+@given(st.integers(0, 1000))
+def test_departures_are_those_of_independent_terms_given_their_sum(seed):
+    rng = np.random.default_rng(seed)
+    parts, variances, slopes = rng.normal(size=4), rng.uniform(0.1, 1, 4), rng.normal(size=(3, 4))
+    covariance = np.linalg.inv(np.diag(1 / variances) + 1e8 * np.outer(parts, parts))
+    found = Departures(np.arange(4), parts, variances).of_outputs(slopes)
+    assert found == pytest.approx(np.diag(slopes @ covariance @ slopes.T), abs=1e-5)
