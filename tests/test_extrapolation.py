@@ -63,7 +63,9 @@ def test_the_weights_give_the_scatter_over_shots():
     assert np.std(values) == pytest.approx(2e-3 * np.linalg.norm(fit(kept, BENT(GAINS), 2e-3).weights), rel=0.15)
 
 
-@pytest.mark.parametrize("sign", [{"margin": paths((0.5, 1.2))}, {"returning": 2.0**-3, "margin": paths((0.01, 1.2))}, {"dropped": 0.9}])
+@pytest.mark.parametrize(
+    "sign", [{"margin": paths((0.5, 1.2))}, {"returning": 2.0**-3, "margin": paths((0.01, 1.2))}, {"dropped": 0.9}]
+)
 def test_each_sign_of_unseen_paths_widens_the_interval(sign):
     def error(**options):
         found = fit(BENT, BENT(GAINS), 3e-3, **{"dropped": 0.1, **options})

@@ -11,6 +11,7 @@ import scipy.stats
 import pennylane_ndecs as ndecs
 from demos import hard_cases
 from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
+from demos.cases import Case
 from demos.common import arguments, print_header, print_row
 from demos.hard_cases import MAX_TERMS, Hard
 from demos.held_out_cases import held_out
@@ -30,20 +31,21 @@ class Race(NamedTuple):
     half_width: float
 
 
-def race(hard: Hard, shots: int, seeds: int, readout: float, max_terms: int, rivals: bool) -> Race:
-    case, device = hard.case, qml.device("ndecs.emulator", noise=hard.noise(readout), seed=0)
+def race(case: Case, noise: ndecs.PauliNoise, shots: int, seeds: int, max_terms: int, rivals: bool = False) -> Race:
+    """Against tuned ZNE, and with ``rivals`` against the others too."""
+    device, readout = qml.device("ndecs.emulator", noise=noise, seed=0), bool(noise.readout)
 
     def rms(values: Any) -> float:
         return float(np.sqrt(np.mean((np.array(values) - case.exact) ** 2)))
 
     ours = [case.estimate(device, seed, shot_budget=shots, max_terms=max_terms) for seed in range(seeds)]
     errors, target = {"Ours": rms([each.value for each in ours])}, Target(case)
-    errors["Tuned ZNE"] = rms(tuned_zne(target, device, shots, 10 * seeds, readout > 0))
+    errors["Tuned ZNE"] = rms(tuned_zne(target, device, shots, 10 * seeds, readout))
     if rivals:
-        runs = zne(target, device, shots, 10 * seeds, readout > 0)
+        runs = zne(target, device, shots, 10 * seeds, readout)
         errors["PennyLane's ZNE"] = np.nanmin([rms([run[name] for run in runs]) for name in runs[0]])
         errors["Clifford rescaling"] = rms(clifford_rescaling(target, device, shots, min(seeds, 5)))
-        errors["PEC"] = pec_error(target, hard.noise(), shots)
+        errors["PEC"] = pec_error(target, noise, shots)
     low, high = np.transpose([each.interval for each in ours])
     return Race(errors, ours[0].raw, np.mean((low <= case.exact) & (case.exact <= high)), np.mean(high - low) / 2)
 
@@ -57,7 +59,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         print_header(name.capitalize(), "Exact", "Raw", *names, "Our coverage", "Half-width / error")
         races = []
         for hard in [Hard(hard_cases.ladder(6, 6), 1)] if options.quick else SETS[name]():
-            races.append(own := race(hard, options.shots, seeds, options.readout, max_terms, options.rivals))
+            races.append(
+                own := race(hard.case, hard.noise(options.readout), options.shots, seeds, max_terms, options.rivals)
+            )
             errors, width = (f"{own.errors[name]:.4f}" for name in names), own.half_width / own.errors["Ours"]
             print_row(
                 [

@@ -1,0 +1,46 @@
+"""Ours against tuned ZNE on random hard circuits, by family. One circuit can be lucky, and a population cannot."""
+
+import collections
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pennylane as qml
+import scipy.stats
+
+import pennylane_ndecs as ndecs
+from demos.benchmarks.hard import Race, race
+from demos.common import arguments, print_header, print_row
+from demos.random_cases import CAPS, random_case
+
+FIRST = 1000  # far beyond the circuits to which the priors were fitted
+# A circuit counts as lost at this multiple of ZNE's error, and as missed below this coverage.
+WORSE, UNCOVERED = 1.5, 0.8
+
+
+def _print_family(name: str, races: list[Race]) -> None:
+    ours, rival = (np.array([own.errors[method] for own in races]) for method in ("Ours", "Tuned ZNE"))
+    coverage, widths = np.transpose([(own.coverage, own.half_width) for own in races])
+    errors = (f"{scipy.stats.gmean(each):.4f}" for each in (ours, rival))
+    intervals = (f"{coverage.mean():.0%}", (coverage < UNCOVERED).sum(), f"{scipy.stats.gmean(widths / ours):.1f}")
+    print_row([name, len(races), *errors, (ours > WORSE * rival).sum(), *intervals])
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=63)
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    families = collections.defaultdict(list)
+    for index in range(FIRST, FIRST + (1 if options.quick else options.circuits)):
+        case, noise = random_case(index)
+        cap = 16 if options.quick else CAPS[case.wires]
+        device = qml.device("ndecs.estimator", shot_budget=options.shots, max_terms=cap, seed=0)
+        if ndecs.plan(case.qnode(device))().classical is None:
+            families[case.name].append(race(case, noise, options.shots, 1 if options.quick else options.seeds, cap))
+    print_header("Family", "Circuits", "Ours", "Tuned ZNE", "Lost", "Our coverage", "Missed", "Half-width / error")
+    for name, races in sorted(families.items()):
+        _print_family(name, races)
+    _print_family("All", [own for races in families.values() for own in races])
+
+
+if __name__ == "__main__":
+    main()
