@@ -24,6 +24,27 @@ class Fault(NamedTuple):
 # The released journals would catch nearly any change, right or wrong, so no fault is left to them.
 FAULTS = [
     Fault(
+        "bend the truncated sum",
+        "_protocols/curves.py",
+        "damping**gain) for gain in gains",
+        "damping**gain) * np.exp(gain**2 / 5) for gain in gains",
+        "test_hard_circuits.py",
+    ),
+    Fault(
+        "leave the fast paths out of the interval",
+        "_protocols/extrapolation.py",
+        "dropped.fast * fast,",
+        "0 * fast,",
+        "test_extrapolation.py",
+    ),
+    Fault(
+        "let poor readings lean on the classical sum",
+        "_protocols/dropped.py",
+        "_SLOW_BY_NOISE * noise,",
+        "0 * noise,",
+        "test_extrapolation.py",
+    ),
+    Fault(
         "halve the estimate",
         "_protocols/estimates.py",
         "self.values[at] = measured + self.remainder[at]",

@@ -53,7 +53,19 @@ def test_a_figure_is_written(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["accuracy", "coverage", "forecasts", "hard", "hardware", "peers", "random_circuits", "scaling", "speed", "training"]
+    "name",
+    [
+        "accuracy",
+        "coverage",
+        "forecasts",
+        "hard",
+        "hardware",
+        "peers",
+        "random_circuits",
+        "scaling",
+        "speed",
+        "training",
+    ],
 )
 def test_a_benchmark_prints_its_table(name, capsys):
     importlib.import_module(f"demos.benchmarks.{name}").main(["--quick"])

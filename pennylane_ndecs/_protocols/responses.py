@@ -70,10 +70,24 @@ def is_lost(signal: Signal, efficiency: Efficiency) -> bool:
     return bool(strongest < noise or efficiency.value < _LEAST_EFFICIENCY)
 
 
+def _departures(signal: Signal, parts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """They grow with how far the values are from one multiple of the readings, and with what each sum dropped."""
+    first, shares = signal.means[:, 0], np.abs(parts)
+    uneven = values - first * (shares * first @ values) / (shares @ first**2 + _EXACT_VARIANCE)
+    return _DEPARTURE**2 * signal.curve.dropped * (shares @ uneven**2)
+
+
+def _by_efficiency(response: Response, value: float, efficiency: Efficiency) -> float:
+    """The value's variance from not knowing how much noise the folds added."""
+    noise = SIGNIFICANT * np.sqrt(response.variances[0] + _EXACT_VARIANCE)
+    decay = np.log(max(abs(value), noise) / max(response.means[0], noise))
+    return (value * decay / efficiency.value) ** 2 * efficiency.variance
+
+
 def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     """Extrapolate the terms' aligned sum, and give each term the same linear combination of its readings.
 
-    Single terms are too noisy to show a curvature. How one departs from the sum is taken from its truncated sum.
+    Single terms are too noisy to show a curvature. What that combination misses of one is taken from its truncated sum.
     """
     parts, curve = aligned_parts(signal), signal.curve
     gains, gain_of, counts = np.unique(efficiency.gains, return_inverse=True, return_counts=True)
@@ -81,22 +95,16 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
     truncation = truncation_of(curve, parts, signal.rate_variances)
     found = extrapolate(response, truncation)
-    weights, variance = pooling @ found.weights, found.weights**2 @ response.variances + _EXACT_VARIANCE
-    measured = signal.means @ weights
-    values = (
-        measured + curve.truncated[:, 0] - at_gains(curve.truncated, found.stretch * gains, truncation) @ found.weights
-    )
+    weights = pooling @ found.weights
+    measured, summed = signal.means @ weights, at_gains(curve.truncated, found.stretch * gains, truncation)
+    values = measured + curve.truncated[:, 0] - summed @ found.weights
     # A term that is small may be so by cancellation, and then errs as much as the others.
-    sizes = np.maximum(np.abs(values), max(abs(found.value), np.sqrt(variance)) / 2)
-    shares = sizes / (np.abs(parts) @ sizes)
-    # What the terms then lack of the signal's value is shared out by size, among those whose sign is known.
+    noise = np.sqrt(found.weights**2 @ response.variances + _EXACT_VARIANCE)
+    sizes = np.maximum(np.abs(values), max(abs(found.value), noise) / 2)
+    # What the terms still lack of the signal's value is shared out by size, among those whose sign is known.
     signed = parts / np.maximum(signal.importance, TINY) * sizes
     values += (found.value - parts @ values) * signed / (parts @ signed)
-    noise = SIGNIFICANT * np.sqrt(response.variances[0] + _EXACT_VARIANCE)
-    by_gain = found.value * np.log(max(abs(found.value), noise) / max(response.means[0], noise)) / efficiency.value
     scatter = found.by_scrambled * curve.dropped * curve.returning
-    common = max(found.bias_variance - parts**2 @ scatter, 0) + by_gain**2 * efficiency.variance
-    first, mass = signal.means[:, 0], np.abs(parts)
-    uneven = values - first * (mass * first @ values) / (mass @ first**2 + _EXACT_VARIANCE)
-    departures = _DEPARTURE**2 * curve.dropped * (mass @ uneven**2)
-    return Noiseless(values, weights, values - measured, np.sqrt(common) * shares, scatter, departures)
+    common = max(found.bias_variance - parts**2 @ scatter, 0) + _by_efficiency(response, found.value, efficiency)
+    bias = np.sqrt(common) * sizes / (np.abs(parts) @ sizes)
+    return Noiseless(values, weights, values - measured, bias, scatter, _departures(signal, parts, values))
