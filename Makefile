@@ -39,6 +39,7 @@ install-test:
 peers: $(VENV)/installed $(MITIQ)/installed $(IBM)/installed
 	$(BIN)/python -m demos.benchmarks.peers --mitiq-python $(MITIQ)/bin/python
 	$(BIN)/python -m demos.benchmarks.hard
+	$(BIN)/python -m demos.benchmarks.random_circuits
 	$(BIN)/python -m demos.benchmarks.ibm_rivals $(IBM)/bin/python
 
 $(VENV)/installed-package: pyproject.toml

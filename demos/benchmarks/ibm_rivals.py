@@ -36,7 +36,7 @@ def ladder() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, positional="python", seeds=10)
+    options = arguments(__doc__, argv, positional="python", seeds=3)
     case, model = Case("", WIRES, ladder, sum_of_z(WIRES) / WIRES), NoiseModel()
     chances = {label[::-1]: -np.expm1(-2 * rate) / 2 for label, rate in RATES.items()}
     channels = [pauli_error([(label, chance), ("II", 1 - chance)]) for label, chance in chances.items()]
