@@ -40,9 +40,14 @@ def test_a_whole_sum_removes_the_curvature_that_defeats_two_points_though_the_ra
 
 
 @given(st.floats(0.5, 1.5), st.sampled_from([1e-5, 1e-3, 2e-2]))
-def test_the_value_follows_the_readings_and_not_the_sum_however_few_the_shots(factor, deviation):
+def test_the_value_follows_the_readings_and_not_the_sum(factor, deviation):
     found = fit(BENT, factor * BENT(GAINS), deviation, 0)
     assert abs(found.values - factor * BENT(0)) < 0.2 * abs(factor - 1) * BENT(0) + 0.1 * deviation + 1e-3
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.5])
+def test_readings_that_barely_stand_out_are_not_drawn_towards_the_sum(factor):
+    assert fit(BENT, factor * BENT(GAINS), 0.07, 0).values / BENT(0) == pytest.approx(factor, abs=0.06)
 
 
 @given(st.floats(0.2, 1.5), st.floats(0.02, 0.1))

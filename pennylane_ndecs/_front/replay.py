@@ -112,7 +112,7 @@ class Planner:
         runner = self._runner
         first_extrapolation = notes.get("began") is not None and notes.get("extrapolation") is None
         if not first_extrapolation and notes.recall("extrapolation", lambda: _EXTRAPOLATION) != _EXTRAPOLATION:
-            raise notes.journal.refusal("holds a call that was fitted by a newer release")
+            raise notes.journal.refusal("holds a call whose fit is not known here, perhaps from a newer release")
         entropy, then = notes.recall("began", lambda: [self._entropy, time.time()])
 
         def compiled(layout: Layout) -> Compiled:
