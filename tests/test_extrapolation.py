@@ -21,8 +21,8 @@ def paths(*pairs):
 NONE = paths((0, 0))
 
 
-def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0):
-    curve = Curve.empty((1,), np.log(readings[0] / readings[1]), returning)
+def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0, typical=None):
+    curve = Curve.empty((1,), typical or np.log(readings[0] / readings[1]), returning)
     curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(np.arange(2))
     variances = np.full((1, len(GAINS)), deviation**2)
     found = extrapolate_terms(Signal(np.ones(1), readings[None], variances, curve, np.zeros(1)), Efficiency())
@@ -54,6 +54,11 @@ def test_readings_that_barely_stand_out_are_not_drawn_towards_the_sum(factor):
 def test_with_no_sum_it_recovers_paths_whose_decays_have_a_gamma_distribution(decay, spread):
     found = fit(NONE, 0.7 * (1 + spread * decay * GAINS) ** (-1 / spread), 1e-7, 1)
     assert abs(found.values - 0.7) < min(2 * found.bias, 0.03 * decay)
+
+
+@pytest.mark.parametrize("kept", [NONE, paths((0.3, 0.6))])
+def test_a_signal_that_is_damped_far_less_than_a_typical_path_is_believed(kept):
+    assert fit(kept, paths((0.6, 0.7))(GAINS), dropped=0.9, typical=30).values == pytest.approx(0.6, abs=0.03)
 
 
 def test_dropped_paths_that_cancel_part_of_the_sum_are_within_the_interval():

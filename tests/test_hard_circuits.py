@@ -85,6 +85,13 @@ def test_the_interval_holds_where_the_truncated_sum_overshoots():
     assert holds(estimate, case.exact) and abs(estimate.value - case.exact) < 0.3 * abs(estimate.raw - case.exact)
 
 
+@pytest.mark.filterwarnings("ignore:The device showed no noise")
+@pytest.mark.parametrize(("scale", "tolerance"), [(0, 1e-4), (0.01, 1e-3), (1, 0.03)])
+def test_exact_readings_under_little_noise_or_none(scale, tolerance):
+    estimate = LADDER.estimate(cases.uneven_noise(6, 0, 0, scale), 0, max_terms=48)
+    assert estimate.value == pytest.approx(LADDER.exact, abs=tolerance) and estimate.std_error < 2 * tolerance
+
+
 def test_no_sum_passes_the_cap(monkeypatch):
     widths, grow = [], growth._grow
     monkeypatch.setattr(growth, "_grow", lambda *given: widths.append(given[3].width) or grow(*given))

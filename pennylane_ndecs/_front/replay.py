@@ -16,9 +16,8 @@ from .options import Options
 T = TypeVar("T")
 Kept = Callable[[Hashable, float], Calibration | None]  # finds a calibration by its key, as of a time
 
-_EXTRAPOLATION = (
-    2  # numbers the fit of folded readings; a change to its values needs a new number, and the old code kept
-)
+# Numbers the fit of folded readings. A change to its values needs a new number, and the old code must be kept.
+_EXTRAPOLATION = 2
 
 REPLAYED = (
     "This is a replay of readings in the journal. A change to the noisy device since then cannot be detected, "

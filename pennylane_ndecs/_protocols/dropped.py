@@ -29,6 +29,9 @@ _SCRAMBLED_SHARE, _SCRAMBLED_BY_HASTE = 0.12, 4.0
 # The decay is read off the two lowest gains. Where that is noisy it leans on a typical path's, which is right to this
 # share of itself. Where the signal nears a change of sign it is held to this multiple.
 _TYPICAL_DEVIATION, _MOST_DECAY = 0.5, 2
+# A signal that hardly decays may be doing so by cancellation. But one that decays by this much is believed, since in a
+# deep circuit the paths that hold the value can be damped far less than typical ones.
+_SLIGHT_DECAY = 0.3
 _LEAST_DECAY = 1e-6  # keeps a noiseless device's decay off zero
 _NO_SUM = 1e-9  # stands for a sum of nothing, so that it has a logarithm
 
@@ -101,7 +104,9 @@ def _decay_of(response: Response, typical: float) -> tuple[float, float]:
     seen, noise = np.log(low[0] / low[1]) / step, ((deviations / low) ** 2).sum() / step**2
     prior = (_TYPICAL_DEVIATION * typical) ** 2
     trust = prior / (prior + noise)
-    decay = float(np.clip(typical + trust * (seen - typical), typical / _MOST_DECAY**2, _MOST_DECAY * typical))
+    decay = float(
+        np.clip(typical + trust * (seen - typical), min(typical / _MOST_DECAY**2, _SLIGHT_DECAY), _MOST_DECAY * typical)
+    )
     return decay, trust * noise / max(decay, typical) ** 2
 
 
