@@ -84,14 +84,12 @@ class Dropped(NamedTuple):
 
     Attributes:
         decay, decay_variance: the signal's ``-log(damping)`` at gain 1, and the variance of its logarithm.
-        size: a rough value of the signal.
         slow, fast: the deviations of the two parts.
         scrambled_share: the factor on the scrambled paths' deviation with which they enter ``fast``.
     """
 
     decay: float
     decay_variance: float
-    size: float
     slow: float
     fast: float
     scrambled_share: float
@@ -132,4 +130,4 @@ def dropped_of(response: Response, truncation: Truncation) -> Dropped:
         _SLOW_BY_NOISE * noise,
         np.sqrt(truncation.scrambled),
     )
-    return Dropped(decay, decay_variance, size, math.hypot(*slow), math.hypot(*fast), scrambled_share)
+    return Dropped(decay, decay_variance, math.hypot(*slow), math.hypot(*fast), scrambled_share)

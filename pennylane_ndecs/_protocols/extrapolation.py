@@ -70,10 +70,14 @@ def _columns(*columns: np.ndarray) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def _regress(design: np.ndarray, variances: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """``target`` times the inverse of the readings' covariance at each node. ``design`` has gain 0 as its first row."""
+def _covariance(design: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Of the readings, at each node. ``design`` has gain 0 as its first row."""
     read = design[..., 1:, :]
-    return np.linalg.solve(read @ read.mT + np.diag(variances), target[..., None])[..., 0]
+    return read @ read.mT + np.diag(variances)
+
+
+def _solve(covariance: np.ndarray, target: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(covariance, target[..., None])[..., 0]
 
 
 def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance: float) -> Extrapolated:
@@ -86,19 +90,20 @@ def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance:
     design = _columns(dropped.slow * slow, dropped.fast * fast, _AMPLITUDE * sums, _STRETCH_WITHIN * slopes)
     misses = np.broadcast_to(response.means - sums[..., 1:], design[..., 1:, 0].shape)
     # The slow part's decay and spread matter in proportion to its size, so that is found first.
-    found = dropped.slow * np.vecdot(design[..., 1:, 0], _regress(design, variances, misses))[..., None] * slow
+    scores = _solve(_covariance(design, variances), misses)
+    found = dropped.slow * np.vecdot(design[..., 1:, 0], scores)[..., None] * slow
     by_decay = found * spread_out / (1 + spread_out) / _SPREAD
     by_spread = (found * np.log1p(spread_out) / _SPREAD - by_decay) / _SPREAD
     shape = _columns(_DECAY_WITHIN * decay_deviation * by_decay, _SPREAD_DEVIATION * by_spread)
     design = np.concatenate([design, shape], axis=-1)
-    noiseless, read = design[..., 0, :], design[..., 1:, :]
-    weights = _regress(design, variances, np.vecdot(read, noiseless[..., None, :]))
+    noiseless, read, covariance = design[..., 0, :], design[..., 1:, :], _covariance(design, variances)
+    weights = _solve(covariance, np.vecdot(read, noiseless[..., None, :]))
     values = sums[..., 0] + np.vecdot(weights, misses)
     unseen = noiseless - np.vecdot(weights[..., None, :], read.mT)
     stretch_scores = _STRETCHES[:, None] ** 2 / (_STRETCH_SCALE**2 + rate_variance)
-    surprise = np.vecdot(misses, _regress(design, variances, misses)) + _DECAYS**2
+    surprise = np.vecdot(misses, _solve(covariance, misses)) + _DECAYS**2
     surprise += (_STRETCH_FREEDOM + 1) * np.log1p(stretch_scores / _STRETCH_FREEDOM)
-    odds = scipy.special.softmax(-(surprise + np.linalg.slogdet(read @ read.mT + np.diag(variances))[1]) / 2)
+    odds = scipy.special.softmax(-(surprise + np.linalg.slogdet(covariance)[1]) / 2)
     value, mean_weights = (odds * values).sum(), np.tensordot(odds, weights)
     between = (values - value) ** 2 + (weights - mean_weights) ** 2 @ variances
     inflation = _HEAVY_TAILS + _BY_SURPRISE * (odds * surprise).sum()
