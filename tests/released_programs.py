@@ -79,7 +79,7 @@ def deep_training(device):
 
 
 PROGRAMS = {"forward": forward, "training": training}
-# A program whose circuits are extrapolated, which version 1 never did.
+# A program whose circuits are extrapolated, which version 1 never did. It has a journal for each released fit.
 FOLDED = (SETUPS["emulator"][0], {"shot_budget": 200_000, "seed": 1, "max_terms": 6, "n_cliffords": 4})
 
 

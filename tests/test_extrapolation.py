@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from pennylane_ndecs._protocols.curves import GRID, Curve
 from pennylane_ndecs._protocols.estimates import Departures
-from pennylane_ndecs._protocols.folds import Efficiency
+from pennylane_ndecs._protocols.fits import Fit
+from pennylane_ndecs._protocols.folds import BY_HALVES, Efficiency, gains_of
 from pennylane_ndecs._protocols.responses import Signal, extrapolate_terms
 
-GAINS = Efficiency().gains
+GAINS = gains_of(BY_HALVES)
 
 
 def paths(*pairs):
@@ -25,7 +26,9 @@ def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0,
     curve = Curve.empty((1,), typical or np.log(readings[0] / readings[1]), returning)
     curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(np.arange(2))
     variances = np.full((1, len(GAINS)), deviation**2)
-    found = extrapolate_terms(Signal(np.ones(1), readings[None], variances, curve, np.zeros(1)), Efficiency())
+    found = extrapolate_terms(
+        Signal(np.ones(1), GAINS, readings[None], variances, curve, np.zeros(1)), Efficiency(), Fit()
+    )
     return found._replace(values=found.values[0], bias=np.hypot(found.bias[0], found.scatter[0] ** 0.5))
 
 
@@ -52,7 +55,7 @@ def test_readings_that_barely_stand_out_are_not_drawn_towards_the_sum(factor):
 
 @given(st.floats(0.2, 1.5), st.floats(0.02, 0.1))
 def test_with_no_sum_it_recovers_paths_whose_decays_have_a_gamma_distribution(decay, spread):
-    found = fit(NONE, 0.7 * (1 + spread * decay * GAINS) ** (-1 / spread), 1e-7, 1)
+    found = fit(NONE, 0.7 * (1 + spread * decay * GAINS) ** (-1 / spread), 1e-7, 1, typical=decay)
     assert abs(found.values - 0.7) < min(2 * found.bias, 0.03 * decay)
 
 

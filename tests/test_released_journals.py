@@ -11,11 +11,14 @@ import pennylane_ndecs as ndecs
 
 
 @pytest.mark.parametrize(
-    ("version", "setup", "program"),
-    [*itertools.product(["v1", "v2"], SETUPS, PROGRAMS), ("v2", "folded", "deep_training")],
+    ("version", "setup", "program", "fit"),
+    [
+        *itertools.product(["v1", "v2"], SETUPS, PROGRAMS, [""]),
+        *itertools.product(["v2"], ["folded"], ["deep_training"], ["", "_fit_2"]),
+    ],
 )
-def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, tmp_path):
-    stored = FOLDER / f"{version}_{setup}_{program}.jsonl"
+def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, fit, tmp_path):
+    stored = FOLDER / f"{version}_{setup}_{program}{fit}.jsonl"
     journal = shutil.copy(stored, tmp_path / "run.jsonl")
     try:
         results, circuits = run(setup, program, journal)
@@ -24,7 +27,7 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
         if (version, setup, program) != ("v1", "emulator_exact", "forward") or "cannot be replayed" not in str(warning):
             raise
         pytest.skip("this processor rounds otherwise than the one that wrote the journal")
-    expected = json.loads((FOLDER / f"{version}_results.json").read_text())[f"{setup}_{program}"]
+    expected = json.loads((FOLDER / f"{version}_results.json").read_text())[f"{setup}_{program}{fit}"]
     assert circuits == 0 and results == pytest.approx(expected, abs=1e-9)
     assert journal.read_bytes() == stored.read_bytes()
 
@@ -32,9 +35,9 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
 def test_a_new_call_gets_the_present_extrapolation_and_keeps_it_and_a_later_one_is_refused(tmp_path):
     journal = tmp_path / "run.jsonl"
     results, _ = run("folded", "deep_training", journal)
-    released = json.loads((FOLDER / "v2_results.json").read_text())["folded_deep_training"]
+    released = json.loads((FOLDER / "v2_results.json").read_text())["folded_deep_training_fit_2"]
     assert run("folded", "deep_training", journal) == (results, 0) and 1e-6 < abs(results[0] - released[0]) < 0.1
-    journal.write_text(journal.read_text().replace('extrapolation", "value": 2', 'extrapolation", "value": 3'))
+    journal.write_text(journal.read_text().replace('extrapolation", "value": 3', 'extrapolation", "value": 4'))
     with pytest.raises(ValueError, match="newer release"):
         run("folded", "deep_training", journal)
 

@@ -19,7 +19,7 @@ from .propagation import Accuracy, noisy_values
 _EXACT_AIM, _AIM_SHARE = 2e-7, 0.1
 _WORST_ERROR, _WORST_SHARE = 2e-3, 0.3
 _SHOTS_AT_ONCE = 200_000  # bounds the memory of stim's samples
-_REMEMBERED = 16  # layouts: a circuit's own, its folded ones, and their pinned forms
+_REMEMBERED = 20  # layouts: a circuit's own, its folded ones, and their pinned forms
 _STIM_WIRES = 7  # on fewer, a dense vector is quicker than stim even for a Clifford circuit
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import Refusal
 from .._parallel import serial_blas
 from .._progress import watching
-from .._protocols import Calibration, Decisions
+from .._protocols import PRESENT_FIT, Calibration, Decisions
 from .._runners import Batch, Circuit, Compiled, Packing, digest, rounded
 from .._template import Layout, Plan, Readings
 from .families import families_of
@@ -23,7 +23,7 @@ class Destination(NamedTuple):
     Attributes:
         exact: whether it gives exact values when no shots are asked for.
         shots: what it runs on each circuit of a tape that names none.
-        quiet_singles, as_version_1, first_extrapolation: as in ``Settings``.
+        quiet_singles, as_version_1, fit: as in ``Settings``.
         twirls, compile, randomizes: as in ``Runner``.
         packing: the same, for the plans of a numbered round.
         decisions: where those of a numbered task are kept.
@@ -40,7 +40,7 @@ class Destination(NamedTuple):
     shots: int | None = None
     quiet_singles: bool = False
     as_version_1: bool = False
-    first_extrapolation: bool = False
+    fit: int = PRESENT_FIT
     randomizes: bool = False
     decisions: Callable[[int], Decisions] = lambda _task: Decisions()
 
@@ -88,7 +88,7 @@ class Call:
                     settings,
                     quiet_singles=destination.quiet_singles,
                     as_version_1=destination.as_version_1,
-                    first_extrapolation=destination.first_extrapolation,
+                    fit=destination.fit,
                     randomized=destination.randomizes,
                     fewer_twirls=options.twirls is None and not destination.as_version_1,
                 )

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._protocols import Calibration, Decisions, decoded, encoded
+from .._protocols import FIRST_FIT, FITS, PRESENT_FIT, Calibration, Decisions, decoded, encoded
 from .._runners import Batch, Compiled, Dispatch, Journal, Notes, Packing, Runner, as_version_1, digest
 from .._template import Layout, Plan
 from .call import Call, Destination, Request
@@ -15,9 +15,6 @@ from .options import Options
 
 T = TypeVar("T")
 Kept = Callable[[Hashable, float], Calibration | None]  # finds a calibration by its key, as of a time
-
-# Numbers the fit of folded readings. A change to its values needs a new number, and the old code must be kept.
-_EXTRAPOLATION = 2
 
 REPLAYED = (
     "This is a replay of readings in the journal. A change to the noisy device since then cannot be detected, "
@@ -109,8 +106,9 @@ class Planner:
 
     def _noted(self, request: Request, repeat: int, base: Destination, kept: Kept, notes: Notes) -> Planned:
         runner = self._runner
-        first_extrapolation = notes.get("began") is not None and notes.get("extrapolation") is None
-        if not first_extrapolation and notes.recall("extrapolation", lambda: _EXTRAPOLATION) != _EXTRAPOLATION:
+        unnumbered = notes.get("began") is not None and notes.get("extrapolation") is None
+        fit = FIRST_FIT if unnumbered else notes.recall("extrapolation", lambda: PRESENT_FIT)
+        if not isinstance(fit, int) or fit not in FITS:
             raise notes.journal.refusal("holds a call whose fit is not known here, perhaps from a newer release")
         entropy, then = notes.recall("began", lambda: [self._entropy, time.time()])
 
@@ -127,7 +125,7 @@ class Planner:
             compile=compiled,
             packing=packing,
             kept=lambda key: kept(key, then),
-            first_extrapolation=first_extrapolation,
+            fit=fit,
             decisions=lambda task: _NotedDecisions(notes, task),
         )
         call = self._call(request, (entropy, request.content, repeat), destination)

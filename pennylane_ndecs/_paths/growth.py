@@ -35,6 +35,7 @@ class Rule(NamedTuple):
         discount: multiplies a string's priority once for each wire on which it is off the diagonal.
         most_nodes: under ``GIVE_UP``, a second limit beside the width.
         linked: whether to record each node's parents, from which a ``Graph`` is made.
+        by_mass: under ``TRUNCATE``, rank strings by their paths' summed squares as well as by their amplitude.
     """
 
     signed: bool
@@ -44,6 +45,7 @@ class Rule(NamedTuple):
     discount: float = 1.0
     most_nodes: int = 0
     linked: bool = True
+    by_mass: bool = False
 
 
 class Grown(NamedTuple):
@@ -263,9 +265,11 @@ def _sample(live: _Live, count: int, keep: int, discount: float, draw: float, bo
 
 
 @kernel
-def _truncate(live: _Live, count: int, keep: int, discount: float, dropped: np.ndarray) -> None:
-    sums, nodes = live.sums, live.nodes
+def _truncate(live: _Live, count: int, rule: Rule, dropped: np.ndarray) -> None:
+    sums, nodes, keep, discount = live.sums, live.nodes, rule.width, rule.discount
     sizes = np.abs(sums[:count, _AMPLITUDE])
+    if rule.by_mass:
+        sizes = np.sqrt(sizes**2 + sums[:count, _MASS])
     if discount != 1:
         sizes *= _discounts(live, count, discount)
     bar = np.partition(sizes, count - keep)[count - keep]
@@ -347,7 +351,7 @@ def _grow(
                 bar = _sample(live, count, 3 * rule.width // 4, rule.discount, draws[slot], boosts)
                 threshold = max(threshold, bar)
             else:
-                _truncate(live, count, rule.width, rule.discount, dropped)
+                _truncate(live, count, rule, dropped)
             count = _sweep_dead(live, count, no_check)
     _damp(live, count, noise, factors, 0)
     value = live.sums[:count, _AMPLITUDE].sum()

@@ -127,12 +127,16 @@ def refine(
     return best
 
 
-def truncated_graph(cone: Cone, weights: Branches, effort: Effort, narrowing: int = 1) -> Graph:
-    """The heaviest paths, with no sampling. A sum on it is biased towards zero, and smooth in the noise."""
+def truncated_graph(cone: Cone, weights: Branches, effort: Effort, by_mass: bool, narrowing: int = 1) -> Graph:
+    """The heaviest paths, with no sampling. A sum on it is biased towards zero, and smooth in the noise.
+
+    Ranking by amplitude alone favours strings whose paths happen to add up without noise, which makes the sum overshoot
+    there. ``by_mass`` also keeps those whose paths cancel without noise and not with it.
+    """
     guide = _guide(weights)
     width = int(np.clip(effort.nodes / (_NODES_PER_STRING * len(cone.slots)), *_TRUNCATED_WIDTHS))
     width = max(min(width, cone.max_terms or width) // narrowing, 1)
-    rule = Rule(True, TRUNCATE, width, discount=_TRUNCATED_DISCOUNT)
+    rule = Rule(True, TRUNCATE, width, discount=_TRUNCATED_DISCOUNT, by_mass=by_mass)
     return complete_graph(cone) or Graph(cone, grow(cone, guide.cos, guide.sin, rule))
 
 

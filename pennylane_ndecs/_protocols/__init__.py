@@ -5,12 +5,16 @@ from .calibration import Calibration
 from .diagnostics import PRECISION_MISSED
 from .experiment import Experiment, Forms, Origins, Outcome, Settings, Steps, Summary
 from .factored import Factored
+from .fits import FIRST_FIT, FITS, PRESENT_FIT
 from .forecast import classical_sums, forecast
 from .paper import Paper
 from .stored import Decisions, decoded, encoded
 
 __all__ = [
+    "FIRST_FIT",
+    "FITS",
     "PRECISION_MISSED",
+    "PRESENT_FIT",
     "Calibration",
     "Decisions",
     "Experiment",

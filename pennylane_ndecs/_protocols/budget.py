@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import Refusal
 from .experiment import Experiment, Settings
-from .folds import FOLDS
+from .folds import Shares
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
 # Replicates of a target show the variance of a sum of terms. With a dozen, Student's t is 12% wider than the normal.
@@ -110,10 +110,10 @@ class Sizes:
         wanted = np.where(self._replicated, replicates * (1 + (self.per_replicate > 1)), 1)
         return (np.ceil(wanted / self.frames) * self.frames).astype(np.int64)
 
-    def folded_copies(self, plain: int) -> list[int]:
-        """How often to run each of ``FOLDS``, where the plain target alone would run ``plain`` times."""
+    def folded_copies(self, plain: int, shares: Shares) -> list[int]:
+        """How often to run each fold, where the plain target alone would run ``plain`` times."""
         fewest = min(plain, _FEWEST_REPLICATES * self.per_replicate)
-        return [math.ceil(max(plain * fold.copies, fewest) / self.frames) * self.frames for fold in FOLDS]
+        return [math.ceil(max(plain * own.copies, fewest) / self.frames) * self.frames for own in shares]
 
     def cliffords(self, deviations: np.ndarray, shots: int | None, fraction: float, target_circuits: int) -> np.ndarray:
         """How many Clifford circuits to give each group, with ``shots`` to spend on them all.

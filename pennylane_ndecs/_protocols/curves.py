@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import CODES, Branches, Effort, Graph, branches, census, cone_of, neighbourhoods, truncated_graph
+from .._paths import CODES, TINY, Branches, Effort, Graph, branches, census, cone_of, neighbourhoods, truncated_graph
 from .._template import READOUT, Template, Word
 
 # Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
@@ -20,6 +20,7 @@ class Request(NamedTuple):
     angles: np.ndarray
     rates: np.ndarray
     effort: Effort
+    by_mass: bool
     rng: np.random.Generator
 
 
@@ -30,6 +31,7 @@ class Curve(NamedTuple):
         truncated: the truncated sum at each point of ``GRID``.
         decay: a typical path's ``-log(damping)``.
         dropped: the squared weight that the truncation dropped.
+        branching: how evenly the rotations split a path, from 0 for small ones to 1 for eighth turns.
         returning: the share of scrambled strings that end on the diagonal.
         margin: the part of the sum that its lightest paths make up, at gains 0 and 1.
     """
@@ -37,6 +39,7 @@ class Curve(NamedTuple):
     truncated: np.ndarray
     decay: np.ndarray
     dropped: np.ndarray
+    branching: np.ndarray
     returning: np.ndarray
     margin: np.ndarray
 
@@ -46,6 +49,7 @@ class Curve(NamedTuple):
             np.zeros((*shape, len(GRID))),
             np.full(shape, decay),
             np.zeros(shape),
+            np.ones(shape),
             np.full(shape, returning),
             np.zeros((*shape, 2)),
         )
@@ -56,17 +60,24 @@ def _sums(graph: Graph, weights: Branches, rates: np.ndarray, gains: np.ndarray)
     return np.transpose([graph.totals(weights, damping**gain) for gain in gains])
 
 
+def _branching(weights: Branches) -> np.ndarray:
+    """The mean of ``sin(2 * angle) ** 2``, weighted by itself so that rotations which split no path do not count."""
+    splits = (2 * weights.cos * weights.sin) ** 2
+    return (splits**2).sum(axis=1) / (splits.sum(axis=1) + TINY)
+
+
 def curve_of(template: Template, request: Request) -> Curve:
     """Sum a fixed set of heavy paths under multiples of the gates' fitted noise."""
     cone = cone_of(template, request.word)
     by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
     rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
     curve, low = Curve.empty((len(request.angles),), 0.0, 0.5**cone.rank), np.isin(GRID, (0, 1))
+    curve.branching[:] = _branching(weights)
     for near in neighbourhoods(cone, weights):
         own = weights.rows(near)
-        graph = truncated_graph(cone, own, request.effort)
+        graph = truncated_graph(cone, own, request.effort, request.by_mass)
         curve.truncated[near], curve.dropped[near] = _sums(graph, own, rates, GRID), min(graph.dropped[1], 1.0)
-        narrower = truncated_graph(cone, own, request.effort, _NARROWING)
+        narrower = truncated_graph(cone, own, request.effort, request.by_mass, _NARROWING)
         curve.margin[near] = curve.truncated[near][:, low] - _sums(narrower, own, rates, GRID[low])
         curve.decay[near] = (census(cone, own.squared(), request.rng).mean_exposure(own.squared()) @ rates).clip(min=0)
     return curve

@@ -11,7 +11,7 @@ from .budget import LEAST_SHOTS, Sizes, allot
 from .calibration import Calibration, Clifford
 from .cliffords import pack
 from .experiment import Experiment, Settings
-from .folds import FOLDS
+from .folds import Shares
 from .gradients import stand_in
 from .patterns import ANGLE_ERROR, Patterns, Terms, choose_patterns
 from .schedule import Round, RowKey, TargetRow
@@ -120,27 +120,29 @@ class Design:
             chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)
         return chosen
 
-    def _budgets(self, budget: int | None, folded: np.ndarray) -> list[int | None]:
+    def _budgets(self, budget: int | None, folded: np.ndarray, folds: Shares) -> list[int | None]:
         """Each target's shots. Pooled ones go by weight times deviation, which minimises the summed variance."""
         weights, targets = self._experiment.weights, len(self.deviations)
         if budget is None or weights is None:
             return [budget] * targets
         deviations = (self.deviations * np.where(folded, _FOLDED_DEVIATION, 1)).sum(axis=1)
-        least = np.minimum(self._sizes.least_for_target * np.where(folded.any(axis=1), len(FOLDS), 1), budget)
+        least = np.minimum(self._sizes.least_for_target * np.where(folded.any(axis=1), len(folds), 1), budget)
         return allot(budget * targets, weights * deviations, least * (deviations > 0)).tolist()
 
-    def target_rows(self, patterns: list[Patterns], folded: np.ndarray, budget: int | None) -> tuple[TargetRow, ...]:
+    def target_rows(
+        self, patterns: list[Patterns], folded: np.ndarray, folds: Shares, budget: int | None
+    ) -> tuple[TargetRow, ...]:
         """Every target under every pattern or fold, each target on ``budget`` shots if there is one."""
         rows: list[TargetRow] = []
-        for target, own in enumerate(self._budgets(budget, folded)):
+        for target, own in enumerate(self._budgets(budget, folded, folds)):
             shares = self._shares(target)
             replicates = self._sizes.copies(shares)
             keys, weights, copies = [], [], []
             for group in np.flatnonzero((shares > 0) | self._experiment.error_bars).tolist():
                 if folded[target, group]:
-                    keys += [RowKey(target, group, 0, index) for index in range(len(FOLDS))]
-                    weights += [_FOLDED_DEVIATION * shares[group] * fold.shots for fold in FOLDS]
-                    copies += self._sizes.folded_copies(replicates[group])
+                    keys += [RowKey(target, group, 0, fold.fold) for fold in folds]
+                    weights += [_FOLDED_DEVIATION * shares[group] * fold.shots for fold in folds]
+                    copies += self._sizes.folded_copies(replicates[group], folds)
                     continue
                 for pattern, share in enumerate(patterns[group].shares if shares[group] else [0.0]):
                     keys.append(RowKey(target, group, pattern))

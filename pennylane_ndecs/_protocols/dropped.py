@@ -2,30 +2,23 @@
 
 They come in two parts. The *slow* part decays about as the signal does, so the readings measure it. The *fast* part is
 nearly gone at gain 1, so no reading shows it, and its expected size is most of the error bar that shots cannot narrow.
-
-The constants here and in ``extrapolation.py`` were fitted together. ``docs/theory.md`` says to what, and how.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 
 from .curves import GRID, Curve
+from .fits import Fit
 
-FAST_DECAY = 2.7  # the fast part's decay, over the signal's
-# The slow part's deviation relative to the value: a share that grows as this power of the dropped weight, and a floor.
-_SLOW_SHARE, _SLOW_POWER, _LEAST_SLOW = 0.75, 1.5, 0.07
-# It is also this many times the value's shot noise, so that poor readings are not drawn towards the classical sum.
+# The slow part's deviation is at least this many times the value's shot noise, so that poor readings are not drawn
+# towards the classical sum.
 _SLOW_BY_NOISE = 12
-# Signs of a fast part, each with the deviation that it stands for.
-_BY_BEND = 0.2  # the sum's own curvature, which the dropped paths may double or undo
-_BY_EXCESS = 1.25  # the sum falls faster than the signal, so it holds fast paths that the dropped ones cancel
-_BY_MARGIN = 0.085  # the sum still moves with its width
-_BY_DROPPED = 0.005  # of the value, where there is no other sign
-# Dropped paths also reach the diagonal by chance, which on few wires is not negligible. This share of them is fast at
-# the least, and more by this much if the sum's lightest paths decay faster than its others.
-_SCRAMBLED_SHARE, _SCRAMBLED_BY_HASTE = 0.12, 4.0
+# A signal has bent once a typical path's decay exceeds its own by this much in the logarithm, give or take this much.
+_BENT_FROM, _BENT_WITHIN = 0.07, 0.06
+_FITTED_DECAYS = (0.3, 2.0)  # the spread's power law is not carried beyond the decays on which it was fitted
 # The decay is read off the two lowest gains. Where that is noisy it leans on a typical path's, which is right to this
 # share of itself. Where the signal nears a change of sign it is held to this multiple.
 _TYPICAL_DEVIATION, _MOST_DECAY = 0.5, 2
@@ -51,7 +44,7 @@ class Truncation(NamedTuple):
         sums: at each point of ``GRID``.
         sizes: the terms' root mean square at gains 0, 1 and 2, which unlike their sum does not cancel.
         margins: that of their margins, at gains 0 and 1.
-        decay, dropped: the terms' mean, as in ``Curve``.
+        decay, dropped, branching: the terms' mean, as in ``Curve``.
         scrambled: the variance if all the dropped weight were scrambled.
         rate_variance: of the logarithm of the fitted noise, from the calibration's shots.
     """
@@ -61,6 +54,7 @@ class Truncation(NamedTuple):
     margins: np.ndarray
     decay: float
     dropped: float
+    branching: float
     scrambled: float
     rate_variance: float
 
@@ -74,6 +68,7 @@ def truncation_of(curve: Curve, parts: np.ndarray, rate_variances: np.ndarray) -
         margins=np.sqrt(shares @ curve.margin**2) + _NO_SUM,
         decay=shares @ curve.decay,
         dropped=shares @ curve.dropped,
+        branching=shares @ curve.branching,
         scrambled=parts**2 @ (curve.dropped * curve.returning),
         rate_variance=parts**2 @ rate_variances,
     )
@@ -85,6 +80,8 @@ class Dropped(NamedTuple):
     Attributes:
         decay, decay_variance: the signal's ``-log(damping)`` at gain 1, and the variance of its logarithm.
         slow, fast: the deviations of the two parts.
+        spread: the relative variance of the slow paths' decays.
+        fast_mean: the fast part's expected value.
         scrambled_share: the factor on the scrambled paths' deviation with which they enter ``fast``.
     """
 
@@ -92,6 +89,8 @@ class Dropped(NamedTuple):
     decay_variance: float
     slow: float
     fast: float
+    spread: float
+    fast_mean: float
     scrambled_share: float
 
 
@@ -108,7 +107,13 @@ def _decay_of(response: Response, typical: float) -> tuple[float, float]:
     return decay, trust * noise / max(decay, typical) ** 2
 
 
-def dropped_of(response: Response, truncation: Truncation) -> Dropped:
+def _spread_of(decay: float, typical: float, fit: Fit) -> float:
+    """Paths of unlike decays leave a signal that decays more slowly at gain 1 than they do on average."""
+    bent = scipy.special.expit((np.log(max(typical, _LEAST_DECAY) / decay) - _BENT_FROM) / _BENT_WITHIN)
+    return fit.spread * np.clip(decay, *_FITTED_DECAYS) ** -fit.spread_power * (1 - fit.unbent * (1 - bent))
+
+
+def dropped_of(response: Response, truncation: Truncation, fit: Fit) -> Dropped:
     sizes, margins, dropped = truncation.sizes, truncation.margins, truncation.dropped
     own_decay = max(np.log(sizes[0] / sizes[1]), 0)
     decay, decay_variance = _decay_of(response, max(own_decay, truncation.decay, _LEAST_DECAY))
@@ -116,18 +121,27 @@ def dropped_of(response: Response, truncation: Truncation) -> Dropped:
     size = max(response.means[0] * np.exp(decay), noise)
     noiseless, damped = truncation.sums[np.isin(GRID, (0, 1))]
     haste = max(1 - np.exp(own_decay) * margins[1] / margins[0], 0)
-    scrambled_share = _SCRAMBLED_SHARE + _SCRAMBLED_BY_HASTE * haste
+    scrambled_share = fit.scrambled_share + fit.scrambled_by_haste * haste
+    excess = dropped * np.clip(noiseless - damped * np.exp(decay), 0, max(noiseless, 0))
     fast = (
-        _BY_BEND * dropped * noiseless * max(1 - sizes[1] ** 2 / (sizes[0] * sizes[2]), -1),
-        _BY_EXCESS * dropped * np.clip(noiseless - damped * np.exp(decay), 0, max(noiseless, 0)),
-        _BY_MARGIN * margins[0],
-        _BY_DROPPED * dropped * size,
+        fit.by_bend * dropped * noiseless * max(1 - sizes[1] ** 2 / (sizes[0] * sizes[2]), -1),
+        fit.by_excess * excess,
+        fit.by_margin * margins[0],
+        fit.by_dropped * dropped * size,
         scrambled_share * np.sqrt(truncation.scrambled),
     )
     slow = (
-        _SLOW_SHARE * dropped**_SLOW_POWER * size,
-        _LEAST_SLOW * size,
+        fit.slow_share * dropped**fit.slow_power * size,
+        fit.least_slow * size,
         _SLOW_BY_NOISE * noise,
         np.sqrt(truncation.scrambled),
     )
-    return Dropped(decay, decay_variance, math.hypot(*slow), math.hypot(*fast), scrambled_share)
+    return Dropped(
+        decay,
+        decay_variance,
+        slow=math.hypot(*slow),
+        fast=math.hypot(*fast),
+        spread=_spread_of(decay, truncation.decay, fit),
+        fast_mean=-min(fit.reflected * (1 - truncation.branching), 1) * excess,
+        scrambled_share=scrambled_share,
+    )

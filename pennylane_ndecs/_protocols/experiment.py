@@ -11,6 +11,7 @@ import scipy.sparse
 
 from .._paths import Effort, cone_of
 from .._template import Layout, Plan, Readings, Template, Word, group_words, template_of
+from .fits import PRESENT_FIT
 
 if TYPE_CHECKING:
     from .calibration import Calibration
@@ -49,7 +50,7 @@ class Settings:
 
     Attributes:
         as_version_1: plan as the release that wrote version-1 journals did, so that their readings are found.
-        first_extrapolation: fit folded readings as the first release that took any did, so that its values recur.
+        fit: the number of the extrapolation in ``FITS``, which is an earlier one for a call that a journal holds.
         quiet_singles: the device is known to have no noise on one-qubit gates.
         randomized: the device twirls by itself, so that its readings scatter by more than shot noise.
         fewer_twirls: ``twirls`` is a default, which a small budget may lower.
@@ -66,7 +67,7 @@ class Settings:
     executor: Executor | None = None
     max_terms: int | None = None
     as_version_1: bool = False
-    first_extrapolation: bool = False
+    fit: int = PRESENT_FIT
     quiet_singles: bool = False
     randomized: bool = False
     fewer_twirls: bool = False

@@ -9,9 +9,10 @@ from .calibration import Calibration, Clifford
 from .curves import Curve, Request, curve_of
 from .estimates import Departures, Estimates, Sensitivity
 from .experiment import Experiment, Settings
-from .folds import BARE, FOLDS, Efficiency, efficiency_of
+from .fits import FIRST_FIT, FITS
+from .folds import BARE, Efficiency, efficiency_of, gains_of, shares_among
 from .resolution import signals_of
-from .responses import Signal, aligned_parts, extrapolate_terms, is_lost
+from .responses import Noiseless, Signal, aligned_parts, extrapolate_terms, is_lost
 from .schedule import SHARED, RowKey
 from .survey import TYPICAL_DAMPING
 from .tallies import Tallies
@@ -31,8 +32,10 @@ class Extrapolation:
         gain_checks: dict[int, Clifford],
     ) -> None:
         self._experiment, self._settings, self._tallies = experiment, settings, tallies
+        shares = shares_among(key.fold for key in tallies)
+        self._folds, self._gains, self._fit = [share.fold for share in shares], gains_of(shares), FITS[settings.fit]
         self._offsets, self._readout = np.zeros(len(experiment.words)), np.ones(len(experiment.words))
-        self._fits = {term: fit for terms, fit in calibration.blocks or () for term in terms}
+        self._noise_fits = {term: fit for terms, fit in calibration.blocks or () for term in terms}
         self._rate_variances = np.ones(len(experiment.words))
         for terms, fit in calibration.blocks or ():
             self._offsets[terms], self._rate_variances[terms] = fit.offsets, fit.level_variances
@@ -45,10 +48,12 @@ class Extrapolation:
         """By target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
         experiment, requests = self._experiment, {}
         curves = Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0)
-        for term in self._fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
+        for term in self._noise_fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
             word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
-            rates = self._fits[term].rates_of(cone_of(experiment.template, word))
-            requests[term] = Request(word, angles, rates, experiment.effort, experiment.rng(stage, term))
+            rates = self._noise_fits[term].rates_of(cone_of(experiment.template, word))
+            requests[term] = Request(
+                word, angles, rates, experiment.effort, self._fit.by_mass, experiment.rng(stage, term)
+            )
         found = spread_over(curve_of, experiment.template, list(requests.values()), self._settings.executor, 1)
         for term, curve in zip(requests, found):
             for whole, part in zip(curves, curve):
@@ -57,18 +62,21 @@ class Extrapolation:
 
     def _readings(self, target: int) -> tuple[np.ndarray, np.ndarray]:
         """Means and variances by term and fold, corrected for readout."""
-        means, variances = np.zeros((2, len(self._readout), len(FOLDS)))
-        for (group, terms), fold in (
-            (pair, fold) for pair in enumerate(self._experiment.groups) for fold in range(len(FOLDS))
-        ):
-            if tally := self._tallies.get(RowKey(target, group, 0, fold)):
-                means[terms, fold], variances[terms, fold] = tally.mean - self._offsets[terms], tally.variance
+        means, variances = np.zeros((2, len(self._readout), len(self._folds)))
+        for group, terms in enumerate(self._experiment.groups):
+            for column, fold in enumerate(self._folds):
+                if tally := self._tallies.get(RowKey(target, group, 0, fold)):
+                    means[terms, column], variances[terms, column] = tally.mean - self._offsets[terms], tally.variance
         return means / self._readout[:, None], variances / self._readout[:, None] ** 2
+
+    def _noiseless(self, signal: Signal) -> Noiseless:
+        if self._settings.fit == FIRST_FIT:
+            return first_extrapolation.extrapolate_terms(signal, self._efficiency)
+        return extrapolate_terms(signal, self._efficiency, self._fit)
 
     def fill(self, estimates: Estimates, wanted: np.ndarray, stage: int) -> None:
         """Enter the ``wanted`` terms of each target in ``estimates``."""
         experiment, curves = self._experiment, self._curves(wanted, stage)
-        extrapolate = first_extrapolation.extrapolate_terms if self._settings.first_extrapolation else extrapolate_terms
         estimates.ideal_variance[wanted] = HUGE
         estimates.warnings += (diagnostics.GAIN,) * (self._efficiency != Efficiency())
         for target in np.flatnonzero(wanted.any(axis=1)).tolist():
@@ -79,16 +87,21 @@ class Extrapolation:
                 at = (target, terms)
                 curve = Curve(*(part[at] for part in curves))
                 signal = Signal(
-                    experiment.importance[at], means[terms], variances[terms], curve, self._rate_variances[terms]
+                    experiment.importance[at],
+                    self._gains,
+                    means[terms],
+                    variances[terms],
+                    curve,
+                    self._rate_variances[terms],
                 )
                 if is_lost(signal, self._efficiency):
                     continue
-                found = extrapolate(signal, self._efficiency)
+                found = self._noiseless(signal)
                 estimates.values[at], estimates.remainder[at] = found.values, found.remainder
                 estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
                 if len(terms) > 1 and found.departures.any():
                     estimates.departures[target].append(Departures(terms, aligned_parts(signal), found.departures))
                 for term, value in zip(terms.tolist(), found.values):
                     slopes = np.append(found.weights, -value) / self._readout[term]
-                    by_reading = {(0, fold): slope for fold, slope in enumerate(slopes.tolist())}
+                    by_reading = {(0, fold): slope for fold, slope in zip([*self._folds, BARE], slopes.tolist())}
                     estimates.sensitivities[target][term] = Sensitivity(by_reading, np.zeros(0))

@@ -16,20 +16,16 @@ import scipy.interpolate
 import scipy.special
 
 from .curves import GRID
-from .dropped import FAST_DECAY, Dropped, Response, Truncation, dropped_of
+from .dropped import Dropped, Response, Truncation, dropped_of
+from .fits import Fit
 
 # The amplitude's deviation from 1. It is far more than any shot noise, so the value follows the device and not the sum.
 _AMPLITUDE = 0.3
 # The stretch allows for the error of the fitted rates. Its logarithm has a few percent of deviation within each node,
 # and the nodes have the heavy tails of Student's t with three degrees of freedom, for noise that the fit cannot model.
 _STRETCHES, _STRETCH_WITHIN, _STRETCH_SCALE, _STRETCH_FREEDOM = np.linspace(-0.5, 0.5, 11), 0.05, 0.03, 3
-# The slow part's decay is the signal's, to this deviation in its logarithm. The nodes are in units of that, and each
-# reaches about halfway to the next.
-_DECAY_DEVIATION, _DECAYS, _DECAY_WITHIN = 0.18, np.linspace(-3.2, 3.2, 9), 0.45
-_SPREAD, _SPREAD_DEVIATION = 0.042, 0.007
-# Real errors have heavier tails than these priors. So the variance that is not shot noise is multiplied by this, and by
-# more for each unit of chi-squared by which the readings surprise the priors.
-_HEAVY_TAILS, _BY_SURPRISE = 1.1, 0.36
+# The nodes of the slow part's decay, in units of its deviation. Each reaches about halfway to the next.
+_DECAYS, _DECAY_WITHIN = np.linspace(-3.2, 3.2, 9), 0.45
 _RESOLUTION = 1e-6  # relative; stands for the rounding of exact readings, and keeps their covariance invertible
 _STEP = 1e-4  # relative, for derivatives by finite differences
 _LEAST_READING = 1e-12  # stands for exact readings that are all zero
@@ -80,25 +76,26 @@ def _solve(covariance: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.linalg.solve(covariance, target[..., None])[..., 0]
 
 
-def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance: float) -> Extrapolated:
+def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance: float, fit: Fit) -> Extrapolated:
     """With the priors held fixed. The arrays' axes are the stretch, the decay, the gain from 0, and unit effects."""
     gains, variances = np.append(0, response.gains), response.variances
-    sums, slopes = kept.sums[:, None], kept.slopes[:, None]
-    decay_deviation = np.sqrt(_DECAY_DEVIATION**2 + dropped.decay_variance)
-    spread_out = _SPREAD * dropped.decay * np.exp(decay_deviation * _DECAYS)[:, None] * gains
-    slow, fast = (1 + spread_out) ** (-1 / _SPREAD), np.exp(-FAST_DECAY * dropped.decay * gains)
+    sums, slopes, spread = kept.sums[:, None], kept.slopes[:, None], dropped.spread
+    decay_deviation = np.sqrt(fit.decay_deviation**2 + dropped.decay_variance)
+    spread_out = spread * dropped.decay * np.exp(decay_deviation * _DECAYS)[:, None] * gains
+    slow, fast = (1 + spread_out) ** (-1 / spread), np.exp(-fit.fast_decay * dropped.decay * gains)
     design = _columns(dropped.slow * slow, dropped.fast * fast, _AMPLITUDE * sums, _STRETCH_WITHIN * slopes)
-    misses = np.broadcast_to(response.means - sums[..., 1:], design[..., 1:, 0].shape)
+    expected = sums + dropped.fast_mean * fast
+    misses = np.broadcast_to(response.means - expected[..., 1:], design[..., 1:, 0].shape)
     # The slow part's decay and spread matter in proportion to its size, so that is found first.
     scores = _solve(_covariance(design, variances), misses)
     found = dropped.slow * np.vecdot(design[..., 1:, 0], scores)[..., None] * slow
-    by_decay = found * spread_out / (1 + spread_out) / _SPREAD
-    by_spread = (found * np.log1p(spread_out) / _SPREAD - by_decay) / _SPREAD
-    shape = _columns(_DECAY_WITHIN * decay_deviation * by_decay, _SPREAD_DEVIATION * by_spread)
+    by_decay = found * spread_out / (1 + spread_out) / spread
+    by_spread = (found * np.log1p(spread_out) / spread - by_decay) / spread
+    shape = _columns(_DECAY_WITHIN * decay_deviation * by_decay, fit.spread_deviation * by_spread)
     design = np.concatenate([design, shape], axis=-1)
     noiseless, read, covariance = design[..., 0, :], design[..., 1:, :], _covariance(design, variances)
     weights = _solve(covariance, np.vecdot(read, noiseless[..., None, :]))
-    values = sums[..., 0] + np.vecdot(weights, misses)
+    values = expected[..., 0] + np.vecdot(weights, misses)
     unseen = noiseless - np.vecdot(weights[..., None, :], read.mT)
     stretch_scores = _STRETCHES[:, None] ** 2 / (_STRETCH_SCALE**2 + rate_variance)
     surprise = np.vecdot(misses, _solve(covariance, misses)) + _DECAYS**2
@@ -106,7 +103,7 @@ def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance:
     odds = scipy.special.softmax(-(surprise + np.linalg.slogdet(covariance)[1]) / 2)
     value, mean_weights = (odds * values).sum(), np.tensordot(odds, weights)
     between = (values - value) ** 2 + (weights - mean_weights) ** 2 @ variances
-    inflation = _HEAVY_TAILS + _BY_SURPRISE * (odds * surprise).sum()
+    inflation = fit.heavy_tails + fit.by_surprise * (odds * surprise).sum()
     return Extrapolated(
         value=value,
         weights=mean_weights,
@@ -116,7 +113,7 @@ def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance:
     )
 
 
-def extrapolate(response: Response, truncation: Truncation) -> Extrapolated:
+def extrapolate(response: Response, truncation: Truncation, fit: Fit) -> Extrapolated:
     """The posterior mean. The readings also scale the priors, so its derivatives by them are taken numerically."""
     scale = max(np.abs(response.means).max(), _LEAST_READING)
     response = response._replace(variances=response.variances + (_RESOLUTION * scale) ** 2)
@@ -126,7 +123,7 @@ def extrapolate(response: Response, truncation: Truncation) -> Extrapolated:
 
     def fitted(shift: np.ndarray | float) -> Extrapolated:
         own = response._replace(means=response.means + shift)
-        return _posterior(own, kept, dropped_of(own, truncation), truncation.rate_variance)
+        return _posterior(own, kept, dropped_of(own, truncation, fit), truncation.rate_variance, fit)
 
     steps = np.sqrt(response.variances) + _STEP * scale
     changes = [fitted(shift).value - fitted(-shift).value for shift in np.diag(steps)]

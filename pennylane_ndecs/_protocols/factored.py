@@ -16,7 +16,7 @@ from .design import Design
 from .estimates import Estimates
 from .experiment import Experiment, Outcome, Settings, Steps
 from .extrapolating import Extrapolation
-from .folds import GAIN_CHECK_FOLDS
+from .folds import GAIN_CHECK_FOLDS, shares_among
 from .forecast import Spending
 from .planning import SECOND_SURVEY_STAGE, plan_to_keep, schedule_of
 from .precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
@@ -72,6 +72,7 @@ class Factored:
             shots,
             np.bincount([c.group for c in cliffords], [c.shots for c in cliffords], groups),
             self._schedule.extrapolated,
+            shares_among(row.key.fold for row in self._schedule.first.rows),
         )
 
     def steps(self) -> Steps:

@@ -155,7 +155,7 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     Single terms are too noisy to show a curvature. How one departs from the sum is taken from its truncated sum.
     """
     parts = aligned_parts(signal)
-    response = Response(efficiency.gains, parts @ signal.means, parts**2 @ signal.variances)
+    response = Response(efficiency.applied(signal.gains), parts @ signal.means, parts**2 @ signal.variances)
     truncated, decay = parts @ signal.curve.truncated, np.abs(parts) @ signal.curve.decay
     noise = SIGNIFICANT * np.sqrt(response.variances[0] + _EXACT_VARIANCE)
     found = _extrapolate(response, truncated, decay)

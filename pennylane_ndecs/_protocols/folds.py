@@ -1,5 +1,6 @@
 """The noise gains at which a target runs when the classical sum cannot resolve it, and a check that they are real."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,20 +11,42 @@ from .experiment import Experiment
 
 
 class Fold(NamedTuple):
-    """A layout by ``folded``'s arguments, its share of a basis's target shots, and its share of the replicates."""
+    """A layout, by ``folded``'s arguments."""
 
-    gain: int
-    half: int
+    gain: float
+    part: int = 0
+
+
+# Journals name a layout by its index here, so add to the end only.
+FOLDS = (Fold(1), Fold(2, 0), Fold(2, 1), Fold(5), Fold(0), *(Fold(1.5, part) for part in range(4)))
+BARE = FOLDS.index(Fold(0))  # the layout without gates, which measures the noise that folding cannot raise
+GAIN_CHECK_FOLDS = (1, 2)  # a Clifford circuit that checks the gain runs under both halves of gain 2
+
+
+class Share(NamedTuple):
+    """An index in ``FOLDS``, with its share of a basis's target shots and of the replicates."""
+
+    fold: int
     shots: float
     copies: float
 
 
+Shares = tuple[Share, ...]
 # Gains 1 and 2 give the slope, with shots in about the proportion that minimises its noise when a third of the signal
-# is left. Gain 5 holds the curvature when there are shots or signal enough. Of the sets of gains tried on the hard
-# cases, this one had the least error; 4 in place of 5 was level, and takes a layout more.
-FOLDS = (Fold(1, 0, 0.38, 1.0), Fold(2, 0, 0.26, 0.5), Fold(2, 1, 0.26, 0.5), Fold(5, 0, 0.1, 0.5))
-BARE = len(FOLDS)  # the index of the layout without gates, which measures the noise that folding cannot raise
-GAIN_CHECK_FOLDS = (1, 2)  # a Clifford circuit that checks the gain runs under both halves
+# is left. Gain 5 holds the curvature when there are shots or signal enough; 4 was level, and takes a layout more.
+BY_HALVES = (Share(0, 0.38, 1.0), Share(1, 0.26, 0.5), Share(2, 0.26, 0.5), Share(3, 0.1, 0.5))
+# A middle gain of 1.5 gives a noisier slope that is nearer to zero noise, which pays once shots are plenty.
+BY_QUARTERS = (Share(0, 0.4, 1.0), *(Share(fold, 0.12, 0.25) for fold in range(5, 9)), Share(3, 0.12, 0.5))
+
+
+def shares_among(folds: Iterable[int]) -> Shares:
+    """The shares by which an experiment was planned, given the folds of its rows."""
+    return BY_QUARTERS if any(fold > BARE for fold in folds) else BY_HALVES
+
+
+def gains_of(shares: Shares) -> np.ndarray:
+    return np.array([FOLDS[share.fold].gain for share in shares], float)
+
 
 # Shares of the budget when every basis is folded. The Cliffords only shape the curve and test the noise, so they get
 # less than they would otherwise. Readout is nearly deterministic, so few shots measure it well.
@@ -44,9 +67,9 @@ class Efficiency(NamedTuple):
     value: float = 1.0
     variance: float = 0.0
 
-    @property
-    def gains(self) -> np.ndarray:
-        return np.array([1 + self.value * (fold.gain - 1) for fold in FOLDS])
+    def applied(self, gains: np.ndarray) -> np.ndarray:
+        """The real gains of folds with these intended ones."""
+        return 1 + self.value * (gains - 1)
 
 
 def efficiency_of(

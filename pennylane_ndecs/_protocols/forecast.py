@@ -11,7 +11,8 @@ from .._paths import Sum
 from .._template import multiply
 from .curves import GRID, Curve
 from .experiment import Experiment, Settings
-from .folds import FOLDS, Efficiency
+from .fits import FITS, Fit
+from .folds import BY_HALVES, Efficiency, Shares, gains_of
 from .resolution import Request, sum_term, sum_terms
 from .responses import Signal, extrapolate_terms
 from .survey import TYPICAL_DAMPING, reading_variance
@@ -36,11 +37,13 @@ class Spending(NamedTuple):
         target_shots: for each target and group, over all patterns and folds.
         clifford_shots: for each group, kept circuits included.
         extrapolated: for each target and term, whether it is.
+        folds: how such a term's shots are shared among the gains.
     """
 
     target_shots: np.ndarray
     clifford_shots: np.ndarray
     extrapolated: np.ndarray
+    folds: Shares = BY_HALVES
 
 
 class Forecast(NamedTuple):
@@ -76,13 +79,16 @@ def _covariances(experiment: Experiment, settings: Settings, values: np.ndarray)
     return covariances
 
 
-def _extrapolated_variance(size: float, variance: float) -> float:
+def _extrapolated_variance(size: float, variance: float, folds: Shares, fit: Fit) -> float:
     """The variance of extrapolating a plain exponential, where all shots at gain 1 would have left ``variance``."""
-    means = size * TYPICAL_DAMPING ** Efficiency().gains
-    variances = variance * TYPICAL_DAMPING**2 / np.array([fold.shots for fold in FOLDS])
+    gains = gains_of(folds)
+    means = size * TYPICAL_DAMPING**gains
+    variances = variance * TYPICAL_DAMPING**2 / np.array([fold.shots for fold in folds])
     curve = Curve.empty((1,), -np.log(TYPICAL_DAMPING), 0.0)
     curve.truncated[:], curve.dropped[:] = (1 - _UNKNOWN_DROPPED) * size * TYPICAL_DAMPING**GRID, _UNKNOWN_DROPPED
-    found = extrapolate_terms(Signal(np.ones(1), means[None], variances[None], curve, np.zeros(1)), Efficiency())
+    found = extrapolate_terms(
+        Signal(np.ones(1), gains, means[None], variances[None], curve, np.zeros(1)), Efficiency(), fit
+    )
     return found.weights**2 @ variances + found.bias[0] ** 2
 
 
@@ -104,7 +110,8 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> 
         joint = sum(2 * slopes[:, i] * slopes[:, j] * own[target] * each[i] for (i, j), own in covariances.items())
         variance = np.maximum(independent + joint, _LEAST_INFLATION * independent)
         for output in np.flatnonzero(np.abs(slopes) @ hard):
-            variance[output] = _extrapolated_variance(np.abs(slopes[output]) @ (sizes * hard), variance[output])
+            size = np.abs(slopes[output]) @ (sizes * hard)
+            variance[output] = _extrapolated_variance(size, variance[output], spending.folds, FITS[settings.fit])
         # A Clifford circuit's terms err together to some degree. This lies midway between not at all and wholly.
         for group, terms in enumerate(experiment.groups):
             moved = np.abs(slopes[:, terms]) * (sizes * ~hard)[terms]

@@ -10,7 +10,18 @@ from .budget import LEAST_SHOTS, Sizes, Split, allot
 from .calibration import Calibration, Clifford, KeptPlan
 from .design import Design
 from .experiment import Experiment, Settings
-from .folds import BARE, BARE_SHARE, CLIFFORD_SHARE, GAIN_CHECK_FOLDS, GAIN_CHECK_SHARE, GAIN_CHECKS
+from .fits import FITS
+from .folds import (
+    BARE,
+    BARE_SHARE,
+    BY_HALVES,
+    BY_QUARTERS,
+    CLIFFORD_SHARE,
+    GAIN_CHECK_FOLDS,
+    GAIN_CHECK_SHARE,
+    GAIN_CHECKS,
+    Shares,
+)
 from .gradients import stand_in
 from .resolution import unresolved_terms
 from .schedule import SHARED, Round, RowKey, Schedule, TargetRow
@@ -68,17 +79,17 @@ class _Folding(NamedTuple):
 
 
 def _make_room(
-    design: Design, settings: Settings, sizes: Sizes, folded: np.ndarray, budget: int | None
+    design: Design, settings: Settings, sizes: Sizes, folded: np.ndarray, folds: Shares, budget: int | None
 ) -> _Folding | None:
     """Divide the budget anew, for targets that fold some of their groups. None if it is too small for that."""
     groups, targets = np.flatnonzero(folded.any(axis=0)), len(folded)
     replicates = sizes.copies(np.ones(folded.shape[1]))
-    copies = np.array([sizes.folded_copies(replicates[group])[-1] for group in groups])
+    copies = np.array([sizes.folded_copies(replicates[group], folds)[-1] for group in groups])
     check_circuits = len(GAIN_CHECK_FOLDS) * settings.frames
     bare, check = np.full(len(groups), settings.shots or 0), settings.shots or 0
     split = Split(None, None)
     if budget is not None:
-        for_folds = LEAST_SHOTS * sum(sum(sizes.folded_copies(replicates[group])[1:]) for group in groups)
+        for_folds = LEAST_SHOTS * sum(sum(sizes.folded_copies(replicates[group], folds)[1:]) for group in groups)
         least = LEAST_SHOTS * np.append(copies, GAIN_CHECKS * check_circuits)
         needed = int(sizes.least + for_folds + least.sum())
         if (settings.budget or 0) < needed:
@@ -195,7 +206,8 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
         shots = _own_shots(own, settings, sizes)
         extrapolated = _unresolved(experiment, settings, design, shots, kept)
     folded = np.transpose([extrapolated[:, terms].any(axis=1) for terms in experiment.groups])
-    if folded.any() and (folding := _make_room(design, settings, sizes, folded, budget)):
+    folds = BY_QUARTERS if (budget or 0) >= FITS[settings.fit].shots_for_quarters else BY_HALVES
+    if folded.any() and (folding := _make_room(design, settings, sizes, folded, folds, budget)):
         own, reserve = folding.split
     else:
         extrapolated[:] = folded[:] = False
@@ -204,7 +216,7 @@ def schedule_of(experiment: Experiment, settings: Settings, sizes: Sizes, kept: 
         design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE)
     own_shots = _own_shots(own, settings, sizes)
     patterns = design.choose_patterns(own_shots, folded)
-    rows = design.target_rows(patterns, folded, own)
+    rows = design.target_rows(patterns, folded, folds, own)
     target_circuits = sum(row.copies for row in rows if not row.key.fold) // len(experiment.angles)
     first, checked = Round(baseline=kept.baseline), []
     if not kept.cliffords:

@@ -8,6 +8,7 @@ from .._paths import TINY
 from .curves import Curve
 from .dropped import Response, truncation_of
 from .extrapolation import at_gains, extrapolate
+from .fits import Fit
 from .folds import Efficiency
 
 # A term takes part in its signal by ``z**2 / (z**2 + this)``, for a reading of ``z`` standard errors. The sign of a
@@ -25,11 +26,13 @@ class Signal(NamedTuple):
     """Terms that are extrapolated together, with a row for each.
 
     Attributes:
+        gains: the intended noise gain of each fold.
         means, variances: their readings under each fold, corrected for readout.
         rate_variances: of the logarithm of each one's fitted noise.
     """
 
     importance: np.ndarray
+    gains: np.ndarray
     means: np.ndarray
     variances: np.ndarray
     curve: Curve
@@ -84,17 +87,19 @@ def _by_efficiency(response: Response, value: float, efficiency: Efficiency) -> 
     return (value * decay / efficiency.value) ** 2 * efficiency.variance
 
 
-def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
+def extrapolate_terms(signal: Signal, efficiency: Efficiency, fit: Fit) -> Noiseless:
     """Extrapolate the terms' aligned sum, and give each term the same linear combination of its readings.
 
     Single terms are too noisy to show a curvature. What that combination misses of one is taken from its truncated sum.
     """
     parts, curve = aligned_parts(signal), signal.curve
-    gains, gain_of, counts = np.unique(efficiency.gains, return_inverse=True, return_counts=True)
-    pooling = np.eye(len(gains))[gain_of] / counts  # the two halves of an even gain have it only in their mean
+    gains, gain_of, counts = np.unique(efficiency.applied(signal.gains), return_inverse=True, return_counts=True)
+    pooling = (
+        np.eye(len(gains))[gain_of] / counts
+    )  # layouts that each fold a part of the gates have their gain in the mean
     response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
     truncation = truncation_of(curve, parts, signal.rate_variances)
-    found = extrapolate(response, truncation)
+    found = extrapolate(response, truncation, fit)
     weights = pooling @ found.weights
     measured, summed = signal.means @ weights, at_gains(curve.truncated, found.stretch * gains, truncation)
     values = measured + curve.truncated[:, 0] - summed @ found.weights

@@ -16,7 +16,7 @@ _GOLDEN_STEP = 0.618
 
 
 class RowKey(NamedTuple):
-    """Names the circuits that run one target in one basis under one pattern, and one of ``FOLDS`` or ``BARE``."""
+    """Names the circuits that run one target in one basis under one pattern, and one of ``FOLDS``."""
 
     target: int
     group: int
@@ -105,8 +105,7 @@ def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames
     """A round as rows of angles, with a plan for each fold that it uses."""
     rows, plans = _rows_by_fold(experiment, schedule, circuits, frames), []
     for index in sorted({0, *(fold for fold, _ in rows)}):
-        gain, half = (0, 0) if index == BARE else FOLDS[index][:2]
-        layout = folded(experiment.layout, gain, half) if index else experiment.layout
+        layout = folded(experiment.layout, *FOLDS[index]) if index else experiment.layout
         plans.append(Plan(layout, tuple(row for fold, row in rows if fold == index), joins=index > 0))
     return plans
 
