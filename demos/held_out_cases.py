@@ -1,128 +1,129 @@
 """Six hard circuits of yet other families, drawn after the value and the interval were fixed. Never tune to them."""
 
+import functools
+
 import numpy as np
 import pennylane as qml
 
 from demos.cases import Case, sum_of_z
-from demos.hard_cases import Hard, chain
+from demos.hard_cases import Hard, chain, minimised
 
 
-def gauge_theory() -> Case:
-    """A Z2 lattice gauge theory on a ring: matter on even wires hops through the links on odd ones."""
+def toric_code() -> Case:
+    """The edges of a 2 by 3 torus, polarised by a field, under the code's stars and plaquettes."""
+
+    def edge(row: int, column: int, down: bool) -> int:
+        return 6 * down + 3 * (row % 2) + column % 3
 
     def gates() -> None:
-        for wire in (0, 4, 8):
-            qml.X(wire)
-        for _ in range(12):
-            for site in (0, 4, 8, 2, 6, 10):
-                hop = [site, site + 1, (site + 2) % 12]
-                qml.PauliRot(0.45, "XXX", hop), qml.PauliRot(0.45, "YXY", hop)
+        for _ in range(8):
+            for row, column in np.ndindex(2, 3):
+                across, down = edge(row, column, False), edge(row, column, True)
+                qml.PauliRot(0.5, "XXXX", [across, down, edge(row, column - 1, False), edge(row - 1, column, True)])
+                qml.MultiRZ(0.5, [across, down, edge(row + 1, column, False), edge(row, column + 1, True)])
             for wire in range(12):
-                qml.RZ(0.9 if wire % 2 else 0.5 * (-1) ** (wire // 2 + 1), wire)
+                qml.RZ(0.35, wire), qml.RX(0.15, wire)
 
-    signs = [-1 if wire % 4 == 0 else 1 for wire in range(12)]
-    return Case("gauge theory, 12 wires", 12, gates, qml.dot(np.divide(signs, 12), [*map(qml.Z, range(12))]))
+    return Case("toric code, 12 wires", 12, gates, sum_of_z(12) / 12)
 
 
-def cluster_quench() -> Case:
-    """A cluster state under its own stabilisers, with a field and a coupling that break them."""
-    triples = [[(wire - 1) % 10, wire, (wire + 1) % 10] for wire in range(10)]
+def thouless_pump() -> Case:
+    """Interacting particles on a ring go through one cycle of dimerisation and staggering, which moves each by two."""
+    ring = chain(10, True)
 
     def gates() -> None:
-        for wire in range(10):
-            qml.Hadamard(wire)
-        for edge in chain(10, True):
-            qml.CZ(edge)
-        for _ in range(18):
-            for triple in triples:
-                qml.PauliRot(1.0, "ZXZ", triple)
+        for wire in range(0, 10, 2):
+            qml.X(wire)
+        for phase in 2 * np.pi * (np.arange(14) + 0.5) / 14:
+            for a, b in ring:
+                qml.IsingXY(0.8 * (1 + (-1) ** a * np.sin(phase)), [a, b]), qml.IsingZZ(0.3, [a, b])
+            for wire in range(10):
+                qml.RZ(0.9 * (-1) ** wire * np.cos(phase), wire)
+
+    return Case("Thouless pump", 10, gates, qml.dot([-0.1, 0.1] * 5, [*map(qml.Z, range(10))]))
+
+
+@functools.cache
+def portfolio() -> Case:
+    """Five assets of ten are chosen by trained QAOA, whose XY mixer keeps their number."""
+    rng = np.random.default_rng(9)
+    pairs = chain(10, True) + [(wire, (wire + 3) % 10) for wire in range(10)]
+    risks, returns = rng.normal(0, 1, len(pairs)), rng.normal(0, 0.5, 10)
+
+    def ansatz(angles: np.ndarray) -> None:
+        for wire in range(0, 10, 2):
+            qml.X(wire)
+        for beta, gamma in angles:
             for edge in chain(10, True):
-                qml.IsingYY(0.5, edge)
-            for wire in range(10):
-                qml.RX(0.3, wire), qml.RZ(0.3, wire)
+                qml.IsingXY(beta, edge)
+            for risk, pair in zip(risks, pairs):
+                qml.IsingZZ(gamma * risk, pair)
+            for wire, own in enumerate(returns):
+                qml.RZ(gamma * own, wire)
 
-    order = qml.sum(*(qml.Z(a) @ qml.X(b) @ qml.Z(c) for a, b, c in triples)) / 10
-    return Case("cluster quench", 10, gates, order)
-
-
-def kitaev() -> Case:
-    """Kitaev's model on a ladder, with XX and YY in turn along the legs and strong ZZ rungs, in a tilted field."""
-    rungs = [(wire, wire + 5) for wire in range(5)]
-
-    def gates() -> None:
-        for _ in range(12):
-            for a, b in chain(5):
-                first, second = (qml.IsingXX, qml.IsingYY)[:: (-1) ** a]
-                first(0.45, [a, b]), second(0.45, [a + 5, b + 5])
-            for rung in rungs:
-                qml.IsingZZ(1.1, rung)
-            for wire in range(10):
-                qml.RX(0.2, wire), qml.RZ(0.2, wire)
-
-    return Case("Kitaev ladder", 10, gates, qml.sum(*(qml.Z(a) @ qml.Z(b) for a, b in rungs)) / 5)
+    weights = np.append(risks, returns)
+    cost = qml.dot(weights / np.abs(weights).sum(), [*(qml.Z(a) @ qml.Z(b) for a, b in pairs), *map(qml.Z, range(10))])
+    start = np.transpose([np.linspace(1.6, 0.4, 6), np.linspace(-0.2, -0.6, 6)])
+    return Case("portfolio", 10, functools.partial(ansatz, minimised(ansatz, cost, 10, start, 60)), cost)
 
 
-def central_spin() -> Case:
-    """One spin exchanges with a bath of nine, which has fields and weak couplings of its own. It measures the bath."""
-    rng = np.random.default_rng(7)
-    couplings, tilts = rng.uniform(0.2, 0.6, 10), rng.uniform(0.1, 0.4, 10)
+def polaron() -> Case:
+    """An exciton hops among three sites, each with a vibration of four levels on two wires. It measures their quanta."""
 
     def gates() -> None:
         qml.X(0)
-        for _ in range(10):
-            for wire in range(1, 10):
-                qml.IsingXY(2 * couplings[wire], [0, wire]), qml.IsingZZ(couplings[wire], [0, wire])
-            for wire in range(1, 10):
-                qml.RY(tilts[wire], wire), qml.RZ(0.8, wire)
+        for _ in range(12):
+            for edge in chain(3, True):
+                qml.IsingXY(0.8, edge)
+            for site, (high, low) in enumerate([(3, 4), (5, 6), (7, 8)]):
+                qml.RZ(-1.0, high), qml.RZ(-0.5, low)
+                # The displacement a + a* in binary, acting only while the site is occupied.
+                for weight, word in ((1.366, "IX"), (-0.366, "ZX"), (0.707, "XX"), (0.707, "YY")):
+                    qml.PauliRot(0.3 * weight, word, [high, low])
+                    qml.PauliRot(-0.3 * weight, "Z" + word, [site, high, low])
 
-    return Case("central spin", 10, gates, qml.sum(*map(qml.Z, range(1, 10))) / 9)
+    return Case("Holstein polaron", 9, gates, qml.dot([2 / 9, 1 / 9] * 3, [*map(qml.Z, range(3, 9))]))
 
 
-def sparse_syk() -> Case:
-    """Twenty Majorana fermions in massive pairs, with sixteen random interactions among four each."""
-    rng = np.random.default_rng(8)
-    majoranas = [
-        qml.pauli.PauliWord({**dict.fromkeys(range(wire), "Z"), wire: axis}) for wire in range(10) for axis in "XY"
-    ]
-    quartets = ([majoranas[index] for index in rng.choice(20, 4, replace=False)] for _ in range(16))
-    words = [next(iter(a @ b @ c @ d)) for a, b, c, d in quartets]
-    strengths = rng.normal(0, 0.3, 16)
+def fibonacci() -> Case:
+    """Two 5-bit registers near 3 and 5 are added to each other in turn, in Fourier space. It reads the bits of 21."""
+    registers = (range(5), range(5, 10))
 
     def gates() -> None:
-        for _ in range(10):
-            for strength, word in zip(strengths, words):
-                qml.PauliRot(strength, "".join(word[wire] for wire in sorted(word)), sorted(word))
-            for wire in range(10):
-                qml.RZ(0.6, wire)
+        for wire, bit in enumerate((0, 0, 0, 1, 1, 0, 0, 1, 0, 1)):
+            qml.RY(np.pi * bit + 0.4, wire)
+        for total, addend in (registers, registers[::-1], registers):
+            qml.QFT(total)
+            for a, b in np.ndindex(5, 5):
+                if a + b >= 4:
+                    qml.CPhase(np.pi / 2 ** (a + b - 4), [addend[a], total[b]])
+            qml.adjoint(qml.QFT)(total)
 
-    return Case("sparse SYK", 10, gates, sum_of_z(10) / 10)
+    return Case("Fourier adder", 10, gates, qml.dot([-0.2, 0.2, -0.2, 0.2, -0.2], [*map(qml.Z, registers[0])]))
 
 
-def wave_packet() -> Case:
-    """A particle on 1,024 points swings in a harmonic well, by the split-operator method. It measures the top bit."""
-    wires, places = range(10), 2.0 ** -np.arange(1, 11) * np.append(-1, np.ones(9))
+@functools.cache
+def autoencoder() -> Case:
+    """Layers of two-qubit rotations are trained to squeeze an entangled state out of half of its wires."""
+    rng = np.random.default_rng(10)
+    tilts = rng.uniform(0, np.pi, (3, 10))
 
-    def square(strength: float) -> None:
-        """A phase that is quadratic in the signed position, or after a Fourier transform in the momentum."""
-        for a in wires:
-            qml.RZ(strength * places[a] * places.sum(), a)
-            for b in range(a):
-                qml.IsingZZ(-strength * places[a] * places[b], [b, a])
+    def ansatz(angles: np.ndarray) -> None:
+        for layer in tilts:
+            for wire, tilt in enumerate(layer):
+                qml.RY(tilt, wire)
+            for edge in chain(10):
+                qml.IsingXX(1.0, edge)
+        for layer in angles:
+            for (a, b), own in zip(chain(10, True), layer):
+                qml.RY(own[0], a), qml.RX(own[1], b), qml.IsingZZ(own[2], [a, b]), qml.IsingYY(own[3], [a, b])
 
-    def gates() -> None:
-        qml.X(2)
-        for wire in range(5, 10):
-            qml.Hadamard(wire)
-        for _ in range(5):
-            square(1800)
-            qml.QFT(wires)
-            square(1800)
-            qml.adjoint(qml.QFT)(wires)
-
-    return Case("wave packet", 10, gates, qml.Z(0))
+    trash = sum_of_z(5) / 5
+    angles = minimised(ansatz, -trash, 10, rng.uniform(0, 2 * np.pi, (5, 10, 4)), 80)
+    return Case("autoencoder", 10, functools.partial(ansatz, angles), trash)
 
 
 def held_out() -> list[Hard]:
     """Each keeps about a third to a half of its signal."""
-    cases = (gauge_theory(), cluster_quench(), kitaev(), central_spin(), sparse_syk(), wave_packet())
-    return [Hard(case, scale) for case, scale in zip(cases, (1.0, 0.17, 0.75, 1.75, 0.12, 0.06))]
+    cases = (toric_code(), thouless_pump(), portfolio(), polaron(), fibonacci(), autoencoder())
+    return [Hard(case, scale) for case, scale in zip(cases, (0.3, 0.53, 0.35, 0.39, 0.71, 1.0))]

@@ -15,11 +15,12 @@ from demos.cases import Case
 from demos.common import arguments, print_header, print_row
 from demos.hard_cases import MAX_TERMS, Hard
 from demos.held_out_cases import held_out
+from demos.misleading_cases import misleading
 from demos.target import Target
 from demos.varied_cases import varied
 
 RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
-SETS = {"development": hard_cases.development, "varied": varied, "held-out": held_out}
+SETS = {"development": hard_cases.development, "varied": varied, "misleading": misleading, "held-out": held_out}
 
 
 class Race(NamedTuple):

@@ -27,7 +27,7 @@ def _print_family(name: str, races: list[Race]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=63)
+    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=72)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     families = collections.defaultdict(list)
     for index in range(FIRST, FIRST + (1 if options.quick else options.circuits)):
