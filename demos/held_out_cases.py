@@ -68,7 +68,7 @@ def portfolio() -> Case:
 
 
 def polaron() -> Case:
-    """An exciton hops among three sites, each with a vibration of four levels on two wires. It measures their quanta."""
+    """An exciton hops among three sites, each with a four-level vibration on two wires. It measures their quanta."""
 
     def gates() -> None:
         qml.X(0)

@@ -45,6 +45,27 @@ FAULTS = [
         "test_extrapolation.py",
     ),
     Fault(
+        "fold the same quarter of the gates four times",
+        "_template/folding.py",
+        "+ part + 1) % parts",
+        "+ part % 2 + 1) % parts",
+        "test_hard_circuits.py",
+    ),
+    Fault(
+        "believe a sum that overshoots",
+        "_protocols/extrapolation.py",
+        "sums + dropped.fast_mean * fast",
+        "sums + 0 * fast",
+        "test_extrapolation.py",
+    ),
+    Fault(
+        "give a journal's call the present priors",
+        "_protocols/fits.py",
+        "2: _SECOND,",
+        "2: Fit(),",
+        "test_released_journals.py",
+    ),
+    Fault(
         "halve the estimate",
         "_protocols/estimates.py",
         "self.values[at] = measured + self.remainder[at]",

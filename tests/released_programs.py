@@ -1,7 +1,7 @@
 """Programs whose journals are kept in ``journals/``, as a released version wrote them.
 
-``python tests/released_programs.py v2`` records them with the code at hand. Do that once for each new format
-version, and never record an old version again: those files stand for what users have paid for.
+``python tests/released_programs.py v2`` records the missing ones with the code at hand. Do that for each new format
+version and each new fit, and never record a released one again: those files stand for what users have paid for.
 """
 
 import json
@@ -13,6 +13,7 @@ from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_e
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._protocols import PRESENT_FIT
 
 FOLDER = Path(__file__).with_name("journals")
 
@@ -79,22 +80,29 @@ def deep_training(device):
 
 
 PROGRAMS = {"forward": forward, "training": training}
-# A program whose circuits are extrapolated, which version 1 never did. It has a journal for each released fit.
-FOLDED = (SETUPS["emulator"][0], {"shot_budget": 200_000, "seed": 1, "max_terms": 6, "n_cliffords": 4})
+# Setups under which ``deep_training`` is extrapolated, which version 1 never did.
+FOLDED = {
+    name: (SETUPS["emulator"][0], {"shot_budget": shots, "seed": 1, "max_terms": 6, "n_cliffords": 4})
+    for name, shots in (("folded", 200_000), ("quartered", 4_000_000))
+}
 
 
 def run(setup, program, journal):
     """The program's results, and how many circuits the noisy device ran."""
-    make, options = FOLDED if setup == "folded" else SETUPS[setup]
+    make, options = (SETUPS | FOLDED)[setup]
     noisy = make()
     with qml.Tracker(noisy) as tracker:
         device = qml.device("ndecs.estimator", noisy_device=noisy, journal=journal, **options)
-        results = {**PROGRAMS, "deep_training": deep_training}[program](device)
+        results = (PROGRAMS | {"deep_training": deep_training})[program](device)
     return results, tracker.totals.get("executions", 0)
 
 
 if __name__ == "__main__":
     version = sys.argv[1]
-    names = [(setup, program) for setup in SETUPS for program in PROGRAMS] + [("folded", "deep_training")]
-    recorded = {f"{s}_{p}": run(s, p, FOLDER / f"{version}_{s}_{p}.jsonl")[0] for s, p in names}
-    (FOLDER / f"{version}_results.json").write_text(json.dumps(recorded, indent=1) + "\n")
+    file = FOLDER / f"{version}_results.json"
+    recorded = json.loads(file.read_text()) if file.exists() else {}
+    wanted = {f"{setup}_{program}": (setup, program) for setup in SETUPS for program in PROGRAMS}
+    wanted |= {f"{setup}_deep_training_fit_{PRESENT_FIT}": (setup, "deep_training") for setup in FOLDED}
+    for name in wanted.keys() - recorded.keys():
+        recorded[name], _ = run(*wanted[name], FOLDER / f"{version}_{name}.jsonl")
+    file.write_text(json.dumps(recorded, indent=1) + "\n")

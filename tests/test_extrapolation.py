@@ -22,9 +22,10 @@ def paths(*pairs):
 NONE = paths((0, 0))
 
 
-def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0, typical=None):
+def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0, typical=None, branching=1.0):
     curve = Curve.empty((1,), typical or np.log(readings[0] / readings[1]), returning)
     curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(np.arange(2))
+    curve.branching[:] = branching
     variances = np.full((1, len(GAINS)), deviation**2)
     found = extrapolate_terms(
         Signal(np.ones(1), GAINS, readings[None], variances, curve, np.zeros(1)), Efficiency(), Fit()
@@ -68,6 +69,20 @@ def test_dropped_paths_that_cancel_part_of_the_sum_are_within_the_interval():
     kept, whole = paths((1.3, 1.0)), paths((1.3, 1.0), (-0.45, 1.9))
     found = fit(kept, whole(GAINS), 5e-4, 0.7)
     assert abs(found.values - whole(0)) < 2 * found.bias < 0.3
+
+
+def test_a_sum_of_small_rotations_that_falls_faster_than_the_readings_is_taken_to_overshoot():
+    kept, whole = paths((0.6, 1.1), (0.25, 3.5)), paths((0.6, 1.1))
+    small, large = (fit(kept, whole(GAINS), dropped=0.7, branching=own).values - 0.6 for own in (0.3, 1))
+    assert 0 < small < 0.6 * large
+
+
+def test_a_typical_paths_decay_tells_a_bent_signal_from_a_straight_one():
+    """Both decay alike between gains 1 and 2, and gain 5 is lost in the noise."""
+    straight, bent = 0.7 * np.exp(-1.2 * GAINS), 0.7 * (1 + 0.06 * 1.35 * GAINS) ** (-1 / 0.06)
+    for readings, own, other in ((straight, 1.2, 1.35), (bent, 1.35, 1.2)):
+        right, wrong = (abs(fit(NONE, readings, 2e-3, 1, typical=each).values - 0.7) for each in (own, other))
+        assert right < min(0.04, 0.7 * wrong)
 
 
 def test_the_weights_give_the_scatter_over_shots():

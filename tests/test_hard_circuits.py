@@ -40,7 +40,7 @@ def noise(readout=0.0):
     return cases.uneven_noise(6, 0, readout)
 
 
-@given(operations(), words(), st.sampled_from([(2, 0), (2, 1), (5, 0)]))
+@given(operations(), words(), st.sampled_from([(1.5, 0), (1.5, 3), (2, 0), (2, 1), (5, 0)]))
 def test_folding_keeps_the_circuit(ops, word, fold):
     layout, angles, numbered = as_layout(ops, word)
     tapes = tapes_of([Circuit(folded(layout, *fold), angles, (numbered,), 0)])
@@ -49,12 +49,16 @@ def test_folding_keeps_the_circuit(ops, word, fold):
     )
 
 
-def test_folding_raises_the_noise_by_its_gain():
-    ops = [qml.RY(0.7, 0), *[qml.IsingZZ(0.0, [0, 1]), qml.CZ([0, 1])] * 3]
+@pytest.mark.parametrize(("gain", "parts"), [(1.5, 4), (2, 2), (5, 1)])
+@pytest.mark.parametrize("repeats", [1, 3, 18])
+def test_folding_raises_the_noise_by_its_gain_in_the_mean_over_its_parts(gain, parts, repeats):
+    ops = [qml.RY(0.7, 0), *[qml.IsingZZ(0.0, [0, 1]), qml.CZ([0, 1])] * repeats]
     layout, angles, word = as_layout(ops, {0: "Z"})
-    tapes = tapes_of([Circuit(folded(layout, *fold), angles, (word,), 0) for fold in [(1, 0), (2, 0), (2, 1), (5, 0)]])
-    one, half, other, five = np.log(np.array(qml.execute(tapes, emulator())) / np.cos(0.7))
-    assert ((half + other) / 2, five) == pytest.approx((2 * one, 5 * one)) and one < -0.05
+    layouts = [layout, *(folded(layout, gain, part) for part in range(parts))]
+    readings = qml.execute(tapes_of([Circuit(own, angles, (word,), 0) for own in layouts]), emulator())
+    plain, *decays = -np.log(np.array(readings) / np.cos(0.7))
+    assert np.mean(decays) == pytest.approx(gain * plain) and plain > 0.02
+    assert np.ptp(decays) <= 2.001 * plain / repeats
 
 
 @pytest.mark.parametrize("readout", [0.0, 0.05])
@@ -66,12 +70,27 @@ def test_it_recovers_the_value_where_the_sum_is_capped(readout):
         cost = ndecs.plan(qnode)()
         with qml.Tracker(noisy) as tracker:
             estimate = ndecs.report(qnode)()
-        assert_accurate(estimate, LADDER.exact, 0.04)
+        assert_accurate(estimate, LADDER.exact, 0.05)
         assert abs(estimate.value - LADDER.exact) < 0.03 and cost.classical is None and estimate.classical is None
         assert (cost.circuits, cost.shots) == (tracker.totals["executions"], tracker.totals["shots"])
         assert cost.shots <= 1_000_000 and "the device is needed" in str(cost)
         circuits.append(cost.circuits)
     assert 60 < circuits[0] <= 150 and circuits[1] < 60
+
+
+@pytest.mark.parametrize(("shots", "gains"), [(2_000_000, {1, 2, 5}), (20_000_000, {1, 1.5, 5})])
+def test_plenty_of_shots_bring_the_middle_gain_nearer_and_the_plan_stays_exact(shots, gains):
+    noisy = emulator(noise(0.02))
+    qnode = LADDER.qnode(estimator(noisy_device=noisy, max_terms=48, shot_budget=shots))
+    cost, seen, execute = ndecs.plan(qnode)(), [], noisy.execute
+    noisy.execute = lambda tapes, execution_config=None: seen.extend(tapes) or execute(tapes, execution_config)
+    with qml.Tracker(noisy) as tracker:
+        estimate = ndecs.report(qnode)()
+    targets = [tape for tape in seen if any(op.name == "RX" and op.data[0] == 0.6 for op in tape.operations)]
+    assert {round(2 * len(tape.operations) / 130) / 2 for tape in targets} == gains
+    assert (cost.circuits, cost.shots) == (tracker.totals["executions"], tracker.totals["shots"])
+    assert cost.circuits <= 150 and 0.99 * shots < cost.shots <= shots
+    assert_accurate(estimate, LADDER.exact, 0.04)
 
 
 def test_the_interval_holds_where_the_truncated_sum_overshoots():

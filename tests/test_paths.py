@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from demos import cases
 from demos.kicked_ising import kicked
 from pennylane_ndecs._paths import (
+    Effort,
     anticommuting,
     branches,
     census,
@@ -18,6 +19,7 @@ from pennylane_ndecs._paths import (
     cone_of,
     propagate,
     trace,
+    truncated_graph,
 )
 from pennylane_ndecs._paths.graph import Graph
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
@@ -52,6 +54,18 @@ def test_the_sum_over_paths_is_the_expectation_value(ops, word):
     summed = complete_graph(cone).totals(weights)[0] if cone.reachable else 0.0
     assert summed == pytest.approx(dense(ops, word), abs=1e-9)
     assert propagate(cone, *weights.rows(0), 1000, 0.0)[0] == pytest.approx(summed, abs=1e-9)
+
+
+@pytest.mark.parametrize("by_mass", [True, False])
+def test_ranking_by_mass_keeps_a_string_whose_paths_cancel_only_without_noise(by_mass):
+    """Going back from Z, the echo leaves Y with no amplitude, and the small turn adds a light X. Two strings fit."""
+    ops = [qml.RX(0.7, 0), qml.RY(0.1, 0), qml.RX(0.6, 0), qml.RX(-0.6, 0)]
+    layout, angles, word = as_layout([qml.RY(0.3, 0), *ops], {0: "Z"})
+    cone = cone_of(Template(layout, max_terms=2), word)
+    graph = truncated_graph(cone, branches(angles[None, cone.slots]), Effort(1000), by_mass)
+    # At these angles the echo is not undone, so the kept paths through Y show.
+    moved = branches(np.array([[0.0, 0.7, 0.0, 0.6, 0.2]]))
+    assert graph.totals(moved)[0] == pytest.approx(np.cos(1.5) if by_mass else np.cos(0.7) * np.cos(0.8))
 
 
 @given(operations(), words(), st.integers(0, 99))

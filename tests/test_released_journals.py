@@ -14,7 +14,8 @@ import pennylane_ndecs as ndecs
     ("version", "setup", "program", "fit"),
     [
         *itertools.product(["v1", "v2"], SETUPS, PROGRAMS, [""]),
-        *itertools.product(["v2"], ["folded"], ["deep_training"], ["", "_fit_2"]),
+        *itertools.product(["v2"], ["folded"], ["deep_training"], ["", "_fit_2", "_fit_3"]),
+        ("v2", "quartered", "deep_training", "_fit_3"),
     ],
 )
 def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, fit, tmp_path):

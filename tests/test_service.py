@@ -18,6 +18,7 @@ from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobFailureErro
 import pennylane_ndecs as ndecs
 from demos import cases
 from demos.service import Client, backend_of
+from pennylane_ndecs._protocols import fits
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.batch import common_shots, repeats_of
 from pennylane_ndecs._template import Gate, Layout
@@ -248,7 +249,10 @@ def test_new_calls_avoid_a_qubit_that_has_become_faulty(tmp_path, restarted):
     assert len(client.jobs) == 2 and faulty not in qubits_of(client.jobs[1])
 
 
-def test_folds_are_added_after_transpiling_and_are_twirled():
+@pytest.mark.parametrize("quarters", [False, True])
+def test_folds_are_added_after_transpiling_and_are_twirled(quarters, monkeypatch):
+    if quarters:
+        monkeypatch.setitem(fits.FITS, fits.PRESENT_FIT, fits.Fit(shots_for_quarters=0))
     case, client = cases.ansatz(4, 10, spread=0.3), Client(fake_provider.FakeManilaV2(), over_rotation=0.12)
     case = cases.Case("", 4, case.gates, qml.Z(1))
     estimate = ndecs.report(on(client, case, max_terms=4, shot_budget=400_000))()
@@ -256,3 +260,4 @@ def test_folds_are_added_after_transpiling_and_are_twirled():
     [job] = client.jobs
     counts = sorted({pub.circuit.count_ops().get("cx", 0) for pub in job.pubs})
     assert (counts[0], counts[1], counts[-1]) == (0, 30, 150) and job.params["options"]["twirling"]["enable_gates"]
+    assert any(40 <= count <= 50 for count in counts) == quarters
