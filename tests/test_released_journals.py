@@ -43,6 +43,14 @@ def test_a_new_call_gets_the_present_extrapolation_and_keeps_it_and_a_later_one_
         run("folded", "deep_training", journal)
 
 
+@pytest.mark.parametrize("fold", [12, -1])
+def test_a_plan_that_names_no_known_fold_is_refused(fold, tmp_path):
+    journal, stored = tmp_path / "run.jsonl", (FOLDER / "v2_quartered_deep_training_fit_3.jsonl").read_text()
+    journal.write_text(stored.replace('"fold": 8', f'"fold": {fold}'))
+    with pytest.raises(ValueError, match="plan that is damaged"):
+        run("quartered", "deep_training", journal)
+
+
 @pytest.mark.parametrize("torn", [b"", b'{"reading": "0123'])
 def test_a_version_1_journal_keeps_every_byte_and_warns_before_a_call_that_it_lacks(tmp_path, torn):
     journal, stored = tmp_path / "run.jsonl", (FOLDER / "v1_emulator_forward.jsonl").read_bytes() + torn

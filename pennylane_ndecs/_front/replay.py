@@ -108,7 +108,7 @@ class Planner:
         runner = self._runner
         unnumbered = notes.get("began") is not None and notes.get("extrapolation") is None
         fit = FIRST_FIT if unnumbered else notes.recall("extrapolation", lambda: PRESENT_FIT)
-        if not isinstance(fit, int) or fit not in FITS:
+        if fit not in list(FITS):  # a damaged memo may not be hashable
             raise notes.journal.refusal("holds a call whose fit is not known here, perhaps from a newer release")
         entropy, then = notes.recall("began", lambda: [self._entropy, time.time()])
 

@@ -94,9 +94,7 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency, fit: Fit) -> Noise
     """
     parts, curve = aligned_parts(signal), signal.curve
     gains, gain_of, counts = np.unique(efficiency.applied(signal.gains), return_inverse=True, return_counts=True)
-    pooling = (
-        np.eye(len(gains))[gain_of] / counts
-    )  # layouts that each fold a part of the gates have their gain in the mean
+    pooling = np.eye(len(gains))[gain_of] / counts  # partly folded layouts have their gain only in the mean
     response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
     truncation = truncation_of(curve, parts, signal.rate_variances)
     found = extrapolate(response, truncation, fit)

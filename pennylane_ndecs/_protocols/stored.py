@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .calibration import Clifford
+from .folds import FOLDS
 from .precision import Extra
 from .schedule import Round, RowKey, Schedule, TargetRow
 
@@ -55,4 +56,7 @@ def decoded(data: Any) -> Any:
     if "array" in data:
         return np.array(data["array"], _DTYPES[_DTYPES.index(data["dtype"])]).reshape(data["shape"])
     [(name, fields)] = data.items()
-    return _RECORDS[name](**{field: decoded(part) for field, part in dict(fields).items()})
+    record = _RECORDS[name](**{field: decoded(part) for field, part in dict(fields).items()})
+    if isinstance(record, RowKey) and record.fold not in range(len(FOLDS)):
+        raise ValueError(f"There is no fold {record.fold}.")
+    return record
