@@ -27,6 +27,7 @@ from hypothesis import strategies as st
 
 import pennylane_ndecs as ndecs
 from demos import cases, hard_cases
+from demos.benchmarks.forecasts import assumed_noise
 from pennylane_ndecs._paths import growth
 from pennylane_ndecs._runners import Circuit, tapes_of
 from pennylane_ndecs._template import folded
@@ -230,6 +231,11 @@ def test_the_forecast_is_within_a_factor_of_two_at_the_noise_that_it_assumes(cas
     qnode = case.qnode(estimator(noisy_device=emulator(cases.paper_noise(scale)), shot_budget=100_000))
     forecast, estimate = ndecs.plan(qnode)().std_error, ndecs.report(qnode)()
     assert 0.6 < estimate.raw / case.exact < 0.85 and 0.5 < forecast / estimate.std_error < 2
+
+
+def test_the_forecast_of_a_hard_circuit_allows_for_its_dropped_paths_and_its_terms_covariance():
+    qnode = LADDER.qnode(estimator(noisy_device=emulator(assumed_noise(LADDER)), max_terms=48, shot_budget=200_000))
+    assert 0.6 < ndecs.plan(qnode)().std_error / ndecs.report(qnode)().std_error < 1.6
 
 
 def test_forecasts_are_nested_as_the_measurements_are():

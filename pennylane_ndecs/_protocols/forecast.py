@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._parallel import spread_over
-from .._paths import Sum
+from .._paths import Sum, cone_of
 from .._template import multiply
 from .curves import GRID, Curve
 from .experiment import Experiment, Settings
@@ -22,6 +22,10 @@ _SIZE_STAGE, _PAIR_STAGE, _CLASSICAL_STAGE = range(1000, 1003)
 _ROUGH_VARIANCE = 1e-3  # a forecast needs a term's value to a few hundredths
 _UNKNOWN_SIZE = 0.5  # assumed of a term that cannot be summed
 _UNKNOWN_DROPPED = 0.5  # and of its paths' squared weight, that truncation drops this share and the sum lacks as much
+_UNKNOWN_MARGIN = 0.09  # and that the sum's margin is this share of its value, the median over random hard circuits
+# Such terms' covariances cannot be summed either. They raised the variance of a sum of many by this share, or less, in
+# three random hard circuits of four.
+_UNKNOWN_INFLATION = 0.5
 _PAIRS = 48  # of terms in one basis, whose covariance is summed; more are stood for by a sample of this many
 _PAIR_DAMPING = TYPICAL_DAMPING**1.5  # a product of two words is heavier than either, and lighter than both together
 _LEAST_INFLATION = 0.1  # of the variance by covariance; noise breaks the symmetries that would make it vanish
@@ -79,17 +83,21 @@ def _covariances(experiment: Experiment, settings: Settings, values: np.ndarray)
     return covariances
 
 
-def _extrapolated_variance(size: float, variance: float, folds: Shares, fit: Fit) -> float:
-    """The variance of extrapolating a plain exponential, where all shots at gain 1 would have left ``variance``."""
+def _extrapolated_variance(size: float, variance: float, returning: float, folds: Shares, fit: Fit) -> float:
+    """The variance of extrapolating a plain exponential, where all shots at gain 1 would have left ``variance``.
+
+    ``returning`` is as in ``Curve``, summed over the terms with their squared coefficients.
+    """
     gains = gains_of(folds)
     means = size * TYPICAL_DAMPING**gains
     variances = variance * TYPICAL_DAMPING**2 / np.array([fold.shots for fold in folds])
-    curve = Curve.empty((1,), -np.log(TYPICAL_DAMPING), 0.0)
+    curve = Curve.empty((1,), -np.log(TYPICAL_DAMPING), returning)
     curve.truncated[:], curve.dropped[:] = (1 - _UNKNOWN_DROPPED) * size * TYPICAL_DAMPING**GRID, _UNKNOWN_DROPPED
+    curve.margin[:] = _UNKNOWN_MARGIN * size * TYPICAL_DAMPING ** np.arange(2)
     found = extrapolate_terms(
         Signal(np.ones(1), gains, means[None], variances[None], curve, np.zeros(1)), Efficiency(), fit
     )
-    return found.weights**2 @ variances + found.bias[0] ** 2
+    return found.weights**2 @ variances + found.bias[0] ** 2 + found.scatter[0]
 
 
 def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> list[Forecast]:
@@ -100,7 +108,9 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> 
     group_of = np.zeros(len(experiment.words), np.int64)
     for group, terms in enumerate(experiment.groups):
         group_of[terms] = group
-    forecasts = []
+    forecasts, fit, returning = [], FITS[settings.fit], np.zeros(len(experiment.words))
+    for term in np.flatnonzero(spending.extrapolated.any(axis=0)):
+        returning[term] = 0.5 ** cone_of(experiment.template, experiment.words[term]).rank
     for target, (forms, hard) in enumerate(zip(experiment.forms, spending.extrapolated)):
         slopes = forms.slopes(rough[target]).toarray() * experiment.variable
         sizes = np.where(hard, _UNKNOWN_SIZE, np.abs(rough[target]))
@@ -110,8 +120,10 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> 
         joint = sum(2 * slopes[:, i] * slopes[:, j] * own[target] * each[i] for (i, j), own in covariances.items())
         variance = np.maximum(independent + joint, _LEAST_INFLATION * independent)
         for output in np.flatnonzero(np.abs(slopes) @ hard):
-            size = np.abs(slopes[output]) @ (sizes * hard)
-            variance[output] = _extrapolated_variance(size, variance[output], spending.folds, FITS[settings.fit])
+            size, count = np.abs(slopes[output]) @ (sizes * hard), np.count_nonzero(slopes[output] * hard)
+            by_shots = max(variance[output], independent[output] * (1 + _UNKNOWN_INFLATION * (1 - 1 / count)))
+            scrambled = slopes[output] ** 2 @ (returning * hard)
+            variance[output] = _extrapolated_variance(size, by_shots, scrambled, spending.folds, fit)
         # A Clifford circuit's terms err together to some degree. This lies midway between not at all and wholly.
         for group, terms in enumerate(experiment.groups):
             moved = np.abs(slopes[:, terms]) * (sizes * ~hard)[terms]
