@@ -21,7 +21,7 @@ class Fault(NamedTuple):
     tests: str
 
 
-# The released journals would catch nearly any change, right or wrong, so no fault is left to them.
+# The released journals would catch nearly any change, right or wrong, so only a fault of replay is left to them.
 FAULTS = [
     Fault(
         "bend the truncated sum",
