@@ -21,12 +21,13 @@ from demos.random_cases import CAPS, random_case
 from demos.random_families import FAMILIES
 from demos.target import Target
 from pennylane_ndecs._protocols import extrapolating
-from pennylane_ndecs._protocols.fits import Fit
+from pennylane_ndecs._protocols.fits import FITS, PRESENT_FIT, Fit
 from pennylane_ndecs._protocols.folds import Efficiency
 from pennylane_ndecs._protocols.responses import Signal, aligned_parts, extrapolate_terms
 
-# The first two shape what is recorded, and the third must stay below 1.
-PRIORS = [name for name in Fit._fields if name not in ("by_mass", "shots_for_quarters", "unbent")]
+PRESENT = FITS[PRESENT_FIT]
+# Features that are off stay off, and the choice of gains shapes what is recorded.
+PRIORS = [name for name, value in PRESENT._asdict().items() if value and name != "shots_for_quarters"]
 SHOTS = (1_000_000, 10_000_000)
 NARROWINGS = (1, 20)  # of the cap; a wide circuit's sum is further from complete than a small one's
 _FREEDOM = 18  # of the errors' Student's t, so that one wild circuit does not set every interval
@@ -79,7 +80,7 @@ def score(population: Sequence[Runs], fit: Fit) -> Score:
 
 def refined(population: Sequence[Runs], rounds: int) -> Fit:
     def changed(logs: np.ndarray) -> Fit:
-        return Fit()._replace(**{name: getattr(Fit(), name) * np.exp(own) for name, own in zip(PRIORS, logs)})
+        return PRESENT._replace(**{name: getattr(PRESENT, name) * np.exp(own) for name, own in zip(PRIORS, logs)})
 
     def loss(logs: np.ndarray) -> float:
         return score(population, changed(logs)).loss + _RESTRAINT * logs @ logs
@@ -102,11 +103,11 @@ def main(argv: Sequence[str] | None = None) -> tuple[Score, Score]:
     fit = refined(searched, rounds)
     print_header("Circuits", "Priors", "Loss", "Error", "Coverage")
     for name, population in (("searched", searched), ("kept out", aside)):
-        for label, own in (("present", Fit()), ("refined", fit)):
+        for label, own in (("present", PRESENT), ("refined", fit)):
             found = score(population, own)
             print_row([name, label, f"{found.loss:.3f}", f"{found.error:.4f}", f"{found.coverage:.0%}"])
-    print("", *(f"{name}: float = {getattr(fit, name):.3g}" for name in PRIORS), sep="\n")
-    return score(searched, Fit()), score(searched, fit)
+    print("", *(f"{name}={getattr(fit, name):.3g}," for name in PRIORS), sep="\n")
+    return score(searched, PRESENT), score(searched, fit)
 
 
 if __name__ == "__main__":

@@ -59,10 +59,24 @@ FAULTS = [
         "test_extrapolation.py",
     ),
     Fault(
+        "hedge away from the plain exponential",
+        "_protocols/extrapolation.py",
+        "found.value - shift",
+        "found.value + shift",
+        "test_extrapolation.py",
+    ),
+    Fault(
+        "leave unforeseen paths out of the error bar",
+        "_protocols/extrapolation.py",
+        " + dropped.unforeseen**2",
+        "",
+        "test_extrapolation.py",
+    ),
+    Fault(
         "give a journal's call the present priors",
         "_protocols/fits.py",
         "2: _SECOND,",
-        "2: Fit(),",
+        "2: _FOURTH,",
         "test_released_journals.py",
     ),
     Fault(

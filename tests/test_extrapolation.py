@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from pennylane_ndecs._protocols.curves import GRID, Curve
 from pennylane_ndecs._protocols.estimates import Departures
-from pennylane_ndecs._protocols.fits import Fit
+from pennylane_ndecs._protocols.fits import FITS, PRESENT_FIT
 from pennylane_ndecs._protocols.folds import BY_HALVES, Efficiency, gains_of
 from pennylane_ndecs._protocols.responses import Signal, extrapolate_terms
 
-GAINS = gains_of(BY_HALVES)
+GAINS, PRESENT = gains_of(BY_HALVES), FITS[PRESENT_FIT]
 
 
 def paths(*pairs):
@@ -22,13 +22,15 @@ def paths(*pairs):
 NONE = paths((0, 0))
 
 
-def fit(kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0, typical=None, branching=1.0):
+def fit(
+    kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0, typical=None, branching=1.0, by=PRESENT
+):
     curve = Curve.empty((1,), typical or np.log(readings[0] / readings[1]), returning)
     curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(np.arange(2))
     curve.branching[:] = branching
     variances = np.full((1, len(GAINS)), deviation**2)
     found = extrapolate_terms(
-        Signal(np.ones(1), GAINS, readings[None], variances, curve, np.zeros(1)), Efficiency(), Fit()
+        Signal(np.ones(1), GAINS, readings[None], variances, curve, np.zeros(1)), Efficiency(), by
     )
     return found._replace(values=found.values[0], bias=np.hypot(found.bias[0], found.scatter[0] ** 0.5))
 
@@ -56,7 +58,7 @@ def test_readings_that_barely_stand_out_are_not_drawn_towards_the_sum(factor):
 
 @given(st.floats(0.2, 1.5), st.floats(0.02, 0.1))
 def test_with_no_sum_it_recovers_paths_whose_decays_have_a_gamma_distribution(decay, spread):
-    found = fit(NONE, 0.7 * (1 + spread * decay * GAINS) ** (-1 / spread), 1e-7, 1, typical=decay)
+    found = fit(NONE, 0.7 * (1 + spread * decay * GAINS) ** (-1 / spread), 1e-7, 1)
     assert abs(found.values - 0.7) < min(2 * found.bias, 0.03 * decay)
 
 
@@ -71,17 +73,36 @@ def test_dropped_paths_that_cancel_part_of_the_sum_are_within_the_interval():
     assert abs(found.values - whole(0)) < 2 * found.bias < 0.3
 
 
-def test_a_sum_of_small_rotations_that_falls_faster_than_the_readings_is_taken_to_overshoot():
+@pytest.mark.parametrize("false", [0.15, -0.15])
+def test_a_doubtful_curvature_is_hedged_by_less_than_the_error_bar(false):
+    """The sum has fast paths that dropped ones cancel, so the circuit's signal is a plain exponential."""
+    kept, readings = paths((0.6, 1.1), (false, 3.0)), paths((0.6, 1.1))(GAINS)
+    hedged, bare = (
+        fit(kept, readings, dropped=0.7, margin=paths((0.6, 1.1)), by=own)
+        for own in (PRESENT, PRESENT._replace(hedge=0))
+    )
+    assert 0 < (hedged.values - 0.6) / (bare.values - 0.6) < 0.9 and abs(hedged.values - bare.values) < bare.bias
+
+
+def test_a_signal_that_outlasts_a_typical_path_has_room_for_fast_paths_that_the_sum_does_not_show():
+    kept, whole = paths((0.7, 1.0)), paths((0.7, 1.0), (0.05, 4.5))
+    warned, unwarned = (fit(kept, whole(GAINS), 3e-4, typical=own) for own in (3.0, None))
+    assert 2 * unwarned.bias < abs(warned.values - whole(0)) < 2 * warned.bias
+
+
+def test_fit_3_takes_a_sum_of_small_rotations_that_falls_faster_than_the_readings_to_overshoot():
     kept, whole = paths((0.6, 1.1), (0.25, 3.5)), paths((0.6, 1.1))
-    small, large = (fit(kept, whole(GAINS), dropped=0.7, branching=own).values - 0.6 for own in (0.3, 1))
+    small, large = (fit(kept, whole(GAINS), dropped=0.7, branching=own, by=FITS[3]).values - 0.6 for own in (0.3, 1))
     assert 0 < small < 0.6 * large
 
 
-def test_a_typical_paths_decay_tells_a_bent_signal_from_a_straight_one():
+def test_fit_3_tells_a_bent_signal_from_a_straight_one_by_a_typical_paths_decay():
     """Both decay alike between gains 1 and 2, and gain 5 is lost in the noise."""
     straight, bent = 0.7 * np.exp(-1.2 * GAINS), 0.7 * (1 + 0.06 * 1.35 * GAINS) ** (-1 / 0.06)
     for readings, own, other in ((straight, 1.2, 1.35), (bent, 1.35, 1.2)):
-        right, wrong = (abs(fit(NONE, readings, 2e-3, 1, typical=each).values - 0.7) for each in (own, other))
+        right, wrong = (
+            abs(fit(NONE, readings, 2e-3, 1, typical=each, by=FITS[3]).values - 0.7) for each in (own, other)
+        )
         assert right < min(0.04, 0.7 * wrong)
 
 

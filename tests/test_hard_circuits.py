@@ -71,7 +71,7 @@ def test_it_recovers_the_value_where_the_sum_is_capped(readout):
         cost = ndecs.plan(qnode)()
         with qml.Tracker(noisy) as tracker:
             estimate = ndecs.report(qnode)()
-        assert_accurate(estimate, LADDER.exact, 0.05)
+        assert_accurate(estimate, LADDER.exact, 0.04)
         assert abs(estimate.value - LADDER.exact) < 0.03 and cost.classical is None and estimate.classical is None
         assert (cost.circuits, cost.shots) == (tracker.totals["executions"], tracker.totals["shots"])
         assert cost.shots <= 1_000_000 and "the device is needed" in str(cost)

@@ -252,7 +252,7 @@ def test_new_calls_avoid_a_qubit_that_has_become_faulty(tmp_path, restarted):
 @pytest.mark.parametrize("quarters", [False, True])
 def test_folds_are_added_after_transpiling_and_are_twirled(quarters, monkeypatch):
     if quarters:
-        monkeypatch.setitem(fits.FITS, fits.PRESENT_FIT, fits.Fit(shots_for_quarters=0))
+        monkeypatch.setitem(fits.FITS, fits.PRESENT_FIT, fits.FITS[fits.PRESENT_FIT]._replace(shots_for_quarters=0))
     case, client = cases.ansatz(4, 10, spread=0.3), Client(fake_provider.FakeManilaV2(), over_rotation=0.12)
     case = cases.Case("", 4, case.gates, qml.Z(1))
     estimate = ndecs.report(on(client, case, max_terms=4, shot_budget=400_000))()

@@ -75,9 +75,9 @@ class Cone:
         return None if len(self.slots) else float(self.sign)
 
     @property
-    def rank(self) -> int:
-        """The independent X parts that its strings can have. A scrambled string is diagonal once in ``2 ** rank``."""
-        return int(self.rotations.checks.any(axis=1).sum())
+    def returning(self) -> float:
+        """The share of scrambled strings that are diagonal. Each independent X part that they can have halves it."""
+        return 0.5 ** int(self.rotations.checks.any(axis=1).sum())
 
     @property
     def features(self) -> np.ndarray:

@@ -71,7 +71,7 @@ def curve_of(template: Template, request: Request) -> Curve:
     cone = cone_of(template, request.word)
     by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
     rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
-    curve, low = Curve.empty((len(request.angles),), 0.0, 0.5**cone.rank), np.isin(GRID, (0, 1))
+    curve, low = Curve.empty((len(request.angles),), 0.0, cone.returning), np.isin(GRID, (0, 1))
     curve.branching[:] = _branching(weights)
     for near in neighbourhoods(cone, weights):
         own = weights.rows(near)

@@ -83,6 +83,7 @@ class Dropped(NamedTuple):
         spread: the relative variance of the slow paths' decays.
         fast_mean: the fast part's expected value.
         scrambled_share: the factor on the scrambled paths' deviation with which they enter ``fast``.
+        unforeseen: the deviation of fast paths of which the sum shows no sign. It widens the error bar alone.
     """
 
     decay: float
@@ -92,6 +93,7 @@ class Dropped(NamedTuple):
     spread: float
     fast_mean: float
     scrambled_share: float
+    unforeseen: float
 
 
 def _decay_of(response: Response, typical: float) -> tuple[float, float]:
@@ -136,6 +138,7 @@ def dropped_of(response: Response, truncation: Truncation, fit: Fit) -> Dropped:
         _SLOW_BY_NOISE * noise,
         np.sqrt(truncation.scrambled),
     )
+    shortfall = 1 - decay / max(truncation.decay, decay)
     return Dropped(
         decay,
         decay_variance,
@@ -144,4 +147,5 @@ def dropped_of(response: Response, truncation: Truncation, fit: Fit) -> Dropped:
         spread=_spread_of(decay, truncation.decay, fit),
         fast_mean=-min(fit.reflected * (1 - truncation.branching), 1) * excess,
         scrambled_share=scrambled_share,
+        unforeseen=fit.by_shortfall * shortfall * decay * np.sqrt(dropped) * size,
     )

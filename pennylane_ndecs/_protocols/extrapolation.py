@@ -113,8 +113,15 @@ def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance:
     )
 
 
+def _hedged(found: Extrapolated, plain: float, dropped: float, fit: Fit) -> Extrapolated:
+    """Move the value towards that of a plain exponential, within the priors' bias. A whole sum is not doubted."""
+    curvature = (found.value - plain) / max(abs(found.value), abs(plain), _LEAST_READING)
+    shift = fit.hedge * np.sqrt(dropped * found.bias_variance) * np.tanh(curvature / fit.hedge_within)
+    return found._replace(value=found.value - shift)
+
+
 def extrapolate(response: Response, truncation: Truncation, fit: Fit) -> Extrapolated:
-    """The posterior mean. The readings also scale the priors, so its derivatives by them are taken numerically."""
+    """The hedged posterior mean. The readings also scale the priors, so its derivatives by them are numerical."""
     scale = max(np.abs(response.means).max(), _LEAST_READING)
     response = response._replace(variances=response.variances + (_RESOLUTION * scale) ** 2)
     gains = np.exp(_STRETCHES)[:, None] * np.append(0, response.gains)
@@ -123,7 +130,10 @@ def extrapolate(response: Response, truncation: Truncation, fit: Fit) -> Extrapo
 
     def fitted(shift: np.ndarray | float) -> Extrapolated:
         own = response._replace(means=response.means + shift)
-        return _posterior(own, kept, dropped_of(own, truncation, fit), truncation.rate_variance, fit)
+        dropped = dropped_of(own, truncation, fit)
+        found = _posterior(own, kept, dropped, truncation.rate_variance, fit)
+        found = _hedged(found, own.means[0] * np.exp(dropped.decay), truncation.dropped, fit)
+        return found._replace(bias_variance=found.bias_variance + dropped.unforeseen**2)
 
     steps = np.sqrt(response.variances) + _STEP * scale
     changes = [fitted(shift).value - fitted(-shift).value for shift in np.diag(steps)]

@@ -41,7 +41,8 @@ BY_QUARTERS = (Share(0, 0.4, 1.0), *(Share(fold, 0.12, 0.25) for fold in range(5
 
 def shares_among(folds: Iterable[int]) -> Shares:
     """The shares by which an experiment was planned, given the folds of its rows."""
-    return BY_QUARTERS if any(fold > BARE for fold in folds) else BY_HALVES
+    quarters = {share.fold for share in BY_QUARTERS} - {share.fold for share in BY_HALVES}
+    return BY_HALVES if quarters.isdisjoint(folds) else BY_QUARTERS
 
 
 def gains_of(shares: Shares) -> np.ndarray:

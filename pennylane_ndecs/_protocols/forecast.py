@@ -110,7 +110,7 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> 
         group_of[terms] = group
     forecasts, fit, returning = [], FITS[settings.fit], np.zeros(len(experiment.words))
     for term in np.flatnonzero(spending.extrapolated.any(axis=0)):
-        returning[term] = 0.5 ** cone_of(experiment.template, experiment.words[term]).rank
+        returning[term] = cone_of(experiment.template, experiment.words[term]).returning
     for target, (forms, hard) in enumerate(zip(experiment.forms, spending.extrapolated)):
         slopes = forms.slopes(rough[target]).toarray() * experiment.variable
         sizes = np.where(hard, _UNKNOWN_SIZE, np.abs(rough[target]))
