@@ -29,7 +29,8 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
             raise
         pytest.skip("this processor rounds otherwise than the one that wrote the journal")
     expected = json.loads((FOLDER / f"{version}_results.json").read_text())[f"{setup}_{program}{fit}"]
-    assert circuits == 0 and results == pytest.approx(expected, abs=1e-9)
+    # No shot noise steadies a fit to exact readings, so a processor's rounding shows in the seventh decimal.
+    assert circuits == 0 and results == pytest.approx(expected, abs=1e-6 if setup == "emulator_exact" else 1e-9)
     assert journal.read_bytes() == stored.read_bytes()
 
 
