@@ -26,8 +26,8 @@ from pennylane_ndecs._protocols.folds import Efficiency
 from pennylane_ndecs._protocols.responses import Signal, aligned_parts, extrapolate_terms
 
 PRESENT = FITS[PRESENT_FIT]
-# Features that are off stay off, and the choice of gains shapes what is recorded.
-PRIORS = [name for name, value in PRESENT._asdict().items() if value and name != "shots_for_quarters"]
+# Features that are off stay off, and the choices of gains and rankings shape what is recorded.
+PRIORS = [name for name, value in PRESENT._asdict().items() if value and name not in ("shots_for_quarters", "rankings")]
 SHOTS = (1_000_000, 10_000_000)
 NARROWINGS = (1, 20)  # of the cap; a wide circuit's sum is further from complete than a small one's
 _FREEDOM = 18  # of the errors' Student's t, so that one wild circuit does not set every interval
@@ -36,7 +36,7 @@ _STEP = 0.01  # in that logarithm, for the loss's derivatives
 
 
 class Runs(NamedTuple):
-    """One circuit's signals under several seeds, and its terms' noiseless values."""
+    """One circuit's signals under several seeds and each ranking, and its terms' noiseless values."""
 
     signals: list[Signal]
     ideal: np.ndarray

@@ -59,6 +59,13 @@ FAULTS = [
         "test_extrapolation.py",
     ),
     Fault(
+        "ignore the truncations' disagreement",
+        "_protocols/responses.py",
+        "np.sqrt(left + disagreement)",
+        "np.sqrt(left)",
+        "test_extrapolation.py",
+    ),
+    Fault(
         "hedge away from the plain exponential",
         "_protocols/extrapolation.py",
         "found.value - shift",

@@ -9,7 +9,7 @@ from pennylane_ndecs._protocols.curves import GRID, Curve
 from pennylane_ndecs._protocols.estimates import Departures
 from pennylane_ndecs._protocols.fits import FITS, PRESENT_FIT
 from pennylane_ndecs._protocols.folds import BY_HALVES, Efficiency, gains_of
-from pennylane_ndecs._protocols.responses import Signal, extrapolate_terms
+from pennylane_ndecs._protocols.responses import Noiseless, Signal, extrapolate_terms, pooled
 
 GAINS, PRESENT = gains_of(BY_HALVES), FITS[PRESENT_FIT]
 
@@ -130,3 +130,15 @@ def test_departures_are_those_of_independent_terms_given_their_sum(seed):
     covariance = np.linalg.inv(np.diag(1 / variances) + 1e8 * np.outer(parts, parts))
     found = Departures(np.arange(4), parts, variances).of_outputs(slopes)
     assert found == pytest.approx(np.diag(slopes @ covariance @ slopes.T), abs=1e-5)
+
+
+@given(st.integers(0, 1000), st.floats(0, 0.3))
+def test_pooled_truncations_have_their_mean_value_and_an_error_bar_that_reaches_each(seed, gap):
+    rng, parts = np.random.default_rng(seed), np.array([0.5, -0.3, 0.2])
+    one = Noiseless(*rng.uniform(0.001, 0.01, (6, 3)))
+    other = one._replace(values=one.values + gap * np.sign(parts))
+    found, alone = pooled([one, other], parts), pooled([one], parts)
+    assert np.array(alone) == pytest.approx(np.array(one))
+    assert found.values == pytest.approx((one.values + other.values) / 2)
+    bias, own = np.abs(parts) @ found.bias, np.abs(parts) @ one.bias
+    assert np.hypot(own / np.sqrt(2), gap / 2) < bias < np.hypot(own, gap)

@@ -14,13 +14,16 @@ _NARROWING = 3
 
 
 class Request(NamedTuple):
-    """One term to sum at rows of angles. ``rates`` are the fitted ones of its cone's features."""
+    """One term to sum at rows of angles. ``rates`` are the fitted ones of its cone's features.
+
+    ``rankings`` are as in ``Fit``.
+    """
 
     word: Word
     angles: np.ndarray
     rates: np.ndarray
     effort: Effort
-    by_mass: bool
+    rankings: tuple[bool, ...]
     rng: np.random.Generator
 
 
@@ -66,18 +69,20 @@ def _branching(weights: Branches) -> np.ndarray:
     return (splits**2).sum(axis=1) / (splits.sum(axis=1) + TINY)
 
 
-def curve_of(template: Template, request: Request) -> Curve:
-    """Sum a fixed set of heavy paths under multiples of the gates' fitted noise."""
+def curves_of(template: Template, request: Request) -> list[Curve]:
+    """For each ranking, sum a fixed set of heavy paths under multiples of the gates' fitted noise."""
     cone = cone_of(template, request.word)
     by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
     rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
-    curve, low = Curve.empty((len(request.angles),), 0.0, cone.returning), np.isin(GRID, (0, 1))
-    curve.branching[:] = _branching(weights)
+    curves = [Curve.empty((len(request.angles),), 0.0, cone.returning) for _ in request.rankings]
+    low = np.isin(GRID, (0, 1))
     for near in neighbourhoods(cone, weights):
         own = weights.rows(near)
-        graph = truncated_graph(cone, own, request.effort, request.by_mass)
-        curve.truncated[near], curve.dropped[near] = _sums(graph, own, rates, GRID), min(graph.dropped[1], 1.0)
-        narrower = truncated_graph(cone, own, request.effort, request.by_mass, _NARROWING)
-        curve.margin[near] = curve.truncated[near][:, low] - _sums(narrower, own, rates, GRID[low])
-        curve.decay[near] = (census(cone, own.squared(), request.rng).mean_exposure(own.squared()) @ rates).clip(min=0)
-    return curve
+        decay = (census(cone, own.squared(), request.rng).mean_exposure(own.squared()) @ rates).clip(min=0)
+        for curve, by_mass in zip(curves, request.rankings):
+            curve.decay[near], curve.branching[near] = decay, _branching(own)
+            graph = truncated_graph(cone, own, request.effort, by_mass)
+            curve.truncated[near], curve.dropped[near] = _sums(graph, own, rates, GRID), min(graph.dropped[1], 1.0)
+            graph = truncated_graph(cone, own, request.effort, by_mass, _NARROWING)
+            curve.margin[near] = curve.truncated[near][:, low] - _sums(graph, own, rates, GRID[low])
+    return curves

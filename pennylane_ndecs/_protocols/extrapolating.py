@@ -1,18 +1,20 @@
 """Gather the readings and truncated sums of the terms that the classical sum cannot resolve, and estimate them."""
 
+import itertools
+
 import numpy as np
 
 from .._parallel import spread_over
 from .._paths import HUGE, cone_of
 from . import diagnostics, first_extrapolation
 from .calibration import Calibration, Clifford
-from .curves import Curve, Request, curve_of
+from .curves import Curve, Request, curves_of
 from .estimates import Departures, Estimates, Sensitivity
 from .experiment import Experiment, Settings
 from .fits import FIRST_FIT, FITS
 from .folds import BARE, Efficiency, efficiency_of, gains_of, shares_among
 from .resolution import signals_of
-from .responses import Noiseless, Signal, aligned_parts, extrapolate_terms, is_lost
+from .responses import Noiseless, Signal, aligned_parts, extrapolate_terms, is_lost, pooled
 from .schedule import SHARED, RowKey
 from .survey import TYPICAL_DAMPING
 from .tallies import Tallies
@@ -44,19 +46,17 @@ class Extrapolation:
                 self._readout[terms] = (bare.mean - self._offsets[terms]).clip(min=_LEAST_READOUT)
         self._efficiency = efficiency_of(experiment, calibration, gain_checks, self._readout)
 
-    def _curves(self, wanted: np.ndarray, stage: int) -> Curve:
-        """By target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
-        experiment, requests = self._experiment, {}
-        curves = Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0)
+    def _curves(self, wanted: np.ndarray, stage: int) -> list[Curve]:
+        """By ranking, target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
+        experiment, rankings, requests = self._experiment, self._fit.rankings, {}
+        curves = [Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0) for _ in rankings]
         for term in self._noise_fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
             word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
             rates = self._noise_fits[term].rates_of(cone_of(experiment.template, word))
-            requests[term] = Request(
-                word, angles, rates, experiment.effort, self._fit.by_mass, experiment.rng(stage, term)
-            )
-        found = spread_over(curve_of, experiment.template, list(requests.values()), self._settings.executor, 1)
-        for term, curve in zip(requests, found):
-            for whole, part in zip(curves, curve):
+            requests[term] = Request(word, angles, rates, experiment.effort, rankings, experiment.rng(stage, term))
+        found = spread_over(curves_of, experiment.template, list(requests.values()), self._settings.executor, 1)
+        for term, own in zip(requests, found):
+            for whole, part in zip(itertools.chain(*curves), itertools.chain(*own)):
                 whole[wanted[:, term], term] = part
         return curves
 
@@ -69,10 +69,11 @@ class Extrapolation:
                     means[terms, column], variances[terms, column] = tally.mean - self._offsets[terms], tally.variance
         return means / self._readout[:, None], variances / self._readout[:, None] ** 2
 
-    def _noiseless(self, signal: Signal) -> Noiseless:
+    def _noiseless(self, signals: list[Signal], parts: np.ndarray) -> Noiseless:
+        """``signals`` are the same readings with each ranking's curve."""
         if self._settings.fit == FIRST_FIT:
-            return first_extrapolation.extrapolate_terms(signal, self._efficiency)
-        return extrapolate_terms(signal, self._efficiency, self._fit)
+            return first_extrapolation.extrapolate_terms(signals[0], self._efficiency)
+        return pooled([extrapolate_terms(signal, self._efficiency, self._fit) for signal in signals], parts)
 
     def fill(self, estimates: Estimates, wanted: np.ndarray, stage: int) -> None:
         """Enter the ``wanted`` terms of each target in ``estimates``."""
@@ -85,22 +86,17 @@ class Extrapolation:
                 own for terms in signals_of(experiment.forms[target]) if len(own := terms[wanted[target, terms]])
             ):
                 at = (target, terms)
-                curve = Curve(*(part[at] for part in curves))
-                signal = Signal(
-                    experiment.importance[at],
-                    self._gains,
-                    means[terms],
-                    variances[terms],
-                    curve,
-                    self._rate_variances[terms],
-                )
-                if is_lost(signal, self._efficiency):
+                read = (experiment.importance[at], self._gains, means[terms], variances[terms])
+                own_curves = (Curve(*(part[at] for part in curve)) for curve in curves)
+                signals = [Signal(*read, curve, self._rate_variances[terms]) for curve in own_curves]
+                if is_lost(signals[0], self._efficiency):
                     continue
-                found = self._noiseless(signal)
+                parts = aligned_parts(signals[0])
+                found = self._noiseless(signals, parts)
                 estimates.values[at], estimates.remainder[at] = found.values, found.remainder
                 estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
                 if len(terms) > 1 and found.departures.any():
-                    estimates.departures[target].append(Departures(terms, aligned_parts(signal), found.departures))
+                    estimates.departures[target].append(Departures(terms, parts, found.departures))
                 for term, value in zip(terms.tolist(), found.values):
                     slopes = np.append(found.weights, -value) / self._readout[term]
                     by_reading = {(0, fold): slope for fold, slope in zip([*self._folds, BARE], slopes.tolist())}

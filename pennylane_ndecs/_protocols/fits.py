@@ -49,9 +49,11 @@ class Fit(NamedTuple):
     # that once the two values differ by this share.
     hedge: float = 0
     hedge_within: float = 1
+    # One truncated sum is fitted for each of these values of ``truncated_graph``'s ``by_mass``, and the results are
+    # pooled. The two rankings go wrong on different circuits.
+    rankings: tuple[bool, ...] = (False,)
 
-    # Only fit 3 has these. They lowered the error where they were fitted, and not on fresh circuits.
-    by_mass: bool = False  # as in ``truncated_graph``
+    # Only fit 3 has these. They are level with the other priors on random circuits, and worse on deep ladders.
     spread_power: float = 0  # the spread falls as this power of the decay
     # A signal that still decays as fast at gain 1 as a typical path does has hardly bent, and lacks this share of it.
     unbent: float = 0
@@ -94,11 +96,13 @@ _THIRD = Fit(
     scrambled_by_haste=1.46,
     heavy_tails=1.1,
     by_surprise=0.25,
-    by_mass=True,
+    rankings=(True,),
     spread_power=0.43,
     unbent=0.8,
     reflected=1.17,
 )
-_FOURTH = _SECOND._replace(shots_for_quarters=3e6, by_surprise=0.3, by_shortfall=0.08, hedge=1.0, hedge_within=0.42)
+_FOURTH = _SECOND._replace(
+    shots_for_quarters=3e6, by_surprise=0.3, by_shortfall=0.08, hedge=1.0, hedge_within=0.42, rankings=(False, True)
+)
 FIRST_FIT, PRESENT_FIT = 1, 4
 FITS = {FIRST_FIT: _SECOND, 2: _SECOND, 3: _THIRD, PRESENT_FIT: _FOURTH}  # the first two share their sums and gains

@@ -19,6 +19,9 @@ _LEAST_EFFICIENCY = 0.25  # folds that add less of their noise than this leave n
 # Where the terms are damped unevenly, the truncated sums say by how much. Sums that drop everything are wrong about it
 # by this share.
 _DEPARTURE = 0.6
+# The mean of several truncations' results errs as if their biases had this correlation, and by this many times the
+# variance between them. With these, 95% intervals cover 95% of runs on random circuits.
+_CORRELATION, _DISAGREEMENT = 0.6, 2
 _EXACT_VARIANCE = 1e-14  # of an exact reading, for rounding
 
 
@@ -111,3 +114,11 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency, fit: Fit) -> Noise
     common = max(found.bias_variance - parts**2 @ scatter, 0) + _by_efficiency(response, found.value, efficiency)
     bias = np.sqrt(common) * sizes / (np.abs(parts) @ sizes)
     return Noiseless(values, weights, values - measured, bias, scatter, _departures(signal, parts, values))
+
+
+def pooled(results: list[Noiseless], parts: np.ndarray) -> Noiseless:
+    """The mean of one signal's results under several truncations. Their disagreement joins the bias."""
+    each, left = Noiseless(*map(np.array, zip(*results))), _CORRELATION + (1 - _CORRELATION) / len(results)
+    mean, bias = Noiseless(*(field.mean(axis=0) for field in each)), np.sqrt(np.mean(each.bias**2, axis=0))
+    disagreement = _DISAGREEMENT * np.var(each.values @ parts) / ((np.abs(parts) @ bias) ** 2 + TINY)
+    return mean._replace(bias=bias * np.sqrt(left + disagreement), scatter=left * mean.scatter)
