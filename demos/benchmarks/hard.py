@@ -10,6 +10,7 @@ import scipy.stats
 
 import pennylane_ndecs as ndecs
 from demos import hard_cases
+from demos.applied_cases import applied
 from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
 from demos.cases import Case
 from demos.common import arguments, print_header, print_row
@@ -20,7 +21,13 @@ from demos.target import Target
 from demos.varied_cases import varied
 
 RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
-SETS = {"development": hard_cases.development, "varied": varied, "misleading": misleading, "held-out": held_out}
+SETS = {
+    "development": hard_cases.development,
+    "varied": varied,
+    "misleading": misleading,
+    "applied": applied,
+    "held-out": held_out,
+}
 
 
 class Race(NamedTuple):
