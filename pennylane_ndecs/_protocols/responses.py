@@ -20,7 +20,7 @@ _LEAST_EFFICIENCY = 0.25  # folds that add less of their noise than this leave n
 # by this share.
 _DEPARTURE = 0.6
 # The mean of several truncations' results errs as if their biases had this correlation, and by this many times the
-# variance between them. With these, 95% intervals cover 95% of runs on random circuits.
+# variance between them. Both are set by the intervals' coverage on random circuits.
 _CORRELATION, _DISAGREEMENT = 0.6, 2
 _EXACT_VARIANCE = 1e-14  # of an exact reading, for rounding
 
