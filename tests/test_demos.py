@@ -74,4 +74,5 @@ def test_a_figure_is_written(name, tmp_path):
 )
 def test_a_benchmark_prints_its_table(name, capsys):
     importlib.import_module(f"demos.benchmarks.{name}").main(["--quick"])
-    assert sum(line.startswith("| ") for line in capsys.readouterr().out.splitlines()) >= 2
+    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
+    assert len(rows) >= 2 and not any("| nan" in row for row in rows)

@@ -30,7 +30,7 @@ def race(
     values = {
         "Raw": [estimate.raw for estimate in ours],
         "Ours": [estimate.value for estimate in ours],
-        "CDR": [cdr(target, device, shots, seed) if cdr else np.nan for seed in range(min(seeds, CDR_SEEDS))],
+        **({"CDR": [cdr(target, device, shots, seed) for seed in range(min(seeds, CDR_SEEDS))]} if cdr else {}),
         "QuEPP": [quepp(target, device, shots, seed) for seed in range(seeds)],
         **{name: [run[name] for run in folded] for name in folded[0]},
         TUNED: list(tuned_zne(target, device, shots, seeds, readout > 0)),
@@ -48,13 +48,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         others = (cases.mirror(10, 0.1), cases.ansatz(8, 5), cases.heisenberg(8, 3), cases.ising(16, 5))
         families += [*((case, 200_000) for case in others), (cases.ising(10, 10), 2_000_000)]
     cdr = Cdr(options.mitiq_python) if options.mitiq_python else None
+    columns = [name for name in COLUMNS if cdr or name != "CDR"]
     for readout in (0.0, 0.015):
-        print_header(f"Readout error {readout:.1%}", *COLUMNS, "Best extrapolation", "Our coverage")
+        print_header(f"Readout error {readout:.1%}", *columns, "Best extrapolation", "Our coverage")
         ratios = []
         for case, shots in families:
             errors, best, coverage = race(case, shots, readout, 2 if options.quick else options.seeds, cdr)
-            print_row([case.name, *(f"{errors[name]:.2%}" for name in COLUMNS), best, f"{coverage:.0%}"])
-            ratios.append([errors[name] / errors["Ours"] for name in COLUMNS])
+            print_row([case.name, *(f"{errors[name]:.2%}" for name in columns), best, f"{coverage:.0%}"])
+            ratios.append([errors[name] / errors["Ours"] for name in columns])
         print_row(
             ["Geometric mean, relative to ours", *(f"{ratio:.2f}" for ratio in scipy.stats.gmean(ratios)), "", ""]
         )
