@@ -235,7 +235,9 @@ def test_the_forecast_is_within_a_factor_of_two_at_the_noise_that_it_assumes(cas
 
 def test_the_forecast_of_a_hard_circuit_allows_for_its_dropped_paths_and_its_terms_covariance():
     qnode = LADDER.qnode(estimator(noisy_device=emulator(assumed_noise(LADDER)), max_terms=48, shot_budget=200_000))
-    assert 0.6 < ndecs.plan(qnode)().std_error / ndecs.report(qnode)().std_error < 1.6
+    cost = ndecs.plan(qnode)()
+    assert 0.6 < cost.std_error / ndecs.report(qnode)().std_error < 1.6
+    assert f"about {cost.std_error:.2g} if the noise leaves 75% of the signal" in str(cost)
 
 
 def test_forecasts_are_nested_as_the_measurements_are():

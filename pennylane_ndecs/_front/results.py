@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._protocols.survey import TYPICAL_DAMPING
+
 _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 6
 _PLAIN_SIZES = (1e-4, 1e7)  # numbers outside this range are printed with an exponent
 
@@ -93,6 +95,7 @@ class Cost:
         errors, sums = _leaves(self.std_error), _leaves(self.classical)
         if worst := max(np.max(error) for error in errors):
             text += f", for a standard error of {'about' if len(errors) == 1 else 'up to'} {worst:.2g}"
+            text += f" if the noise leaves {TYPICAL_DAMPING:.0%} of the signal"
         known = [each for each in sums if each is not None]
         if not known:
             return f"{text}. The classical sum does no better, so the device is needed."
