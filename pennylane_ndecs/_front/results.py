@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._protocols.survey import TYPICAL_DAMPING
+from .._protocols import TYPICAL_DAMPING
 
 _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 6
 _PLAIN_SIZES = (1e-4, 1e7)  # numbers outside this range are printed with an exponent

@@ -9,12 +9,14 @@ from .fits import FIRST_FIT, FITS, PRESENT_FIT
 from .forecast import classical_sums, forecast
 from .paper import Paper
 from .stored import Decisions, decoded, encoded
+from .survey import TYPICAL_DAMPING
 
 __all__ = [
     "FIRST_FIT",
     "FITS",
     "PRECISION_MISSED",
     "PRESENT_FIT",
+    "TYPICAL_DAMPING",
     "Calibration",
     "Decisions",
     "Experiment",
