@@ -30,7 +30,7 @@ def race(
     values = {
         "Raw": [estimate.raw for estimate in ours],
         "Ours": [estimate.value for estimate in ours],
-        **({"CDR": [cdr(target, device, shots, seed) for seed in range(min(seeds, CDR_SEEDS))]} if cdr else {}),
+        "CDR": [cdr(target, device, shots, seed) if cdr else np.nan for seed in range(min(seeds, CDR_SEEDS))],
         "QuEPP": [quepp(target, device, shots, seed) for seed in range(seeds)],
         **{name: [run[name] for run in folded] for name in folded[0]},
         TUNED: list(tuned_zne(target, device, shots, seeds, readout > 0)),
