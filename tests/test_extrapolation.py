@@ -26,7 +26,7 @@ def fit(
     kept, readings, deviation=1e-3, dropped=0.5, margin=NONE, returning=0.0, typical=None, branching=1.0, by=PRESENT
 ):
     curve = Curve.empty((1,), typical or np.log(readings[0] / readings[1]), returning)
-    curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(np.arange(2))
+    curve.truncated[:], curve.dropped[:], curve.margin[:] = kept(GRID), dropped, margin(GRID)
     curve.branching[:] = branching
     variances = np.full((1, len(GAINS)), deviation**2)
     found = extrapolate_terms(
@@ -78,7 +78,7 @@ def test_a_doubtful_curvature_is_hedged_by_less_than_the_error_bar(false):
     """The sum has fast paths that dropped ones cancel, so the circuit's signal is a plain exponential."""
     kept, readings = paths((0.6, 1.1), (false, 3.0)), paths((0.6, 1.1))(GAINS)
     hedged, bare = (
-        fit(kept, readings, dropped=0.7, margin=paths((0.6, 1.1)), by=own)
+        fit(kept, readings, dropped=0.7, margin=paths((0.1, 1.1)), by=own)
         for own in (PRESENT, PRESENT._replace(hedge=0))
     )
     assert 0 < (hedged.values - 0.6) / (bare.values - 0.6) < 0.9 and abs(hedged.values - bare.values) < bare.bias
@@ -88,6 +88,27 @@ def test_a_signal_that_outlasts_a_typical_path_has_room_for_fast_paths_that_the_
     kept, whole = paths((0.7, 1.0)), paths((0.7, 1.0), (0.05, 4.5))
     warned, unwarned = (fit(kept, whole(GAINS), 3e-4, typical=own) for own in (3.0, None))
     assert 2 * unwarned.bias < abs(warned.values - whole(0)) < 2 * warned.bias
+
+
+@given(st.floats(1.3, 6) | st.sampled_from([1.999, 2, 2.001]), st.floats(0.2, 0.6))
+def test_a_sum_that_changes_sign_is_followed_wherever_it_does(crossing, slower):
+    whole = paths((0.8, 1.0), (-0.8 * np.exp((slower - 1) * crossing), slower))
+    found = fit(whole, whole(GAINS), 1e-4, dropped=0, typical=1.0)
+    assert found.values == pytest.approx(whole(0), abs=0.03)
+
+
+@pytest.mark.parametrize("sign", [{"returning": 2.0**-8, "margin": paths((0.02, 0.8))}, {"margin": paths((0.06, 0.8))}])
+def test_a_signal_that_rises_with_the_noise_has_room_for_the_paths_that_cancel_it(sign):
+    """Its readings are positive, and its noiseless value is not."""
+    whole = paths((0.12, 0.6), (-0.2, 1.5))
+    found = fit(paths((0.06, 0.6)), whole(GAINS), dropped=0.9, typical=1.0, **sign)
+    assert found.values < 0 and abs(found.values - whole(0)) < 2 * found.bias < 0.15
+
+
+def test_dropped_paths_that_decay_as_the_lightest_kept_ones_do_are_recovered():
+    kept, whole = paths((0.5, 0.6), (0.12, 2.0)), paths((0.5, 0.6), (0.3, 2.0))
+    found = fit(kept, whole(GAINS), 1e-4, dropped=0.3, margin=paths((0.12, 2.0)))
+    assert found.values == pytest.approx(whole(0), abs=0.02)
 
 
 def test_fit_3_takes_a_sum_of_small_rotations_that_falls_faster_than_the_readings_to_overshoot():

@@ -15,7 +15,7 @@ import pennylane_ndecs as ndecs
     [
         *itertools.product(["v1", "v2"], SETUPS, PROGRAMS, [""]),
         *itertools.product(["v2"], ["folded"], ["deep_training"], ["", "_fit_2"]),
-        *itertools.product(["v2"], ["folded", "quartered"], ["deep_training"], ["_fit_3", "_fit_4"]),
+        *itertools.product(["v2"], ["folded", "quartered"], ["deep_training"], ["_fit_3", "_fit_4", "_fit_5"]),
     ],
 )
 def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, fit, tmp_path):
@@ -39,7 +39,7 @@ def test_a_new_call_gets_the_present_extrapolation_and_keeps_it_and_a_later_one_
     results, _ = run("folded", "deep_training", journal)
     released = json.loads((FOLDER / "v2_results.json").read_text())["folded_deep_training_fit_2"]
     assert run("folded", "deep_training", journal) == (results, 0) and 1e-6 < abs(results[0] - released[0]) < 0.1
-    journal.write_text(journal.read_text().replace('extrapolation", "value": 4', 'extrapolation", "value": 5'))
+    journal.write_text(journal.read_text().replace('extrapolation", "value": 5', 'extrapolation", "value": 99'))
     with pytest.raises(ValueError, match="newer release"):
         run("folded", "deep_training", journal)
 

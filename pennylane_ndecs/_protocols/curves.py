@@ -36,7 +36,7 @@ class Curve(NamedTuple):
         dropped: the squared weight that the truncation dropped.
         branching: how evenly the rotations split a path, from 0 for small ones to 1 for eighth turns.
         returning: the share of scrambled strings that end on the diagonal.
-        margin: the part of the sum that its lightest paths make up, at gains 0 and 1.
+        margin: the part of the sum that its lightest paths make up, at the same points.
     """
 
     truncated: np.ndarray
@@ -54,13 +54,13 @@ class Curve(NamedTuple):
             np.zeros(shape),
             np.ones(shape),
             np.full(shape, returning),
-            np.zeros((*shape, 2)),
+            np.zeros((*shape, len(GRID))),
         )
 
 
-def _sums(graph: Graph, weights: Branches, rates: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def _sums(graph: Graph, weights: Branches, rates: np.ndarray) -> np.ndarray:
     damping = graph.damping(rates)
-    return np.transpose([graph.totals(weights, damping**gain) for gain in gains])
+    return np.transpose([graph.totals(weights, damping**gain) for gain in GRID])
 
 
 def _branching(weights: Branches) -> np.ndarray:
@@ -75,14 +75,13 @@ def curves_of(template: Template, request: Request) -> list[Curve]:
     by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
     rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
     curves = [Curve.empty((len(request.angles),), 0.0, cone.returning) for _ in request.rankings]
-    low = np.isin(GRID, (0, 1))
     for near in neighbourhoods(cone, weights):
         own = weights.rows(near)
         decay = (census(cone, own.squared(), request.rng).mean_exposure(own.squared()) @ rates).clip(min=0)
         for curve, by_mass in zip(curves, request.rankings):
             curve.decay[near], curve.branching[near] = decay, _branching(own)
             graph = truncated_graph(cone, own, request.effort, by_mass)
-            curve.truncated[near], curve.dropped[near] = _sums(graph, own, rates, GRID), min(graph.dropped[1], 1.0)
+            curve.truncated[near], curve.dropped[near] = _sums(graph, own, rates), min(graph.dropped[1], 1.0)
             graph = truncated_graph(cone, own, request.effort, by_mass, _NARROWING)
-            curve.margin[near] = curve.truncated[near][:, low] - _sums(graph, own, rates, GRID[low])
+            curve.margin[near] = curve.truncated[near] - _sums(graph, own, rates)
     return curves

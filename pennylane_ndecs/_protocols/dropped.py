@@ -41,17 +41,18 @@ class Truncation(NamedTuple):
     """What the truncated sums of its terms say of a signal.
 
     Attributes:
-        sums: at each point of ``GRID``.
+        sums, margins: the terms' sums and margins, added up at each point of ``GRID``.
         sizes: the terms' root mean square at gains 0, 1 and 2, which unlike their sum does not cancel.
-        margins: that of their margins, at gains 0 and 1.
+        margin_sizes: that of their margins, at gains 0 and 1.
         decay, dropped, branching: the terms' mean, as in ``Curve``.
         scrambled: the variance if all the dropped weight were scrambled.
         rate_variance: of the logarithm of the fitted noise, from the calibration's shots.
     """
 
     sums: np.ndarray
-    sizes: np.ndarray
     margins: np.ndarray
+    sizes: np.ndarray
+    margin_sizes: np.ndarray
     decay: float
     dropped: float
     branching: float
@@ -64,8 +65,9 @@ def truncation_of(curve: Curve, parts: np.ndarray, rate_variances: np.ndarray) -
     shares = np.abs(parts)
     return Truncation(
         sums=parts @ curve.truncated,
+        margins=parts @ curve.margin,
         sizes=np.sqrt(shares @ curve.truncated[:, np.isin(GRID, (0, 1, 2))] ** 2) + _NO_SUM,
-        margins=np.sqrt(shares @ curve.margin**2) + _NO_SUM,
+        margin_sizes=np.sqrt(shares @ curve.margin[:, np.isin(GRID, (0, 1))] ** 2) + _NO_SUM,
         decay=shares @ curve.decay,
         dropped=shares @ curve.dropped,
         branching=shares @ curve.branching,
@@ -79,6 +81,7 @@ class Dropped(NamedTuple):
 
     Attributes:
         decay, decay_variance: the signal's ``-log(damping)`` at gain 1, and the variance of its logarithm.
+        cancelled: from 0 to 1, how likely it is that the signal is only what is left of paths that cancel.
         slow, fast: the deviations of the two parts.
         spread: the relative variance of the slow paths' decays.
         fast_mean: the fast part's expected value.
@@ -88,6 +91,7 @@ class Dropped(NamedTuple):
 
     decay: float
     decay_variance: float
+    cancelled: float
     slow: float
     fast: float
     spread: float
@@ -109,6 +113,14 @@ def _decay_of(response: Response, typical: float) -> tuple[float, float]:
     return decay, trust * noise / max(decay, typical) ** 2
 
 
+def _cancelled(response: Response, truncation: Truncation, lasting: float, fit: Fit) -> float:
+    """Compare the reading with what dropped paths of this decay could add up to by chance."""
+    by_chance = math.hypot(
+        fit.cancels_scrambled * np.sqrt(truncation.scrambled), fit.cancels_margin * truncation.margin_sizes[0]
+    ) * np.exp(-lasting)
+    return by_chance**2 / (by_chance**2 + max(response.means[0], np.sqrt(response.variances[0])) ** 2)
+
+
 def _spread_of(decay: float, typical: float, fit: Fit) -> float:
     """Paths of unlike decays leave a signal that decays more slowly at gain 1 than they do on average."""
     bent = scipy.special.expit((np.log(max(typical, _LEAST_DECAY) / decay) - _BENT_FROM) / _BENT_WITHIN)
@@ -116,9 +128,12 @@ def _spread_of(decay: float, typical: float, fit: Fit) -> float:
 
 
 def dropped_of(response: Response, truncation: Truncation, fit: Fit) -> Dropped:
-    sizes, margins, dropped = truncation.sizes, truncation.margins, truncation.dropped
+    sizes, margins, dropped = truncation.sizes, truncation.margin_sizes, truncation.dropped
     own_decay = max(np.log(sizes[0] / sizes[1]), 0)
     decay, decay_variance = _decay_of(response, max(own_decay, truncation.decay, _LEAST_DECAY))
+    lasting = fit.lasting_decay * (truncation.decay or decay)  # where no typical path was found, its decay is 0
+    cancelled = _cancelled(response, truncation, lasting, fit)
+    decay += cancelled * (lasting - decay)
     noise = np.sqrt(response.variances[0]) * np.exp(decay)
     size = max(response.means[0] * np.exp(decay), noise)
     noiseless, damped = truncation.sums[np.isin(GRID, (0, 1))]
@@ -142,6 +157,7 @@ def dropped_of(response: Response, truncation: Truncation, fit: Fit) -> Dropped:
     return Dropped(
         decay,
         decay_variance,
+        cancelled,
         slow=math.hypot(*slow),
         fast=math.hypot(*fast),
         spread=_spread_of(decay, truncation.decay, fit),

@@ -2,11 +2,13 @@
 
 At noise gain ``g`` the signal is modelled as
 
-    amplitude * truncated(stretch * g) + slow * (1 + spread * decay * g) ** (-1 / spread) + fast * exp(-fast_decay * g)
+    amplitude * truncated(stretch * g) + further * margin(stretch * g)
+        + slow * (1 + spread * decay * g) ** (-1 / spread) + fast * exp(-fast_decay * g)
 
-The slow part is a set of paths whose decays have a gamma distribution of relative variance ``spread``. Everything has a
-prior, so the higher gains count for as much as their shot noise allows, and what they cannot determine stays in the
-error bar. The posterior is summed over a grid of the stretch and the decay. About each node the model is linear.
+The margin is what the sum's lightest paths add, and the next lighter ones may add it again or undo it. The slow part is
+a set of paths whose decays have a gamma distribution of relative variance ``spread``. Everything has a prior, so the
+higher gains count for as much as their shot noise allows, and what they cannot determine stays in the error bar. The
+posterior is summed over a grid of the stretch and the decay. About each node the model is linear.
 """
 
 from typing import NamedTuple
@@ -48,18 +50,21 @@ class Extrapolated(NamedTuple):
     stretch: float
 
 
-def at_gains(sums: np.ndarray, gains: np.ndarray, truncation: Truncation) -> np.ndarray:
+def at_gains(sums: np.ndarray, gains: np.ndarray, truncation: Truncation, fit: Fit) -> np.ndarray:
     """Interpolate sums that have ``GRID`` as their last axis, after taking out the decay that they share."""
     decay = max(np.log(truncation.sizes[0] / truncation.sizes[2]) / 2, 0)
+    sizes = np.abs(sums).reshape(-1, len(GRID)).sum(axis=0) + _LEAST_READING**2
+    decay = min(decay, *np.log(fit.most_growth * sizes.max() / sizes[1:]) / GRID[1:])
     level = scipy.interpolate.CubicSpline(GRID, sums * np.exp(decay * GRID), axis=-1)
     return level(np.minimum(gains, GRID[-1])) * np.exp(-decay * gains)
 
 
 class _Kept(NamedTuple):
-    """The truncated sum and its derivative by the stretch's logarithm, for each node of the stretch and each gain."""
+    """The truncated sum, its derivative by the stretch's logarithm, and its margin, by stretch and gain."""
 
     sums: np.ndarray
     slopes: np.ndarray
+    margins: np.ndarray
 
 
 def _columns(*columns: np.ndarray) -> np.ndarray:
@@ -79,11 +84,13 @@ def _solve(covariance: np.ndarray, target: np.ndarray) -> np.ndarray:
 def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance: float, fit: Fit) -> Extrapolated:
     """With the priors held fixed. The arrays' axes are the stretch, the decay, the gain from 0, and unit effects."""
     gains, variances = np.append(0, response.gains), response.variances
-    sums, slopes, spread = kept.sums[:, None], kept.slopes[:, None], dropped.spread
+    (sums, slopes, margins), spread = (own[:, None] for own in kept), dropped.spread
     decay_deviation = np.sqrt(fit.decay_deviation**2 + dropped.decay_variance)
     spread_out = spread * dropped.decay * np.exp(decay_deviation * _DECAYS)[:, None] * gains
     slow, fast = (1 + spread_out) ** (-1 / spread), np.exp(-fit.fast_decay * dropped.decay * gains)
-    design = _columns(dropped.slow * slow, dropped.fast * fast, _AMPLITUDE * sums, _STRETCH_WITHIN * slopes)
+    design = _columns(
+        dropped.slow * slow, dropped.fast * fast, _AMPLITUDE * sums, _STRETCH_WITHIN * slopes, fit.further * margins
+    )
     expected = sums + dropped.fast_mean * fast
     misses = np.broadcast_to(response.means - expected[..., 1:], design[..., 1:, 0].shape)
     # The slow part's decay and spread matter in proportion to its size, so that is found first.
@@ -113,10 +120,10 @@ def _posterior(response: Response, kept: _Kept, dropped: Dropped, rate_variance:
     )
 
 
-def _hedged(found: Extrapolated, plain: float, dropped: float, fit: Fit) -> Extrapolated:
-    """Move the value towards that of a plain exponential, within the priors' bias. A whole sum is not doubted."""
+def _hedged(found: Extrapolated, plain: float, reach: float, fit: Fit) -> Extrapolated:
+    """Move the value towards that of a plain exponential, by up to ``reach`` deviations of the priors' bias."""
     curvature = (found.value - plain) / max(abs(found.value), abs(plain), _LEAST_READING)
-    shift = fit.hedge * np.sqrt(dropped * found.bias_variance) * np.tanh(curvature / fit.hedge_within)
+    shift = reach * np.sqrt(found.bias_variance) * np.tanh(curvature / fit.hedge_within)
     return found._replace(value=found.value - shift)
 
 
@@ -125,14 +132,16 @@ def extrapolate(response: Response, truncation: Truncation, fit: Fit) -> Extrapo
     scale = max(np.abs(response.means).max(), _LEAST_READING)
     response = response._replace(variances=response.variances + (_RESOLUTION * scale) ** 2)
     gains = np.exp(_STRETCHES)[:, None] * np.append(0, response.gains)
-    sums, stretched = at_gains(truncation.sums, np.array([gains, gains * (1 + _STEP)]), truncation)
-    kept = _Kept(sums, (stretched - sums) / _STEP)
+    sums, stretched = at_gains(truncation.sums, np.array([gains, gains * (1 + _STEP)]), truncation, fit)
+    kept = _Kept(sums, (stretched - sums) / _STEP, at_gains(truncation.margins, gains, truncation, fit))
 
     def fitted(shift: np.ndarray | float) -> Extrapolated:
         own = response._replace(means=response.means + shift)
         dropped = dropped_of(own, truncation, fit)
         found = _posterior(own, kept, dropped, truncation.rate_variance, fit)
-        found = _hedged(found, own.means[0] * np.exp(dropped.decay), truncation.dropped, fit)
+        # A whole sum is not doubted, and what is left of paths that cancel is no exponential.
+        reach = fit.hedge * np.sqrt(truncation.dropped) * (1 - dropped.cancelled)
+        found = _hedged(found, own.means[0] * np.exp(dropped.decay), reach, fit)
         return found._replace(bias_variance=found.bias_variance + dropped.unforeseen**2)
 
     steps = np.sqrt(response.variances) + _STEP * scale

@@ -52,6 +52,18 @@ class Fit(NamedTuple):
     # One truncated sum is fitted for each of these values of ``truncated_graph``'s ``by_mass``, and the results are
     # pooled. The two rankings go wrong on different circuits.
     rankings: tuple[bool, ...] = (False,)
+    # A sum is interpolated with its early decay taken out. If it changes sign or levels off, that would make its tail
+    # grow and the spline ring, so the tail may grow to this multiple of the sum at most. From 3 to 30 are all as good.
+    most_growth: float = math.inf
+    further: float = (
+        0  # the deviation of the dropped paths that decay as the sum's margin does, in units of that margin
+    )
+    # Paths of both signs can leave a small signal that rises, levels off or changes sign, and whose own decay says
+    # nothing of theirs. A signal is half taken for one if its reading is this many times the scrambled paths'
+    # deviation, or the sum's margin, both damped. Its paths then decay by this share of a typical one's decay.
+    cancels_scrambled: float = 0
+    cancels_margin: float = 0
+    lasting_decay: float = 1
 
     # Only fit 3 has these. They are level with the other priors on random circuits, and worse on deep ladders.
     spread_power: float = 0  # the spread falls as this power of the decay
@@ -104,5 +116,19 @@ _THIRD = Fit(
 _FOURTH = _SECOND._replace(
     shots_for_quarters=3e6, by_surprise=0.3, by_shortfall=0.08, hedge=1.0, hedge_within=0.42, rankings=(False, True)
 )
-FIRST_FIT, PRESENT_FIT = 1, 4
-FITS = {FIRST_FIT: _SECOND, 2: _SECOND, 3: _THIRD, PRESENT_FIT: _FOURTH}  # the first two share their sums and gains
+_FIFTH = _FOURTH._replace(
+    decay_deviation=0.27,
+    spread_deviation=0.018,
+    by_margin=0.063,
+    scrambled_share=0.06,
+    scrambled_by_haste=0.94,
+    heavy_tails=1.2,
+    most_growth=10,
+    further=1.35,
+    cancels_scrambled=9,
+    cancels_margin=0.85,
+    lasting_decay=0.77,
+)
+FIRST_FIT, PRESENT_FIT = 1, 5
+# The first two share their sums and gains.
+FITS = {FIRST_FIT: _SECOND, 2: _SECOND, 3: _THIRD, 4: _FOURTH, PRESENT_FIT: _FIFTH}

@@ -93,7 +93,7 @@ def _extrapolated_variance(size: float, variance: float, returning: float, folds
     variances = variance * TYPICAL_DAMPING**2 / np.array([fold.shots for fold in folds])
     curve = Curve.empty((1,), -np.log(TYPICAL_DAMPING), returning)
     curve.truncated[:], curve.dropped[:] = (1 - _UNKNOWN_DROPPED) * size * TYPICAL_DAMPING**GRID, _UNKNOWN_DROPPED
-    curve.margin[:] = _UNKNOWN_MARGIN * size * TYPICAL_DAMPING ** np.arange(2)
+    curve.margin[:] = _UNKNOWN_MARGIN * size * TYPICAL_DAMPING**GRID
     found = extrapolate_terms(
         Signal(np.ones(1), gains, means[None], variances[None], curve, np.zeros(1)), Efficiency(), fit
     )

@@ -102,7 +102,7 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency, fit: Fit) -> Noise
     truncation = truncation_of(curve, parts, signal.rate_variances)
     found = extrapolate(response, truncation, fit)
     weights = pooling @ found.weights
-    measured, summed = signal.means @ weights, at_gains(curve.truncated, found.stretch * gains, truncation)
+    measured, summed = signal.means @ weights, at_gains(curve.truncated, found.stretch * gains, truncation, fit)
     values = measured + curve.truncated[:, 0] - summed @ found.weights
     # A term that is small may be so by cancellation, and then errs as much as the others.
     noise = np.sqrt(found.weights**2 @ response.variances + _EXACT_VARIANCE)
