@@ -26,8 +26,8 @@ FAULTS = [
     Fault(
         "bend the truncated sum",
         "_protocols/curves.py",
-        "damping**gain) for gain in gains",
-        "damping**gain) * np.exp(gain**2 / 5) for gain in gains",
+        "damping**gain) for gain in GRID",
+        "damping**gain) * np.exp(gain**2 / 5) for gain in GRID",
         "test_hard_circuits.py",
     ),
     Fault(
@@ -78,6 +78,41 @@ FAULTS = [
         " + dropped.unforeseen**2",
         "",
         "test_extrapolation.py",
+    ),
+    Fault(
+        "let the spline ring where the sum changes sign",
+        "_protocols/fits.py",
+        "most_growth=10,",
+        "most_growth=1e30,",
+        "test_extrapolation.py",
+    ),
+    Fault(
+        "take a cancelled signal's decay for its paths'",
+        "_protocols/dropped.py",
+        "decay += cancelled * (lasting - decay)",
+        "decay += 0",
+        "test_extrapolation.py",
+    ),
+    Fault(
+        "leave the margin out of the model",
+        "_protocols/extrapolation.py",
+        "fit.further * margins",
+        "0 * margins",
+        "test_extrapolation.py",
+    ),
+    Fault(
+        "give up a precision that a smaller bias would meet",
+        "_protocols/precision.py",
+        "parts.bias * (1 - room**-_BIAS_POWER)",
+        "0",
+        "test_hard_circuits.py",
+    ),
+    Fault(
+        "starve the highest gain on the way to a precision",
+        "_protocols/precision.py",
+        "if parts.bias[worst] > 0:",
+        "if False:",
+        "test_hard_circuits.py",
     ),
     Fault(
         "give a journal's call the present priors",

@@ -196,6 +196,16 @@ def test_a_precision_and_its_journal(tmp_path):
     assert_accurate(first, LADDER.exact, 0.04)
 
 
+def test_a_precision_that_only_a_smaller_bias_can_give_is_reached_and_a_hopeless_one_leaves_most_of_the_budget():
+    """At a tenth of the shots that this takes, the error bar is already nearly all bias."""
+    options = {"max_terms": 48, "shot_budget": 100_000_000}
+    reached = LADDER.estimate(emulator(noise()), 0, precision=0.026, **options)
+    assert reached.precision_met
+    assert_accurate(reached, LADDER.exact, 0.026)
+    with pytest.warns(ndecs.EstimateWarning, match="More shots cannot"):
+        assert LADDER.estimate(emulator(noise()), 0, precision=0.001, **options).shots < 20_000_000
+
+
 def test_on_aer_and_tape_by_tape():
     case = cases.Case("", 4, cases.ansatz(4, 10, spread=0.3).gates, qml.Z(1))
     device = WordsOnly(depolarising(0.02))

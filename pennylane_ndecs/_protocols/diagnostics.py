@@ -40,7 +40,10 @@ TOO_FEW = (
     "its standard error counts shot noise only. Raise n_cliffords and n_patterns, or use the factored protocol."
 )
 BUDGET_SPENT = "The shot budget was spent before the standard error reached the requested precision."
-OUT_OF_REACH = "More shots cannot bring the standard error down to the requested precision, so sampling stopped."
+OUT_OF_REACH = (
+    "More shots cannot bring the standard error down to the requested precision, as far as can be foreseen within the "
+    "budget, so sampling stopped."
+)
 PRECISION_MISSED = (BUDGET_SPENT, OUT_OF_REACH)
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured

@@ -18,6 +18,8 @@ _LOST_GROWTH = 8.0  # a lost signal gives no forecast, so shots grow by this fac
 # Each round is a job, so it adds at least this share of the shots so far for each round that is done.
 _LEAST_GROWTH = 0.1
 _MOST_GROWTH = 30  # a variance from few shots is too rough to stake more than this many times them on
+_BIAS_POWER = 0.4  # an extrapolation's bias variance falls as this power of the shots, on the median random circuit
+_MOST_EXTRAPOLATED_GROWTH = 8  # that power differs so much between circuits that a longer step may overshoot far
 
 
 class Progress(NamedTuple):
@@ -44,25 +46,44 @@ class Extra(NamedTuple):
     clifford_shots: int = 0
 
 
-def _out_of_reach(parts: Variances, precision: float) -> np.ndarray:
-    """The outputs whose variance is too large and almost none of it due to shots."""
-    return (parts.sampled < _SHOT_SHARE * parts.total) & (parts.total - parts.sampled > precision**2)
+def _out_of_reach(parts: Variances, precision: float, room: float = 1) -> np.ndarray:
+    """The outputs whose variance is hardly shot noise, and would be too large with ``room`` times the shots."""
+    lasting = parts.total - parts.sampled - parts.bias * (1 - room**-_BIAS_POWER)
+    return (parts.sampled < _SHOT_SHARE * parts.total) & (lasting > precision**2)
+
+
+def _by_neyman(parts: Variances, output: int, keys: list[RowKey], shots: np.ndarray, precision: float) -> np.ndarray:
+    """The shots that each row and the calibration should have: in proportion to the deviation of one of their shots."""
+    variances = [parts.shots[key][output] if key in parts.shots else 0.0 for key in keys]
+    deviations = np.sqrt(shots * [*variances, parts.calibration[output]])
+    allowed = max(precision**2 - (parts.total - parts.sampled)[output], _SHOT_SHARE * precision**2)
+    return _MARGIN * deviations * deviations.sum() / allowed
+
+
+def _in_proportion(parts: Variances, output: int, shots: np.ndarray, precision: float) -> np.ndarray:
+    """The same for an extrapolated output, whose bias falls as the highest gain and the rates come to be known.
+
+    While those are noisy the value hardly depends on them, so Neyman's allocation would starve them for good.
+    """
+    power = (parts.sampled + _BIAS_POWER * parts.bias)[output] / parts.total[output]
+    log_growth = min(np.log(parts.total[output] / precision**2) / power, np.log(_MOST_EXTRAPOLATED_GROWTH))
+    return _MARGIN * shots * np.exp(log_growth)
 
 
 def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: Sizes) -> Extra:
-    """One target's next round. Shots go where they remove the most variance from its worst output.
-
-    That is Neyman's allocation: each source gets shots in proportion to the deviation that one shot of it has.
-    """
+    """One target's next round. Shots go where they remove the most variance from its worst output."""
     worst = int(np.argmax(parts.total))
-    if parts.total[worst] <= precision**2 or _out_of_reach(parts, precision)[worst] or progress.left < sizes.least:
+    if parts.total[worst] <= precision**2 or progress.left < sizes.least:
+        return Extra()
+    if _out_of_reach(parts, precision, room=1 + progress.left / max(progress.spent, 1))[worst]:
         return Extra()
     keys = list(progress.shots)
     shots = np.array([*progress.shots.values(), progress.clifford_shots], float)
-    variances = [parts.shots[key][worst] if key in parts.shots else 0.0 for key in keys]
-    deviations = np.sqrt(shots * [*variances, parts.calibration[worst]])
-    allowed = max(precision**2 - (parts.total - parts.sampled)[worst], _SHOT_SHARE * precision**2)
-    wanted = (_MARGIN * deviations * deviations.sum() / allowed - shots).clip(min=0)
+    if parts.bias[worst] > 0:
+        needed = _in_proportion(parts, worst, shots, precision)
+    else:
+        needed = _by_neyman(parts, worst, keys, shots, precision)
+    wanted = (needed - shots).clip(min=0)
     if parts.lost[worst] > 0 or not wanted.any():
         wanted = shots * (_LOST_GROWTH if parts.lost[worst] > 0 else _LEAST_GROWTH)
     fewest = max(_LEAST_GROWTH * progress.rounds * progress.spent, sizes.least)

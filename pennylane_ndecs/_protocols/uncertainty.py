@@ -55,7 +55,7 @@ class Variances:
 
     @property
     def sampled(self) -> np.ndarray:
-        """The part that more shots would reduce."""
+        """The part that falls as one over the shots."""
         return sum(self.shots.values()) + self.calibration + self.lost
 
     @property
