@@ -10,7 +10,7 @@ from numba.core import event
 from tqdm.auto import tqdm
 
 _QUIET_SECONDS = 2.0  # a bar for anything shorter would only flicker
-_COMPILING = "pennylane-ndecs is compiling its kernels. That takes about a minute, and is needed only once."
+_COMPILING = "pennylane-ndecs is compiling its kernels. That takes up to a minute, and each is kept for next time."
 
 # The ``progress`` option of the call under way, and what it is doing.
 _WATCHED: contextvars.ContextVar[tuple[bool | None, str]] = contextvars.ContextVar("watched", default=(False, ""))
