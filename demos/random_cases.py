@@ -1,5 +1,6 @@
 """Hard circuits drawn at random from ``random_families``, under random noise."""
 
+import dataclasses
 import itertools
 from typing import Any
 
@@ -16,7 +17,9 @@ from demos.random_families.parts import Rng
 CAPS = {8: 512, 9: 1536, 10: MAX_TERMS, 11: MAX_TERMS, 12: MAX_TERMS}
 _WIRE_ODDS = (0.25, 0.2, 0.45, 0.06, 0.04)
 _KEPT_SIGNAL = (0.2, 0.65)  # the range of the raw value over the exact one
-_LEAST_VALUE = 0.2  # of the observable's range; nobody pays for shots to measure zero
+_LEAST_VALUE = 0.2  # of the range, for a family's own observable, whose damping sets the scale of the noise
+_LETTER_ODDS = (0.2, 0.1, 0.7)  # of X, Y and Z in a random word; the families mostly start in the Z basis
+_ZERO = 1e-9  # a word whose value is below this vanishes by symmetry
 
 
 def _noise(rng: Rng, case: Case) -> ndecs.PauliNoise:
@@ -41,3 +44,17 @@ def random_case(index: int) -> tuple[Case, ndecs.PauliNoise]:
     while abs((case := FAMILIES[index % len(FAMILIES)](rng, wires)).exact) < _LEAST_VALUE:
         pass
     return case, _noise(rng, case)
+
+
+def random_word_case(index: int) -> tuple[Case, ndecs.PauliNoise]:
+    """The same circuit and noise, measuring a random word on one wire or two near ones. Its value is often small."""
+    (case, noise), rng = random_case(index), np.random.default_rng([index, 11])
+    while True:
+        letter, first = str(rng.choice(list("XYZ"), p=_LETTER_ODDS)), int(rng.integers(case.wires))
+        wires = {first, (first + int(rng.choice([0, 0, 0, 1, 1, 2]))) % case.wires}
+        case = dataclasses.replace(case, observable=qml.pauli.PauliWord(dict.fromkeys(wires, letter)).operation())
+        if abs(case.exact) > _ZERO:
+            return case, noise
+
+
+POPULATIONS = {"own": random_case, "word": random_word_case}

@@ -17,7 +17,7 @@ import scipy.stats
 
 import pennylane_ndecs as ndecs
 from demos.common import arguments, print_header, print_row
-from demos.random_cases import CAPS, random_case
+from demos.random_cases import CAPS, POPULATIONS
 from demos.random_families import FAMILIES
 from demos.target import Target
 from pennylane_ndecs._protocols import extrapolating
@@ -26,8 +26,10 @@ from pennylane_ndecs._protocols.folds import Efficiency
 from pennylane_ndecs._protocols.responses import Signal, aligned_parts, extrapolate_terms
 
 PRESENT = FITS[PRESENT_FIT]
-# Features that are off stay off, and the choices of gains and rankings shape what is recorded.
-PRIORS = [name for name, value in PRESENT._asdict().items() if value and name not in ("shots_for_quarters", "rankings")]
+_NO_PRIORS = ("shots_for_quarters", "rankings", "most_growth")  # they shape what is recorded, or how it is interpolated
+PRIORS = [
+    name for name, value in PRESENT._asdict().items() if value and name not in _NO_PRIORS
+]  # what is off stays off
 SHOTS = (1_000_000, 10_000_000)
 NARROWINGS = (1, 20)  # of the cap; a wide circuit's sum is further from complete than a small one's
 _FREEDOM = 18  # of the errors' Student's t, so that one wild circuit does not set every interval
@@ -42,9 +44,9 @@ class Runs(NamedTuple):
     ideal: np.ndarray
 
 
-def recorded(index: int, shots: int, narrowing: int, seeds: int) -> Runs:
+def recorded(index: int, observable: str, shots: int, narrowing: int, seeds: int) -> Runs:
     """Only signals that hold all of the circuit's terms are kept, so an easy circuit has none."""
-    case, noise = random_case(index)
+    case, noise = POPULATIONS[observable](index)
     device, target = qml.device("ndecs.emulator", noise=noise, seed=0), Target(case)
     with mock.patch.object(extrapolating, "extrapolate_terms", wraps=extrapolate_terms) as spy:
         for seed in range(seeds):
@@ -94,7 +96,8 @@ def main(argv: Sequence[str] | None = None) -> tuple[Score, Score]:
     options = arguments(__doc__, argv, circuits=360, seeds=3, rounds=15)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     circuits, seeds, rounds = (2, 2, 1) if options.quick else (options.circuits, options.seeds, options.rounds)
-    settings = [(SHOTS[0], NARROWINGS[-1])] if options.quick else list(itertools.product(SHOTS, NARROWINGS))
+    settings = list(itertools.product(POPULATIONS, SHOTS, NARROWINGS))
+    settings = [("own", SHOTS[0], NARROWINGS[-1])] if options.quick else settings
     aside: list[Runs] = []
     searched: list[Runs] = []
     for index, setting in itertools.product(range(circuits), settings):

@@ -11,7 +11,7 @@ import scipy.stats
 import pennylane_ndecs as ndecs
 from demos.benchmarks.hard import Race, race
 from demos.common import arguments, print_header, print_row
-from demos.random_cases import CAPS, random_case
+from demos.random_cases import CAPS, POPULATIONS
 
 FIRST = 1000  # far beyond the circuits to which the priors were fitted
 # A circuit counts as lost at this multiple of ZNE's error, and as missed below this coverage.
@@ -27,11 +27,11 @@ def _print_family(name: str, races: list[Race]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=72)
+    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=72, observable="own")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     families = collections.defaultdict(list)
     for index in range(FIRST, FIRST + (1 if options.quick else options.circuits)):
-        case, noise = random_case(index)
+        case, noise = POPULATIONS[options.observable](index)
         cap = 16 if options.quick else CAPS[case.wires]
         device = qml.device("ndecs.estimator", shot_budget=options.shots, max_terms=cap, seed=0)
         if ndecs.plan(case.qnode(device))().classical is None:
