@@ -1,120 +1,116 @@
 """Six hard circuits of yet other families, drawn after the value and the interval were fixed. Never tune to them."""
 
-import functools
 import itertools
 
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case, sum_of_z
-from demos.hard_cases import Hard, chain, grid, minimised
+from demos.cases import Case
+from demos.hard_cases import Hard, chain, grid
 
 
-@functools.cache
-def convolutional() -> Case:
-    """A quantum convolutional network with shared filters, trained to recognise an entangled state on three wires."""
-    rng = np.random.default_rng(11)
-    tilts = rng.uniform(0, np.pi, (3, 12))
-
-    def ansatz(filters: np.ndarray) -> None:
-        for layer in tilts:
-            for wire, tilt in enumerate(layer):
-                qml.RY(tilt, wire)
-            for edge in chain(12, True):
-                qml.IsingZZ(1.0, edge)
-        for stride, stage in zip((1, 2), filters):
-            for own, (a, b) in itertools.product(stage, stride * np.array(chain(12 // stride, True))):
-                qml.RY(own[0], a), qml.RX(own[1], b), qml.IsingXX(own[2], [a, b]), qml.IsingZZ(own[3], [a, b])
-            for kept in range(0, 12, 2 * stride):
-                qml.CRY(stage[0, 4], [kept + stride, kept])
-
-    label = qml.sum(*map(qml.Z, (0, 4, 8))) / 3
-    filters = minimised(ansatz, -label, 12, rng.uniform(0, 2 * np.pi, (2, 2, 5)), 60)
-    return Case("convolutional network, 12 wires", 12, functools.partial(ansatz, filters), label)
-
-
-def hadamard_test() -> Case:
-    """The real part of a short Ising evolution's return amplitude, by one wire that controls all of its gates."""
+def counterdiabatic() -> Case:
+    """A spin glass on a 3 by 4 grid is annealed in few steps, with terms that suppress excitations. Its energy."""
+    rng, edges = np.random.default_rng(21), grid(3, 4)
+    couplings = rng.choice([-1.0, 1.0], len(edges))
 
     def gates() -> None:
-        qml.H(9)
-        for wire in range(9):
-            qml.RY(0.7, wire)
-        for _ in range(5):
-            for wire in range(9):
-                qml.CRX(0.2, [9, wire])
-            for a, b in chain(9, True):
-                qml.MultiRZ(0.1, [a, b]), qml.MultiRZ(-0.1, [9, a, b])
+        for wire in range(12):
+            qml.H(wire)
+        for progress in (np.arange(4) + 0.5) / 4:
+            for coupling, edge in zip(couplings, edges):
+                qml.IsingZZ(0.7 * progress * coupling, edge)
+                for word in ("YZ", "ZY"):
+                    qml.PauliRot(0.12 * np.sin(np.pi * progress) * coupling, word, edge)
+            for wire in range(12):
+                qml.RX(-0.9 * (1 - progress), wire)
 
-    return Case("Hadamard test", 10, gates, qml.X(9))
-
-
-def spin_one() -> Case:
-    """A ring of five spins of 1, each on two wires, with easy-plane anisotropy. It measures their squared Z."""
-    sites = [(2 * site, 2 * site + 1) for site in range(5)]
-
-    def gates() -> None:
-        for a, b in sites:
-            qml.H(a), qml.X(b), qml.CNOT([a, b])
-        for _ in range(6):
-            for left, right in chain(5, True):
-                for pair in itertools.product(sites[left], sites[right]):
-                    qml.IsingXY(-0.4, pair), qml.IsingZZ(0.2, pair)
-            for pair in sites:
-                qml.IsingZZ(1.2, pair)
-
-    return Case("spin-1 ring", 10, gates, qml.sum(*(qml.Z(a) @ qml.Z(b) for a, b in sites)) / 5)
+    energy = qml.dot(couplings / len(edges), [qml.Z(a) @ qml.Z(b) for a, b in edges])
+    return Case("counterdiabatic annealing, 12 wires", 12, gates, energy)
 
 
-def rydberg_array() -> Case:
-    """A 3 by 3 array of atoms is swept through resonance, into a chequerboard. It measures that order."""
+def pairing() -> Case:
+    """Pairs in ten levels, filled to the middle, when an attraction between all levels is switched on. The filling."""
 
     def gates() -> None:
-        for progress in (np.arange(16) + 0.5) / 16:
-            for wire in range(9):
-                neighbours = sum(wire in edge for edge in grid(3, 3))
-                qml.RX(0.8 * np.sin(np.pi * progress), wire)
-                qml.RZ(2.0 * progress - 0.9 - 0.7 * neighbours, wire)
-            for edge in grid(3, 3):
-                qml.IsingZZ(0.7, edge)
+        for wire in range(5):
+            qml.X(wire)
+        for _ in range(4):
+            for pair in itertools.combinations(range(10), 2):
+                qml.IsingXY(0.3, pair)
+            for wire in range(10):
+                qml.RZ(0.3 * (4.5 - wire), wire)
 
-    return Case(
-        "Rydberg array", 9, gates, qml.dot([(-1) ** (wire + 1) / 9 for wire in range(9)], [*map(qml.Z, range(9))])
-    )
+    return Case("pairing quench", 10, gates, qml.dot([-0.1] * 5 + [0.1] * 5, [*map(qml.Z, range(10))]))
 
 
-def reservoir() -> Case:
-    """A fixed random spin network is fed a time series on two wires. It measures the others' memory of their start."""
-    rng = np.random.default_rng(12)
-    pairs = chain(10, True) + [(wire, wire + 5) for wire in range(5)]
-    couplings, fields = rng.uniform(0.1, 0.7, len(pairs)), rng.uniform(0.6, 1.4, 10)
+def kondo() -> Case:
+    """A spin on wire 8 exchanges with the end of a lead of four sites, whose up and down modes are wires 0 to 7."""
 
     def gates() -> None:
-        for datum in np.sin(0.9 * np.arange(12)):
-            qml.RY(datum, 0), qml.RX(datum, 1)
-            for coupling, pair in zip(couplings, pairs):
-                qml.IsingXX(coupling, pair)
-            for wire, field in enumerate(fields):
-                qml.RZ(field, wire)
+        for wire in (1, 3, 5, 7):
+            qml.X(wire)
+        for _ in range(10):
+            for offset, (a, b) in itertools.product((0, 4), chain(4)):
+                qml.IsingXY(1.0, [offset + a, offset + b])
+            qml.IsingZZ(0.5, [8, 0]), qml.IsingZZ(-0.5, [8, 4])
+            for word, sign in (("XXX", 1), ("XYY", 1), ("YXY", 1), ("YYX", -1)):
+                qml.PauliRot(0.12 * sign, word, [8, 0, 4])
 
-    return Case("reservoir", 10, gates, qml.sum(*map(qml.Z, range(2, 10))) / 8)
+    return Case("Kondo impurity, 9 wires", 9, gates, qml.Z(8))
 
 
-def clock_model() -> Case:
-    """A ring of five four-state clocks, each on two wires, is quenched from order with a chiral twist."""
+def automaton() -> Case:
+    """A cellular automaton on a ring: a cell turns if just one of its neighbours is set. The cells that began clear."""
+    raised = (2, 6, 7)
 
     def gates() -> None:
-        for _ in range(12):
-            for left, right in chain(5, True):
-                for a, b, angle in ((0, 0, 0.7), (1, 1, 0.7), (0, 1, 0.2), (1, 0, -0.2)):
-                    qml.IsingZZ(angle, [2 * left + a, 2 * right + b])
-            for wire in range(0, 10, 2):
-                qml.RX(0.45, wire), qml.RX(0.45, wire + 1), qml.IsingXX(0.25, [wire, wire + 1])
+        for wire in range(10):
+            qml.RY(np.pi - 0.3 if wire in raised else 0.3, wire)
+        for _, cell in itertools.product(range(9), (*range(0, 10, 2), *range(1, 10, 2))):
+            qml.RX(0.3, cell), qml.PauliRot(-0.3, "ZXZ", [(cell - 1) % 10, cell, (cell + 1) % 10]), qml.RZ(0.7, cell)
 
-    return Case("chiral clock model", 10, gates, sum_of_z(10) / 10)
+    clear = [qml.Z(wire) for wire in range(10) if wire not in raised]
+    return Case("cellular automaton", 10, gates, qml.sum(*clear) / len(clear))
+
+
+def scalar_field() -> Case:
+    """A field in a double well, with four values on each of five sites, starts in one well. It measures the field."""
+
+    def gates() -> None:
+        for wire in range(1, 10, 2):
+            qml.RY(1.0, wire)
+        for _ in range(9):
+            for (left, right), a, b in itertools.product(chain(5, True), range(2), range(2)):
+                qml.IsingZZ(-0.7 / 2 ** (a + b), [2 * left + a, 2 * right + b])
+            for high in range(0, 10, 2):
+                qml.IsingZZ(0.4, [high, high + 1]), qml.RX(-0.6, high + 1)
+                qml.IsingXX(-0.3, [high, high + 1]), qml.IsingYY(-0.3, [high, high + 1])
+
+    return Case("scalar field", 10, gates, qml.dot([2 / 15, 1 / 15] * 5, [*map(qml.Z, range(10))]))
+
+
+def thermofield() -> Case:
+    """Two entangled copies of five spins are scrambled as mirror images, and weakly coupled. The pairs' correlation."""
+    rng = np.random.default_rng(22)
+    turns, couplings = rng.uniform(0.3, 1.2, (8, 5, 2)), rng.uniform(0.5, 1.3, (8, 5))
+
+    def gates() -> None:
+        for wire in range(5):
+            qml.H(wire), qml.CNOT([wire, wire + 5])
+        for own, bonds in zip(turns, couplings):
+            for offset, sign in ((0, 1), (5, -1)):
+                for wire, (x, z) in enumerate(own):
+                    qml.RX(sign * x, offset + wire), qml.RZ(sign * z + 0.1, offset + wire)
+                for coupling, (a, b) in zip(bonds, chain(5, True)):
+                    qml.IsingZZ(sign * coupling, [offset + a, offset + b])
+            qml.IsingXX(0.3, [0, 6])
+
+    pairs = [pauli(wire) @ pauli(wire + 5) for wire in range(5) for pauli in (qml.X, qml.Z)]
+    return Case("thermofield double", 10, gates, qml.sum(*pairs) / 10)
 
 
 def held_out() -> list[Hard]:
     """Each keeps about a third to a half of its signal."""
-    cases = (convolutional(), hadamard_test(), spin_one(), rydberg_array(), reservoir(), clock_model())
-    return [Hard(case, scale) for case, scale in zip(cases, (0.96, 0.17, 0.25, 0.53, 0.89, 0.31))]
+    cases = (counterdiabatic(), pairing(), kondo(), automaton(), scalar_field(), thermofield())
+    return [Hard(case, scale) for case, scale in zip(cases, (0.79, 0.58, 0.62, 1.37, 0.34, 0.48))]

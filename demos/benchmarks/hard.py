@@ -17,6 +17,7 @@ from demos.common import arguments, print_header, print_row
 from demos.hard_cases import MAX_TERMS, Hard
 from demos.held_out_cases import held_out
 from demos.misleading_cases import misleading
+from demos.sundry_cases import sundry
 from demos.target import Target
 from demos.varied_cases import varied
 
@@ -26,6 +27,7 @@ SETS = {
     "varied": varied,
     "misleading": misleading,
     "applied": applied,
+    "sundry": sundry,
     "held-out": held_out,
 }
 
