@@ -58,7 +58,7 @@ def test_a_figure_is_written(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name",
+    "command",
     [
         "accuracy",
         "coverage",
@@ -67,12 +67,14 @@ def test_a_figure_is_written(name, tmp_path):
         "hardware",
         "peers",
         "random_circuits",
+        "random_circuits --observable word",
         "scaling",
         "speed",
         "training",
     ],
 )
-def test_a_benchmark_prints_its_table(name, capsys):
-    importlib.import_module(f"demos.benchmarks.{name}").main(["--quick"])
+def test_a_benchmark_prints_its_table(command, capsys):
+    name, *options = command.split()
+    importlib.import_module(f"demos.benchmarks.{name}").main(["--quick", *options])
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
     assert len(rows) >= 2 and not any("| nan" in row for row in rows)

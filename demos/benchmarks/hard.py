@@ -41,21 +41,25 @@ class Race(NamedTuple):
     half_width: float
 
 
-def race(case: Case, noise: ndecs.PauliNoise, shots: int, seeds: int, max_terms: int, rivals: bool = False) -> Race:
-    """Against tuned ZNE, and with ``rivals`` against the others too."""
-    device, readout = qml.device("ndecs.emulator", noise=noise, seed=0), bool(noise.readout)
+def race(case: Case, noise: ndecs.PauliNoise, shots: int, seeds: int, max_terms: int, rivals: Sequence[str]) -> Race:
+    """``rivals`` are some of ``RIVALS``."""
+    device, readout, target = qml.device("ndecs.emulator", noise=noise, seed=0), bool(noise.readout), Target(case)
 
     def rms(values: Any) -> float:
         return float(np.sqrt(np.mean((np.array(values) - case.exact) ** 2)))
 
-    ours = [case.estimate(device, seed, shot_budget=shots, max_terms=max_terms) for seed in range(seeds)]
-    errors, target = {"Ours": rms([each.value for each in ours])}, Target(case)
-    errors["Tuned ZNE"] = rms(tuned_zne(target, device, shots, 10 * seeds, readout))
-    if rivals:
+    def best_zne() -> float:
         runs = zne(target, device, shots, 10 * seeds, readout)
-        errors["PennyLane's ZNE"] = np.nanmin([rms([run[name] for run in runs]) for name in runs[0]])
-        errors["Clifford rescaling"] = rms(clifford_rescaling(target, device, shots, min(seeds, 5)))
-        errors["PEC"] = pec_error(target, noise, shots)
+        return float(np.nanmin([rms([run[name] for run in runs]) for name in runs[0]]))
+
+    ours = [case.estimate(device, seed, shot_budget=shots, max_terms=max_terms) for seed in range(seeds)]
+    error_of = {
+        "Tuned ZNE": lambda: rms(tuned_zne(target, device, shots, 10 * seeds, readout)),
+        "PennyLane's ZNE": best_zne,
+        "Clifford rescaling": lambda: rms(clifford_rescaling(target, device, shots, min(seeds, 5))),
+        "PEC": lambda: pec_error(target, noise, shots),
+    }
+    errors = {"Ours": rms([each.value for each in ours]), **{name: error_of[name]() for name in rivals}}
     low, high = np.transpose([each.interval for each in ours])
     return Race(errors, ours[0].raw, np.mean((low <= case.exact) & (case.exact <= high)), np.mean(high - low) / 2)
 
@@ -70,7 +74,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         races = []
         for hard in [Hard(hard_cases.ladder(6, 6), 1)] if options.quick else SETS[name]():
             races.append(
-                own := race(hard.case, hard.noise(options.readout), options.shots, seeds, max_terms, options.rivals)
+                own := race(hard.case, hard.noise(options.readout), options.shots, seeds, max_terms, names[1:])
             )
             errors, width = (f"{own.errors[name]:.4f}" for name in names), own.half_width / own.errors["Ours"]
             print_row(

@@ -19,24 +19,28 @@ WORSE, UNCOVERED = 1.5, 0.8
 
 
 def _print_family(name: str, races: list[Race]) -> None:
-    ours, rival = (np.array([own.errors[method] for own in races]) for method in ("Ours", "Tuned ZNE"))
+    ours, *rivals = np.transpose([list(own.errors.values()) for own in races])
     coverage, widths = np.transpose([(own.coverage, own.half_width) for own in races])
-    errors = (f"{scipy.stats.gmean(each):.4f}" for each in (ours, rival))
+    errors = (f"{scipy.stats.gmean(each):.4f}" for each in (ours, *rivals))
     intervals = (f"{coverage.mean():.0%}", (coverage < UNCOVERED).sum(), f"{scipy.stats.gmean(widths / ours):.1f}")
-    print_row([name, len(races), *errors, (ours > WORSE * rival).sum(), *intervals])
+    print_row([name, len(races), *errors, *((ours > WORSE * rival).sum() for rival in rivals), *intervals])
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=72, observable="own")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
-    families = collections.defaultdict(list)
+    families, seeds = collections.defaultdict(list), 1 if options.quick else options.seeds
+    # Tuned ZNE fits a logarithm, so it is no fair rival on words whose signal can change sign.
+    rivals = ["Tuned ZNE"] * (options.observable == "own")
     for index in range(FIRST, FIRST + (1 if options.quick else options.circuits)):
         case, noise = POPULATIONS[options.observable](index)
         cap = 16 if options.quick else CAPS[case.wires]
         device = qml.device("ndecs.estimator", shot_budget=options.shots, max_terms=cap, seed=0)
         if ndecs.plan(case.qnode(device))().classical is None:
-            families[case.name].append(race(case, noise, options.shots, 1 if options.quick else options.seeds, cap))
-    print_header("Family", "Circuits", "Ours", "Tuned ZNE", "Lost", "Our coverage", "Missed", "Half-width / error")
+            families[case.name].append(race(case, noise, options.shots, seeds, cap, rivals))
+    print_header(
+        "Family", "Circuits", "Ours", *rivals, *["Lost"] * len(rivals), "Our coverage", "Missed", "Half-width / error"
+    )
     for name, races in sorted(families.items()):
         _print_family(name, races)
     _print_family("All", [own for races in families.values() for own in races])

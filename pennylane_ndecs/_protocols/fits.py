@@ -55,9 +55,8 @@ class Fit(NamedTuple):
     # A sum is interpolated with its early decay taken out. If it changes sign or levels off, that would make its tail
     # grow and the spline ring, so the tail may grow to this multiple of the sum at most. From 3 to 30 are all as good.
     most_growth: float = math.inf
-    further: float = (
-        0  # the deviation of the dropped paths that decay as the sum's margin does, in units of that margin
-    )
+    # The deviation of the dropped paths that decay as the sum's margin does, in units of that margin.
+    further: float = 0
     # Paths of both signs can leave a small signal that rises, levels off or changes sign, and whose own decay says
     # nothing of theirs. A signal is half taken for one if its reading is this many times the scrambled paths'
     # deviation, or the sum's margin, both damped. Its paths then decay by this share of a typical one's decay.
