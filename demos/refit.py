@@ -27,9 +27,8 @@ from pennylane_ndecs._protocols.responses import Signal, aligned_parts, extrapol
 
 PRESENT = FITS[PRESENT_FIT]
 _NO_PRIORS = ("shots_for_quarters", "rankings", "most_growth")  # they shape what is recorded, or how it is interpolated
-PRIORS = [
-    name for name, value in PRESENT._asdict().items() if value and name not in _NO_PRIORS
-]  # what is off stays off
+# A feature that is off stays off.
+PRIORS = [name for name, value in PRESENT._asdict().items() if value and name not in _NO_PRIORS]
 SHOTS = (1_000_000, 10_000_000)
 NARROWINGS = (1, 20)  # of the cap; a wide circuit's sum is further from complete than a small one's
 _FREEDOM = 18  # of the errors' Student's t, so that one wild circuit does not set every interval

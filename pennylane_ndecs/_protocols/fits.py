@@ -116,17 +116,7 @@ _FOURTH = _SECOND._replace(
     shots_for_quarters=3e6, by_surprise=0.3, by_shortfall=0.08, hedge=1.0, hedge_within=0.42, rankings=(False, True)
 )
 _FIFTH = _FOURTH._replace(
-    decay_deviation=0.27,
-    spread_deviation=0.018,
-    by_margin=0.063,
-    scrambled_share=0.06,
-    scrambled_by_haste=0.94,
-    heavy_tails=1.2,
-    most_growth=10,
-    further=1.35,
-    cancels_scrambled=9,
-    cancels_margin=0.85,
-    lasting_decay=0.77,
+    spread_deviation=0.018, most_growth=10, further=0.7, cancels_scrambled=4.5, cancels_margin=0.85, lasting_decay=0.77
 )
 FIRST_FIT, PRESENT_FIT = 1, 5
 # The first two share their sums and gains.
