@@ -103,6 +103,8 @@ def test_a_signal_that_rises_with_the_noise_has_room_for_the_paths_that_cancel_i
     whole = paths((0.12, 0.6), (-0.2, 1.5))
     found = fit(paths((0.06, 0.6)), whole(GAINS), dropped=0.9, typical=1.0, **sign)
     assert found.values < whole(1) and abs(found.values - whole(0)) < 2 * found.bias < 0.15
+    if "returning" in sign:  # the margin alone makes room in the error bar, but does not carry the value past zero
+        assert found.values < 0
 
 
 def test_dropped_paths_that_decay_as_the_lightest_kept_ones_do_are_recovered():
