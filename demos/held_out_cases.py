@@ -1,4 +1,4 @@
-"""Six hard circuits of yet other families, drawn after the value and the interval were fixed. Never tune to them."""
+"""Six hard circuits of yet other families, drawn after the model was fixed. Never tune to them."""
 
 import itertools
 
