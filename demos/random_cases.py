@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pennylane as qml
@@ -10,8 +10,8 @@ import pennylane as qml
 import pennylane_ndecs as ndecs
 from demos.cases import Case
 from demos.hard_cases import MAX_TERMS
-from demos.random_families import FAMILIES
-from demos.random_families.parts import Rng
+from demos.random_families import FAMILIES, TROTTERISED
+from demos.random_families.parts import Evolution, Rng
 
 # Few wires are quick to emulate. Their caps leave the sum about as far from complete as 4,096 strings do on ten.
 CAPS = {8: 512, 9: 1536, 10: MAX_TERMS, 11: MAX_TERMS, 12: MAX_TERMS}
@@ -19,6 +19,8 @@ _WIRE_ODDS = (0.25, 0.2, 0.45, 0.06, 0.04)
 _KEPT_SIGNAL = (0.2, 0.65)  # the range of the raw value over the exact one
 _LEAST_VALUE = 0.2  # of the range, for a family's own observable, whose damping sets the scale of the noise
 _LETTER_ODDS = (0.2, 0.1, 0.7)  # of X, Y and Z in a random word; the families mostly start in the Z basis
+# Finer steps have angles of about 0.05 to 0.4, and run for a shorter time, which keeps the circuits quick to emulate.
+_DIVISIONS, _DURATIONS = (2, 5), (0.3, 0.8)
 _ZERO = 1e-9  # a word whose value is below this vanishes by symmetry
 
 
@@ -57,4 +59,15 @@ def random_word_case(index: int) -> tuple[Case, ndecs.PauliNoise]:
             return case, noise
 
 
-POPULATIONS = {"own": random_case, "word": random_word_case}
+def random_fine_case(index: int) -> tuple[Case, ndecs.PauliNoise]:
+    """A quench in fine Trotter steps. A truncated sum drops little weight there, and can still be far off."""
+    rng = np.random.default_rng([index, 12])
+    wires = int(rng.choice(list(CAPS), p=_WIRE_ODDS))
+    while True:
+        case = TROTTERISED[index % len(TROTTERISED)](rng, wires)
+        gates = cast(Evolution, case.gates).finer(rng.uniform(*_DIVISIONS), rng.uniform(*_DURATIONS))
+        if abs((case := dataclasses.replace(case, gates=gates)).exact) >= _LEAST_VALUE:
+            return case, _noise(rng, case)
+
+
+POPULATIONS = {"own": random_case, "word": random_word_case, "fine": random_fine_case}

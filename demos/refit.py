@@ -43,9 +43,9 @@ class Runs(NamedTuple):
     ideal: np.ndarray
 
 
-def recorded(index: int, observable: str, shots: int, narrowing: int, seeds: int) -> Runs:
+def recorded(index: int, population: str, shots: int, narrowing: int, seeds: int) -> Runs:
     """Only signals that hold all of the circuit's terms are kept, so an easy circuit has none."""
-    case, noise = POPULATIONS[observable](index)
+    case, noise = POPULATIONS[population](index)
     device, target = qml.device("ndecs.emulator", noise=noise, seed=0), Target(case)
     with mock.patch.object(extrapolating, "extrapolate_terms", wraps=extrapolate_terms) as spy:
         for seed in range(seeds):

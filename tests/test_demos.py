@@ -2,9 +2,13 @@
 
 import importlib
 
+import numpy as np
+import pennylane as qml
 import pytest
 
 from demos import classifier, qaoa_maxcut, quickstart, refit, vqe_h2, vqe_h4
+from demos.cases import Case
+from demos.random_families.parts import Evolution
 
 
 def quick(folder):
@@ -40,6 +44,12 @@ def test_refitting_lowers_the_loss_of_the_circuits_that_it_sees(tmp_path):
     assert after.loss < before.loss and before.error < 0.2
 
 
+def test_finer_trotter_steps_approach_the_continuous_evolution():
+    """A spin precesses about a field of (0.6, 0, 0.8), for half of six steps' time."""
+    gates = Evolution(np.array([1]), [qml.RX(0.6, 0), qml.RZ(0.8, 0)], 6).finer(division=20, duration=0.5)
+    assert Case("precession", 1, gates, qml.Z(0)).exact == pytest.approx(-(0.8**2 + 0.6**2 * np.cos(3)), abs=1e-3)
+
+
 def test_the_classifier(tmp_path):
     accuracies = classifier.main(quick(tmp_path))
     assert accuracies["ndecs"] == pytest.approx(accuracies["ideal"], abs=0.1) and (tmp_path / "classifier.png").exists()
@@ -67,7 +77,8 @@ def test_a_figure_is_written(name, tmp_path):
         "hardware",
         "peers",
         "random_circuits",
-        "random_circuits --observable word",
+        "random_circuits --population word",
+        "random_circuits --population fine",
         "scaling",
         "speed",
         "training",

@@ -27,13 +27,13 @@ def _print_family(name: str, races: list[Race]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=72, observable="own")
+    options = arguments(__doc__, argv, seeds=5, shots=1_000_000, circuits=72, population="own")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     families, seeds = collections.defaultdict(list), 1 if options.quick else options.seeds
     # Tuned ZNE fits a logarithm, so it is no fair rival on words whose signal can change sign.
-    rivals = ["Tuned ZNE"] * (options.observable == "own")
+    rivals = ["Tuned ZNE"] * (options.population != "word")
     for index in range(FIRST, FIRST + (1 if options.quick else options.circuits)):
-        case, noise = POPULATIONS[options.observable](index)
+        case, noise = POPULATIONS[options.population](index)
         cap = 16 if options.quick else CAPS[case.wires]
         device = qml.device("ndecs.estimator", shot_budget=options.shots, max_terms=cap, seed=0)
         if ndecs.plan(case.qnode(device))().classical is None:
