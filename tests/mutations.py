@@ -171,6 +171,13 @@ FAULTS = [
         "test_estimator.py",
     ),
     Fault(
+        "take a row that vanishes by symmetry for one whose paths were not found",
+        "_protocols/survey.py",
+        "request.as_version_1 or is_reachable_at(cone, *weights.rows(row))",
+        "True",
+        "test_hard_circuits.py",
+    ),
+    Fault(
         "skip twirling",
         "_runners/twirling.py",
         "new = wanted[:, 2 * (place % 2) :][:, :2]",

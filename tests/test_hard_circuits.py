@@ -175,6 +175,29 @@ def test_several_bases_and_measurements_by_the_transform():
         assert np.abs(estimate.value - exact).max() < 0.3 * np.abs(estimate.raw - exact).max()
 
 
+def parity_breaking(field):
+    """Only the field breaks the parity under which X vanishes. It does not at a whole number of half turns."""
+    for _ in range(4):
+        for edge in hard_cases.grid(2, 3):
+            qml.IsingXX(0.7, edge), qml.IsingZZ(0.5, edge)
+        for wire in range(6):
+            qml.RY(field, wire)
+    return qml.expval(qml.X(2))
+
+
+def test_a_row_that_vanishes_by_its_own_symmetry_is_exact_in_a_sweep():
+    fields, device = np.array([0, 0.3, np.pi]), estimator(noisy_device=emulator(), shot_budget=200_000, max_terms=32)
+    estimate = ndecs.report(qml.QNode(parity_breaking, device))(fields)
+    assert_accurate(estimate, qml.QNode(parity_breaking, qml.device("default.qubit"))(fields), [0, 0.1, 0], noisy=False)
+
+
+def test_a_weight_that_starts_at_such_a_symmetry_has_an_exact_value_and_keeps_its_gradient():
+    cost = qml.QNode(parity_breaking, estimator(noisy_device=emulator(), shot_budget=200_000, max_terms=32))
+    start, exact = qml.numpy.array(0.0), qml.QNode(parity_breaking, qml.device("default.qubit"))
+    assert_accurate(ndecs.report(cost)(start), exact(start), 0, noisy=False)
+    assert qml.grad(cost)(start) == pytest.approx(qml.grad(exact)(start), rel=0.2)
+
+
 def test_a_gradient():
     def slope(device):
         kick = torch.tensor(0.8, requires_grad=True, dtype=torch.float64)

@@ -17,6 +17,7 @@ from pennylane_ndecs._paths import (
     clifford_values,
     complete_graph,
     cone_of,
+    is_reachable_at,
     propagate,
     trace,
     truncated_graph,
@@ -24,7 +25,7 @@ from pennylane_ndecs._paths import (
 from pennylane_ndecs._paths.graph import Graph
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
 from pennylane_ndecs._protocols.patterns import weigh_paths
-from pennylane_ndecs._template import QUARTER, Gate, Layout, Template, group_words, ideal_values
+from pennylane_ndecs._template import QUARTER, Gate, Layout, Template, group_words, ideal_values, pin
 
 
 def dense(ops, word):
@@ -54,6 +55,18 @@ def test_the_sum_over_paths_is_the_expectation_value(ops, word):
     summed = complete_graph(cone).totals(weights)[0] if cone.reachable else 0.0
     assert summed == pytest.approx(dense(ops, word), abs=1e-9)
     assert propagate(cone, *weights.rows(0), 1000, 0.0)[0] == pytest.approx(summed, abs=1e-9)
+
+
+@given(operations(), words(), st.sampled_from([0, 70]))
+def test_a_row_reaches_the_diagonal_as_it_would_with_its_quarter_turns_pinned(ops, word, more_wires):
+    """The further wires push the others' bits across a 64-bit word, and hold a factor that is 1."""
+    layout, angles, numbered = as_layout(
+        [*map(qml.Z, range(4, 4 + more_wires)), *ops], word | dict.fromkeys(range(4, 4 + more_wires), "Z")
+    )
+    cone, pinned = cone_of(Template(layout), numbered), pin(layout, angles[None], np.zeros(len(angles), bool))[0]
+    reachable = is_reachable_at(cone, *branches(angles[cone.slots]))
+    assert reachable == cone_of(Template(pinned), numbered).reachable
+    assert reachable or dense(ops, word) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("by_mass", [True, False])

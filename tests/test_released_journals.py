@@ -4,10 +4,16 @@ import itertools
 import json
 import shutil
 
+import numpy as np
+import pennylane as qml
 import pytest
+from helpers import as_layout
 from released_programs import FOLDER, PROGRAMS, SETUPS, run
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._paths import Effort
+from pennylane_ndecs._protocols.survey import Known, Request, survey
+from pennylane_ndecs._template import Template
 
 
 @pytest.mark.parametrize(
@@ -42,6 +48,16 @@ def test_a_new_call_gets_the_present_extrapolation_and_keeps_it_and_a_later_one_
     journal.write_text(journal.read_text().replace('extrapolation", "value": 5', 'extrapolation", "value": 99'))
     with pytest.raises(ValueError, match="newer release"):
         run("folded", "deep_training", journal)
+
+
+@pytest.mark.parametrize("as_version_1", [True, False])
+def test_version_1_is_still_planned_to_measure_a_row_that_vanishes_by_symmetry(as_version_1):
+    """Its journals hold no plan, so they are found only by spending the shots as it did."""
+    ops = [qml.RY(0.0, 0), qml.RY(0.0, 1), *[qml.IsingXX(0.7, [0, 1]), qml.RZ(0.4, 0), qml.RZ(0.9, 1)] * 3]
+    layout, angles, word = as_layout([*ops, qml.RY(0.0, 0), qml.RY(0.0, 1)], {0: "X"})
+    known, rng = Known(np.zeros((0, len(angles)), int), np.zeros(0)), np.random.default_rng(0)
+    request = Request(word, angles[None], np.ones(1), known, 8, Effort(1000), rng, as_version_1)
+    assert survey(Template(layout, max_terms=1), request).live.tolist() == [as_version_1]
 
 
 @pytest.mark.parametrize("fold", [12, -1])

@@ -1,7 +1,7 @@
 """Compiled kernels that find, sum, sample and trace Pauli paths within a term's light cone."""
 
 from .bits import inline, kernel
-from .cones import CODES, Cone, cone_of
+from .cones import CODES, Cone, cone_of, is_reachable_at
 from .graph import HUGE, TINY, Branches, Graph, branches
 from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
 from .search import (
@@ -44,6 +44,7 @@ __all__ = [
     "grow",
     "idle_rotations",
     "inline",
+    "is_reachable_at",
     "kernel",
     "neighbourhoods",
     "noiseless_sum",

@@ -181,6 +181,31 @@ def _due(generators: np.ndarray, checks: np.ndarray) -> np.ndarray:
     return due
 
 
+@kernel
+def _turned(rows: np.ndarray, turning: np.ndarray) -> np.ndarray:
+    """Each string, up to sign, moved to the front through quarter turns about the earlier ones that are ``turning``."""
+    bits = 64 * rows.shape[1]
+    images, moved = np.zeros((bits, rows.shape[1]), np.uint64), np.zeros_like(rows)
+    for index in range(bits):
+        flip(images, index, index)
+    for row in range(len(rows)):
+        for index in range(bits):
+            if bit(rows, row, index):
+                add_row(moved, row, images, index)
+        for index in range(bits if turning[row] else 0):
+            if bit(rows, row, index):
+                add_row(images, (index + bits // 2) % bits, moved, row)  # X anticommutes with Z, and Z with X
+    return moved
+
+
+def is_reachable_at(cone: Cone, cos: np.ndarray, sin: np.ndarray) -> bool:
+    """As ``Cone.reachable``, for one row of branch weights. A slot with a weight of zero is a Clifford gate there."""
+    rows = _turned(np.vstack([cone.rotations.generators, cone.rotations.string]), np.append(cos == 0, False))
+    string, generators = rows[-1], rows[:-1][(cos != 0) & (sin != 0)]
+    felt = _select(string, generators, generators[:0], np.zeros(0, np.int64))[0]
+    return _look_ahead(np.vstack([generators[felt], string])[:, : len(string) // 2].copy())[1]
+
+
 def _build(template: Template, word: Word) -> Cone:
     string, sign = template.front(word)
     size = len(string)

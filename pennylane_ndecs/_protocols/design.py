@@ -84,7 +84,9 @@ class Design:
             kept = known.of_group(group, surveyed.angles.shape[1])
             for term in terms:
                 word, importance, rng = surveyed.words[term], surveyed.importance[:, term], surveyed.rng(stage, term)
-                requests[term] = Request(word, surveyed.angles, importance, kept, count, surveyed.effort, rng)
+                requests[term] = Request(
+                    word, surveyed.angles, importance, kept, count, surveyed.effort, rng, self._settings.as_version_1
+                )
         ordered = [requests[term] for term in range(len(requests))]
         return spread_over(survey, surveyed.template, ordered, self._settings.executor)
 

@@ -20,6 +20,7 @@ from .._paths import (
     branches,
     census,
     cone_of,
+    is_reachable_at,
     neighbourhoods,
     refine,
     trace,
@@ -62,6 +63,7 @@ class Request(NamedTuple):
         angles, importance: of each target.
         candidates: the most paths to offer for calibration.
         effort: what step 6 may spend on one graph.
+        as_version_1: as in ``Settings``.
     """
 
     word: Word
@@ -71,6 +73,7 @@ class Request(NamedTuple):
     candidates: int
     effort: Effort
     rng: np.random.Generator
+    as_version_1: bool = False
 
 
 @dataclass(frozen=True)
@@ -196,7 +199,10 @@ def survey(template: Template, request: Request) -> Survey:
         graph = census(cone, weights.squared(), rng)
         mass = graph.totals(weights.squared(), signed=False)
         found = mass > 0
-        live[rows] = found | (not graph.complete)
+        live[rows] = found
+        # A sample that finds no path proves nothing. But a row's quarter turns can add a symmetry that does.
+        for row in () if graph.complete else np.flatnonzero(~found).tolist():
+            live[rows[row]] = request.as_version_1 or is_reachable_at(cone, *weights.rows(row))
         if not found.any():
             continue
         weights, rows, mass = weights.rows(found), rows[found], mass[found]
