@@ -229,6 +229,17 @@ def test_a_precision_that_only_a_smaller_bias_can_give_is_reached_and_a_hopeless
         assert LADDER.estimate(emulator(noise()), 0, precision=0.001, **options).shots < 20_000_000
 
 
+@pytest.mark.parametrize("precision", [0.13, 0.25])
+def test_a_precision_is_not_given_up_after_a_first_round_too_small_to_show_the_signal(precision):
+    """An eighth of the signal is left, where the first round was sized for three quarters."""
+    case = cases.Case("", 6, hard_cases.ladder(7, 6).gates, qml.Z(0))
+    for seed in range(12):
+        estimate = case.estimate(
+            cases.uneven_noise(6, 0, 0.01, 2), seed, precision=precision, shot_budget=1_000_000, max_terms=48
+        )
+        assert estimate.precision_met and abs(estimate.value - case.exact) < 4 * precision
+
+
 def test_on_aer_and_tape_by_tape():
     case = cases.Case("", 4, cases.ansatz(4, 10, spread=0.3).gates, qml.Z(1))
     device = WordsOnly(depolarising(0.02))

@@ -20,6 +20,8 @@ _LEAST_GROWTH = 0.1
 _MOST_GROWTH = 30  # a variance from few shots is too rough to stake more than this many times them on
 _BIAS_POWER = 0.4  # an extrapolation's bias variance falls as this power of the shots, on the median random circuit
 _MOST_EXTRAPOLATED_GROWTH = 8  # that power differs so much between circuits that a longer step may overshoot far
+# On fewer shots than this, an extrapolated signal may barely stand out. Its bias then falls far faster than that.
+_FEWEST_TO_FORECAST = 100_000
 
 
 class Progress(NamedTuple):
@@ -75,22 +77,25 @@ def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: S
     worst = int(np.argmax(parts.total))
     if parts.total[worst] <= precision**2 or progress.left < sizes.least:
         return Extra()
-    if _out_of_reach(parts, precision, room=1 + progress.left / max(progress.spent, 1))[worst]:
+    extrapolated = parts.bias[worst] > 0
+    foreseeable = not extrapolated or progress.spent >= _FEWEST_TO_FORECAST
+    if foreseeable and _out_of_reach(parts, precision, room=1 + progress.left / max(progress.spent, 1))[worst]:
         return Extra()
     keys = list(progress.shots)
     shots = np.array([*progress.shots.values(), progress.clifford_shots], float)
-    if parts.bias[worst] > 0:
+    if extrapolated:
         needed = _in_proportion(parts, worst, shots, precision)
     else:
         needed = _by_neyman(parts, worst, keys, shots, precision)
     wanted = (needed - shots).clip(min=0)
     if parts.lost[worst] > 0 or not wanted.any():
         wanted = shots * (_LOST_GROWTH if parts.lost[worst] > 0 else _LEAST_GROWTH)
-    fewest = max(_LEAST_GROWTH * progress.rounds * progress.spent, sizes.least)
-    total = int(min(np.clip(wanted.sum(), fewest, _MOST_GROWTH * progress.spent), progress.left))
     plain = sizes.copies(np.zeros(1))
     copies = np.array([sizes.frames if key.pattern else plain[key.group] for key in keys])
     least = np.append(LEAST_SHOTS * copies, sizes.least_for_cliffords) * (wanted > 0)
+    # ``sizes.least`` does not count the folded rows.
+    fewest = max(_LEAST_GROWTH * progress.rounds * progress.spent, sizes.least, least.sum() * extrapolated)
+    total = int(min(np.clip(wanted.sum(), fewest, _MOST_GROWTH * progress.spent), progress.left))
     if least.sum() > total:
         return Extra()
     extra = allot(total, wanted, least).tolist()
