@@ -195,6 +195,7 @@ def test_a_weight_that_starts_at_such_a_symmetry_has_an_exact_value_and_keeps_it
     cost = qml.QNode(parity_breaking, estimator(noisy_device=emulator(), shot_budget=200_000, max_terms=32))
     start, exact = qml.numpy.array(0.0), qml.QNode(parity_breaking, qml.device("default.qubit"))
     assert_accurate(ndecs.report(cost)(start), exact(start), 0, noisy=False)
+    assert (planned := ndecs.plan(cost)(start)).std_error == 0 == planned.classical.value
     assert qml.grad(cost)(start) == pytest.approx(qml.grad(exact)(start), rel=0.2)
 
 

@@ -166,7 +166,7 @@ class Task:
             return [Sum(summary.value, 0 * summary.value) for summary in summaries]
         errors = [summary.std_error for summary in summaries]
         with serial_blas():
-            return classical_sums(*self._planned, self.protocol.spending().extrapolated, errors)
+            return classical_sums(*self._planned, self.protocol.spending(), errors)
 
 
 def content_of(tasks: Sequence[Task]) -> int:

@@ -71,6 +71,7 @@ class Factored:
         return Spending(
             shots,
             np.bincount([c.group for c in cliffords], [c.shots for c in cliffords], groups),
+            self._schedule.live,
             self._schedule.extrapolated,
             shares_among(row.key.fold for row in self._schedule.first.rows),
         )

@@ -40,12 +40,13 @@ class Spending(NamedTuple):
     Attributes:
         target_shots: for each target and group, over all patterns and folds.
         clifford_shots: for each group, kept circuits included.
-        extrapolated: for each target and term, whether it is.
+        live, extrapolated: for each target and term, whether it needs the device, and whether it is extrapolated.
         folds: how such a term's shots are shared among the gains.
     """
 
     target_shots: np.ndarray
     clifford_shots: np.ndarray
+    live: np.ndarray
     extrapolated: np.ndarray
     folds: Shares = BY_HALVES
 
@@ -100,9 +101,14 @@ def _extrapolated_variance(size: float, variance: float, returning: float, folds
     return found.weights**2 @ variances + found.bias[0] ** 2 + found.scatter[0]
 
 
+def _to_sum(experiment: Experiment, spending: Spending) -> np.ndarray:
+    """For each target and term, whether to sum its paths. One that can vary but is not live is known to be zero."""
+    return (spending.live | ~experiment.variable) & ~spending.extrapolated
+
+
 def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> list[Forecast]:
     """For each target, assuming that every path keeps ``TYPICAL_DAMPING`` of its signal."""
-    aims = np.where(spending.extrapolated | (experiment.importance == 0), np.inf, _ROUGH_VARIANCE)
+    aims = np.where(_to_sum(experiment, spending) & (experiment.importance > 0), _ROUGH_VARIANCE, np.inf)
     rough = sum_terms(experiment, settings, aims, _SIZE_STAGE).value.clip(-1, 1)
     covariances = _covariances(experiment, settings, rough) if spending.target_shots.any() else {}
     group_of = np.zeros(len(experiment.words), np.int64)
@@ -112,7 +118,7 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> 
     for term in np.flatnonzero(spending.extrapolated.any(axis=0)):
         returning[term] = cone_of(experiment.template, experiment.words[term]).returning
     for target, (forms, hard) in enumerate(zip(experiment.forms, spending.extrapolated)):
-        slopes = forms.slopes(rough[target]).toarray() * experiment.variable
+        slopes = forms.slopes(rough[target]).toarray() * spending.live[target]
         sizes = np.where(hard, _UNKNOWN_SIZE, np.abs(rough[target]))
         shots = spending.target_shots[target, group_of]
         each = np.divide(1, shots, out=np.zeros(len(shots)), where=shots > 0)
@@ -135,16 +141,16 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending) -> 
 
 
 def classical_sums(
-    experiment: Experiment, settings: Settings, extrapolated: np.ndarray, std_errors: list[np.ndarray]
+    experiment: Experiment, settings: Settings, spending: Spending, std_errors: list[np.ndarray]
 ) -> list[Sum]:
     """Each target's outputs by the sum over paths alone. The variance is infinite unless it beats these errors."""
-    aims = np.full(experiment.importance.shape, np.inf)
+    aims, summed = np.full(experiment.importance.shape, np.inf), _to_sum(experiment, spending)
     for target, (forms, errors) in enumerate(zip(experiment.forms, std_errors)):
         norms = (forms.weights.power(2) + forms.centres.power(2))[:, :-1].sum(axis=1)
         relative = errors[norms > 0] ** 2 / norms[norms > 0] / _BETTER**2
-        aims[target, ~extrapolated[target]] = max(relative.min(initial=1.0), _EXACT_VARIANCE)
+        aims[target, summed[target]] = max(relative.min(initial=1.0), _EXACT_VARIANCE)
     sums, results = sum_terms(experiment, settings, aims, _CLASSICAL_STAGE), []
-    for forms, value, variance, hard, errors in zip(experiment.forms, *sums, extrapolated, std_errors):
+    for forms, value, variance, hard, errors in zip(experiment.forms, *sums, spending.extrapolated, std_errors):
         squares = forms.slopes(value).power(2)
         better = (squares @ variance <= errors**2) & (squares @ hard == 0)
         results.append(Sum(forms(value), np.where(better, squares @ (variance + _ROUNDING**2), np.inf)))

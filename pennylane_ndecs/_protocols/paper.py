@@ -154,7 +154,8 @@ class Paper:
         experiment, cliffords = self._experiment, len(self._ideals[0])
         shots = self._shots * self._settings.frames * len(self.plans) / len(experiment.angles)
         each = np.full((len(experiment.angles), len(experiment.groups)), shots)
-        return Spending(each, cliffords * each[0], np.zeros(experiment.importance.shape, bool))
+        live = np.broadcast_to(experiment.variable, experiment.importance.shape)
+        return Spending(each, cliffords * each[0], live, np.zeros_like(live))
 
     def steps(self) -> Steps:
         readings: list[Readings] = yield self.plans
