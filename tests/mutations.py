@@ -110,7 +110,7 @@ FAULTS = [
     Fault(
         "starve the highest gain on the way to a precision",
         "_protocols/precision.py",
-        "if parts.bias[worst] > 0:",
+        "if extrapolated:",
         "if False:",
         "test_hard_circuits.py",
     ),

@@ -232,7 +232,7 @@ def test_a_precision_that_only_a_smaller_bias_can_give_is_reached_and_a_hopeless
 
 @pytest.mark.parametrize("precision", [0.13, 0.25])
 def test_a_precision_is_not_given_up_after_a_first_round_too_small_to_show_the_signal(precision):
-    """An eighth of the signal is left, where the first round was sized for three quarters."""
+    """A quarter of the signal is left, where the first round was sized for three quarters."""
     case = cases.Case("", 6, hard_cases.ladder(7, 6).gates, qml.Z(0))
     for seed in range(12):
         estimate = case.estimate(
