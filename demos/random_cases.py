@@ -19,7 +19,7 @@ _WIRE_ODDS = (0.25, 0.2, 0.45, 0.06, 0.04)
 _KEPT_SIGNAL = (0.2, 0.65)  # the range of the raw value over the exact one
 _LEAST_VALUE = 0.2  # of the range, for a family's own observable, whose damping sets the scale of the noise
 _LETTER_ODDS = (0.2, 0.1, 0.7)  # of X, Y and Z in a random word; the families mostly start in the Z basis
-# Finer steps have angles of about 0.05 to 0.4, and run for a shorter time, which keeps the circuits quick to emulate.
+# Finer steps make a circuit deeper, so it runs for only a share of the time, which keeps it quick enough to emulate.
 _DIVISIONS, _DURATIONS = (2, 5), (0.3, 0.8)
 _ZERO = 1e-9  # a word whose value is below this vanishes by symmetry
 

@@ -93,7 +93,7 @@ def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: S
     plain = sizes.copies(np.zeros(1))
     copies = np.array([sizes.frames if key.pattern else plain[key.group] for key in keys])
     least = np.append(LEAST_SHOTS * copies, sizes.least_for_cliffords) * (wanted > 0)
-    # ``sizes.least`` does not count the folded rows.
+    # ``sizes.least`` does not count the folded rows. Other outputs keep the rule under which version-1 journals replay.
     fewest = max(_LEAST_GROWTH * progress.rounds * progress.spent, sizes.least, least.sum() * extrapolated)
     total = int(min(np.clip(wanted.sum(), fewest, _MOST_GROWTH * progress.spent), progress.left))
     if least.sum() > total:

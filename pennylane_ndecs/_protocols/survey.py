@@ -73,7 +73,7 @@ class Request(NamedTuple):
     candidates: int
     effort: Effort
     rng: np.random.Generator
-    as_version_1: bool = False
+    as_version_1: bool
 
 
 @dataclass(frozen=True)
