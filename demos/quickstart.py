@@ -6,8 +6,10 @@ from typing import Any
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases, hard_cases
+from demos import cases
 from demos.common import arguments
+from demos.hard_circuits import spins
+from demos.hard_circuits.sets import MAX_TERMS, Hard
 
 
 def show(case: cases.Case, where: str, noisy: Any, **options: Any) -> None:
@@ -23,8 +25,8 @@ def show(case: cases.Case, where: str, noisy: Any, **options: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     quick = arguments(__doc__, argv).quick
-    ladder, cap = (hard_cases.ladder(8, 6, 0.6), 32) if quick else (hard_cases.ladder(12), hard_cases.MAX_TERMS)
-    uneven = qml.device("ndecs.emulator", noise=hard_cases.Hard(ladder, 0.8).noise(), seed=1)
+    ladder, cap = (spins.ladder(8, 6, 0.6), 32) if quick else (spins.ladder(12), MAX_TERMS)
+    uneven = qml.device("ndecs.emulator", noise=Hard(ladder, 0.8).noise(), seed=1)
     show(
         ladder,
         f"ndecs.emulator, with the classical sum capped at {cap:,} strings",

@@ -6,8 +6,8 @@ import numpy as np
 import pennylane as qml
 
 from demos.cases import Case
-from pennylane_ndecs._front.families import families_of
-from pennylane_ndecs._front.preprocess import lowering
+from pennylane_ndecs._lowering.families import families_of
+from pennylane_ndecs._lowering.preprocess import lowering
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit
 from pennylane_ndecs._template import Layout, group_words

@@ -25,3 +25,7 @@ def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
     """Refuse ``count`` of ``what`` if that is more than ``limit``."""
     if count > limit:
         raise Refusal(f"The limit of {limit:,} {what} is exceeded. {remedy}")
+
+
+class JournalUnwritable(Refusal, OSError):
+    """The disk would not take what the journal must keep."""

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._baselines import monte_carlo, sparse_pauli_dynamics
-from ._front.families import Family, families_of
+from ._engine import entropy_of
 from ._front.nesting import NORMAL_95, estimates_of
-from ._front.operations import angles_of
-from ._front.options import entropy_of
-from ._front.preprocess import lowering
 from ._front.reports import check_qnode, reporter, user_tapes
 from ._front.results import Cost, Estimate
+from ._lowering import Family, angles_of, families_of, lowering
 from ._protocols import Summary
 from ._template import Template
 from ._template.lemmas import four_terms, three_terms
@@ -78,9 +76,8 @@ def _sampler(
         slopes = forms.slopes(means)
         outputs = draws @ slopes.T
         error = np.sqrt((outputs.power(2).sum(axis=0) / count - (slopes @ means) ** 2).clip(min=0) / (count - 1))
-        blind = (outputs.count_nonzero(axis=0) < _FEWEST_CONTRIBUTIONS) & (
-            np.abs(coefficients).sum(axis=1).prod() ** 2 > count
-        )
+        log_overhead = 2 * np.log(np.abs(coefficients).sum(axis=1)).sum()
+        blind = (outputs.count_nonzero(axis=0) < _FEWEST_CONTRIBUTIONS) & (log_overhead > np.log(count))
         return _Solved(forms(means), error, NORMAL_95 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind])
 
     return _classical(qnode, solve)

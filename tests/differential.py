@@ -21,9 +21,9 @@ from operator_catalogue import catalogue, listed
 from tqdm import tqdm
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._decomposition import concrete
-from pennylane_ndecs._decomposition.controls import axis_of
 from pennylane_ndecs._front.emulator import Emulator
+from pennylane_ndecs._lowering.decomposition.controls import axis_of
+from pennylane_ndecs._lowering.decomposition.tensors import concrete
 
 CATALOGUE = catalogue()
 MODIFIERS = {

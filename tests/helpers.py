@@ -1,12 +1,16 @@
 """Independent references, and noisy devices built from PennyLane's own simulators."""
 
+from pathlib import Path
+
 import numpy as np
 import pennylane as qml
 from hypothesis import strategies as st
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._front.operations import angles_of, layout_of, signature
+from pennylane_ndecs._lowering.operations import angles_of, layout_of, signature
 
+TESTS = Path(__file__).parent
+SHARED_DATA = TESTS.parents[1] / "shared" / "data"  # published data that the project does not ship
 ONE_WIRE = [qml.H, qml.S, qml.SX, qml.X, qml.Y, qml.Z, qml.adjoint(qml.S, lazy=True), qml.adjoint(qml.SX, lazy=True)]
 TWO_WIRE = [qml.CNOT, qml.CZ, qml.CY, qml.SWAP, qml.ISWAP, qml.ECR]
 ANGLES = st.one_of(st.floats(-7, 7).map(lambda a: round(a, 3)), st.integers(-4, 4).map(lambda k: k * np.pi / 2))
@@ -144,6 +148,16 @@ def estimator(**options):
 
 def emulator(noise=None, seed=1, **options):
     return qml.device("ndecs.emulator", noise=noise or ndecs.PauliNoise(), seed=seed, **options)
+
+
+def as_far_as_the_readings(journal):
+    """What a journal held when its last reading had just come in."""
+    text = journal.read_bytes()
+    return text[: text.index(b"\n", text.rindex(b'{"reading"')) + 1]
+
+
+def without_results(journal):
+    return b"".join(line for line in journal.read_bytes().splitlines(keepends=True) if b" results " not in line)
 
 
 def entangled(angle=0.7):

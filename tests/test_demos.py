@@ -6,7 +6,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from demos import classifier, qaoa_maxcut, quickstart, refit, vqe_h2, vqe_h4
+from demos import classifier, qaoa_maxcut, quickstart, vqe_h2, vqe_h4
 from demos.cases import Case
 from demos.random_families.parts import Evolution
 
@@ -37,11 +37,6 @@ def test_vqe_with_budgets(tmp_path):
 def test_qaoa(tmp_path):
     cuts = qaoa_maxcut.main(quick(tmp_path))
     assert cuts["ndecs"] == pytest.approx(cuts["ideal"], abs=0.06) and (tmp_path / "qaoa_maxcut.png").exists()
-
-
-def test_refitting_lowers_the_loss_of_the_circuits_that_it_sees(tmp_path):
-    before, after = refit.main(quick(tmp_path))
-    assert after.loss < before.loss and before.error < 0.2
 
 
 def test_finer_trotter_steps_approach_the_continuous_evolution():

@@ -1,13 +1,17 @@
 """The docs keep in step with the code, and the rooms import one way."""
 
 import ast
+import functools
+import graphlib
 import inspect
 import re
-from pathlib import Path
+import sys
+import tomllib
 
 import jupytext
 import pennylane as qml
 import pytest
+from helpers import TESTS
 from mutations import FAULTS
 
 import pennylane_ndecs as ndecs
@@ -15,7 +19,7 @@ from pennylane_ndecs import _errors
 from pennylane_ndecs._front.emulator import Emulator
 from pennylane_ndecs._front.estimator import Estimator
 
-ROOT = Path(__file__).parents[1]
+ROOT = TESTS.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -45,7 +49,7 @@ def test_the_reference_lists_the_whole_public_surface_and_no_more():
 
 
 def test_the_theory_names_functions_that_exist():
-    named = re.findall(r"`(_\w+/\w+\.py): (\w+)`", (ROOT / "docs" / "theory.md").read_text())
+    named = re.findall(r"`(_[\w/]+\.py): (\w+)`", (ROOT / "docs" / "theory.md").read_text())
     sources = {file: (ROOT / "pennylane_ndecs" / file).read_text() for file, _ in named}
     assert len(named) > 7
     assert [name for file, name in named if not re.search(rf"(def|class) {name}\b", sources[file])] == []
@@ -83,25 +87,69 @@ def test_nothing_is_typed_as_a_bare_container():
     assert files and not {"tuple", "list", "dict"} & {ast.unparse(each) for each in written if each}
 
 
+PACKAGE = ROOT / "pennylane_ndecs"
 MAY_IMPORT = {
     "_template": set(),
     "_paths": {"_template"},
     "_protocols": {"_template", "_paths"},
     "_runners": {"_template"},
     "_emulation": {"_template", "_paths"},
-    "_decomposition": {"_template"},
     "_baselines": {"_template", "_paths"},
+    "_lowering": {"_template", "_paths", "_protocols"},
+    "_journal": {"_template", "_runners"},
+    "_engine": {"_template", "_paths", "_protocols", "_runners", "_lowering", "_journal"},
 }
+# Within ``_protocols``, each step of the method builds on those before it.
+STEPS = ["noise", "estimation", "extrapolation", "planning"]
 
 
-@pytest.mark.parametrize("room", MAY_IMPORT)
-def test_imports_go_one_way(room):
-    files = list((ROOT / "pennylane_ndecs" / room).glob("*.py"))
-    nodes = [
-        node for file in files for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
-    ]
-    others = {node.module.split(".")[0] for node in nodes if node.level == 2}
-    assert files and others <= MAY_IMPORT[room] | {"_errors", "_parallel", "_progress", "_upstream"}
+def module_of(file):
+    return file.relative_to(PACKAGE).with_suffix("").parts
+
+
+@functools.cache
+def imports():
+    """For each of the package's files, those that it imports from, and the names of the libraries that it does."""
+    found = {}
+    for file in PACKAGE.rglob("*.py"):
+        files, libraries = set(), set()
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = file.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                for alias in node.names:
+                    options = (base / f"{alias.name}.py", base / alias.name / "__init__.py", base.with_suffix(".py"))
+                    files.add(next((each for each in options if each.exists()), base / "__init__.py"))
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                libraries |= {name.partition(".")[0] for name in names}
+        found[file] = files, libraries
+    return found
+
+
+def test_imports_go_one_way_and_in_no_circle():
+    assert len(list(graphlib.TopologicalSorter({file: used for file, (used, _) in imports().items()}).static_order()))
+    for file, (used, _) in imports().items():
+        room, step, *_ = *module_of(file), ""
+        rooms = {module_of(each)[0] for each in used} - {room, "_errors", "_parallel", "_progress", "_upstream"}
+        assert rooms <= MAY_IMPORT.get(room, rooms), file
+        assert "_legacy" not in rooms or module_of(file) == ("_front", "estimator")
+        if room == "_protocols" and step in STEPS:
+            assert not {module_of(each)[-2:][0] for each in used} & set(STEPS[STEPS.index(step) + 1 :]), file
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group]
+    declared = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in project["dependencies"] + extras}
+    used = set().union(*(libraries for _, libraries in imports().values()))
+    assert used - sys.stdlib_module_names - declared == set()
+
+
+def test_only_the_legacy_room_names_an_old_version():
+    files = [file for file in imports() if module_of(file)[0] != "_legacy"]
+    assert [
+        file for file in files if re.search(r"(?i)\b(version|fit)[ _-]?[1-5]\b|version_?[12]", file.read_text())
+    ] == []
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)

@@ -10,7 +10,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from demos import cases
 from demos.common import arguments, print_header, print_row
-from demos.service import Client, backend_of
+from tests.service import Client, backend_of
 
 
 def on_service(seed: int) -> Any:

@@ -6,8 +6,9 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases, hard_cases
+from demos import cases
 from demos.common import arguments, print_header, print_row
+from demos.hard_circuits import spins
 
 ASSUMED_DAMPING = 0.75
 SHOTS = 200_000
@@ -24,8 +25,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     rows: list[tuple[cases.Case, int | None]] = [
         *((case, None) for case in (cases.qaoa(), cases.h2(), cases.ansatz(8, 5), cases.ising(10, 6))),
         (cases.ising(10, 6), 512),
-        (hard_cases.ladder(10, 6, 0.6), 48),
-        (hard_cases.ladder(12, 8), 512),
+        (spins.ladder(10, 6, 0.6), 48),
+        (spins.ladder(12, 8), 512),
     ]
     print_header("Circuit", "`max_terms`", "Forecast / standard error", "Forecast / real error", "Classical sum covers")
     for case, max_terms in rows[: 1 if options.quick else None]:

@@ -9,27 +9,14 @@ import pennylane as qml
 import scipy.stats
 
 import pennylane_ndecs as ndecs
-from demos import hard_cases
-from demos.applied_cases import applied
 from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
 from demos.cases import Case
 from demos.common import arguments, print_header, print_row
-from demos.hard_cases import MAX_TERMS, Hard
-from demos.held_out_cases import held_out
-from demos.misleading_cases import misleading
-from demos.sundry_cases import sundry
+from demos.hard_circuits import spins
+from demos.hard_circuits.sets import MAX_TERMS, SETS, Hard
 from demos.target import Target
-from demos.varied_cases import varied
 
 RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
-SETS = {
-    "development": hard_cases.development,
-    "varied": varied,
-    "misleading": misleading,
-    "applied": applied,
-    "sundry": sundry,
-    "held-out": held_out,
-}
 
 
 class Race(NamedTuple):
@@ -72,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     for name in options.cases.split(",")[: 1 if options.quick else None]:
         print_header(name.capitalize(), "Exact", "Raw", *names, "Our coverage", "Half-width / error")
         races = []
-        for hard in [Hard(hard_cases.ladder(6, 6), 1)] if options.quick else SETS[name]():
+        for hard in [Hard(spins.ladder(6, 6), 1)] if options.quick else SETS[name]():
             races.append(
                 own := race(hard.case, hard.noise(options.readout), options.shots, seeds, max_terms, names[1:])
             )

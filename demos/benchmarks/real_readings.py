@@ -21,9 +21,8 @@ from demos.common import arguments, print_header, print_row
 from demos.kicked_ising import heavy_hex_edges
 from demos.target import Target
 from pennylane_ndecs._protocols import Calibration, Experiment, Settings
-from pennylane_ndecs._protocols.calibration import Clifford
-from pennylane_ndecs._protocols.estimates import Estimates
-from pennylane_ndecs._protocols.schedule import Round, RowKey, Schedule
+from pennylane_ndecs._protocols.estimation.estimates import Estimates
+from pennylane_ndecs._protocols.schedule import Clifford, Round, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
 from pennylane_ndecs._template import QUARTER, Site, Template, ideal_values
 

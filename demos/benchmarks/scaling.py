@@ -14,8 +14,10 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases, hard_cases
+from demos import cases
 from demos.common import arguments, print_header, print_row
+from demos.hard_circuits import spins
+from demos.hard_circuits.sets import MAX_TERMS
 from demos.kicked_ising import kicked
 from pennylane_ndecs._template import template_of
 
@@ -56,7 +58,7 @@ class MadeUp(qml.devices.Device):
 def other(job: str, wires: int) -> list[str]:
     """A hard ladder of 16 steps on made-up readings, or the gradient of LiH."""
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
-    hard_cases.ladder(4, 6).estimate(ndecs.PauliNoise(), 0, shot_budget=100_000, max_terms=8)
+    spins.ladder(4, 6).estimate(ndecs.PauliNoise(), 0, shot_budget=100_000, max_terms=8)
     molecule, start = cases.molecule("LiH") if job == "LiH" else None, time.perf_counter()
     if molecule:
         noisy = qml.device("ndecs.emulator", noise=cases.paper_noise(0.1), seed=0)
@@ -65,9 +67,7 @@ def other(job: str, wires: int) -> list[str]:
             qml.grad(qml.QNode(molecule.energy, device))(qml.numpy.array(np.full(molecule.size, 0.05)))
         name, circuits = "A gradient of LiH, 10 wires", tracker.totals["circuits"]
     else:
-        estimate = hard_cases.ladder(16, wires).estimate(
-            MadeUp(), 0, shot_budget=1_000_000, max_terms=hard_cases.MAX_TERMS
-        )
+        estimate = spins.ladder(16, wires).estimate(MadeUp(), 0, shot_budget=1_000_000, max_terms=MAX_TERMS)
         name, circuits = f"Planning and fitting a ladder, {wires} wires, 16 steps", estimate.circuits
     resident = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     return [name, f"{time.perf_counter() - start:.2f}", "", f"{resident:.0f}", str(circuits)]

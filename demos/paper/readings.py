@@ -12,7 +12,7 @@ import numpy as np
 import pennylane_ndecs as ndecs
 from demos.cases import Case
 from demos.target import Target
-from pennylane_ndecs._emulation import Emulation, Job
+from pennylane_ndecs._emulation import Emulation, Workload
 from pennylane_ndecs._protocols import Experiment
 from pennylane_ndecs._protocols.paper import sample_cliffords, sample_patterns, solve, with_insertions
 from pennylane_ndecs._template import QUARTER, Template, ideal_values
@@ -37,7 +37,9 @@ class Table:
 
         def exact(angles: np.ndarray) -> np.ndarray:
             rows = (angles[None] * np.array(flips)[:, None]).reshape(-1, angles.shape[1])
-            [values] = Emulation(ndecs.PauliNoise()).readings(layout, [Job(rows, words, 0, np.zeros(len(rows), int))])
+            [values] = Emulation(ndecs.PauliNoise()).readings(
+                layout, [Workload(rows, words, 0, np.zeros(len(rows), int))]
+            )
             return values.reshape(n_patterns, -1, len(words))
 
         means = np.concatenate([exact(target.angles[None]), exact(turns * QUARTER)], axis=1) * np.array(signs)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 
 from demos.cases import Case
-from demos.hard_cases import Edges, chain, grid
+from demos.hard_circuits.parts import Edges, chain, grid
 
 Rng = np.random.Generator
 

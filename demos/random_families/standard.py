@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 
 from demos.cases import Case
-from demos.hard_cases import chain, layers, minimised
+from demos.hard_circuits.parts import chain, layers, minimised
 from demos.random_families.parts import Rng, half_filled, memory, random_graph, repeated
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._parallel import spread_over
-from .._paths import branches, clifford_values, cone_of, idle_rotations, propagate
+from .._paths import HUGE, branches, clifford_values, cone_of, idle_rotations, propagate
 from .._template import Template, Word
 from .._template.lemmas import draw_turns
 
@@ -43,7 +43,9 @@ def monte_carlo(
         if dynamic:
             steps[idle_rotations(template, turns)] = 1.0
         values = np.array([clifford_values(cone, turns) for cone in cones]).reshape(len(cones), len(turns))
-        parts.append(scipy.sparse.csr_array(np.where(values.T, values.T * steps.prod(axis=1)[:, None], 0.0)))
+        with np.errstate(over="ignore"):
+            weights = steps.prod(axis=1).clip(-HUGE, HUGE)
+        parts.append(scipy.sparse.csr_array(values.T * weights[:, None]))
     return scipy.sparse.vstack(parts, format="csr")
 
 

@@ -1,7 +1,7 @@
 """Simulate a device with Pauli noise: stim for Clifford circuits, Pauli propagation for the rest."""
 
 from .emulate import Emulation
-from .exact import Job
+from .exact import Workload
 from .noise import PauliNoise
 
-__all__ = ["Emulation", "Job", "PauliNoise"]
+__all__ = ["Emulation", "PauliNoise", "Workload"]

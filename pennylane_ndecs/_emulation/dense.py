@@ -134,14 +134,14 @@ def _apply(state: np.ndarray, matrix: np.ndarray, first: int, second: int) -> No
         for t in range(1 if adjacent else tile):
             places[t] = _spread_out(start + t, low, high)
         for code in range(CODES):
-            own = state[(code & 3) << 2 * first | (code >> 2) << 2 * second :]
+            entries = state[(code & 3) << 2 * first | (code >> 2) << 2 * second :]
             if adjacent:
-                own = own[places[0] :]
+                entries = entries[places[0] :]
                 for t in range(tile):
-                    old[code, t] = own[t]
+                    old[code, t] = entries[t]
             else:
                 for t in range(tile):
-                    old[code, t] = own[places[t]]
+                    old[code, t] = entries[places[t]]
         for code in range(CODES):
             new[:] = 0.0
             for source in range(0, CODES, 4):
@@ -159,14 +159,14 @@ def _apply(state: np.ndarray, matrix: np.ndarray, first: int, second: int) -> No
                             + c * old[source + 2, t]
                             + d * old[source + 3, t]
                         )
-            own = state[(code & 3) << 2 * first | (code >> 2) << 2 * second :]
+            entries = state[(code & 3) << 2 * first | (code >> 2) << 2 * second :]
             if adjacent:
-                own = own[places[0] :]
+                entries = entries[places[0] :]
                 for t in range(tile):
-                    own[t] = new[t]
+                    entries[t] = new[t]
             else:
                 for t in range(tile):
-                    own[places[t]] = new[t]
+                    entries[places[t]] = new[t]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Expectation values of Pauli words on the emulated device, with shot noise: which simulator takes which row."""
 
+import threading
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
@@ -9,7 +10,7 @@ import numpy as np
 from .._template import Layout, Word, basis_of, group_words, parities, pin, quarter_turns
 from . import dense
 from .copula import binomial_means, correlated_normals
-from .exact import ExactSimulator, Job
+from .exact import ExactSimulator, Workload
 from .lowering import NoisyLayout
 from .noise import PauliNoise
 from .propagation import Accuracy, noisy_values
@@ -32,7 +33,7 @@ def _sample_clifford(
     return np.average([parities(sampler.sample(size), words) for size in sizes], 0, sizes)
 
 
-def _part(job: Job, rows: np.ndarray) -> Job:
+def _part(job: Workload, rows: np.ndarray) -> Workload:
     return job._replace(angles=job.angles[rows], seeds=job.seeds[rows])
 
 
@@ -41,6 +42,7 @@ class Emulation:
 
     def __init__(self, noise: PauliNoise, executor: Executor | None = None) -> None:
         self.noise, self._executor = noise, executor
+        self._lock = threading.Lock()  # its caches are not safe to share between threads
         self._layouts: cachetools.LRUCache[tuple[Layout, str], ExactSimulator] = cachetools.LRUCache(_REMEMBERED)
 
     def __reduce__(self) -> tuple[type["Emulation"], tuple[PauliNoise]]:
@@ -53,7 +55,7 @@ class Emulation:
             self._layouts[key] = ExactSimulator(NoisyLayout(layout, self.noise))
         return self._layouts[key]
 
-    def _by_stim(self, layout: Layout, job: Job) -> np.ndarray:
+    def _by_stim(self, layout: Layout, job: Workload) -> np.ndarray:
         values, noisy = np.zeros((len(job.angles), len(job.words))), self._simulator(layout).noisy
         for group, terms in enumerate(group_words(job.words)):
             basis = tuple(job.words[term] for term in terms)
@@ -61,7 +63,7 @@ class Emulation:
                 values[row, terms] = _sample_clifford(noisy, turns, basis, job.shots, seed + group)
         return values
 
-    def _by_propagation(self, layout: Layout, job: Job) -> np.ndarray:
+    def _by_propagation(self, layout: Layout, job: Workload) -> np.ndarray:
         pinned, free = pin(layout, job.angles)
         noisy, angles = self._simulator(pinned).noisy, job.angles[:, free]
         rows, row_of = np.unique(angles, axis=0, return_inverse=True) if free.any() else (angles[:1], 0 * job.seeds)
@@ -74,8 +76,12 @@ class Emulation:
             means[row_of], job.shots, correlated_normals(noisy, job.words, rows, means, row_of, job.seeds)
         )
 
-    def readings(self, layout: Layout, jobs: Sequence[Job]) -> list[np.ndarray]:
+    def readings(self, layout: Layout, jobs: Sequence[Workload]) -> list[np.ndarray]:
         """For each job, the reading of each word in each row."""
+        with self._lock:
+            return self._readings(layout, jobs)
+
+    def _readings(self, layout: Layout, jobs: Sequence[Workload]) -> list[np.ndarray]:
         results = [np.zeros((len(job.angles), len(job.words))) for job in jobs]
         wires, exact = len(layout.labels), {}
         for index, job in enumerate(jobs):

@@ -19,7 +19,7 @@ _GRAPH_WIRES, _GRAPH_WORDS = 9, 64
 _REMEMBERED_VALUES = 4_000_000  # 32 MB; a repeated circuit then costs only its shots
 
 
-class Job(NamedTuple):
+class Workload(NamedTuple):
     """Rows of angles that measure the same words, each on the same shots in each basis, or exactly for 0."""
 
     angles: np.ndarray
@@ -50,7 +50,7 @@ class ExactSimulator:
     def _program(self) -> dense.Program:
         return dense.program_of(self.noisy)
 
-    def _needs(self, job: Job) -> _Wanted:
+    def _needs(self, job: Workload) -> _Wanted:
         """With shots, every product of each basis's words."""
         key = (job.words, job.shots > 0)
         if key not in self._wanted:
@@ -76,7 +76,7 @@ class ExactSimulator:
                 values[:, column] = graph.totals(branches(angles[:, cone.slots]), graph.damping(rates[cone.features]))
         return values
 
-    def _values_of(self, jobs: Sequence[Job], executor: Executor | None) -> list[np.ndarray]:
+    def _values_of(self, jobs: Sequence[Workload], executor: Executor | None) -> list[np.ndarray]:
         """For each job, its rows' values before readout. A row is simulated once, whichever jobs hold it."""
         needs = [self._needs(job) for job in jobs]
         names = [wanted.strings.tobytes() for wanted in needs]
@@ -91,15 +91,17 @@ class ExactSimulator:
                 continue
             for row in new:
                 missing.setdefault(row, {})[name] = wanted.strings
-        queries = [dense.Query(np.frombuffer(row), np.concatenate([*own.values()])) for row, own in missing.items()]
+        queries = [
+            dense.Query(np.frombuffer(row), np.concatenate([*by_name.values()])) for row, by_name in missing.items()
+        ]
         results = spread_over(dense.expectations, self._program, queries, executor, 1) if queries else []
-        for (row, own), values in zip(missing.items(), results):
-            parts = np.split(values, np.cumsum([len(strings) for strings in own.values()])[:-1])
-            known.update({(row, name): part for name, part in zip(own, parts)})
+        for (row, by_name), values in zip(missing.items(), results):
+            parts = np.split(values, np.cumsum([len(strings) for strings in by_name.values()])[:-1])
+            known.update({(row, name): part for name, part in zip(by_name, parts)})
         self._values.update({key: values for key, values in known.items() if len(values) < _REMEMBERED_VALUES})
         return [np.array([known[row.tobytes(), name] for row in job.angles]) for job, name in zip(jobs, names)]
 
-    def readings(self, jobs: Sequence[Job], executor: Executor | None) -> list[np.ndarray]:
+    def readings(self, jobs: Sequence[Workload], executor: Executor | None) -> list[np.ndarray]:
         """For each job, the reading of each word in each row."""
         results = []
         for job, values in zip(jobs, self._values_of(jobs, executor)):
@@ -114,11 +116,11 @@ def sample_means(span: Span, values: np.ndarray, shots: int, rng: np.random.Gene
     return walsh_transform(rng.multinomial(shots, odds / odds.sum()))[span.places] / shots
 
 
-def _sampled(job: Job, values: np.ndarray) -> np.ndarray:
+def _sampled(job: Workload, values: np.ndarray) -> np.ndarray:
     means, start = np.zeros((len(values), len(job.words))), 0
     streams = [np.random.default_rng(seed) for seed in job.seeds]
     for terms in group_words(job.words):
         span = span_of(tuple(job.words[term] for term in terms))
-        own, start = values[:, start : start + len(span.products)], start + len(span.products)
-        means[:, terms] = [sample_means(span, row, job.shots, rng) for row, rng in zip(own, streams)]
+        of_basis, start = values[:, start : start + len(span.products)], start + len(span.products)
+        means[:, terms] = [sample_means(span, row, job.shots, rng) for row, rng in zip(of_basis, streams)]
     return means

@@ -71,9 +71,9 @@ class NoisyLayout:
     def decays(self, edge: tuple[int, ...]) -> list[tuple[tuple[int, ...], np.ndarray]]:
         """The noise after a CZ: the wires of each site, and ``-log(damping)`` by local code there."""
         if edge not in self._decays:
-            own = np.sum([_decay(self._rate(name, edge), probes) for name, probes in _ERRORS], axis=0)
+            on_edge = np.sum([_decay(self._rate(name, edge), probes) for name, probes in _ERRORS], axis=0)
             beside = [((wire,), _decay(self._rate("neighbour", edge), _Z)) for wire in self._bystanders(edge)]
-            self._decays[edge] = [(edge, own), *beside]
+            self._decays[edge] = [(edge, on_edge), *beside]
         return self._decays[edge]
 
     @functools.cached_property

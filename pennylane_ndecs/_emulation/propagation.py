@@ -118,12 +118,12 @@ def _term(template: Template, term: _Term) -> np.ndarray:
         values[~branching] = single.values * np.exp(-(single.counts(cone) @ rates))
     weights, rows = weights.rows(branching), np.flatnonzero(branching)
     for near in neighbourhoods(cone, weights) if len(rows) else ():
-        own = weights.rows(near)
-        found = _sampled(cone, rates, own, aim, min(max(_USUAL_EFFORT, _SMALL * len(cone.slots)), _GREATEST_EFFORT))
+        nearby = weights.rows(near)
+        found = _sampled(cone, rates, nearby, aim, min(max(_USUAL_EFFORT, _SMALL * len(cone.slots)), _GREATEST_EFFORT))
         if bound < found.error < _STABLE:
-            found = _sampled(cone, rates, own, bound / 2, _GREATEST_EFFORT)
+            found = _sampled(cone, rates, nearby, bound / 2, _GREATEST_EFFORT)
         if found.error > bound:
-            found = _truncated(cone, rates, own, bound)
+            found = _truncated(cone, rates, nearby, bound)
         if found.error > bound:
             raise DeviceError(
                 f"ndecs.emulator cannot simulate this circuit accurately: truncating its Pauli paths would leave "

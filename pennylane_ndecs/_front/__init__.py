@@ -1,1 +1,1 @@
-"""Tapes in and results out: the two devices, the transform, ``report`` and ``plan``."""
+"""What users touch: the two devices, the transform, ``report``, ``plan`` and their results."""

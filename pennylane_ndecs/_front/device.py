@@ -11,12 +11,18 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.exceptions import DeviceError
 from pennylane.math import Interface
 
-from .._decomposition import decompose_batch, is_differentiated, parameters_of
 from .._errors import MAX_WIRES, check_limit
+from .._lowering import (
+    decompose_batch,
+    is_decomposed,
+    is_differentiated,
+    is_lowered,
+    lowering,
+    parameters_of,
+    signature,
+    with_identity,
+)
 from .._upstream import is_under_vmap
-from .measurements import with_identity
-from .operations import is_decomposed, signature
-from .preprocess import is_lowered, lowering
 
 _LEAST_STEP = 1e-3  # of finite differences; below it even the error of an exact estimate, 1e-5, would show
 
@@ -29,7 +35,9 @@ def _unbatched(
         return solve(tapes)
     rows = [decompose_batch(tape.operations, tape.batch_size) for tape in tapes]
     members = [
-        t.copy(operations=ops.gates, trainable_params=t.trainable_params) for t, own in zip(tapes, rows) for ops in own
+        t.copy(operations=ops.gates, trainable_params=t.trainable_params)
+        for t, decomposed_rows in zip(tapes, rows)
+        for ops in decomposed_rows
     ]
     results = iter(solve(members))
     return [

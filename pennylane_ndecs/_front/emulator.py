@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._emulation import Emulation, Job, PauliNoise
+from .._emulation import Emulation, PauliNoise, Workload
+from .._engine import check_executor, entropy_of
+from .._lowering import Family, Shifts, families_of, in_order
 from .._template import group_words
 from .device import PauliDevice
-from .families import Family, families_of, in_order
-from .options import check_executor, entropy_of
-from .shifts import Shifts
 
 
 class Emulator(PauliDevice):
@@ -65,9 +64,9 @@ class Emulator(PauliDevice):
         """Readings for some rows of each family. Those of one layout run together, since they can share rows."""
         results: dict[int, np.ndarray] = {}
         for layout in dict.fromkeys(family.layout for family in families):
-            own = [index for index, family in enumerate(families) if family.layout == layout]
-            jobs = [Job(angles[i], families[i].words, families[i].shots or 0, seeds[i]) for i in own]
-            results.update(zip(own, self._emulation.readings(layout, jobs)))
+            members = [index for index, family in enumerate(families) if family.layout == layout]
+            jobs = [Workload(angles[i], families[i].words, families[i].shots or 0, seeds[i]) for i in members]
+            results.update(zip(members, self._emulation.readings(layout, jobs)))
         for index, family in enumerate(families if self.tracker.active else ()):
             bases = len(group_words(family.words)) if family.shots else 1
             for row in results[index]:
@@ -82,6 +81,6 @@ class Emulator(PauliDevice):
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
         families = families_of(tapes)
         shifts = [Shifts(family) for family in families]
-        seeds = [self._rng.integers(2**62, size=len(own.angles)) for own in shifts]
-        readings = self._run(families, [own.angles for own in shifts], seeds)
+        seeds = [self._rng.integers(2**62, size=len(rule.angles)) for rule in shifts]
+        readings = self._run(families, [rule.angles for rule in shifts], seeds)
         return in_order(families, map(Shifts.jacobians, shifts, readings))

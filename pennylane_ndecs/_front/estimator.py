@@ -10,12 +10,11 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
+from .._engine import SLOPES, VALUES, Engine, Options, Reply, check_enough_wires, entropy_of
+from .._legacy import EarlierCalls
 from .device import PauliDevice
 from .emulator import Emulator
-from .engine import Engine, check_enough_wires
-from .options import Options, entropy_of, suggesting
-from .results import Cost
-from .tasks import SLOPES, VALUES, Task, by_tape
+from .keywords import suggesting
 
 
 class Estimator(PauliDevice):
@@ -40,7 +39,7 @@ class Estimator(PauliDevice):
         max_terms: The most Pauli strings that any classical sum holds at once for one term. By default it follows
             the circuit's size. Where the sum then fails, the target also runs with folded gates.
         twirls: Pauli frames for each circuit, readout included. The default depends on the noisy device.
-        journal: A file that keeps every reading, so that none is paid for twice.
+        journal: A file that keeps every reading and result, so that none is paid for twice.
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
         progress: True or False forces the progress bar on or off. By default long runs show it in a terminal.
         seed: A whole number, a NumPy generator or a JAX key. On a seeded noisy device it fixes the results.
@@ -105,7 +104,9 @@ class Estimator(PauliDevice):
             )
         check_enough_wires(len(self.wires or ()), noisy_device)
         self._noisy_device = noisy_device
-        self._engine = Engine(noisy_device, parsed, self.wires, entropy)
+        self._engine = Engine(
+            noisy_device, parsed, self.wires, entropy, isinstance(noisy_device, Emulator), EarlierCalls
+        )
 
     @property
     def noisy_device(self) -> Any:
@@ -114,7 +115,7 @@ class Estimator(PauliDevice):
 
     def clear_calibrations(self) -> None:
         """Forget what earlier calls learned about the noise."""
-        self._engine.store.clear()
+        self._engine.clear_calibrations()
 
     def setup_execution_config(self, config: ExecutionConfig | None = None, circuit: Any = None) -> ExecutionConfig:
         config = super().setup_execution_config(config, circuit)
@@ -125,14 +126,14 @@ class Estimator(PauliDevice):
             )
         return config
 
-    def _run(self, tapes: Sequence[Any], wanted: str) -> tuple[list[Task], Cost]:
-        tasks, cost = self._engine.run(tapes, wanted)
+    def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False) -> Reply:
+        reply = self._engine.run(tapes, wanted, detailed)
         if self.tracker.active:
-            self._track(len(tapes) * (wanted == VALUES), cost.shots, circuits=cost.circuits)
-        return tasks, cost
+            self._track(len(tapes) * (wanted == VALUES), reply.shots, circuits=reply.circuits)
+        return reply
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        return by_tape(self._run(tapes, VALUES)[0], Task.values)
+        return self._run(tapes, VALUES).by_tape(lambda answer: answer.values)
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        return by_tape(self._run(tapes, SLOPES)[0], Task.jacobians)
+        return self._run(tapes, SLOPES).by_tape(lambda answer: answer.jacobians)

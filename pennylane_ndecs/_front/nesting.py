@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .._decomposition import concrete
+from .._lowering import Outputs, concrete
 from .._paths import Sum
 from .._protocols import PRECISION_MISSED, Summary
-from .measurements import Outputs
 from .results import Cost, Estimate
 
 NORMAL_95 = 1.96
@@ -46,7 +45,10 @@ def estimates_of(
     if classical is None:
         return estimates
     sums = estimates_of(classical_summary(classical), outputs, Cost(0, 0))
-    return [replace(own, classical=s) if np.isfinite(s.std_error).all() else own for own, s in zip(estimates, sums)]
+    return [
+        replace(estimate, classical=s) if np.isfinite(s.std_error).all() else estimate
+        for estimate, s in zip(estimates, sums)
+    ]
 
 
 def _stacked(members: Sequence[Estimate]) -> Estimate:
@@ -153,9 +155,9 @@ class PostProcessing:
         results = [_held_to(precision, result) for result in self._combined(self.leaves, slopes)]
         sums = self._combined([leaf.classical or leaf for leaf in self.leaves], slopes)
         unknown = np.concatenate([np.full(np.size(leaf.value), leaf.classical is None) for leaf in self.leaves])
-        for place, (slope, own) in enumerate(zip(slopes, sums)):
+        for place, (slope, by_sum) in enumerate(zip(slopes, sums)):
             if not slope[..., unknown].any():
                 results[place] = replace(
-                    results[place], classical=replace(own, circuits=0, shots=0, warnings=(), precision_met=None)
+                    results[place], classical=replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None)
                 )
         return qml.pytrees.unflatten(results, self._shape)

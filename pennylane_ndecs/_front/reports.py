@@ -3,18 +3,16 @@
 import functools
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pennylane as qml
 
-from .._protocols import Calibration, Summary
+from .._engine import VALUES, Answer, Reply
+from .._lowering import Family, in_order, lowering
 from .._upstream import as_returned
 from .estimator import Estimator
 from .nesting import PostProcessing, estimates_of, mapped, shaped
-from .preprocess import lowering
 from .results import Cost, Estimate
-from .tasks import VALUES, Task, by_tape
 
 # Gives an estimate for each measurement of each lowered tape.
 Estimating = Callable[[Sequence[Any]], list[list[Estimate]]]
@@ -43,16 +41,16 @@ class _Traced:
 
     def __init__(self, qnode: Any, wires: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         tape, self._transformed, self._post = user_tapes(qnode, args, kwargs)
-        self._lowered = [lowering(wires)([own])[0] for own in self._transformed]
+        self._lowered = [lowering(wires)([circuit])[0] for circuit in self._transformed]
         self._as_returned = as_returned(qnode, tape.shots.has_partitioned_shots)
         self._has_transforms = len(qnode.compile_pipeline) > 0
-        self.tapes = [each for own in self._lowered for each in own]
+        self.tapes = [each for parts in self._lowered for each in parts]
 
     def nested(self, estimates: list[list[Estimate]], precision: float | None = None) -> Any:
         """The estimates of each measurement of each of ``tapes``, nested as the QNode nests its results."""
         stream = iter(estimates)
         nested = tuple(
-            shaped(own, [next(stream) for _ in parts]) for own, parts in zip(self._transformed, self._lowered)
+            shaped(circuit, [next(stream) for _ in parts]) for circuit, parts in zip(self._transformed, self._lowered)
         )
         [result] = PostProcessing(self._post, nested).estimates(precision) if self._has_transforms else nested
         return self._as_returned(result)
@@ -69,13 +67,12 @@ def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
     return reported
 
 
-def _estimates(tasks: list[Task], summaries: Callable[[Task], list[Summary]], cost: Cost) -> list[list[Estimate]]:
-    def split(task: Task) -> list[list[Estimate]]:
-        own, damping = summaries(task), (task.outcome.calibration or Calibration()).damping_table()
-        parts = zip(own, task.family.outputs, task.classical(own))
-        return [estimates_of(summary, outputs, cost, damping, classical) for summary, outputs, classical in parts]
+def _estimates(reply: Reply) -> list[list[Estimate]]:
+    def split(family: Family, answer: Answer) -> list[list[Estimate]]:
+        parts, cost = zip(answer.summaries, family.outputs, answer.classical), Cost(reply.circuits, reply.shots)
+        return [estimates_of(summary, outputs, cost, answer.damping, sums) for summary, outputs, sums in parts]
 
-    return by_tape(tasks, split)
+    return in_order(reply.families, map(split, reply.families, reply.answers))
 
 
 def _estimator_of(qnode: Any) -> Estimator:
@@ -113,8 +110,8 @@ def report(qnode: Any) -> Callable[..., Any]:
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
         traced = _Traced(qnode, device.wires, args, kwargs)
-        tasks, cost = device._run(traced.tapes, VALUES)
-        result = traced.nested(_estimates(tasks, Task.summaries, cost), device._engine.options.precision)
+        reply = device._run(traced.tapes, VALUES, detailed=True)
+        result = traced.nested(_estimates(reply), device._engine.options.precision)
         mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
         return result
 
@@ -148,12 +145,14 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
         traced = _Traced(qnode, device.wires, args, kwargs)
-        tasks, cost = device._engine.price(traced.tapes, gradient)
-        forecasts = functools.cache(lambda: traced.nested(_estimates(tasks, Task.forecasts, cost)))
-        return replace(
-            cost,
+        price = device._engine.price(traced.tapes, gradient)
+        forecasts = functools.cache(lambda: traced.nested(_estimates(price.forecast())))
+        return Cost(
+            price.circuits,
+            price.shots,
             classical=lambda: mapped(operator.attrgetter("classical"), forecasts()),
             std_error=lambda: mapped(operator.attrgetter("std_error"), forecasts()),
+            seconds=price.seconds,
         )
 
     return priced

@@ -10,16 +10,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .._decomposition import concrete, is_differentiated
+from .._engine import BOTH, VALUES, Call, Destination, Options, Request, entropy_of, issue_without_device
+from .._lowering import concrete, families_of, is_differentiated, lowering, with_identity
 from .._runners import Compiled, Packing, tapes_of
 from .._upstream import clear_shots, replace_transforms
-from .call import Call, Destination, Request
 from .estimator import Estimator
-from .measurements import with_identity
-from .notices import issue_without_device
-from .options import Options, entropy_of, refuse_unknown, suggesting
-from .preprocess import lowering
-from .tasks import BOTH, VALUES, Task, by_tape
+from .keywords import refuse_unknown, suggesting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -93,8 +89,8 @@ def estimate_noiseless(
     for name in (name for name in ("journal", "gradient_budget", "shot_limit") if getattr(options, name) is not None):
         raise DeviceError(f"A {name} is not supported on a bare tape, which the caller runs. Transform a QNode.")
     lowered, combine = lowering(None)([tape])
-    differentiated = any(is_differentiated(angle) for own in lowered for angle in own.get_parameters())
-    request = Request(lowered, BOTH if differentiated else VALUES)
+    differentiated = any(is_differentiated(angle) for part in lowered for angle in part.get_parameters())
+    request = Request(families_of(lowered), BOTH if differentiated else VALUES)
     stream = (entropy_of(seed), request.content, 0)
     destination = Destination(
         exact=True,
@@ -105,15 +101,15 @@ def estimate_noiseless(
         frames=lambda _round: np.random.default_rng(stream),
     )
     call = Call(request, options, destination, stream)
-    tasks = call.tasks
 
     def estimate(results: Any) -> Any:
         means = [np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]
-        call.finish(lambda batch, _round: batch.readings(means))  # with no precision or calibration, there is one
-        issue_without_device(text for task in tasks for text in task.outcome.warnings)
-        values = list(map(with_identity, by_tape(tasks, Task.values)))
+        # With no precision and no kept calibration, there is one round.
+        reply = call.finish(lambda batch, _round: batch.readings(means))
+        issue_without_device(reply.warnings)
+        values = list(map(with_identity, reply.by_tape(lambda answer: answer.values)))
         if differentiated:
-            values = list(map(_with_slopes, values, by_tape(tasks, Task.jacobians), lowered))
+            values = list(map(_with_slopes, values, reply.by_tape(lambda answer: answer.jacobians), lowered))
         return combine(values)[0]
 
     return tapes_of(call.first.circuits), estimate

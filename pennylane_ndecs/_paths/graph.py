@@ -1,5 +1,6 @@
 """A term's merged paths as a graph: grown once, then summed for many rows of angles together."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -148,15 +149,40 @@ def _exposure(nodes: Nodes, noise: Sites, flows: np.ndarray, size: int) -> np.nd
 
 
 @kernel
-def _draw(nodes: Nodes, values: np.ndarray, odds: Branches, leaves: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    links, born, cos, sin = nodes.links, nodes.born, odds.cos, odds.sin
+def _path_odds(nodes: Nodes, cos: np.ndarray, sin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For one row of non-negative weights: the share of each node's paths that took its cosine, and the leaves' odds.
+
+    A node's sum over paths carries an exponent of its own, since in a deep circuit it leaves a float's range.
+    """
+    links, born, boosts = nodes.links, nodes.born, nodes.boosts
+    sums, exponents, shares = np.zeros(len(links)), np.zeros(len(links), np.int64), np.zeros(len(links))
+    sums[1] = 1.0
+    for node in range(2, len(links)):
+        stay, turn = cos[born[node]] * sums[links[node, 0]], sin[born[node]] * sums[links[node, 1]]
+        first, second = exponents[links[node, 0]], exponents[links[node, 1]]
+        exponent = second if stay == 0 else first if turn == 0 else max(first, second)
+        if first != second:
+            stay, turn = math.ldexp(stay, first - exponent), math.ldexp(turn, second - exponent)
+        total = boosts[node] * (stay + turn)
+        if not 1 / HUGE < total < HUGE:
+            total, more = math.frexp(total)
+            exponent += more
+        sums[node], exponents[node], shares[node] = total, exponent, stay / (stay + turn)
+    odds, powers = sums[nodes.leaves], exponents[nodes.leaves]
+    highest = powers[odds > 0].max() if odds.any() else 0
+    for leaf in range(len(odds)):
+        odds[leaf] = math.ldexp(odds[leaf], powers[leaf] - highest)
+    return shares, odds
+
+
+@kernel
+def _draw(nodes: Nodes, shares: np.ndarray, leaves: np.ndarray, draws: np.ndarray) -> np.ndarray:
     sines = np.zeros(draws.shape, np.int8)
     for path, node in enumerate(leaves):
         while node > 1:
-            slot = born[node]
-            stay, turn = cos[slot] * values[links[node, 0]], sin[slot] * values[links[node, 1]]
-            sines[path, slot] = draws[path, slot] * (stay + turn) >= stay
-            node = links[node, sines[path, slot]]
+            slot = nodes.born[node]
+            sines[path, slot] = draws[path, slot] >= shares[node]
+            node = nodes.links[node, sines[path, slot]]
     return sines
 
 
@@ -216,8 +242,14 @@ class Graph:
     def flows(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over the paths through each node, with shape (nodes, rows). Node 1 holds the totals."""
         flows, onward = self.passes(weights, damping, signed)
-        flows *= onward
-        return flows
+        # A sampled sum can outgrow any float. It is then all noise, which its variance shows.
+        with np.errstate(over="ignore", invalid="ignore"):
+            flows *= onward
+        return (
+            flows
+            if self.complete or np.abs(flows[1]).max() < HUGE
+            else np.nan_to_num(flows, nan=HUGE).clip(-HUGE, HUGE)
+        )
 
     def variance(self, flows: np.ndarray, unseen: np.ndarray | float = 1.0) -> np.ndarray:
         """The sampling variance of a sum with these flows, erring high.
@@ -245,10 +277,15 @@ class Graph:
             parts.append(self.exposure(flows / np.maximum(flows[1], TINY)))
         return np.concatenate(parts)
 
+    def _odds(self, odds: Branches) -> tuple[np.ndarray, np.ndarray]:
+        return _path_odds(self.nodes, np.ascontiguousarray(odds.cos), np.ascontiguousarray(odds.sin))
+
+    def has_no_path(self, odds: Branches, totals: np.ndarray) -> np.ndarray:
+        """For each row, whether all paths have odds of zero. Its total may instead be too small for a float."""
+        return np.array([not total > 0 and not self._odds(odds.rows(row))[1].any() for row, total in enumerate(totals)])
+
     def sample(self, odds: Branches, count: int, rng: np.random.Generator) -> np.ndarray:
         """Paths in proportion to one row of non-negative weights, as 1 where each takes a sine branch."""
-        odds = Branches(np.ascontiguousarray(odds.cos), np.ascontiguousarray(odds.sin))
-        values = self._pass(_forward, Branches(odds.cos[None], odds.sin[None]), 1.0, False)[:, 0]
-        leaves = self.nodes.leaves
-        drawn = rng.choice(leaves, count, p=values[leaves] / values[leaves].sum())
-        return _draw(self.nodes, values, odds, drawn, rng.random((count, len(odds.cos))))
+        shares, of_leaves = self._odds(odds)
+        drawn = rng.choice(self.nodes.leaves, count, p=of_leaves / of_leaves.sum())
+        return _draw(self.nodes, shares, drawn, rng.random((count, len(odds.cos))))

@@ -4,6 +4,7 @@ The live strings are thinned when they outgrow a width: by dropping the lightest
 or at random with the survivors boosted, which keeps every sum over paths unbiased.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,10 @@ _CANCELLED_SHARE = 0.5
 # The sampling threshold is found by fixed-point iteration. It has settled when the heavy strings change by
 # less than one in this many, which takes three or four rounds; the cap on rounds only guards against a cycle.
 _THRESHOLD_SETTLED, _THRESHOLD_ROUNDS = 64, 12
+# Sampled amplitudes grow or shrink exponentially with depth. Once the largest leaves this range, all are scaled back by
+# a power of two, which changes no digit.
+_LARGEST, _SMALLEST = 2.0**100, 2.0**-100
+_LEAST_DISCOUNT = 1e-100  # a string far from the diagonal keeps a chance, and its boost can still be squared
 
 
 class Rule(NamedTuple):
@@ -175,10 +180,10 @@ def _branch(
         turn = sign * sine_sign(generators, slot, strings, first)
         odd = odd_overlap(strings, first, check)
         a, b, m, n = sums[first, 0], sums[second, 0], sums[first, 1], sums[second, 1]
-        own, other = nodes[first], nodes[second]
+        parent, other = nodes[first], nodes[second]
         for row, way, barred in ((np.int64(first), -turn, odd == 1), (np.int64(second), turn, odd == 0)):
             amplitude = cos * a + (way if signed else 1) * sin * b
-            if (forced and barred) or not ((own and cos != 0) or (other and sin != 0)):
+            if (forced and barred) or not ((parent and cos != 0) or (other and sin != 0)):
                 nodes[row], dead = 0, True
             elif abs(amplitude) < cutoff:
                 dropped[0] += abs(amplitude)
@@ -188,9 +193,9 @@ def _branch(
                 sums[row, _AMPLITUDE], sums[row, _MASS] = amplitude, cos * cos * m + sin * sin * n
                 nodes[row] = total
                 if len(parents):
-                    parents[total, 0], parents[total, 1] = own, way * other
+                    parents[total, 0], parents[total, 1] = parent, way * other
                     total += 1
-            a, b, m, n, own, other = b, a, n, m, other, own
+            a, b, m, n, parent, other = b, a, n, m, other, parent
     return count, total, dead or forced
 
 
@@ -224,7 +229,7 @@ def _discounts(live: _Live, count: int, discount: float) -> np.ndarray:
     """For each string, ``discount`` to the power of the number of wires on which it is off the diagonal."""
     strings = live.strings
     width = strings.shape[1] // 2
-    powers = discount ** np.arange(64 * width + 1)
+    powers = np.maximum(discount ** np.arange(64 * width + 1), _LEAST_DISCOUNT)
     factors = np.empty(count)
     for row in range(count):
         off_diagonal = 0
@@ -232,6 +237,21 @@ def _discounts(live: _Live, count: int, discount: float) -> np.ndarray:
             off_diagonal += popcount(strings[row, w])
         factors[row] = powers[off_diagonal]
     return factors
+
+
+@kernel
+def _rescale(sums: np.ndarray, count: int) -> int:
+    """Keep the sums within a float's range. Returns the power of two by which the amplitudes were divided."""
+    square = 0.0
+    for row in range(count):
+        square = max(square, sums[row, _AMPLITUDE] ** 2, sums[row, _MASS])
+    if square == 0 or _SMALLEST**2 < square < _LARGEST**2:
+        return 0
+    exponent = math.frexp(square)[1] // 2
+    for row in range(count):
+        sums[row, _AMPLITUDE] = math.ldexp(sums[row, _AMPLITUDE], -exponent)
+        sums[row, _MASS] = math.ldexp(sums[row, _MASS], -2 * exponent)
+    return exponent
 
 
 @kernel
@@ -317,7 +337,7 @@ def _grow(
     parents, boosts = np.zeros((2 if rule.linked else 0, 2), np.int32), np.ones(2)
     moving, table, partners = np.empty(2, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
     ends, dropped, no_check = np.zeros(len(generators), np.int64), np.zeros(2), np.zeros(0, np.uint64)
-    count, total, threshold, complete = 1, 2, 0.0, True
+    count, total, threshold, complete, exponent = 1, 2, 0.0, True, 0
     for slot in range(len(generators) - 1, -1, -1):
         _damp(live, count, noise, factors, slot + 1)
         movers = _find_movers(live.strings, count, generators, slot, moving)
@@ -347,14 +367,15 @@ def _grow(
         if count > rule.width:
             complete = False
             if rule.overflow == SAMPLE:
+                exponent += _rescale(live.sums, count)
                 # Thinning to three quarters leaves room for the next few rotations, which then need none.
                 bar = _sample(live, count, 3 * rule.width // 4, rule.discount, draws[slot], boosts)
-                threshold = max(threshold, bar)
+                threshold = max(threshold, math.ldexp(bar, exponent))
             else:
                 _truncate(live, count, rule, dropped)
             count = _sweep_dead(live, count, no_check)
     _damp(live, count, noise, factors, 0)
-    value = live.sums[:count, _AMPLITUDE].sum()
+    value = math.ldexp(live.sums[:count, _AMPLITUDE].sum(), exponent)
     return Grown(parents[:total], boosts[:total], ends, live.nodes[:count], value, threshold, dropped, complete)
 
 

@@ -32,7 +32,7 @@ def shifted_totals(graph: Graph, origin: Branches, rows: Branches, damping: np.n
     differs = (rows.cos != origin.cos) | (rows.sin != origin.sin)
     lows, highs = differs.argmax(axis=1), differs.shape[1] - 1 - differs[:, ::-1].argmax(axis=1)
     spans = np.column_stack([lows, np.where(differs.any(axis=1), highs, -1)])
-    values, onward = (own[:, 0] for own in graph.passes(origin, damping))
+    values, onward = (sums[:, 0] for sums in graph.passes(origin, damping))
     contiguous = Branches(np.ascontiguousarray(rows.cos), np.ascontiguousarray(rows.sin))
     return values[1] * onward[1] + _changes(
         graph.nodes, values, onward, graph.nodes.boosts * damping, contiguous, spans

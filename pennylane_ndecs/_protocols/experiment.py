@@ -1,21 +1,17 @@
-"""What goes into a protocol and what comes out."""
+"""What goes into a protocol, and the summary of a target's outputs."""
 
 import functools
-from collections.abc import Generator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from .._paths import Effort, cone_of
-from .._template import Layout, Plan, Readings, Template, Word, group_words, template_of
-from .fits import PRESENT_FIT
+from .._template import Layout, Template, Word, digest, group_words, template_of
 
-if TYPE_CHECKING:
-    from .calibration import Calibration
-
+TYPICAL_DAMPING = 0.75  # assumed in planning, as on the paper's circuit. It moves shots about, and biases nothing.
 # The nodes that step 6 may spend on all terms and targets together, which is a few seconds' work. One graph gets at
 # least a few times its pilot, and at most what fits in some 300 MB.
 _ALL_NODES, _FEWEST_NODES, _MOST_NODES = 6e7, 1e5, 4e6
@@ -31,6 +27,10 @@ class Forms:
 
     weights: scipy.sparse.csr_array
     centres: scipy.sparse.csr_array
+
+    @property
+    def count(self) -> int:
+        return self.weights.shape[0]
 
     def __call__(self, terms: np.ndarray) -> np.ndarray:
         extended = np.append(terms, 1.0)
@@ -49,8 +49,6 @@ class Settings:
     """The user's choices. With neither ``budget`` nor ``shots``, the device gives exact values.
 
     Attributes:
-        as_version_1: plan as the release that wrote version-1 journals did, so that their readings are found.
-        fit: the number of the extrapolation in ``FITS``, which is an earlier one for a call that a journal holds.
         quiet_singles: the device is known to have no noise on one-qubit gates.
         randomized: the device twirls by itself, so that its readings scatter by more than shot noise.
         fewer_twirls: ``twirls`` is a default, which a small budget may lower.
@@ -66,8 +64,6 @@ class Settings:
     twirls: int = 0
     executor: Executor | None = None
     max_terms: int | None = None
-    as_version_1: bool = False
-    fit: int = PRESENT_FIT
     quiet_singles: bool = False
     randomized: bool = False
     fewer_twirls: bool = False
@@ -76,10 +72,6 @@ class Settings:
     @property
     def twirled(self) -> bool:
         return self.twirls > 0 or self.randomized
-
-    @property
-    def ladders(self) -> bool:
-        return not self.as_version_1
 
     @property
     def frames(self) -> int:
@@ -105,7 +97,6 @@ class Experiment:
         seed: names the random stream, which no reading and no thread count can change.
         max_terms: the user's cap on every classical sum.
         unit: the size, in the outputs' units, of an importance of 1.
-        ladders: as in ``Template``.
         origins: for shifted rows that are too many to survey one by one.
         weights: how much each target's error counts, if they pool their budgets. The budget is then their mean.
     """
@@ -119,7 +110,6 @@ class Experiment:
     seed: tuple[int, ...]
     max_terms: int | None = None
     unit: float = 1.0
-    ladders: bool = True
     origins: Origins | None = None
     weights: np.ndarray | None = None
 
@@ -133,7 +123,7 @@ class Experiment:
 
     @property
     def template(self) -> Template:
-        return template_of(self.layout, self.max_terms, self.ladders)
+        return template_of(self.layout, self.max_terms)
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:
@@ -144,6 +134,10 @@ class Experiment:
         """For each term, whether an angle can change it."""
         return np.array([cone_of(self.template, word).constant is None for word in self.words])
 
+    def calibration_key(self, shots: int | None) -> str:
+        """Equal for experiments that can share a calibration, given the ``shots`` that are set for each circuit."""
+        return digest((self.layout.digest, self.words, shots))
+
     def words_of(self, group: int) -> tuple[Word, ...]:
         return tuple(self.words[term] for term in self.groups[group])
 
@@ -151,8 +145,7 @@ class Experiment:
         return np.random.default_rng([*self.seed, *stage])
 
 
-@dataclass(frozen=True)
-class Summary:
+class Summary(NamedTuple):
     """One target's outputs, one entry each, under the names that ``Estimate`` gives them."""
 
     value: np.ndarray
@@ -164,25 +157,3 @@ class Summary:
     warnings: list[tuple[str, ...]]
     precision_met: np.ndarray | None = None
     coefficients: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What an experiment found.
-
-    Attributes:
-        values: noiseless, for each target and term.
-        summaries: for each target, if error bars were asked for.
-        calibration: what later experiments on the same layout and terms can build on.
-        shot_variances: of each value alone, where that is known.
-    """
-
-    values: np.ndarray
-    summaries: list[Summary]
-    warnings: tuple[str, ...]
-    calibration: "Calibration | None" = None
-    shot_variances: np.ndarray | None = None
-
-
-# A protocol at work: it yields plans, is sent their readings, and returns the outcome.
-Steps = Generator[list[Plan], list[Readings], Outcome]

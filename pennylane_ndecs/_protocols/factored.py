@@ -9,21 +9,23 @@ from typing import Any
 import numpy as np
 
 from .._template import Plan, Readings
-from . import diagnostics
-from .budget import Sizes, refuse_small_budget
-from .calibration import Calibration
-from .design import Design
-from .estimates import Estimates
-from .experiment import Experiment, Outcome, Settings, Steps
-from .extrapolating import Extrapolation
+from . import messages
+from .estimation.estimates import Estimates
+from .estimation.uncertainty import Variances, summary_of, variances_of
+from .experiment import Experiment, Settings
+from .extrapolation.targets import Extrapolation
 from .folds import GAIN_CHECK_FOLDS, shares_among
-from .forecast import Spending
-from .planning import SECOND_SURVEY_STAGE, plan_to_keep, schedule_of
-from .precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
+from .noise.calibration import Calibration
+from .noise.diagnostics import calibration_warnings
+from .outcome import Outcome, Steps
+from .planning.budget import Sizes, refuse_small_budget
+from .planning.design import Design
+from .planning.first_round import SECOND_SURVEY_STAGE, plan_to_keep, schedule_of
+from .planning.forecast import Spending
+from .planning.precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
 from .schedule import SHARED, Round, Schedule, in_round_order, plans_of
 from .stored import Decisions
 from .tallies import Tallies, Tally
-from .uncertainty import Variances, summary_of, variances_of
 
 _LATER_CLIFFORDS = 0.4  # of the usual number, in a round towards a precision: its paths are mostly known
 _NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term warns only above it
@@ -37,6 +39,8 @@ class Factored:
         expected: the calibration as it will be after that round, without its readings.
     """
 
+    design_of = Design
+
     def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> None:
         self._experiment, self._settings, self._decisions = experiment, settings, decisions
         self._sizes = Sizes(experiment, settings)
@@ -46,7 +50,7 @@ class Factored:
             kept = Calibration()
         self._name = kept.name
         self._schedule = schedule = decisions.recall(
-            kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept)
+            kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept, self.design_of)
         )
         self._kept = kept if schedule.reuses else Calibration()
         self._plan = plan_to_keep(experiment, settings, self._kept, schedule)
@@ -81,7 +85,7 @@ class Factored:
             return self._decisions.recall(f"{self._name} {step}", make)
 
         outcome = yield from _Run(
-            self._experiment, self._settings, self._sizes, self._schedule, self._kept, decide
+            self._experiment, self._settings, self._sizes, self._schedule, self._kept, decide, self.design_of
         ).steps(self.plans)
         return replace(outcome, calibration=outcome.calibration and outcome.calibration.having_served(self._plan))
 
@@ -97,9 +101,10 @@ class _Run:
         schedule: Schedule,
         kept: Calibration,
         decide: Callable[[str, Callable[[], Any]], Any],
+        design_of: type[Design],
     ) -> None:
         self._experiment, self._settings, self._sizes, self._schedule = experiment, settings, sizes, schedule
-        self._calibration, self._decide = kept, decide
+        self._calibration, self._decide, self._design_of = kept, decide, design_of
         self._tallies: Tallies = {}
         self._spent = np.zeros(len(experiment.angles))  # by each target, with an even part of the calibration
         self._stages = itertools.count(SECOND_SURVEY_STAGE + 1)
@@ -123,7 +128,7 @@ class _Run:
         stage = next(self._stages) if shots != 0 else 0
 
         def planned() -> Round:
-            design = Design(self._experiment, self._settings, self._sizes, self._calibration, stage)
+            design = self._design_of(self._experiment, self._settings, self._sizes, self._calibration, stage)
             return design.cliffords(shots, fraction, 0)
 
         return self._decide(name, planned if shots != 0 else Round)
@@ -135,6 +140,8 @@ class _Run:
     def steps(self, plans: list[Plan]) -> Steps:
         experiment, settings, schedule = self._experiment, self._settings, self._schedule
         first = self._take(schedule.first, (yield plans))
+        # A calibration from the journal comes without its fit.
+        self._calibration = self._calibration.fitted(experiment, settings.executor)
         stale = bool(first.checks) and self._calibration.is_stale(experiment, dict(zip(schedule.checked, first.checks)))
         # After a stale calibration the circuits that checked the gain are gone from it, and the check with them.
         gain_checks = {} if stale else dict(zip(schedule.gain_checked, first.gain_checks))
@@ -161,7 +168,7 @@ class _Run:
                 break
             cliffords = self._new_cliffords(f"cliffords after round {rounds}", extra.clifford_shots, _LATER_CLIFFORDS)
             yield from self._run(cliffords._replace(rows=extra.rows))
-        return self._outcome(estimates, variances, (diagnostics.STALE,) * stale)
+        return self._outcome(estimates, variances, (messages.STALE,) * stale)
 
     def _towards_precision(self, variances: list[Variances], rounds: int) -> Extra:
         """The next round for all targets together."""
@@ -171,8 +178,8 @@ class _Run:
         clifford_shots, left = sum(c.shots for c in self._calibration.cliffords), budget - self._spent
         extras = []
         for target, parts in enumerate(variances):
-            own = {key: sum(tally.shots) for key, tally in self._tallies.items() if key.target in (target, SHARED)}
-            progress = Progress(own, clifford_shots, rounds, self._spent[target], left[target])
+            by_row = {key: sum(tally.shots) for key, tally in self._tallies.items() if key.target in (target, SHARED)}
+            progress = Progress(by_row, clifford_shots, rounds, self._spent[target], left[target])
             extras.append(extra_shots(parts, progress, precision, self._sizes))
             left[target] -= sum(row.shots * row.copies for row in extras[-1].rows)
         shared = int(min(max(extra.clifford_shots for extra in extras), left.min() * len(left)))
@@ -181,15 +188,17 @@ class _Run:
 
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
         experiment, precision, importance = self._experiment, self._settings.precision, self._experiment.importance
-        general += estimates.warnings + diagnostics.calibration_warnings(
+        general += estimates.warnings + calibration_warnings(
             self._calibration, self._settings.twirled, self._settings.quiet_singles
         )
-        summaries = [summary_of(experiment, estimates, own, target, general) for target, own in enumerate(variances)]
+        summaries = [
+            summary_of(experiment, estimates, sources, target, general) for target, sources in enumerate(variances)
+        ]
         if precision is not None:
             summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]
         found = general + tuple(text for summary in summaries for texts in summary.warnings for text in texts)
         if not summaries and (estimates.lost * importance).max() > _NOTICEABLE_IMPORTANCE * importance.max():
-            found += (diagnostics.DECAYED,)
+            found += (messages.DECAYED,)
         return Outcome(
             estimates.values, summaries, tuple(dict.fromkeys(found)), self._calibration, estimates.shot_variance
         )

@@ -8,12 +8,14 @@ import numpy as np
 from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
 from .._template import QUARTER, Gate, Layout, Plan, Readings, Row, ideal_values
 from .._template.lemmas import draw_turns, four_terms
-from . import diagnostics
-from .budget import LEAST_SHOTS, refuse_small_budget
-from .calibration import Calibration
-from .experiment import Experiment, Outcome, Settings, Steps, Summary
-from .forecast import Spending
-from .resolution import Request, sum_term
+from . import messages
+from .estimation.intervals import KNOWN, interval
+from .estimation.sums import SumRequest, sum_term
+from .experiment import Experiment, Settings, Summary
+from .noise.calibration import Calibration
+from .outcome import Outcome, Steps
+from .planning.budget import LEAST_SHOTS, refuse_small_budget
+from .planning.forecast import Spending
 from .stored import Decisions
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
@@ -189,7 +191,8 @@ class Paper:
         values += np.linalg.lstsq(slopes / units[:, None], (wholes - slopes @ values) / units, rcond=None)[0]
         rng = experiment.rng(target, 1)
         requests = [
-            Request(word, experiment.angles[[target]], _CHECK_VARIANCE, _CHECK_EFFORT, rng) for word in experiment.words
+            SumRequest(word, experiment.angles[[target]], _CHECK_VARIANCE, _CHECK_EFFORT, rng)
+            for word in experiment.words
         ]
         sums = Sum(*np.hstack([sum_term(experiment.template, request) for request in requests]))
         value, variance, classical = (
@@ -197,11 +200,9 @@ class Paper:
             np.array(variances),
             Sum(forms(sums.value), slopes**2 @ sums.variance),
         )
-        low, high, apart = diagnostics.interval(
-            value, variance, np.full(len(value), diagnostics.KNOWN), classical, sizes
-        )
+        low, high, apart = interval(value, variance, np.full(len(value), KNOWN), classical, sizes)
         unchecked = classical.variance > variance + _UNCHECKED_VARIANCE * sizes**2
-        warnings = [(diagnostics.TOO_FEW,) * int(flag) for flag in apart | unchecked]
+        warnings = [(messages.TOO_FEW,) * int(flag) for flag in apart | unchecked]
         raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
         summary = Summary(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))
         return _Estimated(values, summary)

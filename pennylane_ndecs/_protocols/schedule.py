@@ -5,14 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from .._template import QUARTER, Plan, Readings, Row, folded
-from .calibration import Clifford
-from .experiment import Experiment
+from .experiment import Experiment, Settings
 from .folds import BARE, FOLDS, GAIN_CHECK_FOLDS
 
 SHARED = -1  # the target of a row that serves them all
 
 # Steps of the golden ratio spread any number of rows evenly over the run.
 _GOLDEN_STEP = 0.618
+
+
+class Clifford(NamedTuple):
+    """One Clifford circuit, with an entry for each term of its group. ``mean`` is None until it has run."""
+
+    turns: np.ndarray
+    group: int
+    ideal: np.ndarray
+    shots: int
+    when: float
+    mean: np.ndarray | None = None
 
 
 class RowKey(NamedTuple):
@@ -80,16 +90,33 @@ class Schedule(NamedTuple):
     summed_whole: bool = False
 
 
+class KeptPlan(NamedTuple):
+    """A schedule, and what it was planned for.
+
+    It serves near its own angles, and within ``reach`` of ``centre``. That is a summed squared change of angles.
+    """
+
+    angles: np.ndarray
+    importance: np.ndarray
+    settings: Settings
+    schedule: Schedule
+    centre: np.ndarray
+    reach: float
+
+
 def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row:
     angles = ((clifford.turns + 1) % 4 - 1) * QUARTER
-    return Row(angles, experiment.words_of(clifford.group), clifford.shots // frames, frames, clifford.when)
+    return Row(
+        angles, experiment.words_of(clifford.group), clifford.shots // frames, frames, clifford.when, calibrates=True
+    )
 
 
 def _target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
     key, words = row.key, experiment.words_of(row.key.group)
     if key.fold == BARE:
         # With no gates the state is all zeros, so each word's wires are read in Z.
-        return Row(np.zeros(0), tuple(tuple((wire, "Z") for wire, _ in word) for word in words), row.shots, row.copies)
+        in_z = tuple(tuple((wire, "Z") for wire, _ in word) for word in words)
+        return Row(np.zeros(0), in_z, row.shots, row.copies, calibrates=True)
     angles = experiment.angles[key.target] * (1 - 2 * schedule.patterns[key.group][key.pattern])
     return Row(angles, words, row.shots, row.copies, (0.5 + _GOLDEN_STEP * sum(key)) % 1)
 

@@ -1,14 +1,16 @@
-"""Planning's decisions as plain data, so that a journal can keep them. The names here are part of its format."""
+"""Decisions and results as plain data, so that a journal can keep them. The names here are part of its format."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .calibration import Clifford
+from .._paths import Sum
+from .experiment import Summary
 from .folds import FOLDS
-from .precision import Extra
-from .schedule import Round, RowKey, Schedule, TargetRow
+from .planning.precision import Extra
+from .schedule import Clifford, Round, RowKey, Schedule, TargetRow
 
 T = TypeVar("T")
 
@@ -19,6 +21,8 @@ _RECORDS: dict[str, Any] = {
     "key": RowKey,
     "clifford": Clifford,
     "extra": Extra,
+    "summary": Summary,
+    "sum": Sum,
 }
 _NAMES = {kind: name for name, kind in _RECORDS.items()}
 _DTYPES = ("bool", "int8", "int64", "float64")
@@ -38,12 +42,16 @@ class Decisions:
 def encoded(value: Any) -> Any:
     """Records, tuples, arrays and numbers as JSON's types."""
     if isinstance(value, np.ndarray):
-        entries = value.astype(np.int8) if value.dtype == bool else value
-        return {"array": entries.ravel().tolist(), "dtype": value.dtype.name, "shape": list(value.shape)}
+        entries = (value.astype(np.int8) if value.dtype == bool else value).ravel().tolist()
+        if not np.isfinite(value).all():
+            entries = list(map(encoded, entries))
+        return {"array": entries, "dtype": value.dtype.name, "shape": list(value.shape)}
     if type(value) in _NAMES:
         return {_NAMES[type(value)]: {field: encoded(part) for field, part in value._asdict().items()}}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [encoded(part) for part in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(float(value))  # JSON has no such number
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .binomial import binomial_variance
 from .schedule import RowKey
+from .shot_noise import binomial_variance
 
 
 @dataclass

@@ -2,27 +2,21 @@
 
 from typing import Any
 
-from .base import Circuit, Compiled, Packing, Runner
-from .batch import Batch
-from .dispatch import Dispatch, rounded
+from .base import Circuit, Compiled, Counts, Packing, Runner
+from .batch import Batch, Source
 from .generic import GenericRunner, tapes_of
-from .journal import Journal, Notes, digest
 from .meter import Meter
-from .version_1 import as_version_1
 
 __all__ = [
     "Batch",
     "Circuit",
     "Compiled",
-    "Dispatch",
-    "Journal",
+    "Counts",
+    "GenericRunner",
     "Meter",
-    "Notes",
     "Packing",
     "Runner",
-    "as_version_1",
-    "digest",
-    "rounded",
+    "Source",
     "runner_for",
     "tapes_of",
 ]
@@ -33,6 +27,6 @@ def runner_for(device: Any, twirls: int | None) -> Runner:
     inner = getattr(device, "target_device", device)
     if not any(kind.__module__.startswith("pennylane_qiskit.") for kind in type(inner).__mro__):
         return GenericRunner(device, twirls)
-    from .backends import qiskit_runner
+    from .qiskit.backends import qiskit_runner
 
     return qiskit_runner(device, inner, twirls)

@@ -5,6 +5,7 @@ import dataclasses
 import re
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -26,6 +27,16 @@ class Circuit(NamedTuple):
     angles: np.ndarray
     words: tuple[Word, ...]
     shots: int
+
+
+class Counts(NamedTuple):
+    """What a circuit's shots read: a row of bits for each outcome, on the wires of its basis, and how often it came.
+
+    Without ``tallies`` each row is one shot.
+    """
+
+    outcomes: np.ndarray
+    tallies: np.ndarray | None = None
 
 
 class Packing(NamedTuple):
@@ -104,6 +115,12 @@ class Ledger(Protocol):
 
     def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray]) -> None: ...
 
+    def deliver_counts(self, indices: Sequence[int], counts: Sequence[Counts]) -> None:
+        """In place of ``deliver``, for a device that shows its outcomes."""
+
+    def waiting(self) -> AbstractContextManager[None]:
+        """A context in which the runner only waits for a service, so that other threads' calls may go on."""
+
     def submitted(self, indices: Sequence[int], job_id: str) -> None: ...
 
     def charge(self, indices: Sequence[int]) -> None:
@@ -123,10 +140,11 @@ class Runner(abc.ABC):
         twirls: how many Pauli frames the caller must draw for each circuit.
         randomizes: whether the device draws frames of its own.
         transpiles: whether ``compile`` changes a layout, and might do so differently another day.
+        gives_counts: whether it delivers outcomes, and not only means.
         fetches_jobs: whether a job outlives the process that submitted it.
     """
 
-    randomizes = transpiles = fetches_jobs = False
+    randomizes = transpiles = gives_counts = fetches_jobs = False
 
     def __init__(self, device: Any, twirls: int | None) -> None:
         self.device, self.twirls = device, twirls or 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._template import Plan, Readings
+from .._template import Plan, Readings, Word, basis_of
 from .base import Circuit, Packing
 from .twirling import twirl
 
@@ -44,41 +44,65 @@ class _Placed(NamedTuple):
     pieces: list[list[int]]
 
 
+class Source(NamedTuple):
+    """The copy of a plan's row that a circuit runs, and the bits that its frame flips, on the wires of its basis."""
+
+    plan: int
+    row: int
+    copy: int
+    flips: np.ndarray | int
+
+
+def _signs(flips: np.ndarray, words: tuple[Word, ...]) -> np.ndarray:
+    """For each copy and word."""
+    column = {wire: place for place, (wire, _) in enumerate(basis_of(words))}
+    return 1 - 2 * np.transpose([flips[:, [column[wire] for wire, _ in word]].sum(axis=1) % 2 for word in words])
+
+
 def _pieces(shots: np.ndarray, packing: Packing) -> list[list[int]]:
     if packing.same_shots and len(shots):
         size = common_shots(shots, packing.most_shots)
         return [[size] * count for count in repeats_of(shots, size).tolist()]
     counts = np.maximum(1, -(-shots // packing.most_shots)).tolist()
-    return [[(own + piece) // count for piece in range(count)] for own, count in zip(shots.tolist(), counts)]
+    return [[(wanted + piece) // count for piece in range(count)] for wanted, count in zip(shots.tolist(), counts)]
 
 
 class Batch:
-    """The circuits of some plans, interleaved so that slow drift falls on targets and Cliffords alike."""
+    """The circuits of some plans, interleaved so that slow drift falls on targets and Cliffords alike.
+
+    Attributes:
+        circuits, sources: in the order in which they should run.
+    """
 
     def __init__(self, plans: Sequence[Plan], packing: Packing, frames: np.random.Generator | None) -> None:
         """``frames`` is the stream to twirl with, or None for no twirling."""
         shots = np.array([row.shots for plan in plans for row in plan.rows for _ in range(row.copies)], np.int64)
-        pieces, circuits, times, turn = iter(_pieces(shots, packing)), [], [], 0
+        pieces, circuits, sources, times, turn = iter(_pieces(shots, packing)), [], [], [], 0
         self.plans = plans
         self._rows: list[list[_Placed]] = []
-        for plan in plans:
+        for number, plan in enumerate(plans):
             turn += not plan.joins
-            layout, angles, signs = twirl(plan, frames) if frames and plan.rows else (plan.layout, None, None)
+            layout, angles, flips = twirl(plan, frames) if frames and plan.rows else (plan.layout, None, None)
             self._rows.append([])
             done = 0
             for place, row in enumerate(plan.rows):
-                placed = _Placed(1 if signs is None else signs[place], [next(pieces) for _ in range(row.copies)])
-                for copy, own in enumerate(placed.pieces):
+                signs = 1 if flips is None else _signs(flips[place], row.words)
+                placed = _Placed(signs, [next(pieces) for _ in range(row.copies)])
+                for copy, sizes in enumerate(placed.pieces):
                     circuits += [
                         Circuit(layout, row.angles if angles is None else angles[done + copy], row.words, n)
-                        for n in own
+                        for n in sizes
                     ]
-                    within = [(k + row.when) / len(own) if packing.same_shots else row.when for k in range(len(own))]
+                    sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
+                    within = [
+                        (k + row.when) / len(sizes) if packing.same_shots else row.when for k in range(len(sizes))
+                    ]
                     times += [(turn, (copy + when) / row.copies) for when in within]
                 self._rows[-1].append(placed)
                 done += row.copies
         self._order = sorted(range(len(times)), key=times.__getitem__)
         self.circuits = [circuits[index] for index in self._order]
+        self.sources = [sources[index] for index in self._order]
         self.shots = sum(circuit.shots for circuit in circuits)
 
     def readings(self, means: Sequence[np.ndarray]) -> list[Readings]:
@@ -88,4 +112,6 @@ class Batch:
         def merged(pieces: list[int]) -> np.ndarray:
             return next(stream) if len(pieces) == 1 else np.average([next(stream) for _ in pieces], 0, pieces)
 
-        return [[signs * np.array([merged(own) for own in pieces]) for signs, pieces in rows] for rows in self._rows]
+        return [
+            [signs * np.array([merged(sizes) for sizes in pieces]) for signs, pieces in rows] for rows in self._rows
+        ]

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .._template import QUARTER, Gate, Labels, Layout, Word
+from .._template import QUARTER, Gate, Labels, Layout, Word, digest
 from .base import Circuit, Compiled, Identity, Ledger, Runner, described, with_retries
-from .journal import digest
 
 _UPDATES = 20  # of the progress bar, for one run
 _KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs.")

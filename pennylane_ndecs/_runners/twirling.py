@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from .._template import Gate, Layout, Plan, tableau_of
+from .._template import Gate, Layout, Plan, basis_of, tableau_of
 
 # The 16 Paulis on two wires as X and Z bits of each, so ordered that every run of four is even on each wire.
 _ONE = np.array([[0, 0], [1, 1], [1, 0], [0, 1]], np.uint8)
@@ -40,7 +40,9 @@ def _anticommute(frames: np.ndarray, letters: str) -> np.ndarray:
 
 
 def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, list[np.ndarray]]:
-    """The twirled layout, its angles for every copy of every row, and for each row the signs of its readings.
+    """The twirled layout, its angles for every copy of every row, and for each row the bits that its frames flip.
+
+    Those have a row for each copy, and a column for each wire of the basis.
 
     The copies of a row go through the Paulis evenly rather than independently, so that with 16 of them each
     gate's coherent error cancels exactly to first order. Each run of four copies is even on every single wire.
@@ -73,10 +75,8 @@ def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, lis
         else:
             frames[:, gate.wires] = (local.reshape(len(owner), -1) @ _symplectic(gate) % 2).reshape(local.shape)
     move(range(len(layout.labels)))
-    signs = []
-    for row, start, stop in zip(plan.rows, starts, starts[1:]):
-        odd = [
-            _anticommute(frames[start:stop, [w for w, _ in word]], "".join(p for _, p in word)) for word in row.words
-        ]
-        signs.append(1 - 2 * np.transpose(odd))
-    return _twirled_layout(layout), np.transpose(columns), signs
+    flips = [
+        np.transpose([_anticommute(frames[start:stop, [wire]], letter) for wire, letter in basis_of(row.words)])
+        for row, start, stop in zip(plan.rows, starts, starts[1:])
+    ]
+    return _twirled_layout(layout), np.transpose(columns), flips

@@ -17,6 +17,7 @@ class Row(NamedTuple):
     shots: int  # for each copy; 0 asks for exact values
     copies: int = 1  # device circuits; with twirling, each has a frame of its own
     when: float = 0.5  # place in the run, from 0 to 1; copies are spread evenly
+    calibrates: bool = False  # whether it measures the noise, and is no target
 
 
 @dataclass(frozen=True)

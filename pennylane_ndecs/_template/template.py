@@ -5,56 +5,21 @@ at slots, and what it looks like on the wires of a noise site is read off by com
 """
 
 import functools
-import itertools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import stim
 
-from .gates import Gate, Layout, as_ladder
+from .gates import Gate, Layout
 from .memo import Memo
+from .sites import Site, Sited, gate_sites
 from .stabilizer import pauli_string, tableau_of
 from .words import Word
 
-READOUT = "readout"
-
-
-class Site(NamedTuple):
-    """A place where noise may act on one or two wires, after ``position`` gates."""
-
-    position: int
-    kind: str
-    wires: tuple[int, ...]
-
-
-def _is_ladder(gate: Gate) -> bool:
-    return gate.name in ("PauliRot", "MultiRZ") and len(gate.axis.replace("I", "")) > 1
-
-
-def _with_sites(layout: Layout, ladders: bool) -> tuple[Layout, list[Site]]:
-    """Sites after every gate, before it too if it is a rotation on several wires, and at readout.
-
-    With ``ladders``, rotations that no device has as one gate are spelt out, and have sites inside them too.
-    """
-    gates: list[Gate] = []
-    sites: list[Site] = []
-    for gate in layout.gates:
-        active = tuple(w for w, letter in itertools.zip_longest(gate.wires, gate.axis) if letter != "I")
-        pairs: list[tuple[int, ...]] = list(itertools.pairwise(active))
-        if gate.axis:
-            sites += (Site(len(gates), f"before {gate.name}", pair) for pair in pairs)
-        for step in as_ladder(gate) if ladders and _is_ladder(gate) else [gate]:
-            gates.append(step)
-            if step is not gate and step.name == "CNOT":
-                sites.append(Site(len(gates), step.name, step.wires))
-        sites += (Site(len(gates), gate.name, wires) for wires in pairs or [active])
-    sites += (Site(len(gates), READOUT, (wire,)) for wire in range(len(layout.labels)))
-    return Layout(layout.labels, tuple(gates)), sites
-
 
 class Template:
-    """The packed form of a layout, with the given noise sites or else those of ``_with_sites``.
+    """The packed form of a layout, with the given noise sites or else those of ``gate_sites``.
 
     Attributes:
         generators: each slot's axis, with its sign in ``signs``.
@@ -67,11 +32,9 @@ class Template:
         memo: what other modules derive from the template. It is not sent to workers.
     """
 
-    def __init__(
-        self, layout: Layout, sites: Sequence[Site] | None = None, max_terms: int | None = None, ladders: bool = True
-    ) -> None:
+    def __init__(self, layout: Layout, sites: Sequence[Site] | None = None, max_terms: int | None = None) -> None:
         if sites is None:
-            layout, sites = _with_sites(layout, ladders)
+            layout, sites = gate_sites(layout)
         self.layout, self.max_terms = layout, max_terms
         self.n_wires = len(layout.labels)
         self.width = max(1, -(-self.n_wires // 64))
@@ -129,6 +92,8 @@ class Template:
 
 
 @functools.lru_cache(maxsize=8)
-def template_of(layout: Layout, max_terms: int | None = None, ladders: bool = True) -> Template:
+def template_of(
+    layout: Layout, max_terms: int | None = None, sites_of: Callable[[Layout], Sited] = gate_sites
+) -> Template:
     """The template with the estimator's noise sites."""
-    return Template(layout, max_terms=max_terms, ladders=ladders)
+    return Template(*sites_of(layout), max_terms)

@@ -1,0 +1,28 @@
+"""Carry out one call: its rounds, the calibrations that it keeps, its journal and its replay."""
+
+from .answers import Answer, Reply
+from .call import Call
+from .destination import Destination
+from .engine import Engine, check_enough_wires
+from .notices import issue_without_device
+from .options import Options, check_executor, entropy_of
+from .request import BOTH, SLOPES, VALUES, Request
+from .tasks import Task
+
+__all__ = [
+    "BOTH",
+    "SLOPES",
+    "VALUES",
+    "Answer",
+    "Call",
+    "Destination",
+    "Engine",
+    "Options",
+    "Reply",
+    "Request",
+    "Task",
+    "check_enough_wires",
+    "check_executor",
+    "entropy_of",
+    "issue_without_device",
+]

@@ -1,0 +1,39 @@
+"""What planning must know of where circuits will run, and of what is kept from earlier calls."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._protocols import Calibration, Decisions, Experiment, Factored
+from .._runners import Compiled, Packing
+from .._template import Layout, Plan
+
+
+class Destination(NamedTuple):
+    """The surroundings of one call.
+
+    Attributes:
+        exact: whether the device gives exact values when no shots are asked for.
+        shots: what it runs on each circuit of a tape that names none.
+        quiet_singles: as in ``Settings``.
+        twirls, compile, randomizes: as in ``Runner``.
+        packing: the same, for the plans of a numbered round.
+        decisions: where those of a numbered task are kept.
+        kept: finds the calibration under a task's key.
+        frames: gives the stream from which to draw a round's Pauli frames.
+        experiment, factored: the classes that carry the method out.
+    """
+
+    exact: bool
+    twirls: int
+    packing: Callable[[list[Plan], int], Packing]
+    compile: Callable[[Layout], Compiled]
+    kept: Callable[[str], Calibration | None]
+    frames: Callable[[int], np.random.Generator]
+    shots: int | None = None
+    quiet_singles: bool = False
+    randomizes: bool = False
+    decisions: Callable[[int], Decisions] = lambda _task: Decisions()
+    experiment: type[Experiment] = Experiment
+    factored: type[Factored] = Factored

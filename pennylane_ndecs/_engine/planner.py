@@ -1,0 +1,152 @@
+"""Plan a call beside its journal: as it was planned before if it was begun, and otherwise anew."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._journal import Notes
+from .._protocols import Calibration, Decisions, decoded, encoded
+from .._runners import Batch, Compiled, Packing, Runner
+from .._template import Layout, Plan
+from .call import Call
+from .destination import Destination
+from .dispatch import Dispatch
+from .options import Options
+from .request import Request
+
+T = TypeVar("T")
+
+
+class _NotedDecisions(Decisions):
+    def __init__(self, notes: Notes, task: int) -> None:
+        self._notes, self._prefix = notes, f"task {task} "
+
+    def holds(self, name: str) -> bool:
+        return self._notes.get(self._prefix + name) is not None
+
+    def recall(self, name: str, make: Callable[[], T]) -> T:
+        stored = self._notes.recall(self._prefix + name, lambda: encoded(make()))
+        try:
+            return decoded(stored)
+        except (ValueError, KeyError, TypeError):
+            raise self._notes.journal.refusal("holds a plan that is damaged") from None
+
+
+class Occasion(NamedTuple):
+    """A request as it comes to a device.
+
+    Attributes:
+        repeat: how often the same call has finished.
+        shots: as in ``Destination``.
+        kept: finds a calibration by its key, as of a time.
+    """
+
+    request: Request
+    repeat: int
+    shots: int | None
+    kept: Callable[[str, float], Calibration | None]
+
+
+class Planned(NamedTuple):
+    """A call that is ready to run.
+
+    Attributes:
+        time: when it was first made. A resumed call must see calibrations expire when the first run did.
+        dispatch: sets the batch of a numbered round beside the journal.
+        detects_changes: whether a change to the noisy device would have kept it from being found in the journal.
+        notices: what the user must be told of it in any case.
+        always_recorded: whether its results go into the journal even if it runs no circuit.
+    """
+
+    call: Call
+    time: float
+    dispatch: Callable[[Batch, int], Dispatch]
+    detects_changes: bool = True
+    notices: tuple[str, ...] = ()
+    always_recorded: bool = True
+
+
+class Planner:
+    """Plans the calls of one device. A call's random choices follow from the seed, its content and its repeat.
+
+    Attributes:
+        relabel: puts a layout on the noisy device's wires.
+        seed: the user's, as a whole number, or None.
+    """
+
+    def __init__(
+        self, runner: Runner, options: Options, entropy: int, relabel: Callable[[Layout], Layout], quiet_singles: bool
+    ) -> None:
+        self.runner, self.options, self.relabel = runner, options, relabel
+        self.seed = None if options.seed is None else entropy
+        self._entropy, self._quiet_singles = entropy, quiet_singles
+
+    def destination(self, occasion: Occasion, seed: tuple[int, ...], when: float) -> Destination:
+        runner = self.runner
+        return Destination(
+            exact=self.options.shot_budget is None and runner.has_exact_values(),
+            twirls=runner.twirls,
+            packing=lambda plans, _number: runner.packing(plans),
+            compile=lambda layout: runner.compile(self.relabel(layout)),
+            kept=lambda key: occasion.kept(key, when),
+            frames=lambda number: np.random.default_rng([*seed, number, 0, 1]),
+            shots=occasion.shots,
+            quiet_singles=self._quiet_singles,
+            randomizes=runner.randomizes,
+        )
+
+    def without_journal(self, occasion: Occasion) -> Planned:
+        seed, now = (self._entropy, occasion.request.content, occasion.repeat), time.time()
+        call = Call(occasion.request, self.options, self.destination(occasion, seed, now), seed)
+        return Planned(call, now, lambda batch, _number: Dispatch(batch, None, ""))
+
+    def noted(self, occasion: Occasion, notes: Notes, **method: Any) -> Planned:
+        """Every decision comes from the notes, or goes into them. ``method`` replaces fields of the destination."""
+        entropy, then = notes.recall("began", lambda: [self._entropy, time.time()])
+        seed = (entropy, occasion.request.content, occasion.repeat)
+        base = self.destination(occasion, seed, then)._replace(**method)
+
+        def compiled(layout: Layout) -> Compiled:
+            key = f"layout {self.relabel(layout).digest}"
+            name = notes.recall(key, lambda: notes.share(base.compile(layout).to_json()))
+            try:
+                return Compiled.from_json(notes.shared(name))
+            except (ValueError, KeyError, TypeError):
+                raise notes.journal.refusal("holds a layout that is damaged") from None
+
+        def packing(plans: list[Plan], number: int) -> Packing:
+            return Packing(*notes.recall(f"packing {number}", lambda: list(base.packing(plans, number))))
+
+        destination = base._replace(
+            compile=compiled if self.runner.transpiles else base.compile,
+            packing=packing,
+            decisions=lambda task: _NotedDecisions(notes, task),
+        )
+        call = Call(occasion.request, self.options, destination, seed)
+        return Planned(
+            call, then, lambda batch, number: Dispatch(batch, notes.journal, f"{notes.name} {number}", notes)
+        )
+
+    def resumed(self, call: Notes, plan: Callable[[Notes], Planned]) -> Planned | None:
+        """The attempt at a call that was begun, unless it uses a part that has since broken and is not paid for."""
+        for notes in itertools.takewhile(_is_begun, _attempts(call)):
+            planned = plan(notes)
+            unpaid = planned.dispatch(planned.call.first, 0).unpaid(self.runner.fetches_jobs)
+            if not (unpaid and any(self.runner.faults(layout) for layout in planned.call.layouts)):
+                return planned
+        return None
+
+    def begun(self, occasion: Occasion, call: Notes) -> Planned:
+        """A new attempt."""
+        return self.noted(occasion, next(itertools.filterfalse(_is_begun, _attempts(call))))
+
+
+def _attempts(call: Notes) -> Iterator[Notes]:
+    return (Notes(call.journal, f"{call.name} {attempt}") for attempt in itertools.count())
+
+
+def _is_begun(attempt: Notes) -> bool:
+    return attempt.get("began") is not None

@@ -1,0 +1,78 @@
+"""A finished call in the journal: its results, whole, and the calibrations that it left."""
+
+from typing import Any, NamedTuple
+
+from .._journal import Notes
+from .._lowering import Family
+from .._protocols import Calibration, decoded, encoded
+from .answers import Answer, Reply
+from .request import VALUES, Request
+from .store import KeptCalibration
+
+Calibrations = dict[str, KeptCalibration | None]  # by key; None for one that has no circuits
+_INLINE = ("values", "jacobians", "summaries", "classical", "warnings")  # the fields of an answer that are not shared
+
+
+class Record(NamedTuple):
+    reply: Reply
+    calibrations: Calibrations
+
+
+def _key(request: Request) -> str:
+    return f"results {request.outputs}"
+
+
+def write_record(notes: Notes, request: Request, record: Record) -> None:
+    """A training loop's calls mostly have their calibration and its fit in common, so those are stored once."""
+
+    def of_answer(answer: Answer) -> dict[str, Any]:
+        plain = {name: encoded(getattr(answer, name)) for name in _INLINE}
+        return {**plain, "damping": notes.share(encoded(answer.damping))}
+
+    def of_calibration(kept: KeptCalibration) -> dict[str, Any]:
+        cliffords = notes.share(encoded(kept.calibration.cliffords))
+        return {"cliffords": cliffords, "baseline": kept.calibration.baseline, "since": kept.since}
+
+    plain = {
+        "circuits": record.reply.circuits,
+        "shots": record.reply.shots,
+        "answers": list(map(of_answer, record.reply.answers)),
+        "calibrations": {key: kept and of_calibration(kept) for key, kept in record.calibrations.items()},
+    }
+    notes.recall(_key(request), lambda: plain)
+    notes.write()
+
+
+def _fits(answer: Answer, family: Family, wanted: str) -> bool:
+    """Whether it has the shapes that the family calls for."""
+    words = len(family.words)
+    if wanted != VALUES:
+        return [rows.shape for rows in answer.jacobians] == [(len(slots), words) for slots in family.trainable]
+    parts = zip(answer.values, answer.summaries, answer.classical, family.outputs, strict=True)
+    return all(
+        values.shape == (words,)
+        and {len(summary.warnings), *(len(array) for array in (*summary[:6], *classical))} == {outputs.forms.count}
+        for values, summary, classical, outputs in parts
+    )
+
+
+def read_record(notes: Notes, request: Request) -> Record | None:
+    """The call's record, if it has finished."""
+    if (plain := notes.get(_key(request))) is None:
+        return None
+
+    def answer_of(data: dict[str, Any]) -> Answer:
+        return Answer(**{name: decoded(data[name]) for name in _INLINE}, damping=decoded(notes.shared(data["damping"])))
+
+    def calibration_of(data: dict[str, Any]) -> KeptCalibration:
+        cliffords = tuple(each._replace(when=float(each.when)) for each in decoded(notes.shared(data["cliffords"])))
+        return KeptCalibration(Calibration(cliffords, float(data["baseline"])), float(data["since"]))
+
+    try:
+        answers = list(map(answer_of, plain["answers"]))
+        if not all(_fits(*pair, request.wanted) for pair in zip(answers, request.families, strict=True)):
+            raise ValueError
+        calibrations = {key: data and calibration_of(data) for key, data in plain["calibrations"].items()}
+        return Record(Reply(request.families, answers, int(plain["circuits"]), int(plain["shots"])), calibrations)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise notes.journal.refusal("holds results that are damaged") from None

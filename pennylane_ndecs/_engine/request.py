@@ -1,0 +1,54 @@
+"""What a call asks for, and the names by which seeds and the journal know it."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+
+from .._lowering import Family
+from .._runners import Circuit
+from .._template import Layout, digest, rounded
+
+VALUES, SLOPES, BOTH = "values", "slopes", "both"
+_DIGITS = 12  # of a coefficient, whose last ones may differ between machines
+
+
+class Request:
+    """What is ``wanted`` of lowered tapes: their ``VALUES`` with error bars, their ``SLOPES``, or ``BOTH`` without.
+
+    Attributes:
+        content: a number that names its circuits and words, the same in every process.
+    """
+
+    def __init__(self, families: Iterable[Family], wanted: str) -> None:
+        self.families, self.wanted = [family.pinned() for family in families], wanted
+        hashed = hashlib.sha256()
+        for family in self.families:
+            hashed.update(repr((wanted, family.layout.digest, family.words, family.shots)).encode())
+            hashed.update(rounded(family.angles).astype("<f8").tobytes())
+        self.content = int.from_bytes(hashed.digest()[:8])
+
+    @property
+    def weights(self) -> str:
+        """A name for the sizes of the observables' coefficients, up to a factor. Planning sees no more of them."""
+        importance = [outputs.importance for family in self.families if family.words for outputs in family.outputs]
+        return digest([rounded(sizes / sizes.max()).tolist() for sizes in importance])
+
+    @property
+    def parameters(self) -> str:
+        """A name for the angles by which a gradient is taken."""
+        families = self.families if self.wanted != VALUES else ()
+        slots = [members.tolist() for family in families for members in family.trainable]
+        return digest((slots, [tie.slots for family in families for ties in family.ties for tie in ties]))
+
+    @property
+    def outputs(self) -> str:
+        """A name for the observables in full. Readings serve others of the same ``weights`` too, but results do not."""
+        described = []
+        for outputs in (outputs for family in self.families for outputs in family.outputs):
+            for matrix in (outputs.forms.weights, outputs.forms.centres):
+                coefficients = [f"{value:.{_DIGITS}g}" for value in matrix.data.tolist()]
+                described.append((coefficients, matrix.indices.tolist(), matrix.indptr.tolist()))
+        return digest(described)
+
+    def probes(self, relabel: Callable[[Layout], Layout]) -> list[Circuit]:
+        """One circuit of each family, as the user wrote it."""
+        return [Circuit(relabel(f.layout), f.angles[0], f.words, 1) for f in self.families if f.words]

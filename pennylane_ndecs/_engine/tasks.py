@@ -1,0 +1,155 @@
+"""One family of tapes as an experiment, and its outcome as results for those tapes."""
+
+import numpy as np
+
+from .._lowering import Family, Shifts
+from .._parallel import serial_blas
+from .._paths import Sum
+from .._protocols import (
+    Calibration,
+    Decisions,
+    Experiment,
+    Factored,
+    Origins,
+    Outcome,
+    Paper,
+    Settings,
+    Steps,
+    Summary,
+    classical_sums,
+    forecast,
+    with_affordable_twirls,
+)
+from .._template import Plan
+from .answers import Answer
+from .destination import Destination
+from .request import SLOPES, VALUES
+
+# Up to this many pairs of a shifted row and a term, which take about a second, each is surveyed apart. That finds the
+# pairs that are exactly zero, and spends no shots on them.
+_SURVEYED_APART = 600
+# Observables within these sizes are planned as they are, which spares their coefficients a rounding.
+_USUAL_SIZES = (1e-3, 1e3)
+
+
+def _unit_of(importance: np.ndarray) -> float:
+    """The size in which to plan. Dividing by it and rounding gives the same plan in any units."""
+    largest = float(importance.max())
+    return 1.0 if _USUAL_SIZES[0] <= largest <= _USUAL_SIZES[1] or not largest else largest
+
+
+class Task:
+    """What is wanted of one family of a request.
+
+    Attributes:
+        protocol: None if nothing needs the device.
+        key: names the calibration that the task can use and extend.
+        outcome: set once ``steps`` has finished.
+    """
+
+    def __init__(self, family: Family, wanted: str) -> None:
+        self.family, self.wanted = family, wanted
+        self._unshifted = len(family.members) * (wanted != SLOPES)
+        self._shifts: Shifts | None = None
+        self.protocol: Factored | Paper | None = None
+        self.key = ""
+        self._planned: tuple[Experiment, Settings] | None = None
+        self.outcome = Outcome(np.zeros((self._unshifted, len(family.words))), [], ())
+
+    def shift(self) -> int:
+        """Choose the shifted rows, and return their number."""
+        self._shifts = Shifts(self.family) if self.wanted != VALUES else None
+        return len(self._shifts.angles) if self._shifts else 0
+
+    def _experiment(
+        self, destination: Destination, settings: Settings, factored: bool, seed: tuple[int, ...]
+    ) -> Experiment:
+        family, shifts, compiled = self.family, self._shifts, destination.compile(self.family.layout)
+        owners = np.array([*range(self._unshifted), *(shifts.owners if shifts else ())])
+        angles, importance = (
+            family.angles[: self._unshifted],
+            np.array([family.outputs[owner].importance for owner in owners]),
+        )
+        if shifts:
+            angles = np.concatenate([angles, shifts.angles])
+            importance[self._unshifted :] *= shifts.felt
+        if (unit := _unit_of(importance)) != 1:
+            importance = (importance / unit).astype(np.float32).astype(float)
+        error_bars = self.wanted == VALUES or settings.precision is not None
+        plain = factored and not error_bars and (settings.n_patterns or 1) == 1
+        origins = None
+        if plain and np.count_nonzero(importance) > _SURVEYED_APART:
+            members, places = np.unique(owners, return_inverse=True)
+            origins = Origins(compiled.angles(family.angles[members]), places)
+        return destination.experiment(
+            layout=compiled.layout,
+            words=compiled.words(family.words),
+            angles=compiled.angles(angles),
+            importance=importance,
+            forms=tuple(family.outputs[owner].forms for owner in owners),
+            error_bars=error_bars,
+            seed=seed,
+            max_terms=settings.max_terms,
+            unit=unit,
+            origins=origins,
+            weights=np.abs(shifts.coefficients) if shifts and plain and settings.gradient_rows else None,
+        )
+
+    def plan(
+        self, name: str, settings: Settings, destination: Destination, seed: tuple[int, ...], decisions: Decisions
+    ) -> None:
+        """Plan it under the protocol of this name, after ``shift``."""
+        if not self.family.words or not (self._unshifted or (self._shifts and len(self._shifts.owners))):
+            return
+        experiment = self._experiment(destination, settings, name != "paper", seed)
+        self.key = experiment.calibration_key(settings.shots)
+        settings = with_affordable_twirls(experiment, settings)
+        self._planned = experiment, settings
+        kept = destination.kept(self.key) or Calibration()
+        self.protocol = (Paper if name == "paper" else destination.factored)(experiment, settings, kept, decisions)
+
+    @property
+    def plans(self) -> list[Plan]:
+        return self.protocol.plans if self.protocol else []
+
+    def steps(self) -> Steps:
+        if self.protocol:
+            self.outcome = yield from self.protocol.steps()
+        return self.outcome
+
+    def _jacobians(self) -> list[np.ndarray]:
+        if self._shifts is None:
+            return []
+        values, variances = self.outcome.values[self._unshifted :], self.outcome.shot_variances
+        pooled = self._planned is not None and self._planned[0].weights is not None
+        if pooled and variances is not None:
+            values = values * self._shifts.shrinkage(values, variances)[:, None]
+        return self._shifts.jacobians(values)
+
+    def _constants(self) -> list[Summary]:
+        """The summaries of a family that measures no word."""
+        constants = [outputs.forms(np.zeros(0)) for outputs in self.family.outputs]
+        return [Summary(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
+
+    def _answer(self, summaries: list[Summary]) -> Answer:
+        classical = [Sum(summary.value, 0 * summary.value) for summary in summaries]
+        if summaries and self.protocol and self._planned:
+            with serial_blas():
+                classical = classical_sums(*self._planned, self.protocol.spending(), [s.std_error for s in summaries])
+        damping = ((self.outcome.calibration if summaries else None) or Calibration()).damping_table()
+        return Answer((), (), summaries, classical, damping, self.outcome.warnings)
+
+    def answer(self, detailed: bool) -> Answer:
+        """After ``steps``. Only a ``detailed`` one has the outputs' summaries and classical sums, which take time."""
+        summaries = []
+        if detailed and self.wanted == VALUES:
+            summaries = self.outcome.summaries if self.protocol else self._constants()
+        values = list(self.outcome.values[: self._unshifted])
+        return self._answer(summaries)._replace(values=values, jacobians=self._jacobians())
+
+    def forecast(self) -> Answer:
+        """The summaries that ``answer`` is expected to give. Their values are rough, and they have no intervals."""
+        if not self.protocol or not self._planned:
+            return self._answer(self._constants())
+        found = forecast(*self._planned, self.protocol.spending())
+        return self._answer([Summary(v, error, v, v, v, 0 * v, [()] * len(v)) for v, error in found])

@@ -1,0 +1,36 @@
+"""Let the threads that call one device take turns."""
+
+import contextlib
+import threading
+from collections.abc import Hashable, Iterator
+
+
+class Turns:
+    """One call works at a time. While it only waits for a service, a call of other content may go ahead."""
+
+    def __init__(self) -> None:
+        self._condition, self._under_way = threading.Condition(), set[Hashable]()
+
+    def __reduce__(self) -> tuple[type["Turns"], tuple[()]]:
+        return Turns, ()
+
+    @contextlib.contextmanager
+    def taken(self, content: Hashable) -> Iterator[None]:
+        """Equal calls never overlap, since each is known by how many came before it."""
+        with self._condition:
+            self._condition.wait_for(lambda: content not in self._under_way)
+            self._under_way.add(content)
+            try:
+                yield
+            finally:
+                self._under_way.remove(content)
+                self._condition.notify_all()
+
+    @contextlib.contextmanager
+    def lent(self) -> Iterator[None]:
+        """Within ``taken``, for a wait that touches nothing shared."""
+        self._condition.release()
+        try:
+            yield
+        finally:
+            self._condition.acquire()

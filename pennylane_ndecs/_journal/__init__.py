@@ -1,0 +1,7 @@
+"""The files that keep all that was paid for. ``docs/journal.md`` gives their format."""
+
+from .counts import packed_size
+from .file import Journal
+from .notes import Notes
+
+__all__ = ["Journal", "Notes", "packed_size"]

@@ -1,0 +1,193 @@
+"""An append-only file of JSON lines: readings, jobs and memos."""
+
+import errno
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from .._errors import JournalUnwritable, Refusal
+from .._runners import Counts
+from .counts import CountsFile, PackedCounts, packed
+
+FORMAT, VERSION = "pennylane-ndecs journal", 3
+_HEADERS = {
+    version: (json.dumps({"format": FORMAT, "version": version}) + "\n").encode() for version in range(1, VERSION + 1)
+}
+_LONGEST_HEADER = 4096  # bytes read of a file that may be something else, and have no lines
+_LOCK_SECONDS = 120  # another process holds the lock only while it writes some lines
+_DAMAGE = (ValueError, KeyError, TypeError, RecursionError)
+
+
+def _check_room(path: Path, nbytes: int) -> None:
+    """Raise ``OSError`` if the file could not grow by so much. An empty stand-in tries any limit on its size."""
+    if shutil.disk_usage(path.parent).free < nbytes:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with tempfile.TemporaryFile(dir=path.parent) as stand_in:
+        stand_in.truncate(nbytes + (path.stat().st_size if path.exists() else 0))
+
+
+class Journal:
+    """Readings by circuit key, the circuit keys of each job, and memos by name.
+
+    Processes may share the file. Threads that share this object must take turns, as an engine's calls do.
+
+    Attributes:
+        earlier: for each earlier format version that a part of the file is in, the circuit keys that it names.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self.readings: dict[str, np.ndarray] = {}
+        self.jobs: dict[str, list[str]] = {}
+        self.memos: dict[str, Any] = {}
+        self.earlier: dict[int, set[str]] = {}
+        self._counts, self._places = CountsFile(Path(f"{self.path}.counts")), dict[str, Any]()
+        # What the disk has not yet taken.
+        self._held: list[dict[str, Any]] = []
+        self._held_counts: dict[str, PackedCounts] = {}
+        self._whole = self._lines = 0  # what has been read as complete lines, in bytes and in lines
+        self._version = 0  # of the last header among them
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise ValueError(f"journal must name a file in a folder that exists, not {str(self.path)!r}.")
+        self.refresh()
+
+    def refusal(self, problem: str) -> Refusal:
+        return Refusal(f"The journal {str(self.path)!r} {problem}. It was left untouched; give another path.")
+
+    def _begin(self, header: Any) -> None:
+        if not isinstance(header, dict) or header.get("format") != FORMAT:
+            raise self.refusal("is not a pennylane-ndecs journal, which is JSON Lines in UTF-8")
+        if header.get("version") not in tuple(_HEADERS):
+            raise self.refusal(f"has format version {header.get('version')!r}, newer than the {VERSION} known here")
+        self._version = header["version"]
+        if self._version < VERSION:
+            self.earlier.setdefault(self._version, set())
+
+    def _learn(self, record: dict[str, Any]) -> list[str]:
+        """Returns the circuit keys that it names. Of two memos under one name the first counts, as for any reader."""
+        if "reading" in record:
+            self.readings[record["reading"]] = np.array(record["means"], float)
+            self._places[record["reading"]] = record.get("counts")
+            return [record["reading"]]
+        if "job" in record:
+            return self.jobs.setdefault(record["job"], list(record["circuits"]))
+        self.memos.setdefault(record["memo"], record["value"])
+        return []
+
+    def _read(self, line: bytes) -> bool:
+        """Take one line in, unless it is damaged."""
+        try:
+            record = json.loads(line) if line.strip() else None
+            if record is not None and "format" not in record:
+                self.earlier.get(self._version, set()).update(self._learn(record))
+                return True
+        except _DAMAGE:
+            return False
+        if record is not None:
+            self._begin(record)
+        return True
+
+    def _is_later_header(self, line: bytes) -> bool:
+        return any(line.strip() == header.strip() for version, header in _HEADERS.items() if version > self._version)
+
+    def refresh(self) -> None:
+        """Read the new lines. One that was torn, at the end of the file or of an earlier version's part, is skipped."""
+        if not self.path.exists() or self.path.stat().st_size < self._whole:
+            self._whole = self._lines = self._version = 0
+        if not self.path.exists():
+            return
+        with self.path.open("rb") as file:
+            file.seek(self._whole)
+            if not self._whole:
+                line = file.readline(_LONGEST_HEADER)
+                if any(header.startswith(line) and line != header for header in _HEADERS.values()):
+                    return
+                try:
+                    header = json.loads(line) if line.endswith(b"\n") else None
+                except _DAMAGE:
+                    header = None
+                self._begin(header)
+                self._whole, self._lines = len(line), 1
+            while line := file.readline():
+                whole = self._read(line)
+                if not line.endswith(b"\n"):
+                    break
+                if not whole:
+                    if not (following := file.readline()):
+                        break
+                    if not self._is_later_header(following):
+                        raise self.refusal(f"is damaged at line {self._lines + 1}")
+                    file.seek(-len(following), os.SEEK_CUR)
+                self._whole, self._lines = self._whole + len(line), self._lines + 1
+
+    def counts(self, key: str) -> Counts | None:
+        """A circuit's outcomes, read from the disk now, or None if none were kept."""
+        return None if (place := self._places.get(key)) is None else self._counts.read(key, place)
+
+    def _unwritable(self, error: OSError, consequence: str) -> JournalUnwritable:
+        cause = "another process holds its lock" if isinstance(error, filelock.Timeout) else error.strerror or error
+        return JournalUnwritable(f"The journal {str(self.path)!r} cannot be written: {cause}. {consequence}")
+
+    def check_room(self, lines: int, counts: int) -> None:
+        """Before shots are spent: refuse if so many more bytes of lines and of counts would not fit."""
+        try:
+            if counts:
+                self._counts.check()
+                _check_room(self._counts.path, counts + lines)
+            _check_room(self.path, lines)
+        except OSError as error:
+            needed = f"The next circuits need about {lines + counts:,} bytes, and were not run."
+            raise self._unwritable(error, f"{needed} Make room, or give another path.") from error
+
+    def _write(self, text: bytes) -> None:
+        """A torn last line is replaced, except in an earlier version's part, of which no byte is ever changed."""
+        self.refresh()
+        with self.path.open("a+b") as file:
+            file.seek(self._whole)
+            tail = file.read()
+            if tail and self._version and (self._version < VERSION or self._read(tail)):
+                file.write(b"" if tail.endswith(b"\n") else b"\n")
+            else:
+                file.truncate(self._whole)
+            file.write(text if self._version == VERSION else _HEADERS[VERSION] + text)
+            file.flush()
+            os.fsync(file.fileno())
+        self.refresh()
+
+    def _write_held(self) -> None:
+        """Counts go first, so that no line points at what is not there."""
+        with filelock.FileLock(f"{self.path.resolve()}.lock", timeout=_LOCK_SECONDS):
+            places = self._counts.append(self._held_counts) if self._held_counts else {}
+            for record in (record for record in self._held if record.get("reading") in places):
+                record["counts"] = places[record["reading"]]
+            self._held_counts = {}
+            self._write("".join(json.dumps(record) + "\n" for record in self._held).encode())
+        self._held = []
+
+    def append(self, records: Sequence[dict[str, Any]], counts: Mapping[str, Counts] | None = None) -> None:
+        """Write records through to the disk, with the counts of some readings by key, while no other process does.
+
+        What the disk refuses is held in memory, where it serves as if written, and goes first next time.
+        """
+        self._held += records
+        self._held_counts.update({key: packed(outcomes) for key, outcomes in (counts or {}).items()})
+        try:
+            self._write_held()
+        except OSError as error:
+            for record in self._held:
+                self._learn(record)
+            jobs = "".join(f" Job {record['job']} is submitted." for record in self._held if "job" in record)
+            advice = "This device holds all that was paid for: make room and call it again, and it will go on."
+            raise self._unwritable(error, advice + jobs) from error
+
+    def catch_up(self) -> None:
+        """Write what the disk refused before, if there is any."""
+        if self._held:
+            self.append([])

@@ -1,0 +1,31 @@
+"""Find a call in a journal of format version 2, which holds its plan and its readings."""
+
+from .._engine.planner import Occasion, Planned, Planner
+from .._journal.file import Journal
+from .._journal.notes import Notes
+from .._template.digests import digest
+from .experiments import Version2Experiment
+
+_RELEASED_FIT = 5  # each call noted the number of its extrapolation, except under the first
+OTHER_FIT = (
+    "The journal holds this call from a development version whose extrapolation was never released. Its readings get "
+    "the released one, so the value differs a little, and calls whose angles follow from it are measured anew."
+)
+
+
+def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | None:
+    """The call as that release planned it, if it was begun."""
+    request, identity = occasion.request, planner.runner.identity(occasion.request.probes(planner.relabel))
+    device = (identity.text, planner.options.of_experiment(), planner.seed, occasion.shots)
+    name = digest((*device, request.content, request.weights, occasion.repeat))
+
+    def plan(notes: Notes) -> Planned:
+        fit = notes.get("extrapolation")
+        if fit not in (None, *range(1, _RELEASED_FIT + 1)):
+            raise journal.refusal("holds a call whose fit is not known here")
+        planned = planner.noted(occasion, notes, experiment=Version2Experiment)
+        folds = any(task.protocol and task.protocol.spending().extrapolated.any() for task in planned.call.tasks)
+        notices = (OTHER_FIT,) if folds and fit != _RELEASED_FIT else ()
+        return planned._replace(detects_changes=identity.detects_changes, notices=notices, always_recorded=False)
+
+    return planner.resumed(Notes(journal, f"call {name}"), plan)

@@ -1,0 +1,113 @@
+"""Sort lowered tapes into families that differ only in their angles."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._template import Layout, Word, pin
+from .decomposition import Tie, decompose
+from .identity import ByIdentity
+from .measurements import Outputs
+from .operations import Signature, angles_of, is_decomposed, layout_of, signature
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Family:
+    """Tapes with one layout, one list of words and one number of shots.
+
+    Attributes:
+        members: the tapes' places in the batch.
+        angles, outputs, ties, trainable: for each member. The last lists slots, in the order of its parameters.
+    """
+
+    layout: Layout
+    words: tuple[Word, ...]
+    shots: int | None
+    members: list[int]
+    angles: np.ndarray
+    outputs: list[Outputs]
+    trainable: list[np.ndarray]
+    ties: list[tuple[Tie, ...]]
+
+    def pinned(self) -> "Family":
+        """With the rotations that are Clifford gates in every member, and trainable in none, fixed."""
+        keep = np.zeros(self.angles.shape[1], bool)
+        keep[np.concatenate(self.trainable)] = True
+        layout, free = pin(self.layout, self.angles, keep)
+        numbers = np.cumsum(free) - 1
+        ties = [
+            tuple(
+                tie._replace(slots=tuple(numbers[list(tie.slots)].tolist()))
+                for tie in member_ties
+                if keep[list(tie.slots)].all()
+            )
+            for member_ties in self.ties
+        ]
+        trainable = [numbers[slots] for slots in self.trainable]
+        return replace(self, layout=layout, angles=self.angles[:, free], trainable=trainable, ties=ties)
+
+
+class _Gates(NamedTuple):
+    """A list of operations: the number of its signature in the batch, and its angles if it is decomposed."""
+
+    signature: int
+    angles: np.ndarray | None
+
+
+def families_of(tapes: Sequence[Any]) -> list[Family]:
+    memory, numbers = ByIdentity(), dict[Signature, int]()
+
+    def read(operations: list[Any]) -> _Gates:
+        described = signature(operations)
+        return _Gates(
+            numbers.setdefault(described, len(numbers)), angles_of(operations) if is_decomposed(described) else None
+        )
+
+    gates = [memory.get("gates", tape.operations, functools.partial(read, tape.operations)) for tape in tapes]
+    places: dict[tuple[int, tuple[Any, ...], int | None], list[int]] = {}
+    for place, tape in enumerate(tapes):
+        places.setdefault(
+            (gates[place].signature, tape.measurements[0].outputs.words, tape.shots.total_shots), []
+        ).append(place)
+    signatures, laid_out = list(numbers), functools.cache(lambda number, more: layout_of(signatures[number], more))
+    families: list[Family] = []
+    for (number, words, shots), members in places.items():
+        grouped = [tapes[member] for member in members]
+        if gates[members[0]].angles is None:
+            # A transform on the device itself runs after lowering, and may have added other operators.
+            redone = [tape.copy(operations=decompose(tape.operations).gates, trainable_params=[]) for tape in grouped]
+            families += [replace(f, members=[members[m] for m in f.members]) for f in families_of(redone)]
+            continue
+        used = laid_out(number, ()).labels
+        layout = laid_out(number, tuple(dict.fromkeys(label for word in words for label in word if label not in used)))
+        wire_of = {label: wire for wire, label in enumerate(layout.labels)}
+        families.append(
+            Family(
+                layout=layout,
+                words=tuple(
+                    tuple(sorted((wire_of[label], letter) for label, letter in word.items())) for word in words
+                ),
+                shots=shots,
+                members=members,
+                angles=np.array([gates[member].angles for member in members]),
+                outputs=[tape.measurements[0].outputs for tape in grouped],
+                trainable=[np.array(tape.trainable_params, np.int64) for tape in grouped],
+                ties=[tape.measurements[0].ties for tape in grouped],
+            )
+        )
+    return families
+
+
+def in_order(families: Iterable[Family], results: Iterable[Iterable[T]]) -> list[T]:
+    """The result for each tape of a batch, given those of each of its families' members."""
+    found = {
+        place: result
+        for family, of_family in zip(families, results)
+        for place, result in zip(family.members, of_family)
+    }
+    return [found[place] for place in range(len(found))]

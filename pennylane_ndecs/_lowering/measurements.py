@@ -1,0 +1,208 @@
+"""Express a tape's measurements through the expectation values of distinct Pauli words."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+import scipy.sparse
+from pennylane.exceptions import DeviceError
+from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
+from pennylane.pauli import PauliSentence, PauliWord
+
+from .._errors import MAX_TERMS, check_limit
+from .._protocols import Forms
+from .._upstream import short_name
+from .decomposition import Tie, concrete
+from .observables import FEWER_TERMS, from_diagonal, product, real_coefficients, sentence_of, walsh
+
+_IDENTITY = -1  # the index of the constant 1 that follows the words' values
+# The least importance of a word, relative to the typical one. No word that is measured is left without shots.
+_LEAST_IMPORTANCE, _LEAST_TRAINED = 1e-3, 0.3
+_NAMES = {"StateMP": "state", "DensityMatrixMP": "density_matrix", "VnEntropyMP": "vn_entropy"}
+
+
+class Linear(NamedTuple):
+    """A sum over some of the values, or several sums for a matrix of coefficients. Values may be batched."""
+
+    indices: np.ndarray
+    coefficients: Any
+
+    def __call__(self, values: Any) -> Any:
+        if type(values) is np.ndarray and type(self.coefficients) is np.ndarray:
+            return values[..., self.indices] @ self.coefficients.T
+        like = values if qml.math.get_interface(values) != "numpy" else self.coefficients
+        coefficients, values = (qml.math.convert_like(part, like) for part in (self.coefficients, values))
+        return values[..., self.indices] @ qml.math.transpose(qml.math.cast_like(coefficients, values))
+
+
+class Output(NamedTuple):
+    """One measurement: ``main``, less the square of ``centre`` if it is a variance."""
+
+    main: Linear
+    centre: Linear | None = None
+
+    def __call__(self, values: Any) -> Any:
+        return self.main(values) if self.centre is None else self.main(values) - self.centre(values) ** 2
+
+
+class Outputs:
+    """What the protocols need to know of a tape's measurements, as plain numbers.
+
+    Attributes:
+        words: with the tape's wire labels.
+        shapes: of each measurement's result.
+        label: the user's measurements, as ``qml.draw`` writes them.
+    """
+
+    def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str) -> None:
+        def plain(linear: Linear | None) -> Linear | None:
+            if linear is None or type(linear.coefficients) is np.ndarray:
+                return linear
+            known = concrete(linear.coefficients)
+            return Linear(linear.indices, np.ones(len(linear.indices)) if known is None else known)
+
+        self.words, self.label = words, label
+        self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
+        self._trainable = any(
+            qml.math.requires_grad(o.main.coefficients) for o in outputs if plain(o.main) is not o.main
+        )
+        self._parts = [[plain(linear) for linear in output] for output in outputs]
+
+    def _matrix(self, which: int) -> scipy.sparse.csr_array:
+        rows: list[tuple[np.ndarray, np.ndarray]] = []
+        for parts, shape in zip(self._parts, self.shapes):
+            indices, coefficients = parts[which] or (np.zeros(0, np.int64), np.zeros((*shape, 0)))
+            rows += [(row, indices % (len(self.words) + 1)) for row in np.atleast_2d(coefficients)]
+        data, columns = (np.concatenate(part) for part in zip(*rows))
+        starts = np.cumsum([0] + [len(row) for row, _ in rows])
+        return scipy.sparse.csr_array((data.astype(float), columns, starts), shape=(len(rows), len(self.words) + 1))
+
+    @functools.cached_property
+    def forms(self) -> Forms:
+        return Forms(self._matrix(0), self._matrix(1))
+
+    @functools.cached_property
+    def importance(self) -> np.ndarray:
+        """How much each word matters, with every output counting the same.
+
+        A trainable coefficient's gradient is its word's value, which then matters even if the coefficient is zero.
+        """
+        squares = (self.forms.weights.power(2) + self.forms.centres.power(2)).tocsr()[:, :-1]
+        norms = squares.sum(axis=1)
+        importance = np.sqrt(np.divide(norms.max(), norms, out=np.zeros(len(norms)), where=norms > 0) @ squares)
+        typical = np.sqrt((importance**2).mean()) or 1.0
+        return np.maximum(importance, typical * (_LEAST_TRAINED if self._trainable else _LEAST_IMPORTANCE))
+
+
+class PauliReadout(MeasurementProcess):
+    """The expectation values of ``outputs.words``, followed by a 1. It is all that the devices execute.
+
+    It also carries the ``ties`` among its tape's rotations, as a measurement is what every copy of a tape keeps.
+    """
+
+    _shortname = "pauli_readout"
+
+    def __init__(self, outputs: Outputs, ties: tuple[Tie, ...] = ()) -> None:
+        self.outputs, self.ties = outputs, ties
+        labels = dict.fromkeys(label for word in outputs.words for label in word)
+        super().__init__(wires=qml.wires.Wires(list(labels)) if labels else None)
+
+    def __repr__(self) -> str:
+        return self.outputs.label
+
+    def _flatten(self) -> tuple[tuple[()], tuple[Outputs, tuple[Tie, ...]]]:
+        return (), (self.outputs, self.ties)
+
+    @classmethod
+    def _unflatten(cls, _data: tuple[()], metadata: tuple[Outputs, tuple[Tie, ...]]) -> "PauliReadout":
+        with qml.QueuingManager.stop_recording():
+            return cls(*metadata)
+
+    @property
+    def numeric_type(self) -> type:
+        return float
+
+    @property
+    def hash(self) -> int:
+        return hash(self.outputs.words)
+
+    def shape(self, shots: int | None = None, num_device_wires: int = 0) -> tuple[int]:
+        return (len(self.outputs.words) + 1,)
+
+
+def with_identity(values: np.ndarray, entry: float = 1.0) -> np.ndarray:
+    """Words' values as a ``PauliReadout`` holds them, or with an ``entry`` of 0, their derivatives."""
+    return np.concatenate([values, np.full((*values.shape[:-1], 1), entry)], axis=-1)
+
+
+def refuse_unsupported(measurements: Sequence[Any]) -> None:
+    for mp in measurements:
+        if not isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP | PauliReadout):
+            name = _NAMES.get(type(mp).__name__) or short_name(mp) or type(mp).__name__
+            raise DeviceError(
+                f"qml.{name} is not supported: only expectation values are estimated, and no samples or state "
+                "exist. Use qml.expval, qml.var, or qml.probs on a few wires, or run this measurement unmitigated, "
+                "in a QNode on the estimator's dev.noisy_device."
+            )
+
+
+def _basis_letters(mp: Any) -> list[str]:
+    if mp.obs is None:
+        return ["Z"] * len(mp.wires)
+    factors = mp.obs.operands if isinstance(mp.obs, qml.ops.Prod) else [mp.obs]
+    letters = {f.wires[0]: f.name[-1] for f in factors if f.name in ("PauliX", "PauliY", "PauliZ")}
+    return [letters[wire] for wire in mp.wires] if len(letters) == len(factors) else []
+
+
+def _rotated_words(mp: Any) -> list[PauliSentence]:
+    """Products of Z in the basis that ``probs`` reads, in the order of the columns of ``walsh``."""
+    subsets = list(itertools.product((False, True), repeat=len(mp.wires)))
+    if letters := _basis_letters(mp):
+        return [PauliSentence({PauliWord(dict(itertools.compress(zip(mp.wires, letters), s))): 1.0}) for s in subsets]
+    gates = mp.obs.diagonalizing_gates()
+    turn = qml.matrix(qml.tape.QuantumScript(gates), wire_order=mp.wires) if gates else np.eye(len(subsets))
+    columns = walsh(len(mp.wires), "probs").T * len(subsets)
+    return [sentence_of(qml.Hermitian(turn.conj().T * column @ turn, mp.wires)) for column in columns]
+
+
+def _label(mp: Any) -> str:
+    name = "" if mp.obs is None else mp.obs.label().replace("\n", "")
+    if isinstance(mp, ExpectationMP):
+        return f"<{name or 'MCM'}>"
+    return ("Var" if isinstance(mp, VarianceMP) else "Probs") + f"[{name}]" * bool(name)
+
+
+def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
+    """The words to read, and each measurement as a function of their values followed by a 1."""
+    index_of: dict[PauliWord, int] = {}
+
+    def indices(words: Any) -> np.ndarray:
+        found = np.array([index_of.setdefault(w, len(index_of)) if w else _IDENTITY for w in words], np.int64)
+        check_limit(len(index_of), MAX_TERMS, "Pauli terms", FEWER_TERMS)
+        return found
+
+    outputs = []
+    for mp in measurements:
+        if isinstance(mp, ProbabilityMP):
+            matrix = walsh(len(mp.wires), "probs")
+            sentences = _rotated_words(mp)
+            words = list(dict.fromkeys(word for sentence in sentences for word in sentence))
+            mixing = np.real([[sentence.get(word, 0.0) for word in words] for sentence in sentences])
+            outputs.append(Output(Linear(indices(words), matrix @ mixing)))
+            continue
+        sentence = from_diagonal(np.array(mp.eigvals(), float), mp.wires) if mp.obs is None else sentence_of(mp.obs)
+        linear = Linear(indices(sentence), real_coefficients(sentence, mp.obs or mp))
+        if isinstance(mp, VarianceMP):
+            square = product(sentence, sentence)
+            known = {word: concrete(value) for word, value in square.items()}
+            for word in [
+                w for w, v in known.items() if v is not None and v == 0 and not qml.math.requires_grad(square[w])
+            ]:
+                del square[word]
+            outputs.append(Output(Linear(indices(square), real_coefficients(square, mp.obs or mp)), linear))
+        else:
+            outputs.append(Output(linear))
+    return PauliReadout(Outputs(tuple(index_of), outputs, " ".join(map(_label, measurements)))), outputs

@@ -1,0 +1,55 @@
+"""Read decomposed operations as a layout and its angles."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+
+from .._errors import MAX_ROTATIONS, MAX_WIRES, SPLIT, check_limit
+from .._template import CLIFFORDS, ROTATIONS, Gate, Labels, Layout
+from .decomposition import concrete
+
+Signature = tuple[tuple[str, Labels, str], ...]  # each operation's name, wires, and word if it is a PauliRot
+
+_IMAGINARY = 1e-9  # of an angle; what rounding leaves of a product of complex numbers that is real
+
+
+def is_decomposed(described: Signature) -> bool:
+    return all(name in CLIFFORDS or name in ROTATIONS for name, _, _ in described)
+
+
+def signature(operations: list[Any]) -> Signature:
+    """Equal for lists of decomposed operations that differ only in their angles."""
+    return tuple(
+        [
+            (op.name, op.wires.labels, op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "")
+            for op in operations
+        ]
+    )
+
+
+def layout_of(described: Signature, measured: Iterable[Hashable]) -> Layout:
+    """The layout of a ``signature``, in which every rotation is a slot."""
+    labels = dict.fromkeys([label for _, wires, _ in described for label in wires] + list(measured))
+    check_limit(len(labels), MAX_WIRES, "wires", SPLIT)
+    check_limit(sum(name in ROTATIONS for name, _, _ in described), MAX_ROTATIONS, "rotations", SPLIT)
+    place = {label: index for index, label in enumerate(labels)}
+    gates = (
+        Gate(name, tuple([place[label] for label in wires]), word or ROTATIONS.get(name, "") * len(wires))
+        for name, wires, word in described
+    )
+    return Layout(tuple(labels), tuple(gates))
+
+
+def angles_of(operations: list[Any]) -> np.ndarray:
+    """The angle of each rotation among decomposed operations."""
+    values = [data[0] for op in operations if (data := op.data)]
+    angles = np.array([value if isinstance(value, float) else concrete(value) for value in values])
+    if angles.dtype == object:
+        raise DeviceError("The angles are abstract, as under jax.jit. Use the ndecs.estimator device there.")
+    bad = ~np.isfinite(angles) | (np.abs(angles.imag) > _IMAGINARY)
+    if bad.any():
+        op = [op for op in operations if op.data][int(np.argmax(bad))]
+        raise ValueError(f"{op.name} on wires {op.wires.tolist()} has a NaN, infinite or complex angle.")
+    return angles.real.astype(float)

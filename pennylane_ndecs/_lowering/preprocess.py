@@ -1,0 +1,158 @@
+"""Lower a user's tape to what both devices execute, by steps that every interface can differentiate."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+
+from .decomposition import Tie, decompose_batch, is_differentiated
+from .first_order import first_order_only
+from .identity import ByIdentity
+from .measurements import Output, PauliReadout, expand, refuse_unsupported
+
+# What a tape transform returns: tapes, and a function of their results.
+Transformed = tuple[list[Any], Callable[[Any], Any]]
+
+_DYNAMIC = ("MidMeasureMP", "MidMeasure")
+
+
+def is_lowered(tape: Any) -> bool:
+    return any(isinstance(mp, PauliReadout) for mp in tape.measurements)
+
+
+def _first(results: Any) -> Any:
+    return results[0]
+
+
+def _deferred(tape: Any) -> tuple[Any, list[Any]]:
+    """Replace mid-circuit measurements by controlled gates, on numbered wires. Also returns the old labels."""
+    if any(getattr(op, "postselect", None) is not None for op in tape.operations):
+        raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
+    if any(not mp.wires and mp.obs is None and mp.mv is None for mp in tape.measurements):
+        raise DeviceError("With mid-circuit measurements, qml.probs() is not supported without wires. Name them.")
+    labels = list(tape.wires)
+    [numbered], _ = qml.map_wires(tape, {label: index for index, label in enumerate(labels)})
+    try:
+        [deferred], _ = qml.defer_measurements(numbered)
+    except ValueError as error:
+        raise DeviceError(
+            f"This mid-circuit measurement is not supported, as it cannot be deferred: {error}"
+        ) from error
+    return deferred, labels
+
+
+def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
+    gates = memory.get(
+        "wires", tape.operations, lambda: dict.fromkeys(w for op in tape.operations for w in op.wires.labels)
+    )
+    return list({**gates, **dict.fromkeys(label for mp in tape.measurements for label in mp.wires)})
+
+
+@qml.transform
+def _validate(tape: Any, wires: Any, memory: ByIdentity) -> Transformed:
+    refuse_unsupported(tape.measurements)
+    if memory.get("dynamic", tape.operations, lambda: any(op.name in _DYNAMIC for op in tape.operations)):
+        deferred, labels = _deferred(tape)
+        needed = max(deferred.wires, default=-1) + 1
+        spare = [label for label in wires or range(len(labels) + needed) if label not in labels]
+        if len(labels) + len(spare) < needed:
+            raise DeviceError(
+                f"Deferring the mid-circuit measurements takes {needed} wires, one more for each measured wire "
+                f"that is used again, and the device has {len(wires)}. Give it more wires."
+            )
+        [tape], _ = qml.map_wires(deferred, dict(enumerate(labels + spare)))
+    if wires is not None and (missing := [label for label in _wires_of(tape, memory) if label not in wires]):
+        raise qml.exceptions.WireError(f"The circuit uses wires {missing} not found on the device, which has {wires}.")
+    if any(not mp.wires and mp.obs is None and not isinstance(mp, PauliReadout) for mp in tape.measurements):
+        everything = wires or (sorted(tape.wires) if set(tape.wires) == set(range(len(tape.wires))) else tape.wires)
+        with qml.QueuingManager.stop_recording():
+            named = [mp if mp.wires or mp.obs is not None else qml.probs(wires=everything) for mp in tape.measurements]
+        tape = tape.copy(measurements=named)
+    return [tape], _first
+
+
+class _Row(NamedTuple):
+    """One member of a broadcast, decomposed.
+
+    Attributes:
+        trainable, differentiated: the places of its trainable angles, and those angles of which a gradient is taken.
+        autograd: whether any angle is one of PennyLane's own arrays, as the results must then be.
+    """
+
+    gates: list[Any]
+    ties: tuple[Tie, ...]
+    trainable: list[int]
+    differentiated: list[Any]
+    autograd: bool
+
+
+def _rows_of(tape: Any) -> list[_Row]:
+    if tape.batch_size == 0:
+        raise ValueError("The circuit is broadcast over no inputs at all.")
+    rows = []
+    for gates, ties in decompose_batch(tape.operations, tape.batch_size):
+        angles = [data[0] for op in gates if (data := op.data)]
+        plain = all(isinstance(angle, float) for angle in angles)
+        trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
+        differentiated = [angles[place] for place in trainable if is_differentiated(angles[place])]
+        rows.append(
+            _Row(
+                gates,
+                ties,
+                trainable,
+                differentiated,
+                not plain and any(isinstance(a, qml.numpy.tensor) for a in angles),
+            )
+        )
+    return rows
+
+
+def _expanded(tape: Any) -> tuple[PauliReadout, list[Output]]:
+    with qml.QueuingManager.stop_recording():
+        return expand(tape.measurements)
+
+
+@qml.transform
+def _lower(tape: Any, memory: ByIdentity, first_order: bool) -> Transformed:
+    """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
+    if is_lowered(tape):
+        return [tape], _first
+    rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape), bool(tape.batch_size)))
+    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape))
+    copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
+    differentiated = {id(angle): angle for row in rows for angle in row.differentiated}
+    with qml.QueuingManager.stop_recording():
+        endings = [[PauliReadout(readout.outputs, row.ties) if row.ties else readout] for row in rows]
+    tapes = [
+        qml.tape.QuantumScript(row.gates, ending, shots=shots, trainable_params=row.trainable)
+        for row, ending in zip(rows, endings)
+        for shots in copies
+    ]
+
+    def combine(results: Any) -> Any:
+        parts = []
+        for of_copy in (results[start :: len(copies)] for start in range(len(copies))):
+            values = qml.math.stack(of_copy) if batched else of_copy[0]
+            if autograd and type(values) is np.ndarray:
+                values = qml.numpy.array(values)
+            if differentiated and first_order:
+                values = values + first_order_only([*differentiated.values()])
+            measured = tuple(output(values) for output in outputs)
+            parts.append(measured[0] if len(measured) == 1 else measured)
+        return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
+
+    return tapes, combine
+
+
+def lowering(wires: Any, first_order: bool = True) -> Any:
+    """The pipeline for one batch. Its tapes work out what they share only once.
+
+    ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
+    """
+    pipeline = qml.CompilePipeline()
+    memory = ByIdentity()
+    pipeline.add_transform(_validate, wires, memory)
+    pipeline.add_transform(_lower, memory, first_order)
+    return pipeline

@@ -1,0 +1,1 @@
+"""From the targets' readings and the remainder to a value and its error."""

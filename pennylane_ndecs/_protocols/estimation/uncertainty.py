@@ -1,0 +1,193 @@
+"""Step 7: the error bar of each output of one target."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..._paths import TINY, Sum, cone_of
+from .. import messages
+from ..experiment import Experiment, Summary
+from ..folds import BARE
+from ..noise.calibration import Calibration
+from ..schedule import SHARED, RowKey
+from ..shot_noise import UNSEEN_FLIPS
+from ..tallies import Tallies, Tally
+from .estimates import Estimates, Sensitivity
+from .intervals import KNOWN, interval
+from .ranges import range_of
+from .sums import WILD_SUM
+
+# Targets and Cliffords are spread evenly over the run, so a steady drift cancels. This share of it is counted for
+# drift that is not steady: it is the standard deviation of a uniform draw over the change.
+_DRIFT_SHARE = 0.3
+_SPAN_DEVIATIONS = 1.95  # just under the normal's 1.96, so that a lost term's interval spans all it could be
+# The signal counts as decayed when lost terms make up this share of the variance, or when calibration alone
+# leaves an error of this share of the output's range.
+_DECAYED_SHARE = 0.25
+# The remainder earns a warning when it is most of the variance, and more than an error of 0.3% of the range.
+_UNRESOLVED_SHARE, _UNRESOLVED_VARIANCE = 0.5, 1e-5
+# A resolved output is outside its range only by this many standard errors. Many sit on their bound, as a probability
+# of 0 does, and the classical sum checks them anyway. An extrapolated one has no such check, and is held to one.
+_OUTSIDE_DEVIATIONS = 4
+_ROUNDING = 1e-4  # relative to the range; what exact readings may be off by
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The sources of each output's variance, and the degrees of freedom of their total.
+
+    Attributes:
+        shots: from the target's own readings.
+        calibration: from the fitted rates.
+        unresolved, unexplained, lost, bias: from the terms' arrays of those names in ``Estimates``.
+    """
+
+    shots: dict[RowKey, np.ndarray]
+    calibration: np.ndarray
+    unresolved: np.ndarray
+    unexplained: np.ndarray
+    lost: np.ndarray
+    bias: np.ndarray
+    freedom: np.ndarray
+
+    @property
+    def sampled(self) -> np.ndarray:
+        """The part that falls as one over the shots."""
+        return sum(self.shots.values()) + self.calibration + self.lost
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.sampled + self.unresolved + self.unexplained + self.bias
+
+
+class ShotVariance(NamedTuple):
+    """For each output, a variance and its degrees of freedom."""
+
+    variance: np.ndarray
+    freedom: np.ndarray
+
+
+def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool) -> list[ShotVariance]:
+    """The shot noise of each pattern of one group. ``scaled`` holds each output's derivative by each reading.
+
+    Replicates show the variance of a sum of terms directly, whatever their covariance. A pattern that has none
+    takes the ratio to independent terms that the last replicated one showed.
+    """
+    results, inflation, freedom = [], np.ones(1), np.full(len(scaled[0]), KNOWN)
+    for weights, tally in zip(scaled, tallies):
+        independent = weights**2 @ tally.variance
+        if len(tally.means) > 1:
+            deviations = (np.array(tally.means) - tally.mean) @ weights.T
+            floor = (weights**2).sum(axis=1) * UNSEEN_FLIPS / sum(tally.shots) ** 2 if sum(tally.shots) else 0.0
+            seen = np.maximum(tally.shares @ deviations**2 / (len(tally.means) - 1), floor)
+            measured = (np.count_nonzero(weights, axis=1) > 1) | twirled
+            inflation = np.where(measured, seen / np.maximum(independent, TINY), 1.0)
+            freedom = np.where(measured, len(tally.means) - 1, KNOWN)
+            results.append(ShotVariance(np.where(measured, seen, independent), freedom))
+        else:
+            results.append(ShotVariance(independent * inflation, freedom))
+    return results
+
+
+def calibration_variance(
+    experiment: Experiment, calibration: Calibration, slopes: scipy.sparse.csc_array, terms: dict[int, Sensitivity]
+) -> np.ndarray:
+    """The posterior variance, with its shot noise raised where the terms of a Clifford circuit erred together."""
+    variance, shot_part, expected = np.zeros((3, slopes.shape[0]))
+    by_circuit = np.zeros((len(calibration.cliffords), slopes.shape[0]))
+    for block, fit in calibration.blocks or ():
+        part = slopes[:, block]
+        outputs = np.unique(part.indices)
+        by_rate, by_offset = np.zeros((len(block), len(fit.features))), np.zeros(len(block))
+        for local, term in enumerate(block):
+            if term in terms:
+                by_offset[local] = -sum(terms[term].by_reading.values())
+                if len(terms[term].by_rate):
+                    features = cone_of(experiment.template, experiment.words[term]).features
+                    by_rate[local, np.searchsorted(fit.features, features)] = terms[term].by_rate
+        dense = part.tocsr()[outputs].toarray()
+        posterior = fit.propagate(dense @ by_rate, dense * by_offset, len(by_circuit))
+        variance[outputs] += posterior.variance
+        shot_part[outputs] += posterior.shot_part
+        by_circuit[:, outputs] += posterior.by_circuit
+        expected[outputs] += posterior.if_independent
+    return variance + shot_part * ((by_circuit**2).sum(axis=0) / np.maximum(expected, TINY) - 1).clip(min=0)
+
+
+def _drift_errors(calibration: Calibration, n_terms: int) -> np.ndarray:
+    """Each term's relative error from drift during the run."""
+    errors = np.zeros(n_terms)
+    for terms, fit in calibration.blocks or ():
+        if fit.drift:
+            errors[terms] = _DRIFT_SHARE * abs(fit.drift * np.log(fit.damping[fit.data.ideal != 0]).mean())
+    return errors
+
+
+def variances_of(
+    experiment: Experiment, calibration: Calibration, estimates: Estimates, tallies: Tallies, target: int, twirled: bool
+) -> Variances:
+    """Carry each source of error to one target's outputs. Degrees of freedom combine as Satterthwaite's."""
+    values, lost, sensitivities = estimates.values[target], estimates.lost[target], estimates.sensitivities[target]
+    slopes = experiment.forms[target].slopes(values)
+    shots, inverse_freedom = {}, np.zeros(slopes.shape[0])
+    for group, terms in enumerate(experiment.groups):
+        by_reading = [sensitivities[term].by_reading if term in sensitivities else {} for term in terms]
+        dense = slopes[:, terms].toarray()
+        for fold, readings in itertools.groupby(
+            sorted({(f, p) for derivatives in by_reading for p, f in derivatives}), lambda r: r[0]
+        ):
+            keys = [RowKey(SHARED if fold == BARE else target, group, pattern, fold) for _, pattern in readings]
+            scaled = [dense * [derivatives.get((key.pattern, fold), 0.0) for derivatives in by_reading] for key in keys]
+            parts = shot_variances(scaled, [tallies[key] for key in keys], twirled)
+            shots.update({key: part.variance for key, part in zip(keys, parts)})
+            inverse_freedom += sum(part.variance for part in parts) ** 2 / parts[0].freedom
+    drift = slopes @ (_drift_errors(calibration, len(values)) * values)
+    by_calibration = calibration_variance(experiment, calibration, slopes, sensitivities)
+    # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
+    unresolved = (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2
+    unexplained = slopes.power(2) @ (estimates.unexplained[target] * ~lost) + drift**2
+    by_lost = (abs(slopes) @ (lost * (1 + np.abs(values)) / _SPAN_DEVIATIONS)) ** 2
+    # Terms that were extrapolated together err in proportion, and apart from that each in its own way.
+    bias = estimates.bias[target]
+    by_bias = np.maximum((slopes @ np.copysign(bias, values)) ** 2, slopes.power(2) @ bias**2)
+    by_bias += sum(
+        departure.of_outputs(slopes[:, departure.terms].toarray()) for departure in estimates.departures[target]
+    )
+    total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias)
+    freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
+    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))
+
+
+def summary_of(
+    experiment: Experiment, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
+) -> Summary:
+    """One target's outputs with their intervals and warnings. ``general`` are warnings that concern them all."""
+    forms, values = experiment.forms[target], estimates.values[target]
+    value, slopes, total = forms(values), forms.slopes(values), variances.total
+    ideal = forms(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
+    classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
+    ranges = abs(slopes).sum(axis=1)
+    ends = interval(value, total, variances.freedom, classical, ranges)
+    extrapolated = variances.bias > 0
+    low, high = range_of(experiment, forms, tight=bool(extrapolated.any()))
+    allowed = np.where(extrapolated, 1, _OUTSIDE_DEVIATIONS) * np.sqrt(total) + _ROUNDING * ranges
+    flags = {
+        messages.DECAYED: (variances.lost > _DECAYED_SHARE * total)
+        | (np.where(extrapolated, total, variances.calibration) > (_DECAYED_SHARE * ranges) ** 2),
+        messages.UNRESOLVED: variances.unresolved
+        > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE * ranges**2),
+        messages.DISAGREES: ends.stretched,
+        messages.OUTSIDE: (value < low - allowed) | (value > high + allowed),
+    }
+    return Summary(
+        value=value,
+        std_error=np.sqrt(total),
+        low=ends.low,
+        high=ends.high,
+        raw=forms(estimates.raw[target]),
+        correction=value - forms(values - estimates.remainder[target]),
+        warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
+    )

@@ -1,0 +1,133 @@
+"""Steps 5 and 6 for terms that the classical sum cannot resolve: extrapolate their sum, and share the result out."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..._paths import TINY
+from ..experiment import Forms
+from ..noise.gains import Efficiency
+from ..shot_noise import ROUNDING_VARIANCE
+from .curves import Curve
+from .dropped import Response, truncation_of
+from .posterior import at_gains, extrapolate
+
+# A term takes part in its signal by ``z**2 / (z**2 + this)``, for a reading of ``z`` standard errors. The sign of a
+# reading within three of them is partly noise, and would make the signal seem to decay faster than it does.
+_SIGN_SCORE = 9
+SIGNIFICANT = 3.0  # standard errors by which the signal, or else a typical path's damping, must stand out
+_LEAST_EFFICIENCY = 0.25  # folds that add less of their noise than this leave nothing to extrapolate from
+# Where the terms are damped unevenly, the truncated sums say by how much. Sums that drop everything are wrong about it
+# by this share.
+_DEPARTURE = 0.6
+# The mean of several truncations' results errs as if their biases had this correlation, and by this many times the
+# variance between them. Both are set by the intervals' coverage on random circuits.
+_CORRELATION, _DISAGREEMENT = 0.6, 2
+
+
+class Signal(NamedTuple):
+    """Terms that are extrapolated together, with a row for each.
+
+    Attributes:
+        gains: the intended noise gain of each fold.
+        means, variances: their readings under each fold, corrected for readout.
+        rate_variances: of the logarithm of each one's fitted noise.
+    """
+
+    importance: np.ndarray
+    gains: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    curve: Curve
+    rate_variances: np.ndarray
+
+
+class Noiseless(NamedTuple):
+    """The terms of a signal at zero noise.
+
+    Attributes:
+        weights: the derivative of a term's value by its reading under each fold.
+        remainder: the part of each value that the truncated sum added.
+        bias: each one's standard error from the curve's shape. The terms err together.
+        scatter: each one's variance from scrambled paths, in which they err apart.
+        departures: the variance with which each departs from the signal, and which cancels in the signal itself.
+    """
+
+    values: np.ndarray
+    weights: np.ndarray
+    remainder: np.ndarray
+    bias: np.ndarray
+    scatter: np.ndarray
+    departures: np.ndarray
+
+
+def signals_of(forms: Forms) -> list[np.ndarray]:
+    """The sets of terms that are extrapolated together: those that one output sums, or a chain of outputs does."""
+    used = scipy.sparse.csr_array((abs(forms.weights) + abs(forms.centres))[:, :-1] > 0)
+    joined = scipy.sparse.block_array([[None, used.T], [used, None]])
+    labels = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][: used.shape[1]]
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
+def aligned_parts(signal: Signal) -> np.ndarray:
+    """The terms' coefficients in the sum that is extrapolated: signed as their readings, and of total size 1."""
+    scores = signal.means[:, 0] ** 2 / (signal.variances[:, 0] + ROUNDING_VARIANCE)
+    parts = signal.importance * np.copysign((scores + ROUNDING_VARIANCE) / (scores + _SIGN_SCORE), signal.means[:, 0])
+    return parts / np.abs(parts).sum()
+
+
+def is_lost(signal: Signal, efficiency: Efficiency) -> bool:
+    """Whether too little signal is left to extrapolate, or the folds add too little noise."""
+    parts = aligned_parts(signal)
+    noise = SIGNIFICANT * np.sqrt(parts**2 @ signal.variances[:, 0] + ROUNDING_VARIANCE)
+    strongest = max(parts @ signal.means[:, 0], np.exp(-np.abs(parts) @ signal.curve.decay))
+    return bool(strongest < noise or efficiency.value < _LEAST_EFFICIENCY)
+
+
+def _departures(signal: Signal, parts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """They grow with how far the values are from one multiple of the readings, and with what each sum dropped."""
+    first, shares = signal.means[:, 0], np.abs(parts)
+    uneven = values - first * (shares * first @ values) / (shares @ first**2 + ROUNDING_VARIANCE)
+    return _DEPARTURE**2 * signal.curve.dropped * (shares @ uneven**2)
+
+
+def _by_efficiency(response: Response, value: float, efficiency: Efficiency) -> float:
+    """The value's variance from not knowing how much noise the folds added."""
+    noise = SIGNIFICANT * np.sqrt(response.variances[0] + ROUNDING_VARIANCE)
+    decay = np.log(max(abs(value), noise) / max(response.means[0], noise))
+    return (value * decay / efficiency.value) ** 2 * efficiency.variance
+
+
+def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
+    """Extrapolate the terms' aligned sum, and give each term the same linear combination of its readings.
+
+    Single terms are too noisy to show a curvature. What that combination misses of one is taken from its truncated sum.
+    """
+    parts, curve = aligned_parts(signal), signal.curve
+    gains, gain_of, counts = np.unique(efficiency.applied(signal.gains), return_inverse=True, return_counts=True)
+    pooling = np.eye(len(gains))[gain_of] / counts  # partly folded layouts have their gain only in the mean
+    response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
+    truncation = truncation_of(curve, parts, signal.rate_variances)
+    found = extrapolate(response, truncation)
+    weights = pooling @ found.weights
+    measured, summed = signal.means @ weights, at_gains(curve.truncated, found.stretch * gains, truncation)
+    values = measured + curve.truncated[:, 0] - summed @ found.weights
+    # A term that is small may be so by cancellation, and then errs as much as the others.
+    noise = np.sqrt(found.weights**2 @ response.variances + ROUNDING_VARIANCE)
+    sizes = np.maximum(np.abs(values), max(abs(found.value), noise) / 2)
+    # What the terms still lack of the signal's value is shared out by size, among those whose sign is known.
+    signed = parts / np.maximum(signal.importance, TINY) * sizes
+    values += (found.value - parts @ values) * signed / (parts @ signed)
+    scatter = found.by_scrambled * curve.dropped * curve.returning
+    common = max(found.bias_variance - parts**2 @ scatter, 0) + _by_efficiency(response, found.value, efficiency)
+    bias = np.sqrt(common) * sizes / (np.abs(parts) @ sizes)
+    return Noiseless(values, weights, values - measured, bias, scatter, _departures(signal, parts, values))
+
+
+def pooled(results: list[Noiseless], parts: np.ndarray) -> Noiseless:
+    """The mean of one signal's results under several truncations. Their disagreement joins the bias."""
+    each, left = Noiseless(*map(np.array, zip(*results))), _CORRELATION + (1 - _CORRELATION) / len(results)
+    mean, bias = Noiseless(*(field.mean(axis=0) for field in each)), np.sqrt(np.mean(each.bias**2, axis=0))
+    disagreement = _DISAGREEMENT * np.var(each.values @ parts) / ((np.abs(parts) @ bias) ** 2 + TINY)
+    return mean._replace(bias=bias * np.sqrt(left + disagreement), scatter=left * mean.scatter)

@@ -1,0 +1,95 @@
+"""Gather the readings and truncated sums of the terms that the classical sum cannot resolve, and estimate them."""
+
+import itertools
+
+import numpy as np
+
+from ..._parallel import spread_over
+from ..._paths import HUGE, cone_of
+from .. import messages
+from ..estimation.estimates import Departures, Estimates, Sensitivity
+from ..experiment import TYPICAL_DAMPING, Experiment, Settings
+from ..folds import BARE, gains_of, shares_among
+from ..noise.calibration import Calibration
+from ..noise.gains import Efficiency, efficiency_of
+from ..schedule import SHARED, Clifford, RowKey
+from ..tallies import Tallies
+from .curves import RANKINGS, Curve, CurveRequest, curves_of
+from .signals import Signal, aligned_parts, extrapolate_terms, is_lost, pooled, signals_of
+
+_LEAST_READOUT = 0.01  # a word whose readout keeps less is lost anyway; this only keeps the division finite
+
+
+class Extrapolation:
+    """What all targets share: each term's readout, offset and rates, and how well folding raised the noise."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        settings: Settings,
+        calibration: Calibration,
+        tallies: Tallies,
+        gain_checks: dict[int, Clifford],
+    ) -> None:
+        self._experiment, self._settings, self._tallies = experiment, settings, tallies
+        shares = shares_among(key.fold for key in tallies)
+        self._folds, self._gains = [share.fold for share in shares], gains_of(shares)
+        self._offsets, self._readout = np.zeros(len(experiment.words)), np.ones(len(experiment.words))
+        self._noise_fits = {term: fit for terms, fit in calibration.blocks or () for term in terms}
+        self._rate_variances = np.ones(len(experiment.words))
+        for terms, fit in calibration.blocks or ():
+            self._offsets[terms], self._rate_variances[terms] = fit.offsets, fit.level_variances
+        for group, terms in enumerate(experiment.groups):
+            if bare := tallies.get(RowKey(SHARED, group, 0, BARE)):
+                self._readout[terms] = (bare.mean - self._offsets[terms]).clip(min=_LEAST_READOUT)
+        self._efficiency = efficiency_of(experiment, calibration, gain_checks, self._readout)
+
+    def _curves(self, wanted: np.ndarray, stage: int) -> list[Curve]:
+        """By ranking, target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
+        experiment, requests = self._experiment, {}
+        curves = [Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0) for _ in RANKINGS]
+        for term in self._noise_fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
+            word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
+            rates = self._noise_fits[term].rates_of(cone_of(experiment.template, word))
+            requests[term] = CurveRequest(word, angles, rates, experiment.effort, experiment.rng(stage, term))
+        found = spread_over(curves_of, experiment.template, list(requests.values()), self._settings.executor, 1)
+        for term, of_term in zip(requests, found):
+            for whole, part in zip(itertools.chain(*curves), itertools.chain(*of_term)):
+                whole[wanted[:, term], term] = part
+        return curves
+
+    def _readings(self, target: int) -> tuple[np.ndarray, np.ndarray]:
+        """Means and variances by term and fold, corrected for readout."""
+        means, variances = np.zeros((2, len(self._readout), len(self._folds)))
+        for group, terms in enumerate(self._experiment.groups):
+            for column, fold in enumerate(self._folds):
+                if tally := self._tallies.get(RowKey(target, group, 0, fold)):
+                    means[terms, column], variances[terms, column] = tally.mean - self._offsets[terms], tally.variance
+        return means / self._readout[:, None], variances / self._readout[:, None] ** 2
+
+    def fill(self, estimates: Estimates, wanted: np.ndarray, stage: int) -> None:
+        """Enter the ``wanted`` terms of each target in ``estimates``."""
+        experiment, curves = self._experiment, self._curves(wanted, stage)
+        estimates.ideal_variance[wanted] = HUGE
+        estimates.warnings += (messages.GAIN,) * (self._efficiency != Efficiency())
+        for target in np.flatnonzero(wanted.any(axis=1)).tolist():
+            means, variances = self._readings(target)
+            for terms in (
+                chosen for terms in signals_of(experiment.forms[target]) if len(chosen := terms[wanted[target, terms]])
+            ):
+                at = (target, terms)
+                read = (experiment.importance[at], self._gains, means[terms], variances[terms])
+                own_curves = (Curve(*(part[at] for part in curve)) for curve in curves)
+                signals = [Signal(*read, curve, self._rate_variances[terms]) for curve in own_curves]
+                if is_lost(signals[0], self._efficiency):
+                    continue
+                parts = aligned_parts(signals[0])
+                found = pooled([extrapolate_terms(signal, self._efficiency) for signal in signals], parts)
+                estimates.values[at], estimates.remainder[at] = found.values, found.remainder
+                estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
+                if len(terms) > 1 and found.departures.any():
+                    estimates.departures[target].append(Departures(terms, parts, found.departures))
+                for term, value in zip(terms.tolist(), found.values):
+                    slopes = np.append(found.weights, -value) / self._readout[term]
+                    by_reading = {(0, fold): slope for fold, slope in zip([*self._folds, BARE], slopes.tolist())}
+                    estimates.sensitivities[target][term] = Sensitivity(by_reading, np.zeros(0))

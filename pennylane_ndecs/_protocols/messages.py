@@ -1,0 +1,39 @@
+"""How the user is told what can be wrong with an estimate."""
+
+DECAYED = (
+    "The signal has decayed below shot noise, or no path through the circuit was found, so the interval "
+    "spans all that the affected terms could be. Use a shallower circuit or more shots."
+)
+NOT_PAULI = (
+    "The Clifford readings do not fit Pauli noise, so the interval is widened and may still be too narrow. "
+    "Coherent errors, amplitude damping and lopsided readout do this: set twirls=16."
+)
+DRIFTED = "The noise drifted during the run, so the interval is widened."
+NO_NOISE = (
+    "The device showed no noise at all on the Clifford circuits. If it should have, check that its noise "
+    "model covers the gates of this circuit."
+)
+STALE = "The noise has drifted since the kept calibration, which was stale and has been measured again."
+UNRESOLVED = (
+    "The circuit has too many cancelling paths for the remainder to be sampled, so the interval is mostly "
+    "an allowance for it, which more shots will not narrow."
+)
+DISAGREES = (
+    "The target's readings do not fit the Pauli noise of the Clifford circuits: the device runs other angles, "
+    "or its noise is coherent or depends on them. The interval is widened to match. Try twirls=16."
+)
+GAIN = (
+    "Folded gates did not raise the noise as they should, so the gain that Clifford circuits measured is used and the "
+    "interval is widened. Check that the noisy device does not cancel gates or drop rotations by zero."
+)
+OUTSIDE = "The value lies outside the observable's range by more than its error, so the noise was not as assumed."
+TOO_FEW = (
+    "The paper's protocol is biased with this few Cliffords and patterns, or its bias could not be checked; "
+    "its standard error counts shot noise only. Raise n_cliffords and n_patterns, or use the factored protocol."
+)
+BUDGET_SPENT = "The shot budget was spent before the standard error reached the requested precision."
+OUT_OF_REACH = (
+    "More shots cannot bring the standard error down to the requested precision, as far as can be foreseen within the "
+    "budget, so sampling stopped."
+)
+PRECISION_MISSED = (BUDGET_SPENT, OUT_OF_REACH)

@@ -1,0 +1,1 @@
+"""From Clifford readings to a fitted noise model, with its diagnostics."""

@@ -1,0 +1,157 @@
+"""The Clifford circuits run on one layout and what they taught. It holds at any angles."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._parallel import spread
+from ..experiment import Experiment
+from ..schedule import Clifford, KeptPlan
+from .damping import DampingFit, DampingRequest, Measured, fit_damping
+
+_BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
+_KEPT_PLANS = 4  # forward and backward, each for training and for validation
+_CHECKS = 3  # circuits that run again; enough to catch a doubling of the noise on a twentieth of the circuits
+_CHECK_JITTER = 0.5  # a circuit with this share of the most paths may be picked too, so that checks vary
+_STALE = 3.5  # standard errors; a false alarm in 2,000 calls, so seldom in a whole training run
+_UNSEEN_FLIPS = 4  # twice a tally's, since the fitted damping that sets a check's variance may be too near 1
+_ROUNDING_OF_CHECK = 1e-13  # of an exact check, for rounding
+
+
+class Known(NamedTuple):
+    """The quarter turns and shots of the Clifford circuits that have already measured a term."""
+
+    turns: np.ndarray
+    shots: np.ndarray
+
+
+class Repeated(NamedTuple):
+    """A path that was measured again: the damping that it read on these shots, beside the fitted one."""
+
+    circuit: int
+    term: int
+    reading: float
+    shots: int
+    damping: float
+    damping_variance: float
+
+
+class Block(NamedTuple):
+    """Terms that were fitted together."""
+
+    terms: np.ndarray
+    fit: DampingFit
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Clifford circuits and their fit.
+
+    Attributes:
+        baseline: the variance that it was expected to leave in the targets that it was last extended for.
+        blocks: the fit to all of ``cliffords``, or None if that is still to be made.
+        plans: the latest schedules that it has served, for targets near theirs to use again.
+    """
+
+    cliffords: tuple[Clifford, ...] = ()
+    baseline: float = 0.0
+    blocks: tuple[Block, ...] | None = None
+    plans: tuple[KeptPlan, ...] = ()
+
+    @property
+    def nbytes(self) -> int:
+        circuits = sum(c.turns.nbytes + 2 * c.ideal.nbytes for c in self.cliffords)
+        plans = sum(plan.angles.nbytes + 2 * plan.importance.nbytes for plan in self.plans)
+        return circuits + plans + sum(block.fit.nbytes for block in self.blocks or ())
+
+    @property
+    def name(self) -> str:
+        """Tells its circuits from any others, whatever they read."""
+        described = (f"{c.group} {c.shots} ".encode() + c.turns.astype(np.int8).tobytes() for c in self.cliffords)
+        return hashlib.sha256(b"".join(described)).hexdigest()[:16]
+
+    def extended(self, fresh: Sequence[Clifford], baseline: float) -> "Calibration":
+        if not fresh:
+            return self
+        return Calibration((*(c._replace(when=np.nan) for c in self.cliffords), *fresh), baseline, None, self.plans)
+
+    def having_served(self, plan: KeptPlan) -> "Calibration":
+        if any(kept is plan for kept in self.plans) or not self.cliffords:
+            return self
+        return replace(self, plans=(plan, *self.plans[: _KEPT_PLANS - 1]))
+
+    def of_group(self, group: int, n_slots: int) -> Known:
+        """The quarter turns and shots of one group's circuits."""
+        in_group = [c for c in self.cliffords if c.group == group]
+        turns = np.array([c.turns for c in in_group], np.int8).reshape(len(in_group), n_slots)
+        return Known(turns, np.array([c.shots for c in in_group]))
+
+    def check_circuits(self, rng: np.random.Generator, count: int = _CHECKS) -> list[int]:
+        """A few circuits, among those that carry the most paths, to run again."""
+        paths = np.array([np.count_nonzero(c.ideal) for c in self.cliffords])
+        return np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths)))[:count].tolist()
+
+    def repeated(self, experiment: Experiment, checks: dict[int, Clifford]) -> Iterator[Repeated]:
+        """Each path of some circuits, given by index, that ran again."""
+        for terms, fit in self.blocks or ():
+            for at in np.flatnonzero(np.isin(fit.data.circuit, list(checks)) & (fit.data.ideal != 0)):
+                circuit, local = fit.data.circuit[at], fit.data.term[at]
+                check = checks[circuit]
+                assert check.mean is not None
+                mean = check.mean[np.searchsorted(experiment.groups[check.group], terms[local])]
+                reading = fit.data.ideal[at] * (mean - fit.offsets[local])
+                yield Repeated(circuit, terms[local], reading, check.shots, fit.damping[at], fit.damping_variance[at])
+
+    def is_stale(self, experiment: Experiment, checks: dict[int, Clifford]) -> bool:
+        """Whether circuits that ran again disagree with the fit. A circuit's terms count as one reading."""
+        shifts, deviations = np.zeros((2, len(self.cliffords)))
+        for path in self.repeated(experiment, checks):
+            shifts[path.circuit] += path.reading - path.damping
+            noise = path.shots and (max(1 - path.damping**2, 0) + _UNSEEN_FLIPS / path.shots) / path.shots
+            deviations[path.circuit] += np.sqrt((noise or _ROUNDING_OF_CHECK) + path.damping_variance)
+        return bool(abs(shifts.sum()) > _STALE * np.linalg.norm(deviations))
+
+    def _by_term(self, experiment: Experiment) -> dict[int, Measured]:
+        """The readings of each term that an angle can change."""
+        readings = {}
+        for group, terms in enumerate(experiment.groups):
+            circuits = np.flatnonzero([c.group == group for c in self.cliffords])
+            if len(circuits):
+                _, _, ideal, shots, when, mean = map(np.array, zip(*(self.cliffords[c] for c in circuits)))
+                for place, term in enumerate(terms):
+                    if experiment.variable[term]:
+                        readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
+        return readings
+
+    def fitted(self, experiment: Experiment, executor: Executor | None) -> "Calibration":
+        """With the terms fitted in blocks of neighbours, which feel much the same noise."""
+        if self.blocks is not None:
+            return self
+        readings = self._by_term(experiment)
+        if not readings:
+            return replace(self, blocks=())
+        order = np.array(sorted(readings, key=lambda term: experiment.words[term]))
+        filled = np.cumsum([len(readings[term].circuit) for term in order])
+        block_of = (filled - 1) * -(-filled[-1] // _BLOCK_READINGS) // filled[-1]
+        blocks = [order[block_of == block] for block in np.unique(block_of)]
+        turns = np.array([c.turns for c in self.cliffords])
+        requests = []
+        for terms in blocks:
+            of_terms = [readings[term]._replace(term=readings[term].term + local) for local, term in enumerate(terms)]
+            data = Measured(*map(np.concatenate, zip(*of_terms)))
+            requests.append(
+                DampingRequest(experiment.template, [experiment.words[term] for term in terms], turns, data)
+            )
+        return replace(self, blocks=tuple(map(Block, blocks, spread(fit_damping, requests, executor))))
+
+    def damping_table(self) -> np.ndarray:
+        """Measured damping, fitted damping and standard error, for each path that was run."""
+        parts = [np.zeros((0, 3))]
+        for _, fit in self.blocks or ():
+            table = np.column_stack([fit.data.ideal * fit.data.mean, fit.damping, np.sqrt(fit.noise)])
+            parts.append(table[fit.data.ideal != 0])
+        return np.concatenate(parts)

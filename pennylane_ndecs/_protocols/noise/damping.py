@@ -1,0 +1,334 @@
+"""Step 4: learn the damping of all paths from the Clifford readings of some.
+
+A reading is ``ideal * exp(-counts @ rates)`` plus shot noise. The rates have the prior of ``prior.py``,
+whose scales are fitted by marginal likelihood. Three departures from that model are admitted only when
+the readings demand them, because fitting them freely would widen every interval:
+
+* *misfit*: a path's damping differs from what the sites explain, as under crosstalk;
+* *offset*: a term reads high or low whatever its sign, as under lopsided readout;
+* *stray*: readings scatter by more than shot noise, as under coherent errors.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from ..._paths import CODES, TINY, Cone, cone_of, trace
+from ..._template import Template, Word
+from ..shot_noise import binomial_variance
+from .prior import LEVEL, SCALES, prior_of
+
+MISFIT, OFFSET, STRAY = range(3)
+# Standard errors at which a score test admits a departure, or drift. A call makes three tests of the first kind for
+# each block, and its blocks can be many, so false alarms must be rare. Drift always warns, so its bar is higher.
+_SIGNIFICANT, _DRIFTED = 3.5, 4.5
+_LEAST_DEPARTURE = 1e-14  # a variance that rounding alone gives to exact readings
+# Gauss-Newton starts from the best single rate on this grid of mean decays, from below rounding to beyond any signal.
+_DECAY_GRID = np.geomspace(1e-7, 8, 120)
+# A decay may go a little below zero, so that a noiseless device is fitted without bias. A step is cut to the range
+# over which an exponential is roughly linear.
+_DECAY_RANGE, _LONGEST_STEP = (-0.3, 20), 1
+_SETTLED, _SETTLED_EXACT = 0.2, 1e-9  # a step moves no fitted reading by more standard errors, or by more than rounding
+# Steps at most, and how many of them also adapt the prior. A departure's variance converges slowly, so it gets more.
+_STEPS, _ADAPTING_STEPS, _DEPARTURE_STEPS = 12, 3, 15
+_MOST_ADAPTATION = 1e3  # the factor by which a variance may stray from what was expected of it
+_JITTER, _LEAST_JITTER = 1e-14, 1e-20  # relative and absolute; keeps the covariance of exact readings positive
+# With no noise seen, the prior's scale is the rate that would have flipped this many shots: the rule of three.
+_UNSEEN_FLIPS, _EXACT_RESOLUTION = 3, 1e-9
+
+
+class Measured(NamedTuple):
+    """Readings of terms in Clifford circuits, one entry each. ``when`` is NaN for earlier runs."""
+
+    term: np.ndarray
+    circuit: np.ndarray
+    ideal: np.ndarray
+    mean: np.ndarray
+    shots: np.ndarray
+    when: np.ndarray
+
+
+class DampingRequest(NamedTuple):
+    """One block to fit. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``."""
+
+    template: Template
+    words: list[Word]
+    turns: np.ndarray
+    data: Measured
+
+
+class Posterior(NamedTuple):
+    """The uncertainty that a fit leaves in some outputs.
+
+    Attributes:
+        variance, shot_part: the posterior variance, and the part of it that is shot noise.
+        by_circuit: how far each Clifford circuit's residuals moved each output.
+        if_independent: the summed squares that those moves would have if a circuit's terms were independent.
+    """
+
+    variance: np.ndarray
+    shot_part: np.ndarray
+    by_circuit: np.ndarray
+    if_independent: np.ndarray
+
+
+class _Paths(NamedTuple):
+    """The features that a block feels, their counts in each reading, and a label for each distinct path."""
+
+    features: np.ndarray
+    counts: scipy.sparse.csr_array
+    labels: np.ndarray
+
+
+class _Linearised(NamedTuple):
+    """The problem about given decays.
+
+    Attributes:
+        slope, noise: each reading's derivative by its decay, and its shot variance.
+        root: the Cholesky factor of the readings' covariance.
+        scores: the inverse of that covariance times the residuals.
+    """
+
+    slope: np.ndarray
+    noise: np.ndarray
+    root: np.ndarray
+    scores: np.ndarray
+
+
+@dataclass(frozen=True)
+class DampingFit:
+    """The posterior over the noise that a block of terms feels.
+
+    Attributes:
+        features, rates: template-wide feature indices, and the posterior mean at each.
+        offsets: by term of the block.
+        departures: the variances of misfit, offset and stray.
+        drift: how much of the noise changed over the run, if significant.
+        crosses_pairs: whether any path that was measured passes a gate on two wires.
+        damping, damping_variance: the fit to each reading.
+        noise, scores, root: as in ``_Linearised``.
+        within: the inverse covariance, between readings of one circuit.
+        jacobian, loadings: the readings' derivatives by the rates, and the rates' by the prior's unit effects.
+    """
+
+    data: Measured
+    features: np.ndarray
+    rates: np.ndarray
+    offsets: np.ndarray
+    departures: np.ndarray
+    drift: float
+    crosses_pairs: bool
+    damping: np.ndarray
+    damping_variance: np.ndarray
+    noise: np.ndarray
+    scores: np.ndarray
+    root: np.ndarray
+    within: scipy.sparse.csr_array
+    jacobian: scipy.sparse.csr_array
+    loadings: scipy.sparse.csr_array
+
+    @property
+    def nbytes(self) -> int:
+        return self.root.nbytes + 2 * sum(m.data.nbytes for m in (self.within, self.jacobian, self.loadings))
+
+    @property
+    def level_variances(self) -> np.ndarray:
+        """For each term, the variance that its own readings leave in the logarithm of the noise's level, at most 1."""
+        slopes = self.data.ideal * self.damping * np.log(self.damping)
+        return 1 / (1 + np.bincount(self.data.term, slopes**2 / self.noise, len(self.offsets)))
+
+    def rates_of(self, cone: Cone) -> np.ndarray:
+        """The fitted rate of each of a cone's features."""
+        return self.rates[np.searchsorted(self.features, cone.features)]
+
+    def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> Posterior:
+        """The uncertainty of outputs with these derivatives, one row each."""
+        latent = self.loadings.T @ by_rate.T
+        cross = self.jacobian @ (self.loadings @ latent) + self.departures[OFFSET] * by_offset.T[self.data.term]
+        influence = scipy.linalg.cho_solve((self.root, True), cross, check_finite=False)
+        prior = (latent**2).sum(axis=0) + self.departures[OFFSET] * (by_offset**2).sum(axis=1)
+        scaled = influence * self.noise[:, None]
+        moves = np.zeros((circuits, len(by_rate)))
+        np.add.at(moves, self.data.circuit, scaled * self.scores[:, None])
+        variance = (prior - (cross * influence).sum(axis=0)).clip(min=0)
+        return Posterior(
+            variance, (scaled * influence).sum(axis=0), moves, (scaled * (self.within @ scaled)).sum(axis=0)
+        )
+
+
+def _trace_paths(request: DampingRequest) -> _Paths:
+    cones, data = [cone_of(request.template, word) for word in request.words], request.data
+    features = np.unique(np.concatenate([cone.features for cone in cones]))
+    blocks, labels = [], []
+    seen: dict[tuple[int, bytes], int] = {}
+    for term, cone in enumerate(cones):
+        traces = trace(cone, request.turns[np.ix_(data.circuit[data.term == term], cone.slots)])
+        counts = traces.counts(cone)
+        columns = np.searchsorted(features, cone.features)[counts.indices]
+        blocks.append(scipy.sparse.csr_array((counts.data, columns, counts.indptr), (len(traces.codes), len(features))))
+        labels += [seen.setdefault((term, codes.tobytes()), len(seen)) for codes in traces.codes]
+    return _Paths(features, scipy.sparse.vstack(blocks, format="csr"), np.array(labels))
+
+
+def _mean_rate(data: Measured, exposure: np.ndarray) -> float:
+    """The one rate that best explains all readings."""
+    rates = np.append(0.0, _DECAY_GRID / max(exposure.mean(), 1.0))
+    misses = (data.mean - data.ideal * np.exp(-rates[:, None] * exposure)) ** 2
+    return float(rates[np.argmin(misses @ np.maximum(data.shots, 1))])
+
+
+class _Solver:
+    """Gauss-Newton steps on the decays, interleaved with fixed-point steps on the prior's variances.
+
+    Attributes:
+        variances: of each family of effects.
+        departures: the variances of misfit, offset and stray.
+        decay: ``-log(damping)`` of each reading's path.
+        linear: the problem as the last step solved it.
+        inverse: of the readings' covariance, as of the last ``invert``.
+    """
+
+    def __init__(self, data: Measured, kernels: np.ndarray, labels: np.ndarray, start: np.ndarray, unit: float) -> None:
+        self._data, self._kernels, self._start = data, kernels, start
+        self._expected = (unit * SCALES) ** 2
+        self._same_path, self._same_term = (x[:, None] == x for x in (labels, data.term))
+        self.variances, self.departures = self._expected.copy(), np.zeros(3)
+        self.decay = start.copy()
+        self.linear = _Linearised(*np.zeros((4, 0)))
+        self.inverse = np.zeros((0, 0))
+
+    def _departure(self, which: int, slope: np.ndarray) -> np.ndarray:
+        """The readings' covariance under one unit of a departure."""
+        if which == MISFIT:
+            return self._same_path * np.outer(slope, slope)
+        return self._same_term * 1.0 if which == OFFSET else np.eye(len(slope))
+
+    def step(self) -> bool:
+        """Solve the linearised problem. True once the decays stand still."""
+        data = self._data
+        slope = -data.ideal * np.exp(-self.decay)
+        kernel = np.tensordot(self.variances, self._kernels, 1)
+        covariance = kernel * slope * slope[:, None]
+        for which in np.flatnonzero(self.departures).tolist():
+            covariance += self.departures[which] * self._departure(which, slope)
+        noise = binomial_variance(slope, data.shots) + (_JITTER * covariance.trace() + _LEAST_JITTER)
+        covariance[np.diag_indices(len(slope))] += noise
+        root = scipy.linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        residual = data.mean + slope + slope * (self.decay - self._start)
+        scores = scipy.linalg.cho_solve((root, True), residual, check_finite=False)
+        self.linear = _Linearised(slope, noise, root, scores)
+        move = (self._start + kernel @ (slope * scores)).clip(*_DECAY_RANGE) - self.decay
+        self.decay += move.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        return bool(np.all(np.abs(move * slope) < _SETTLED * np.sqrt(noise) + _SETTLED_EXACT))
+
+    def invert(self) -> None:
+        lower = scipy.linalg.lapack.dpotri(self.linear.root, lower=True)[0]
+        self.inverse = lower + lower.T
+        self.inverse[np.diag_indices(len(lower))] /= 2
+
+    def adapt(self) -> None:
+        """MacKay's update, held to the expected scales by one imagined observation."""
+        self.invert()
+        slope, scores, expected = self.linear.slope, self.linear.scores, self._expected
+        by_decay, flat = slope * scores, self._kernels.reshape(len(SCALES), -1)
+        seen = self._kernels @ by_decay @ by_decay * self.variances**2
+        counted = (flat @ (self.inverse * slope * slope[:, None]).ravel() * self.variances).clip(min=0)
+        factors = (1 / _MOST_ADAPTATION, _MOST_ADAPTATION)
+        self.variances = ((seen + expected) / (counted + 1)).clip(*(factor * expected for factor in factors))
+        self.variances[LEVEL] = expected[LEVEL]
+        for which in np.flatnonzero(self.departures).tolist():
+            kernel = self._departure(which, slope)
+            ratio = scores @ kernel @ scores / max(np.vdot(self.inverse, kernel), TINY)
+            self.departures[which] = min(self.departures[which] * np.clip(ratio, *factors), 1.0)
+
+    def _design_effect(self) -> float:
+        """How many readings of one circuit move as one. Significance tests must not count them twice."""
+        data = self._data
+        scaled = np.abs(data.ideal) * self.linear.scores * np.sqrt(self.linear.noise)
+        together, apart = np.bincount(data.circuit, data.ideal * scaled) ** 2, np.bincount(data.circuit, scaled**2)
+        ratios = together[apart > 0] / apart[apart > 0]
+        return float(np.clip(ratios.mean(), 1, None)) if len(ratios) else 1.0
+
+    def admit_departures(self) -> bool:
+        """Switch on each departure that a score test finds."""
+        self.invert()
+        bar, slope, scores = _SIGNIFICANT * np.sqrt(self._design_effect()), self.linear.slope, self.linear.scores
+        for which in (MISFIT, OFFSET, STRAY):
+            stray = which == STRAY
+            kernel = (
+                scipy.sparse.eye_array(len(slope)) if stray else scipy.sparse.csr_array(self._departure(which, slope))
+            )
+            product = kernel @ self.inverse
+            excess = scores @ (kernel @ scores) - product.trace()
+            information = np.vdot(product, product.T)
+            if information <= 0:
+                continue
+            # Few degrees of freedom give the score a long tail. This is the first Cornish-Fisher correction.
+            deviation = np.sqrt(2 * information)
+            tail = 1 + bar * deviation / (3 * max(product.trace(), TINY))
+            if excess > bar * tail * deviation and excess / information > _LEAST_DEPARTURE:
+                self.departures[which] = min(excess / information, 1.0)
+        return bool(self.departures.any())
+
+    def drift(self) -> float:
+        """The relative change of the noise over the run, if a score test finds a linear trend."""
+        when = self._data.when
+        trend = np.where(np.isnan(when), 0.0, when - 0.5) * self.linear.slope * self.decay
+        information, score = trend @ self.inverse @ trend, trend @ self.linear.scores
+        return float(score / information) if score**2 > _DRIFTED**2 * information * self._design_effect() > 0 else 0.0
+
+    def solve(self) -> None:
+        for iteration in range(_STEPS):
+            if self.step() and iteration >= _ADAPTING_STEPS:
+                break
+            if iteration < _ADAPTING_STEPS:
+                self.adapt()
+        if self.admit_departures():
+            for _ in range(_DEPARTURE_STEPS):
+                self.step()
+                self.adapt()
+            self.step()
+            self.invert()
+
+
+def fit_damping(request: DampingRequest) -> DampingFit:
+    """The posterior over the rates that one block of terms feels."""
+    data, paths = request.data, _trace_paths(request)
+    counts = scipy.sparse.csr_array(paths.counts * np.abs(data.ideal)[:, None])
+    counts.eliminate_zeros()
+    prior = prior_of(request.template).restricted(paths.features)
+    exposure = counts @ prior.nominal
+    rate = _mean_rate(data, exposure)
+    resolution = _UNSEEN_FLIPS / data.shots.sum() if data.shots.any() else _EXACT_RESOLUTION
+    latent = (counts @ prior.loadings).toarray()
+    used = latent.any(axis=0)
+    kernels = np.array([(part := latent[:, used & (prior.families == f)]) @ part.T for f in range(len(SCALES))])
+    solver = _Solver(data, kernels, paths.labels, rate * exposure, max(rate, resolution / max(exposure.mean(), 1.0)))
+    solver.solve()
+    slope, noise, root, scores = solver.linear
+    loadings = scipy.sparse.csr_array(prior.loadings * np.sqrt(solver.variances[prior.families]))
+    jacobian = scipy.sparse.csr_array(counts * slope[:, None])
+    scatter = solver.departures[STRAY] + solver.departures[MISFIT] * slope**2
+    return DampingFit(
+        data=data,
+        features=paths.features,
+        rates=rate * prior.nominal + loadings @ (loadings.T @ (jacobian.T @ scores)),
+        offsets=solver.departures[OFFSET] * np.bincount(data.term, scores, len(request.words)),
+        departures=solver.departures,
+        drift=solver.drift(),
+        crosses_pairs=any(
+            len(request.template.classes[f][1]) > 1 for f in np.unique(paths.features[counts.indices] // CODES)
+        ),
+        damping=np.exp(-solver.decay),
+        # Scatter counts twice: once in the reading that was fitted, and once in the one that it is compared with.
+        damping_variance=(noise - noise**2 * solver.inverse.diagonal()).clip(min=0) + 2 * scatter,
+        noise=noise,
+        scores=scores,
+        root=root,
+        within=scipy.sparse.csr_array(solver.inverse * (data.circuit[:, None] == data.circuit)),
+        jacobian=jacobian,
+        loadings=loadings,
+    )

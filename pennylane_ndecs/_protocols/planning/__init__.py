@@ -1,0 +1,1 @@
+"""Survey the paths, choose the circuits, share out the shots, and forecast the error."""

@@ -1,0 +1,147 @@
+"""How many circuits to run, and how to share shots among them."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import Refusal
+from ..experiment import Experiment, Settings
+from ..folds import Shares
+
+LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
+# Replicates of a target show the variance of a sum of terms. With a dozen, Student's t is 12% wider than the normal.
+# Many bases share twice that number, since their degrees of freedom add up, but each needs three to say anything.
+_REPLICATES, _FEWEST_REPLICATES = 12, 3
+_CLIFFORDS = 48  # with the replicates 60 circuits, which a device that takes tapes one by one can still afford
+_FEWEST_CLIFFORDS, _FEWEST_IN_A_BASIS = 8, 2  # below these the fit has no residuals by which to test its model
+_CLIFFORDS_IN_A_BASIS = 4  # when bases are many, the usual number grows to give each this many
+# A batch of targets explores more paths than one, so it gets this many Cliffords for each circuit of one target.
+_CLIFFORDS_PER_TARGET_CIRCUIT = 2
+_CLIFFORD_SHOTS = 4 * LEAST_SHOTS  # a small budget gets fewer Cliffords, so that each has this many shots
+_RESERVES = 3  # pooled targets set aside this many smallest calibrations, which lets a kept one be checked and used
+_FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
+
+
+def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarray:
+    """Whole numbers of at least ``least``, otherwise in proportion to ``weights``, summing to at most ``total``."""
+    floors = np.broadcast_to(least, weights.shape)
+    weights = np.where(weights > 0, weights, 0.0) if weights.any() else np.ones(weights.shape)
+    free = weights > 0
+    while free.any():
+        shares = (total - floors[~free].sum()) * weights / weights[free].sum()
+        short = free & (shares < floors)
+        if not short.any():
+            return np.where(free, shares, floors).astype(np.int64)
+        free &= ~short
+    return floors.astype(np.int64)
+
+
+def refuse_small_budget(settings: Settings, least: int) -> None:
+    """``least`` is for each target."""
+    if settings.budget is not None and settings.budget < least:
+        if settings.gradient_rows:
+            raise Refusal(
+                f"gradient_budget is too small for the {settings.gradient_rows:,} shifted circuits of this gradient. "
+                f"The smallest that would do is {least * settings.gradient_rows}."
+            )
+        raise Refusal(
+            f"shot_budget={settings.budget} is too small for this circuit and its measurements. "
+            f"The smallest that would do is {least}."
+        )
+
+
+class Split(NamedTuple):
+    """A budget as shots for each target, and for the calibration that all of them share. None is no budget."""
+
+    target: int | None
+    shared: int | None
+
+
+class Sizes:
+    """The numbers of circuits that an experiment needs. They do not depend on its angles.
+
+    Attributes:
+        frames: the Pauli frames of each circuit, which is 1 without twirling.
+        per_replicate: the copies that count as one replicate. Frames cancel each other's errors in fours, so
+            only whole fours show how much error is left.
+        least_for_target, least_for_cliffords, least: the fewest shots for one target, for calibration, and for both.
+    """
+
+    def __init__(self, experiment: Experiment, settings: Settings) -> None:
+        self._settings, self._groups, self._targets = settings, len(experiment.groups), len(experiment.angles)
+        self.frames = settings.frames
+        self.per_replicate = _FRAMES_THAT_CANCEL if self.frames % _FRAMES_THAT_CANCEL == 0 else 1
+        # The covariance of terms read from the same shots is measured by running the target several times.
+        summed = np.zeros(self._groups, bool)
+        if experiment.error_bars:
+            for forms in {id(forms): forms for forms in experiment.forms}.values():
+                used = (abs(forms.weights) + abs(forms.centres)).tocsc().astype(bool)
+                summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
+        sampled = bool(settings.budget or settings.shots)
+        self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
+        self._fewest_cliffords = settings.n_cliffords or max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
+        most = self.copies(np.ones(self._groups)).sum() + self._groups * ((settings.n_patterns or 1) - 1) * self.frames
+        self.least_for_target = LEAST_SHOTS * int(most)
+        self.least_for_cliffords = LEAST_SHOTS * self.frames * self._fewest_cliffords * self._groups
+        self._pooled = experiment.weights is not None
+        self.least = self.least_for_target + -(-self.least_for_cliffords // (self._targets if self._pooled else 1))
+
+    def split(self, budget: int | None, clifford_share: float) -> Split:
+        """Divide each target's budget. A shared calibration grows as the root of the number of targets.
+
+        That is where a further shot lowers the summed variance of all targets as much as one of their own.
+        """
+        if budget is None:
+            return Split(None, None)
+        alone = np.clip(clifford_share * budget, self.least_for_cliffords, budget - self.least_for_target)
+        shared = int(alone * np.sqrt(self._targets))
+        if self._pooled:
+            wanted = max(clifford_share * budget * np.sqrt(self._targets), _RESERVES * self.least_for_cliffords)
+            shared = int(min(wanted, (budget - self.least_for_target) * self._targets))
+        return Split(budget - -(-shared // self._targets), shared)
+
+    def copies(self, shares: np.ndarray) -> np.ndarray:
+        """How often to run the plain target in each basis, given the bases' shares of its shots."""
+        most = int(np.clip(2 * _REPLICATES // self._groups, _FEWEST_REPLICATES, _REPLICATES))
+        replicates = np.ceil(2 * _REPLICATES * shares).clip(_FEWEST_REPLICATES, most)
+        # Four copies to a replicate would be dear, so it gets twice the copies and half the replicates.
+        wanted = np.where(self._replicated, replicates * (1 + (self.per_replicate > 1)), 1)
+        return (np.ceil(wanted / self.frames) * self.frames).astype(np.int64)
+
+    def folded_copies(self, plain: int, shares: Shares) -> list[int]:
+        """How often to run each fold, where the plain target alone would run ``plain`` times."""
+        fewest = min(plain, _FEWEST_REPLICATES * self.per_replicate)
+        return [math.ceil(max(plain * share.copies, fewest) / self.frames) * self.frames for share in shares]
+
+    def cliffords(self, deviations: np.ndarray, shots: int | None, fraction: float, target_circuits: int) -> np.ndarray:
+        """How many Clifford circuits to give each group, with ``shots`` to spend on them all.
+
+        Args:
+            deviations: for each group, the standard deviation that one shot of calibration would leave.
+            fraction: of the usual number.
+            target_circuits: how many circuits one target runs.
+        """
+        active = deviations > 0
+        if self._settings.n_cliffords or not active.any():
+            return active * self._fewest_cliffords
+        # Many short circuits teach more than a few long ones, unless each is multiplied by twirling.
+        usual = max(
+            _CLIFFORDS // min(self.frames, 2),
+            _CLIFFORDS_PER_TARGET_CIRCUIT * target_circuits // self.frames + _REPLICATES,
+            _CLIFFORDS_IN_A_BASIS * active.sum(),
+        )
+        wanted = int(fraction * usual)
+        if shots is not None:
+            wanted = min(wanted, shots // (_CLIFFORD_SHOTS * self.frames))
+        return allot(wanted, np.sqrt(deviations), active * self._fewest_cliffords)
+
+
+def with_affordable_twirls(experiment: Experiment, settings: Settings) -> Settings:
+    """Halve a default number of frames until the budget covers them. A number that the user chose is left alone."""
+    while (
+        settings.fewer_twirls and settings.twirls > 1 and 0 < (settings.budget or 0) < Sizes(experiment, settings).least
+    ):
+        settings = replace(settings, twirls=settings.twirls // 2)
+    return settings

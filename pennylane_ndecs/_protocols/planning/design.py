@@ -1,0 +1,206 @@
+"""Steps 1 to 3 for a whole experiment: the survey of all terms, and the circuits that follow from it."""
+
+import itertools
+
+import numpy as np
+
+from ..._parallel import spread_over
+from ..._paths import TINY
+from ..._template import ideal_values
+from ..estimation.gradients import stand_in
+from ..estimation.weights import ANGLE_ERROR
+from ..experiment import TYPICAL_DAMPING, Experiment, Settings
+from ..folds import Shares
+from ..noise.calibration import Calibration
+from ..schedule import Clifford, Round, RowKey, TargetRow
+from .budget import LEAST_SHOTS, Sizes, allot
+from .cliffords import pack
+from .patterns import Patterns, Terms, choose_patterns
+from .resolution import unresolved_terms
+from .survey import UNKNOWN_VARIANCE, Survey, SurveyRequest, reading_variance, survey
+
+# Candidate paths for each term: twice the usual Cliffords. Their covariance is kept, so many terms get fewer.
+_CANDIDATES, _FEWER_CANDIDATES, _MANY_TERMS = 96, 24, 500
+# With exact values, every rate that is left unknown shows in the result. So there are twice the candidates, and
+# circuits are added while they teach anything, as far as leaves room for the patterns within 150 in a basis.
+_MOST_EXACT_CLIFFORDS = 132
+# A basis whose noiseless values no angle can change runs only for the raw value: on a share of the budget beside
+# other bases, and on a fixed number of shots if there are none.
+_RAW_ONLY_SHARE, _RAW_ONLY_SHOTS = 0.01, 1_000
+_EXACT_SHOTS = 1e5  # what exact values count as when patterns are weighed against shot noise
+_EXACT_AIM = 1e-10  # and when a kept calibration is: its error may be 1e-5
+# Patterns multiply the circuits of every target, so a batch gets them only where sampling needs them, and hardly
+# as a guard against wrong angles.
+_BATCH_ANGLE_ERROR = 1e-4
+_PATTERN_BUDGET = 20  # patterns are chosen only on this many times the smallest budget, which then covers all 16
+_LEAST_SQUARED_SIZE = 0.01  # a term that is near zero now may not be at the next call's angles
+# The forecast of calibration's worth rests on the prior. These bounds on its share limit the harm if that is wrong.
+_CLIFFORD_SHARES = (0.15, 0.5)
+_FOLDED_DEVIATION = 3  # extrapolating has about this many times the shot noise, and so deserves as many more shots
+
+
+class Design:
+    """The survey of all terms given a calibration.
+
+    Attributes:
+        live: for each target and term, whether the device is needed.
+        sampling_variances: for each target and term, as in ``Survey``, and unknown if no path was found.
+        deviations: for each target and group, the expected standard deviation from one shot.
+        clifford_share: the part of a budget that calibration deserves.
+        calibration_variance: the mean variance that the given calibration is expected to leave in a target.
+    """
+
+    survey = staticmethod(survey)
+
+    def __init__(
+        self, experiment: Experiment, settings: Settings, sizes: Sizes, known: Calibration, stage: int
+    ) -> None:
+        self._experiment, self._settings, self._sizes = experiment, settings, sizes
+        self._rng = experiment.rng(stage)
+        count = _CANDIDATES * (1 + self._thorough) if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
+        self._surveys = surveys = self._survey(
+            stand_in(experiment) if experiment.origins else experiment, known, count, stage
+        )
+        rows = experiment.origins.owners if experiment.origins else slice(None)
+        live, size, sampling, one_shot, left = (
+            np.transpose([getattr(found, name) for found in surveys])[rows]
+            for name in ("live", "size", "sampling_variance", "one_shot_variance", "calibration_variance")
+        )
+        self.live = live & (experiment.importance > 0)
+        offered = np.array([s.candidates is not None for s in surveys])
+        angle_error = ANGLE_ERROR if len(size) == 1 else _BATCH_ANGLE_ERROR
+        self.sampling_variances = np.where(live & ~offered, UNKNOWN_VARIANCE, sampling)
+        self._unsummed = sampling + (angle_error * size) ** 2
+        self.calibration_variance = float(left.T.sum() / len(size))
+        squares = experiment.importance**2 * self.live
+        self.deviations = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
+        self._usual_deviations = self.deviations.sum(axis=0) / np.count_nonzero(self.deviations, axis=0).clip(min=1)
+        least = squares * offered * (size**2 + _LEAST_SQUARED_SIZE) * reading_variance(1)
+        by_cliffords = self._by_group(np.maximum(one_shot, least))
+        self._clifford_deviations = np.sqrt((by_cliffords**2).mean(axis=0))
+        share = by_cliffords.sum() / max(by_cliffords.sum() + self.deviations.sum(), TINY)
+        self.clifford_share = float(np.clip(share, *_CLIFFORD_SHARES))
+
+    @property
+    def _thorough(self) -> bool:
+        """Whether the readings are exact, so that every rate which is left unknown would show."""
+        return not (self._settings.budget or self._settings.shots or self._settings.twirls)
+
+    def _survey(self, surveyed: Experiment, known: Calibration, count: int, stage: int) -> list[Survey]:
+        requests = {}
+        for group, terms in enumerate(surveyed.groups):
+            kept = known.of_group(group, surveyed.angles.shape[1])
+            for term in terms:
+                word, importance, rng = surveyed.words[term], surveyed.importance[:, term], surveyed.rng(stage, term)
+                requests[term] = SurveyRequest(word, surveyed.angles, importance, kept, count, surveyed.effort, rng)
+        ordered = [requests[term] for term in range(len(requests))]
+        return spread_over(self.survey, surveyed.template, ordered, self._settings.executor)
+
+    def _by_group(self, variances: np.ndarray) -> np.ndarray:
+        """The standard deviation of each group's sum, for each target."""
+        return np.sqrt(np.transpose([variances[:, terms].sum(axis=1) for terms in self._experiment.groups]))
+
+    def _shares(self, target: int) -> np.ndarray:
+        """All targets divide their shots alike among the bases they need, so that they can share PUBs."""
+        deviations = self._usual_deviations * (self.deviations[target] > 0)
+        return deviations / max(deviations.sum(), TINY)
+
+    def shot_variance(self, shots: int | None) -> float:
+        """The mean variance to expect in a target from this many shots of its own."""
+        return float((self.deviations.sum(axis=1) ** 2).mean() / shots) if shots else _EXACT_AIM
+
+    def unresolved(self, shots: int | None, kept: Calibration) -> np.ndarray:
+        """For each target and term, whether to extrapolate it, given a target's own shots.
+
+        Shifted rows with origins are as hard as those are, which the forward pass has mostly just found out.
+        """
+        experiment, settings = self._experiment, self._settings
+        if experiment.origins is None:
+            return unresolved_terms(experiment, settings, self.live, self.sampling_variances, shots)
+        origins, owners = experiment.origins
+        forward = (plan for plan in kept.plans if all((plan.angles == row).all(axis=1).any() for row in origins))
+        if any(not plan.schedule.extrapolated.any() for plan in forward):
+            return np.zeros_like(self.live)
+        live, promised = np.zeros((2, len(origins), len(experiment.words)))
+        np.maximum.at(live, owners, self.live)
+        promised[owners] = self.sampling_variances
+        return unresolved_terms(stand_in(experiment), settings, live > 0, promised, shots)[owners] & self.live
+
+    def choose_patterns(self, shots: int | None, folded: np.ndarray) -> list[Patterns]:
+        """Each group's patterns, picked for the target that path sampling serves worst there.
+
+        ``folded`` is by target and group. A group that any target folds gets none.
+        """
+        experiment, count = self._experiment, self._settings.n_patterns
+        chosen = [Patterns(np.zeros((1, experiment.angles.shape[1]), bool), np.ones(1)) for _ in experiment.groups]
+        small = self._settings.budget and (shots or 0) < _PATTERN_BUDGET * self._sizes.least
+        if count is None and (small or experiment.origins):
+            return chosen
+        unsummed = self._by_group(experiment.importance**2 * self._unsummed)
+        for group in np.flatnonzero(self.deviations.any(axis=0) & ~folded.any(axis=0)).tolist():
+            in_group, target = experiment.groups[group], int(np.argmax(unsummed[:, group]))
+            terms = Terms(
+                experiment.words_of(group), experiment.importance[target, in_group], self._unsummed[target, in_group]
+            )
+            share = max(shots * self._shares(target)[group], 1) if shots else _EXACT_SHOTS
+            angles = experiment.angles[target]
+            chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)
+        return chosen
+
+    def _budgets(self, budget: int | None, folded: np.ndarray, folds: Shares) -> list[int | None]:
+        """Each target's shots. Pooled ones go by weight times deviation, which minimises the summed variance."""
+        weights, targets = self._experiment.weights, len(self.deviations)
+        if budget is None or weights is None:
+            return [budget] * targets
+        deviations = (self.deviations * np.where(folded, _FOLDED_DEVIATION, 1)).sum(axis=1)
+        least = np.minimum(self._sizes.least_for_target * np.where(folded.any(axis=1), len(folds), 1), budget)
+        return allot(budget * targets, weights * deviations, least * (deviations > 0)).tolist()
+
+    def target_rows(
+        self, patterns: list[Patterns], folded: np.ndarray, folds: Shares, budget: int | None
+    ) -> tuple[TargetRow, ...]:
+        """Every target under every pattern or fold, each target on ``budget`` shots if there is one."""
+        rows: list[TargetRow] = []
+        for target, target_budget in enumerate(self._budgets(budget, folded, folds)):
+            shares = self._shares(target)
+            replicates = self._sizes.copies(shares)
+            keys, weights, copies = [], [], []
+            for group in np.flatnonzero((shares > 0) | self._experiment.error_bars).tolist():
+                if folded[target, group]:
+                    keys += [RowKey(target, group, 0, fold.fold) for fold in folds]
+                    weights += [_FOLDED_DEVIATION * shares[group] * fold.shots for fold in folds]
+                    copies += self._sizes.folded_copies(replicates[group], folds)
+                    continue
+                for pattern, share in enumerate(patterns[group].shares if shares[group] else [0.0]):
+                    keys.append(RowKey(target, group, pattern))
+                    weights.append(shares[group] * share)
+                    copies.append(int(replicates[group]) if share and not pattern else self._sizes.frames)
+            if not keys:
+                continue
+            shots = np.full(len(keys), self._settings.shots or 0)
+            if target_budget is not None:
+                total = target_budget if any(weights) else min(target_budget, _RAW_ONLY_SHOTS * len(keys))
+                weighed = np.where(np.array(weights) > 0, weights, _RAW_ONLY_SHARE / len(keys))
+                shots = allot(total, weighed, LEAST_SHOTS * np.array(copies)) // copies
+            rows += map(TargetRow, keys, shots.tolist(), copies)
+        return tuple(rows)
+
+    def cliffords(self, budget: int | None, fraction: float, target_circuits: int) -> Round:
+        """New Clifford circuits in random order: a ``fraction`` of the usual number, on ``budget`` shots."""
+        experiment, frames, deviations = self._experiment, self._sizes.frames, self._clifford_deviations
+        counts = self._sizes.cliffords(deviations, budget, fraction, target_circuits)
+        each = np.full(len(counts), self._settings.shots or 0)
+        if budget is not None:
+            each = allot(budget, deviations, LEAST_SHOTS * frames * counts) // np.maximum(frames * counts, 1)
+        times = iter((self._rng.permutation(counts.sum()) + 0.5) / max(counts.sum(), 1))
+        fresh, variance = [], self.calibration_variance
+        most = _MOST_EXACT_CLIFFORDS * self._thorough * (not self._settings.n_cliffords)
+        for group in np.flatnonzero(counts).tolist():
+            terms = [offered for term in experiment.groups[group] if (offered := self._surveys[term].candidates)]
+            shots = int(each[group] * frames)
+            packed = pack(terms, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng, most)
+            ideals = ideal_values(experiment.layout, packed.turns, experiment.words_of(group))
+            whens = [*itertools.islice(times, counts[group]), *self._rng.random(len(ideals) - counts[group])]
+            fresh += [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
+            variance -= packed.explained / len(self._surveys[0].live)
+        return Round(cliffords=tuple(fresh), baseline=max(variance, 0.0))

@@ -1,0 +1,80 @@
+"""Run circuits on Aer by binding angles to one circuit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+from qiskit_aer import AerSimulator
+
+from ..._template import Layout, Word, basis_of
+from ..base import Circuit, Ledger
+from .runner import DEFAULT_TWIRLS, QiskitRunner, counts_of
+
+# Up to here a density matrix is the fastest way to sample noise, and the only one in which the circuits
+# of a job do not share their errors.
+_DENSITY_WIRES = 11
+_EXACT_METHODS = ("automatic", "statevector", "density_matrix", "stabilizer")
+# Beyond these wires a row takes long enough to want a progress bar, which is then updated after this many.
+_SLOW_WIRES, _ROWS_PER_UPDATE = 7, 8
+_PAULIS = {"id", "x", "y", "z", "pauli"}
+
+
+def has_only_pauli_errors(model: Any) -> bool:
+    """This reads the kinds of a noise model's errors, and never their rates. A readout error may be lopsided."""
+    errors = model.to_dict()["errors"] if model is not None else []
+    steps = (step for error in errors for outcome in error.get("instructions", ()) for step in outcome)
+    return all(error["type"] != "roerror" for error in errors) and all(step["name"] in _PAULIS for step in steps)
+
+
+class AerRunner(QiskitRunner):
+    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
+        super().__init__(device, inner, twirls)
+        # With no routing to tidy up after, the user's gates stay as they are, and so does their noise.
+        self.level = int((inner.compile_backend or self.backend).coupling_map is not None)
+        model = self.noise_model()
+        if isinstance(nested := self.run_options.get("simulator"), dict) and "noise_model" in nested:
+            self.run_options["noise_model"] = model
+        if twirls is None and (self.remote or not has_only_pauli_errors(model)):
+            self.twirls = DEFAULT_TWIRLS
+
+    def native_gates(self) -> set[str]:
+        return super().native_gates() & set(AerSimulator(method="density_matrix").target.operation_names)
+
+    def size(self, layout: Layout) -> int:
+        return max(layout.labels) + 1
+
+    def _method(self, layout: Layout) -> str:
+        """One method for all circuits. Left to itself Aer runs the Clifford ones with other gates."""
+        method = self.run_options.get("method") or self.backend.options.method or "automatic"
+        if method in _EXACT_METHODS and len(layout.labels) <= _DENSITY_WIRES:
+            return "density_matrix"
+        return "statevector" if method in ("automatic", "stabilizer") else method
+
+    def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        self.track_batch(len(circuits))
+        options = {key: value for key, value in self.run_options.items() if hasattr(self.backend.options, key)}
+        jobs: dict[tuple[Layout, tuple[Word, ...], int, int], list[int]] = {}
+        for index, circuit in enumerate(circuits):
+            alone = ledger.durable or self._method(circuit.layout) != "density_matrix"
+            jobs.setdefault((circuit.layout, circuit.words, circuit.shots, index if alone else -1), []).append(index)
+        for (layout, words, shots, _), members in jobs.items():
+            template, basis = self.build(layout, basis_of(words)), basis_of(words)
+            size = _ROWS_PER_UPDATE if ledger.watched and len(layout.labels) > _SLOW_WIRES else len(members)
+            for indices in (members[start : start + size] for start in range(0, len(members), size)):
+                angles = np.array([circuits[index].angles for index in indices])
+                binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
+                options.update(
+                    shots=shots, memory=False, method=self._method(layout), seed_simulator=self.fresh_seed(rng)
+                )
+                ledger.charge(indices)
+                if template.parameters:
+                    result = self.backend.run([template], parameter_binds=binds, **options).result()
+                else:
+                    result = self.backend.run([template] * len(indices), **options).result()
+                if not result.success:
+                    raise DeviceError(f"Aer could not run the circuits: {result.status}")
+                self.track([circuits[index] for index in indices])
+                ledger.deliver_counts(
+                    indices, [counts_of(experiment.data.counts, len(basis)) for experiment in result.results]
+                )

@@ -1,0 +1,23 @@
+"""Choose the runner for one of Qiskit's PennyLane devices."""
+
+from typing import Any
+
+from pennylane.exceptions import DeviceError
+from qiskit_aer import AerSimulator
+
+from ..base import Runner
+from .aer import AerRunner
+from .basic import BasicRunner
+from .sampler import SamplerRunner
+
+
+def qiskit_runner(device: Any, inner: Any, twirls: int | None) -> Runner:
+    """``inner`` is the plugin's own device, which PennyLane may have put behind a facade."""
+    if hasattr(device, "original_device"):
+        raise DeviceError(
+            "A transform on a Qiskit device is not supported, because circuits go straight to its backend. "
+            "Transform the QNode instead, and give noise to the device as noise_model=."
+        )
+    if isinstance(inner.backend, AerSimulator) and getattr(inner, "session", None) is None:
+        return AerRunner(device, inner, twirls)
+    return (SamplerRunner if hasattr(inner, "session") else BasicRunner)(device, inner, twirls)

@@ -1,0 +1,91 @@
+"""Choose good qubits by a backend's reported errors, and know its broken parts."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import rustworkx
+from qiskit import QuantumCircuit, transpile
+from qiskit.transpiler import Target
+
+from ..._template import Layout
+
+# IBM's fractional gates take only some angles and cannot be twirled, so they are compiled away.
+FRACTIONAL = ("rzz", "rx")
+_BROKEN = 0.5  # backends report a broken part as an error of 1; from a half on, no signal passes it anyway
+_SEARCH_LEVEL = 2  # the lowest at which Qiskit weighs errors even when qubits 0 to n - 1 are connected
+
+Part = frozenset[int]  # a qubit or a coupler
+
+
+def has_errors(target: Target) -> bool:
+    reported = (entry for name in target.operation_names for entry in target[name].values())
+    return target.build_coupling_map() is not None and any(entry and entry.error for entry in reported)
+
+
+def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
+    """Those that the target reports as useless, or that newer ``properties``, if there are any, do."""
+    broken = {
+        frozenset(qubits)
+        for name in set(target.operation_names) - set(FRACTIONAL)
+        for qubits, entry in target[name].items()
+        if qubits and entry and (entry.error or 0) >= _BROKEN
+    }
+    if properties is not None:
+        broken |= {frozenset([qubit]) for qubit in properties.faulty_qubits()}
+        broken |= {frozenset(gate.qubits) for gate in properties.faulty_gates() if gate.gate not in FRACTIONAL}
+        errors = (
+            (gate.qubits, each) for gate in properties.gates if gate.gate not in FRACTIONAL for each in gate.parameters
+        )
+        broken |= {frozenset(qubits) for qubits, each in errors if each.name == "gate_error" and each.value >= _BROKEN}
+    return frozenset(broken)
+
+
+def parts_of(layout: Layout) -> set[Part]:
+    """The qubits and couplers that a physical layout uses."""
+    wires = {gate.wires for gate in layout.gates} | {(wire,) for wire in range(len(layout.labels))}
+    return {frozenset(layout.labels[wire] for wire in acted_on) for acted_on in wires}
+
+
+def working_qubits(target: Target, broken: frozenset[Part]) -> list[int]:
+    """The largest set of qubits that working couplers connect."""
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(target.num_qubits))
+    graph.add_edges_from_no_data([edge for edge in target.build_coupling_map().get_edges() if _works(edge, broken)])
+    parts = [
+        component
+        for component in rustworkx.connected_components(graph)
+        if len(component) > 1 or _works(component, broken)
+    ]
+    return sorted(max(parts, key=len, default=()))
+
+
+def _works(qubits: Iterable[int], broken: frozenset[Part]) -> bool:
+    part = frozenset(qubits)
+    return part not in broken and not any(frozenset([qubit]) in broken for qubit in part)
+
+
+def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part], qubits: Sequence[int]) -> Target:
+    """The target without some gates and its broken parts, on some qubits that are numbered anew from 0.
+
+    The transpiler cannot be left to avoid the others: it fails on a target whose qubits are not all connected.
+    """
+    number = {qubit: place for place, qubit in enumerate(qubits)}
+    properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in qubits]
+    plain = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties)
+    for name in target.operation_names:
+        operation = target.operation_from_name(name)
+        if name not in without and not isinstance(operation, type):
+            working = {
+                acting and tuple(number[qubit] for qubit in acting): entry
+                for acting, entry in target[name].items()
+                if not acting or (number.keys() >= set(acting) and _works(acting, broken))
+            }
+            if working:
+                plain.add_instruction(operation, working, name=name)
+    return plain
+
+
+def good_qubits(circuit: QuantumCircuit, target: Target, seed: int) -> list[int]:
+    """Where Qiskit would put the circuit's qubits. Only that is kept of its work, since it resynthesises gates too."""
+    placed = transpile(circuit, target=target, optimization_level=_SEARCH_LEVEL, seed_transpiler=seed)
+    return placed.layout.initial_index_layout(filter_ancillas=True)

@@ -1,0 +1,182 @@
+"""What the Qiskit runners share: the backend, the user's transpiler options, and the tracker."""
+
+import functools
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import cachetools
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+
+from ..._errors import Refusal
+from ..._template import Layout, Word
+from ..._upstream import qiskit_options
+from ..base import Circuit, Compiled, Counts, Identity, Runner, described
+from .placement import FRACTIONAL, Part, broken_parts, good_qubits, has_errors, parts_of, reduced, working_qubits
+from .transpiling import device_circuit, logical_circuit, read_transpiled
+
+# Frames of our own, where no service twirls. Two runs of four cancel one-qubit errors, and keep the rows few.
+DEFAULT_TWIRLS = 8
+_KEPT_LAYOUTS, _KEPT_CIRCUITS = 32, 256  # more than a training loop visits, with its folds and bases
+# With any of these the user has taken the placing of qubits on themselves.
+_PLACING = ("initial_layout", "layout_method", "coupling_map", "target", "basis_gates")
+# Options of a run that change no reading's distribution.
+_INCIDENTAL = ("noise_model", "default_shots", "shots", "memory", "seed_simulator", "max_execution_time", "environment")
+
+
+def counts_of(counts: dict[str, int], n_bits: int) -> Counts:
+    """From a local backend's counts by hexadecimal outcome."""
+    bits = np.array([[int(key, 16) >> k & 1 for k in range(n_bits)] for key in counts], np.uint8)
+    return Counts(bits, np.array(list(counts.values())))
+
+
+class QiskitRunner(Runner):
+    """Takes the backend out of the user's device, because the device would transpile each circuit anew.
+
+    Attributes:
+        transpile_options, run_options: the device's keyword arguments for the transpiler, and its others.
+        level: the optimisation level unless the user chose one. Levels 2 and 3 resynthesise blocks of
+            Clifford gates with arbitrary angles, which multiplies the paths.
+        remote: whether the device is ``qiskit.remote``, whose wires need not be the qubits of their numbers.
+        on_service: whether the backend is IBM's own.
+    """
+
+    level, on_service, transpiles, gives_counts = 1, False, True, True
+
+    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
+        super().__init__(device, twirls)
+        self.inner, self.backend, self.remote = inner, inner.backend, hasattr(inner, "session")
+        self.transpile_options, self.run_options = qiskit_options(inner)
+        self._scheduling = self.transpile_options.pop("scheduling_method", None)
+        self._compiled: cachetools.LRUCache[Layout, Compiled] = cachetools.LRUCache(_KEPT_LAYOUTS)
+        self._built: cachetools.LRUCache[tuple[Layout, Word], QuantumCircuit] = cachetools.LRUCache(_KEPT_CIRCUITS)
+
+    def has_exact_values(self) -> bool:
+        return False
+
+    def noise_model(self) -> Any:
+        nested = self.run_options.get("simulator")
+        model = nested.get("noise_model") if isinstance(nested, dict) else None
+        return model or self.run_options.get("noise_model") or getattr(self.backend.options, "noise_model", None)
+
+    def noise_digest(self) -> str:
+        """Noise models are told apart by a hash alone. A fake backend's name says which noise it has."""
+        if (model := self.noise_model()) is None or hasattr(self.backend, "sim"):
+            return ""
+        errors = [{k: v for k, v in error.items() if k != "id"} for error in model.to_dict(True)["errors"]]
+        return hashlib.sha256(repr(errors).encode()).hexdigest()
+
+    def identity(self, probes: Sequence[Circuit]) -> Identity:
+        options = {key: value for key, value in self.run_options.items() if key not in _INCIDENTAL}
+        parts = (self.backend.name, self.device.wires, self.transpile_options, self._scheduling, options)
+        return Identity(described((*parts, self.noise_digest())), detects_changes=not self.on_service)
+
+    @property
+    def _compile_backend(self) -> Any:
+        return self.inner.compile_backend or self.backend
+
+    @functools.cached_property
+    def _dropped_gates(self) -> tuple[str, ...]:
+        names = set(self._compile_backend.target.operation_names)
+        return (
+            FRACTIONAL
+            if {"rzz", "sx"} <= names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
+            else ()
+        )
+
+    def _destination(self) -> dict[str, Any]:
+        if self._dropped_gates:
+            target = self._compile_backend.target
+            return {"target": reduced(target, self._dropped_gates, frozenset(), range(target.num_qubits))}
+        return {"backend": self._compile_backend}
+
+    def native_gates(self) -> set[str]:
+        names = set(self._compile_backend.target.operation_names) - set(self._dropped_gates)
+        return set(self.transpile_options.get("basis_gates") or names)
+
+    def _properties(self) -> Any:
+        """What the backend last reported of itself, if it does."""
+        report = getattr(self._compile_backend, "properties", None)
+        return report() if callable(report) else None
+
+    def _broken(self) -> frozenset[Part]:
+        return broken_parts(self._compile_backend.target, self._properties()) if self.remote else frozenset()
+
+    def _places_qubits(self) -> bool:
+        chosen = any(self.transpile_options.get(name) is not None for name in _PLACING)
+        return self.remote and not chosen and has_errors(self._compile_backend.target)
+
+    def _transpiled(self, layout: Layout, broken: frozenset[Part]) -> Compiled:
+        options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
+        fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
+        if not self._places_qubits():
+            wires = list(self.device.wires)
+            numbered = set(wires) == set(range(len(wires)))
+            qubits = [int(label) if numbered else wires.index(label) for label in layout.labels]
+            circuit = transpile(
+                logical_circuit(layout, qubits, len(wires), fenced), **{**self._destination(), **options}
+            )
+            return read_transpiled(circuit, len(layout.slots))
+        size, working = len(layout.labels), working_qubits(self._compile_backend.target, broken)
+        if len(working) < size:
+            raise Refusal(f"{self.backend.name} has {len(working)} connected qubits that work, and {size} are needed.")
+        circuit = logical_circuit(layout, list(range(size)), size, fenced)
+        target = reduced(self._compile_backend.target, self._dropped_gates, broken, working)
+        options.update(target=target, initial_layout=good_qubits(circuit, target, options["seed_transpiler"]))
+        compiled = read_transpiled(transpile(circuit, **options), len(layout.slots))
+        return replace(
+            compiled, layout=Layout(tuple(working[place] for place in compiled.layout.labels), compiled.layout.gates)
+        )
+
+    def compile(self, layout: Layout) -> Compiled:
+        """A layout is kept, so that its calibration can be too, until a part of it breaks."""
+        broken, kept = self._broken(), self._compiled.get(layout)
+        if kept is None or (self._places_qubits() and broken & parts_of(kept.layout)):
+            kept = self._compiled[layout] = self._transpiled(layout, broken)
+        return kept
+
+    def faults(self, layout: Layout) -> list[str]:
+        used = sorted(sorted(part) for part in self._broken() & parts_of(layout))
+        return [
+            f"qubit {part[0]}" if len(part) == 1 else f"the coupler of qubits {part[0]} and {part[1]}" for part in used
+        ]
+
+    def size(self, layout: Layout) -> int:
+        return int(self.backend.num_qubits or max(layout.labels) + 1)
+
+    def build(self, layout: Layout, basis: Word) -> QuantumCircuit:
+        if (layout, basis) not in self._built:
+            circuit = device_circuit(layout, basis, self.size(layout), self.native_gates())
+            if self._scheduling is not None:
+                placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
+                circuit = transpile(
+                    circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination()
+                )
+            self._built[layout, basis] = circuit
+        return self._built[layout, basis]
+
+    def fresh_seed(self, rng: np.random.Generator) -> int | None:
+        """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""
+        nested = self.run_options.get("simulator") or {}
+        choices = (
+            self.run_options.get("seed_simulator"),
+            nested.get("seed_simulator") if isinstance(nested, dict) else None,
+            getattr(self.backend.options, "seed_simulator", None),
+        )
+        seed = next((choice for choice in choices if choice is not None), None)
+        return None if seed is None else int(np.random.default_rng([abs(seed), rng.integers(2**63)]).integers(1, 2**62))
+
+    def _track(self, **counts: int) -> None:
+        if self.device.tracker.active:
+            self.device.tracker.update(**counts)
+            self.device.tracker.record()
+
+    def track_batch(self, size: int) -> None:
+        self._track(batches=1, batch_len=size)
+
+    def track(self, circuits: Sequence[Circuit]) -> None:
+        """Count circuits on the user's device, as if they had gone through it."""
+        for circuit in circuits:
+            self._track(executions=1, shots=circuit.shots)

@@ -1,0 +1,213 @@
+"""Run circuits through IBM's SamplerV2, as few jobs of PUBs with arrays of angles."""
+
+import contextlib
+import functools
+import itertools
+import time
+import uuid
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import qiskit_ibm_runtime as runtime
+from pennylane.exceptions import DeviceError
+from qiskit.exceptions import QiskitError
+from qiskit_ibm_runtime import exceptions
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+from qiskit_ibm_runtime.utils.default_session import get_cm_session
+
+from ..._errors import Refusal
+from ..._template import Layout, Plan, Word, basis_of
+from ..base import ATTEMPTS, Circuit, Counts, Ledger, Packing
+from .jobs import JOB_SECONDS, Job, jobs_of, largest_row, shots_per_randomization
+from .patience import must_recur, patiently, pauses
+from .runner import DEFAULT_TWIRLS, QiskitRunner
+
+_NOT_THE_SAMPLERS = (
+    "default_precision",
+    "resilience",
+    "resilience_level",
+    "seed_estimator",
+    "seed_simulator",
+    "memory",
+)
+_USUAL_REP_DELAY = 250e-6  # seconds, for a backend that does not say
+_MOST_ROUNDING = 64  # shots that the service adds to a row to fill a randomization of its default size
+_POLLS = (0.1, 10.0)  # seconds between looks at a job, at first and at most
+_FINAL = ("DONE", "ERROR", "CANCELLED")
+_JOB_LOST = (
+    exceptions.RuntimeJobFailureError,
+    exceptions.RuntimeInvalidStateError,
+    exceptions.RuntimeJobMaxTimeoutError,
+    exceptions.RuntimeJobNotFound,
+)
+
+
+class EmptyResult(DeviceError):
+    """A job is done, and the service has nothing to show for it."""
+
+
+class SamplerRunner(QiskitRunner):
+    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
+        super().__init__(device, inner, twirls)
+        self.on_service = isinstance(self.backend, runtime.IBMBackend)
+        self.fetches_jobs = hasattr(getattr(self.backend, "service", None), "job")
+        self._randomizations = twirls if self.on_service else None
+        self._service_twirls = twirls != 0 if self.on_service else twirls is None
+        # Local backends accept the service's options and ignore them, so frames of our own stand in.
+        self.twirls = 0 if self.on_service else DEFAULT_TWIRLS if twirls is None else twirls
+        self.randomizes = self.on_service and self._service_twirls
+
+    def _options(self) -> Any:
+        options = runtime.SamplerOptions()
+        options.update(twirling=dict.fromkeys(("enable_gates", "enable_measure"), self._service_twirls))
+        if self._randomizations:
+            options.twirling.num_randomizations = self._randomizations
+        options.update(**{key: value for key, value in self.run_options.items() if key not in _NOT_THE_SAMPLERS})
+        return options
+
+    def _mode(self) -> Any:
+        """The device's session, or a session or batch that is open on its backend, or else the backend."""
+        opened = get_cm_session()
+        on_backend = opened if opened is not None and opened.backend() == self.backend.name else None
+        return getattr(self.inner, "session", None) or on_backend or self.backend
+
+    def _sampler(self, job: Job, rng: np.random.Generator) -> Any:
+        options = self._options()
+        twirling = options.twirling
+        if self._service_twirls and not (twirling.num_randomizations or twirling.shots_per_randomization):
+            twirling.shots_per_randomization = size = shots_per_randomization(job)
+            twirling.num_randomizations = -(-job.shots // size)
+        if (seed := self.fresh_seed(rng)) is not None:
+            options.simulator.seed_simulator = seed
+        return runtime.SamplerV2(mode=self._mode(), options=options)
+
+    def _properties(self) -> Any:
+        """The service is asked anew, since qubits are marked faulty while a program runs."""
+        if self.on_service:
+            with contextlib.suppress(QiskitError, OSError):
+                self.backend.properties(refresh=True)
+        return super()._properties()
+
+    def _shot_seconds(self, layout: Layout, words: tuple[Word, ...], options: Any) -> float:
+        pause = options.execution.rep_delay
+        if not isinstance(pause, int | float):
+            pause = getattr(self.backend, "default_rep_delay", None) or _USUAL_REP_DELAY
+        try:
+            return pause + self.build(layout, basis_of(words)).estimate_duration(self.backend.target)
+        except QiskitError:
+            return pause + _USUAL_REP_DELAY
+
+    def _jobs(self, circuits: Sequence[Circuit], indices: Sequence[int]) -> tuple[list[Job], float]:
+        """The jobs for some of the circuits, and their processor time by IBM's formula."""
+        options = self._options()
+        of_one = functools.cache(functools.partial(self._shot_seconds, options=options))
+        seconds = {index: of_one(circuits[index].layout, circuits[index].words) for index in indices}
+        chosen = options.twirling.num_randomizations, options.twirling.shots_per_randomization
+        rounding = max((_MOST_ROUNDING, *(each for each in chosen if isinstance(each, int)))) if any(chosen) else 0
+        jobs = jobs_of(circuits, seconds, options.max_execution_time or None, rounding)
+        return jobs, JOB_SECONDS * len(jobs) + sum(circuits[index].shots * each for index, each in seconds.items())
+
+    def packing(self, plans: Sequence[Plan]) -> Packing:
+        options = self._options()
+        rows = {(plan.layout, plan.rows[0].words) for plan in plans if plan.rows}
+        slowest = max((self._shot_seconds(*row, options) for row in rows), default=_USUAL_REP_DELAY)
+        if (most := largest_row(slowest, options.max_execution_time or None)) < 1:
+            raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
+        return Packing(most, same_shots=True)
+
+    def seconds(self, circuits: Sequence[Circuit]) -> float | None:
+        if not self.on_service and not isinstance(self.backend, FakeBackendV2):
+            return None
+        return self._jobs(circuits, range(len(circuits)))[1]
+
+    def _send(self, sampler: Any, pubs: list[Any], ledger: Ledger) -> Any:
+        """Submit once. A request may arrive although its answer is lost, so a retry first looks for the job's tag."""
+        tag, attempts = f"ndecs-{uuid.uuid4().hex}", itertools.count()
+        if self.on_service:
+            sampler.options.environment.job_tags = [*(sampler.options.environment.job_tags or ()), tag]
+
+        def arrived() -> list[Any]:
+            with contextlib.suppress(AttributeError, NotImplementedError):  # a service that cannot list jobs
+                return [job for job in self.backend.service.jobs(job_tags=[tag]) if tag in (job.tags or ())]
+            return []
+
+        def attempt() -> Any:
+            found = arrived() if next(attempts) and self.on_service else []
+            return found[0] if found else sampler.run(pubs)
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Options .* have no effect in local testing mode")
+            return patiently(attempt, ledger.show)
+
+    def _submit(self, circuits: Sequence[Circuit], job: Job, ledger: Ledger, rng: np.random.Generator) -> Any:
+        pubs = []
+        for members in job.pubs:
+            layout, _, words, shots = circuits[members[0]]
+            pubs.append((self.build(layout, basis_of(words)), np.array([circuits[i].angles for i in members]), shots))
+        ledger.charge(job.indices)
+        handle = self._send(self._sampler(job, rng), pubs, ledger)
+        ledger.submitted(job.indices, handle.job_id())
+        self.track_batch(len(job.indices))
+        self.track([circuits[index] for index in job.indices])
+        return handle
+
+    def _result(self, handle: Any, ledger: Ledger) -> Any:
+        """Wait for a job. A lost connection or an empty result asks for the same job again, and so costs no shots."""
+        ledger.show(f"job {handle.job_id()}")
+        for pause in pauses(*_POLLS) if self.on_service else ():
+            status = str(patiently(handle.status, ledger.show))
+            ledger.show(f"job {handle.job_id()} is {status.lower()}")
+            if any(final in status for final in _FINAL):
+                break
+            time.sleep(pause)
+        for _, pause in zip(range(2 * ATTEMPTS), pauses()):
+            if (result := patiently(handle.result, ledger.show)) is not None and len(result):
+                return result
+            time.sleep(pause)
+        raise EmptyResult(
+            f"Job {handle.job_id()} is done, but its result is empty. With a journal, a rerun asks again."
+        )
+
+    def _collect(self, handle: Any, indices: Sequence[int | None], ledger: Ledger) -> None:
+        with ledger.waiting() if self.on_service else contextlib.nullcontext():
+            registers = [next(iter(pub.data.values())) for pub in self._result(handle, ledger)]
+        rows = [(bits, row) for bits in registers for row in bits.array.reshape(-1, *bits.array.shape[-2:])]
+        found = {}
+        for index, (bits, row) in zip(indices, rows, strict=True):
+            if index is not None:
+                outcomes = np.unpackbits(row[:, ::-1], axis=1, count=bits.num_bits, bitorder="little")
+                found[index] = Counts(outcomes)
+        ledger.deliver_counts(list(found), list(found.values()))
+
+    def _recover(self, ledger: Ledger) -> set[int | None]:
+        """Fetch the jobs that an interrupted run had submitted. Local backends keep none."""
+        recovered: set[int | None] = {None}
+        for job_id, indices in reversed(ledger.open_jobs().items()) if self.fetches_jobs else ():
+            wanted = [None if index in recovered else index for index in indices]
+            if not recovered.issuperset(wanted):
+                with contextlib.suppress(*_JOB_LOST, EmptyResult):
+                    handle = patiently(functools.partial(self.backend.service.job, job_id), ledger.show)
+                    self._collect(handle, wanted, ledger)
+                    recovered.update(wanted)
+        return recovered
+
+    def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        recovered = self._recover(ledger)
+        jobs, _ = self._jobs(circuits, [index for index in range(len(circuits)) if index not in recovered])
+        for attempt in range(1, ATTEMPTS + 1):
+            # On the service all jobs queue at once. A local simulator is not safe to share between jobs.
+            handles: Any = (self._submit(circuits, job, ledger, rng) for job in jobs)
+            failed = []
+            # Every job is collected before a failure is raised, so that the journal has all that was paid for.
+            for job, handle in zip(jobs, list(handles) if self.on_service else handles):
+                try:
+                    self._collect(handle, job.indices, ledger)
+                except (*_JOB_LOST, EmptyResult) as failure:
+                    failure.add_note(f"That was job {handle.job_id()}, on attempt {attempt}.")
+                    failed.append((job, failure))
+            for _, fault in failed:
+                if attempt == ATTEMPTS or must_recur(fault):
+                    raise fault
+            jobs = [job for job, _ in failed]

@@ -1,0 +1,130 @@
+"""Between layouts and Qiskit circuits. One parameterised circuit is transpiled once, and never optimised again."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from pennylane.exceptions import DeviceError
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression, ParameterVector, SessionEquivalenceLibrary
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import BasisTranslator
+
+from ..._template import QUARTER, ROTATIONS, Gate, Layout, Word, as_ladder, quarter_turns
+from ..base import Compiled
+
+_TO_QISKIT = {
+    "Identity": "id",
+    "PauliX": "x",
+    "PauliY": "y",
+    "PauliZ": "z",
+    "Hadamard": "h",
+    "S": "s",
+    "Adjoint(S)": "sdg",
+    "SX": "sx",
+    "Adjoint(SX)": "sxdg",
+    "CNOT": "cx",
+    "CY": "cy",
+    "CZ": "cz",
+    "SWAP": "swap",
+    "ISWAP": "iswap",
+    "ECR": "ecr",
+    "RX": "rx",
+    "RY": "ry",
+    "RZ": "rz",
+    "PhaseShift": "p",
+    "IsingXX": "rxx",
+    "IsingYY": "ryy",
+    "IsingZZ": "rzz",
+}
+_FROM_QISKIT = {name: ours for ours, name in _TO_QISKIT.items()}
+_STANDARD = get_standard_gate_name_mapping()
+# Slopes are rounded, so that a half is exactly that. They are then checked at an angle that is not special.
+_DECIMALS, _PROBE, _ROUNDING = 12, 0.37, 1e-9
+_TO_Z = {"X": "Hadamard", "Y": "SX"}
+
+
+def _append(
+    circuit: QuantumCircuit, gates: Iterable[Gate], qubits: Any, angles: Iterable[Any], fenced: bool = False
+) -> None:
+    """If ``fenced``, a barrier after each gate on two wires keeps the transpiler from cancelling it."""
+    slots = iter(angles)
+    for gate in (g for whole in gates for g in ([whole] if whole.name in _TO_QISKIT else as_ladder(whole))):
+        parameters = [next(slots) if gate.turns is None else gate.turns * QUARTER] if gate.axis else []
+        operation = _STANDARD[_TO_QISKIT[gate.name]].base_class(*parameters)
+        circuit.append(operation, [qubits[wire] for wire in gate.wires], copy=False)
+        if fenced and len(gate.wires) > 1:
+            circuit.barrier([qubits[wire] for wire in gate.wires])
+
+
+def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
+    """Rewrite gate by gate into ``names``. Nothing is merged, cancelled or moved."""
+    allowed = {*names, "measure", "barrier"}
+    if allowed.issuperset(circuit.count_ops()):
+        return circuit
+    return PassManager(BasisTranslator(SessionEquivalenceLibrary, sorted(allowed))).run(circuit)
+
+
+def logical_circuit(layout: Layout, qubits: list[int], size: int, fenced: bool) -> QuantumCircuit:
+    """The user's circuit. Its measurements show where wires end up, and let the layout avoid bad readout."""
+    circuit = QuantumCircuit(size, len(qubits))
+    _append(circuit, layout.gates, qubits, ParameterVector("a", len(layout.slots)), fenced)
+    circuit.barrier(qubits)
+    circuit.measure(qubits, range(len(qubits)))
+    return circuit
+
+
+def _affine(angle: Any) -> tuple[float, dict[int, float]]:
+    """An angle as a constant plus multiples of the user's angles."""
+    if not isinstance(angle, ParameterExpression):
+        return float(angle), {}
+    zero = dict.fromkeys(angle.parameters, 0.0)
+    constant = float(angle.bind(zero))
+    slopes = {p.index: round(float(angle.bind({**zero, p: 1.0})) - constant, _DECIMALS) for p in zero}
+    if abs(float(angle.bind(dict.fromkeys(zero, _PROBE))) - constant - _PROBE * sum(slopes.values())) > _ROUNDING:
+        raise DeviceError(f"Transpiling gave the angle {angle}, which is not linear. Use optimization_level=1.")
+    return constant, slopes
+
+
+def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
+    """The physical layout of a transpiled ``logical_circuit``, on the qubits that it uses."""
+    circuit = _translated(circuit, _FROM_QISKIT)
+    steps = [
+        (step, [circuit.find_bit(q).index for q in step.qubits]) for step in circuit.data if step.name != "barrier"
+    ]
+    place = {qubit: index for index, qubit in enumerate(sorted({q for _, qubits in steps for q in qubits}))}
+    gates, rows, columns, values = [], [], [], []
+    offset: list[float] = []
+    ends = [0] * circuit.num_clbits
+    for step, qubits in steps:
+        wires = tuple(place[qubit] for qubit in qubits)
+        if step.name == "measure":
+            ends[circuit.find_bit(step.clbits[0]).index] = wires[0]
+            continue
+        gate = Gate(_FROM_QISKIT[step.name], wires, ROTATIONS.get(_FROM_QISKIT[step.name], "") * len(wires))
+        if gate.axis:
+            constant, slopes = _affine(step.params[0])
+            turns, exact = quarter_turns(np.array(constant))
+            if exact and not slopes:
+                gate = gate._replace(turns=int(turns))
+            else:
+                rows += [len(offset)] * len(slopes)
+                columns += sorted(slopes)
+                values += [slopes[index] for index in sorted(slopes)]
+                offset.append(constant)
+        gates.append(gate)
+    coords = (np.array(rows, np.int64), np.array(columns, np.int64))
+    matrix = scipy.sparse.coo_array((np.array(values, float), coords), shape=(len(offset), n_angles))
+    return Compiled(Layout(tuple(place), tuple(gates)), tuple(ends), matrix, np.array(offset))
+
+
+def device_circuit(layout: Layout, basis: Word, size: int, native: Collection[str]) -> QuantumCircuit:
+    """A physical layout in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis."""
+    circuit = QuantumCircuit(size, len(basis))
+    turns = [Gate(_TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
+    _append(circuit, [*layout.gates, *turns], layout.labels, ParameterVector("a", len(layout.slots)))
+    circuit.barrier(list(layout.labels))
+    circuit.measure([layout.labels[wire] for wire, _ in basis], range(len(basis)))
+    return _translated(circuit, native)

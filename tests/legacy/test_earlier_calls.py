@@ -1,0 +1,110 @@
+"""What users stored with a released version replays, and costs nothing."""
+
+import json
+import shutil
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import as_layout
+from released_programs import FOLDER, RECORDED, on_service, run, with_waiting_job
+
+import pennylane_ndecs as ndecs
+from pennylane_ndecs._legacy.experiments import Version1Design
+from pennylane_ndecs._paths import Effort
+from pennylane_ndecs._protocols.noise.calibration import Known
+from pennylane_ndecs._protocols.planning.design import Design
+from pennylane_ndecs._protocols.planning.survey import SurveyRequest
+from pennylane_ndecs._template import Template
+
+
+def recorded(version, name):
+    return json.loads((FOLDER / f"{version}_results.json").read_text())[name]
+
+
+def copied(name, folder):
+    return shutil.copy(FOLDER / f"{name}.jsonl", folder / "run.jsonl")
+
+
+@pytest.mark.parametrize(("version", "setup", "program"), [(v, *pair) for v in RECORDED for pair in RECORDED[v]])
+@pytest.mark.filterwarnings("ignore:The paper's protocol is biased", "ignore:The Clifford readings do not fit")
+def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, tmp_path):
+    journal = copied(f"{version}_{setup}_{program}", tmp_path)
+    stored = journal.read_bytes()
+    try:
+        results, circuits = run(setup, program, journal)
+    except ndecs.EstimateWarning as warning:
+        # Version 1 needs the same plan again. In this symmetric ring, a processor's rounding breaks the ties in it.
+        if (version, program) != ("v1", "forward") or setup != "emulator_exact" or "be replayed" not in str(warning):
+            raise
+        pytest.skip("this processor rounds otherwise than the one that wrote the journal")
+    # No shot noise steadies a fit to exact readings, so a processor's rounding shows in the seventh decimal.
+    tolerance = 1e-6 if setup == "emulator_exact" else 1e-9
+    assert circuits == 0 and results == pytest.approx(recorded(version, f"{setup}_{program}"), abs=tolerance)
+    assert journal.read_bytes() == stored
+
+
+@pytest.mark.parametrize("version", RECORDED)
+@pytest.mark.filterwarnings("ignore:This is a replay")
+def test_a_job_that_a_release_was_waiting_for_is_fetched(version, tmp_path):
+    client, journal = with_waiting_job(version), copied(f"{version}_waiting_job", tmp_path)
+    assert on_service(client, journal) == pytest.approx(recorded(version, "waiting_job"), abs=1e-9)
+    assert len(client.jobs) == 1 and b" results " in journal.read_bytes()
+
+
+@pytest.mark.parametrize("version", RECORDED)
+def test_a_training_run_that_was_killed_pays_for_the_rest_alone_and_then_replays(version, tmp_path):
+    journal = copied(f"{version}_emulator_training", tmp_path)
+    lines = journal.read_bytes().splitlines(keepends=True)
+    readings = [number for number, line in enumerate(lines) if line.startswith(b'{"reading"')]
+    journal.write_bytes(stored := b"".join(lines[: readings[-3]]) + lines[readings[-3]][:20])
+    results, circuits = run("emulator", "training", journal)
+    assert circuits == 3 and results[:3] == pytest.approx(recorded(version, "emulator_training")[:3], abs=1e-9)
+    assert run("emulator", "training", journal) == (results, 0) and journal.read_bytes().startswith(stored)
+
+
+def test_a_version_1_call_that_matches_in_part_warns_before_it_spends(tmp_path):
+    """Another processor's rounding gives some circuits other keys."""
+    journal = copied("v1_emulator_forward", tmp_path)
+    journal.write_bytes(stored := journal.read_bytes().replace(b'{"reading": "b4', b'{"reading": "xx', 1))
+    with pytest.raises(ndecs.EstimateWarning, match="cannot be replayed"):
+        run("emulator", "forward", journal)
+    assert journal.read_bytes() == stored
+
+
+@pytest.mark.parametrize(("fit", "setup"), [(1, "folded"), (3, "quartered")])
+def test_a_call_under_a_fit_that_was_never_released_gets_the_released_one_with_a_notice(fit, setup, tmp_path):
+    with pytest.warns(ndecs.EstimateWarning, match="never released"):
+        results, _ = run(setup, "deep_training", copied(f"unreleased_fit_{fit}", tmp_path))
+    assert results[0] == pytest.approx(recorded("v2", f"{setup}_deep_training")[0], abs=1e-9)
+
+
+@pytest.mark.parametrize(("design", "measured"), [(Version1Design, True), (Design, False)])
+def test_version_1_is_still_planned_to_measure_a_row_that_vanishes_by_symmetry(design, measured):
+    """Its journals hold no plan, so they are found only by spending the shots as it did."""
+    ops = [qml.RY(0.0, 0), qml.RY(0.0, 1), *[qml.IsingXX(0.7, [0, 1]), qml.RZ(0.4, 0), qml.RZ(0.9, 1)] * 3]
+    layout, angles, word = as_layout([*ops, qml.RY(0.0, 0), qml.RY(0.0, 1)], {0: "X"})
+    known, rng = Known(np.zeros((0, len(angles)), int), np.zeros(0)), np.random.default_rng(0)
+    request = SurveyRequest(word, angles[None], np.ones(1), known, 8, Effort(1000), rng)
+    assert design.survey(Template(layout, max_terms=1), request).live.tolist() == [measured]
+
+
+@pytest.mark.parametrize("fold", [12, -1])
+def test_a_plan_that_names_no_known_fold_is_refused(fold, tmp_path):
+    journal, stored = tmp_path / "run.jsonl", (FOLDER / "v2_quartered_deep_training.jsonl").read_text()
+    journal.write_text(stored.replace('"fold": 8', f'"fold": {fold}'))
+    with pytest.raises(ValueError, match="plan that is damaged"):
+        run("quartered", "deep_training", journal)
+
+
+@pytest.mark.parametrize("torn", [b"", b'{"reading": "0123'])
+def test_a_version_1_journal_keeps_every_byte_and_warns_before_a_call_that_it_lacks(tmp_path, torn):
+    journal, stored = tmp_path / "run.jsonl", (FOLDER / "v1_emulator_forward.jsonl").read_bytes() + torn
+    journal.write_bytes(stored)
+    with pytest.raises(ndecs.EstimateWarning, match="cannot be replayed"):
+        run("emulator", "training", journal)
+    assert journal.read_bytes() == stored
+    with pytest.warns(ndecs.EstimateWarning, match="cannot be replayed"):
+        trained, circuits = run("emulator", "training", journal)
+    assert circuits > 0 and journal.read_bytes().startswith(stored)
+    assert run("emulator", "training", journal) == (trained, 0) and run("emulator", "forward", journal)[1] == 0

@@ -1,0 +1,82 @@
+"""Twirling, and the warnings for noise that breaks the method's assumptions."""
+
+import warnings
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import (
+    WordsOnly,
+    as_layout,
+    assert_accurate,
+    damping,
+    depolarising,
+    expectation,
+    operations,
+    operator,
+    over_rotating,
+    rewritten,
+    words,
+)
+from hypothesis import given
+
+import pennylane_ndecs as ndecs
+from demos import cases
+from pennylane_ndecs._runners import Batch, Packing, tapes_of
+from pennylane_ndecs._template import Plan, Row
+
+CASE = cases.ising(3, 2, time=0.6)
+
+
+def twirled(ops, word, device, copies):
+    layout, angles, numbered = as_layout(ops, word)
+    batch = Batch([Plan(layout, (Row(angles, (numbered,), 0, copies),))], Packing(), np.random.default_rng(0))
+    assert len({circuit.layout for circuit in batch.circuits}) == 1
+    return batch.readings([np.atleast_1d(r) for r in qml.execute(tapes_of(batch.circuits), device)])[0][0]
+
+
+@given(operations(), words())
+def test_every_frame_runs_the_same_circuit(ops, word):
+    assert twirled(ops, word, qml.device("default.qubit"), 3) == pytest.approx(
+        expectation(ops, operator(word)), abs=1e-9
+    )
+
+
+def test_sixteen_frames_turn_a_coherent_error_into_its_pauli_channel():
+    ops = [qml.RY(0.9, 0), qml.RX(0.5, 1), qml.CNOT([0, 1])]
+    device = rewritten(
+        qml.device("default.qubit"), lambda op: [op, qml.IsingXY(0.3, op.wires)] if op.name == "CNOT" else [op]
+    )
+    channel = [qml.PauliError(word, np.sin(0.075) ** 2, [0, 1]) for word in ("XX", "YY")]
+    assert twirled(ops, {1: "Z"}, device, 16).mean() == pytest.approx(
+        expectation(ops + channel, qml.Z(1), "default.mixed")
+    )
+
+
+def noisy_device(kind):
+    return WordsOnly(over_rotating) if kind == "coherent" else WordsOnly(damping, readout=(0.005, 0.08))
+
+
+@pytest.mark.parametrize("kind", ["coherent", "damping"])
+def test_twirling_removes_three_quarters_of_the_error(kind):
+    raw = qml.set_shots(CASE.qnode(ndecs.estimate_noiseless(noisy_device(kind), n_cliffords=1)), 10**6)
+    with warnings.catch_warnings(action="ignore", category=ndecs.EstimateWarning):
+        raw_error = abs(ndecs.report(raw)().raw - CASE.exact)
+    estimate = CASE.estimate(noisy_device(kind), 0, shot_budget=4_000_000, twirls=16, n_cliffords=12)
+    assert abs(estimate.value - CASE.exact) < raw_error / 4
+    assert_accurate(estimate, CASE.exact, 0.04, noisy=kind == "damping")
+
+
+@pytest.mark.parametrize("kind", ["coherent", "damping"])
+@pytest.mark.filterwarnings("ignore:The target's readings do not fit")
+def test_without_twirling_a_warning_says_why(kind):
+    with pytest.warns(ndecs.EstimateWarning, match="twirls=16"):
+        estimate = CASE.estimate(noisy_device(kind), 0, shot_budget=1_000_000)
+    assert any("do not fit Pauli noise" in text for text in estimate.warnings)
+    assert_accurate(estimate, CASE.exact, 0.06, noisy=False)
+
+
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
+def test_lopsided_readout_is_mostly_removed_even_without_twirling():
+    estimate = CASE.estimate(WordsOnly(depolarising(0), readout=(0.0, 0.15)), 0, shot_budget=1_000_000)
+    assert abs(estimate.value - CASE.exact) < 0.2 * abs(estimate.raw - CASE.exact)

@@ -1,0 +1,196 @@
+"""IBM's service in memory: the client's real code runs against it, and nothing reaches a network.
+
+It serves a fake backend's description, and runs Sampler jobs on a state vector. Its only errors are a coherent
+over-rotation of each two-qubit gate, which it twirls as the service would, and flips at readout.
+"""
+
+import copy
+import itertools
+import json
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import ParameterExpression
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
+
+
+@dataclass
+class Job:
+    """What was submitted. ``states`` are what ``job_get`` answers in turn, the last of them for ever."""
+
+    id: str
+    params: dict[str, Any]
+    options: dict[str, Any]
+    states: list[dict[str, Any]]
+    result: str | None = None
+
+    @property
+    def pubs(self) -> list[Any]:
+        return list(self.params["pubs"])
+
+    def randomizations(self, shots: int) -> tuple[int, int]:
+        """How many a row gets, and the shots of each, by the service's documented rules."""
+        twirling = self.params["options"].get("twirling", {})
+        if not twirling.get("enable_gates"):
+            return 1, shots
+        count, size = twirling.get("num_randomizations"), twirling.get("shots_per_randomization")
+        size = size or (math.ceil(shots / count) if count else max(64, math.ceil(shots / 32)))
+        return count or math.ceil(shots / size), size
+
+
+def _angles(angle: Any, circuit: Any, rows: np.ndarray) -> np.ndarray:
+    """An angle for each row. Ours are each one parameter plus a constant."""
+    if not isinstance(angle, ParameterExpression):
+        return np.full(len(rows), float(angle))
+    [parameter] = angle.parameters
+    at_zero, at_one = (float(angle.bind({parameter: value})) for value in (0, 1))
+    return at_zero + (at_one - at_zero) * rows[:, list(circuit.parameters).index(parameter)]
+
+
+@dataclass
+class Client:
+    """Takes the place of the API client.
+
+    Attributes:
+        failures: the final states of the next jobs, each with a reason and a code, in place of success.
+        outage: how many requests about jobs go unanswered from now on.
+        outage_on_submit: the same, from the moment that the next job has been accepted.
+        answer_lost: whether the next submission is accepted, but its answer does not arrive.
+        empty_results: how many of the next results come back empty.
+    """
+
+    fake: Any
+    over_rotation: float = 0.0
+    readout: float = 0.02
+    seed: int = 0
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    outage: int = 0
+    outage_on_submit: int = 0
+    answer_lost: bool = False
+    empty_results: int = 0
+    jobs: list[Job] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._instance, self._rng = None, np.random.default_rng(self.seed)
+        self.properties = self._stored(self.fake.props_filename)
+
+    def _stored(self, name: str) -> dict[str, Any]:
+        return json.loads(Path(self.fake.dirname, name).read_text())
+
+    def cloud_usage(self) -> dict[str, Any]:
+        return {"usage_consumed_seconds": 0}
+
+    def _reach(self) -> None:
+        if self.outage > 0:
+            self.outage -= 1
+            raise RequestsApiError("Service Unavailable", 503)
+
+    def mark_faulty(self, qubit: int) -> None:
+        self.properties["qubits"][qubit].append(
+            {**self.properties["qubits"][qubit][0], "name": "operational", "unit": "", "value": 0}
+        )
+
+    def backend_configuration(self, *_name: str, **_options: Any) -> dict[str, Any]:
+        return self._stored(self.fake.conf_filename)
+
+    def backend_properties(self, _name: str, **_options: Any) -> dict[str, Any]:
+        return copy.deepcopy(self.properties)
+
+    def backend_status(self, name: str) -> dict[str, Any]:
+        return {
+            "backend_name": name,
+            "backend_version": "1",
+            "operational": True,
+            "pending_jobs": 0,
+            "status_msg": "active",
+        }
+
+    def create_session(self, *_arguments: Any) -> dict[str, str]:
+        return {"id": "the-batch"}
+
+    def close_session(self, _session: str) -> None:
+        """Nothing is held open."""
+
+    def program_run(self, params: dict[str, Any], backend_name: str, **options: Any) -> dict[str, str]:
+        self._reach()
+        ending = {"status": "Failed", **self.failures.pop(0)} if self.failures else {"status": "Completed"}
+        self.jobs.append(Job(f"job-{len(self.jobs)}", params, options, [{"status": "Queued"}, ending]))
+        self.outage, self.outage_on_submit, lost, self.answer_lost = self.outage_on_submit, 0, self.answer_lost, False
+        if lost:
+            raise RequestsApiError("Gateway Timeout", 504)
+        return {"id": self.jobs[-1].id, "backend": backend_name}
+
+    def _described(self, job: Job) -> dict[str, Any]:
+        return {"id": job.id, "state": job.states[0], "program": {"id": "sampler"}, "tags": job.options["job_tags"]}
+
+    def job_get(self, job_id: str, **_options: Any) -> dict[str, Any]:
+        self._reach()
+        [job] = [job for job in self.jobs if job.id == job_id]
+        described, job.states = self._described(job), job.states[1:] or job.states
+        return described
+
+    def jobs_get(self, job_tags: list[str], **_filters: Any) -> dict[str, Any]:
+        self._reach()
+        found = [self._described(job) for job in self.jobs if set(job_tags) <= set(job.options["job_tags"] or ())]
+        return {"jobs": found, "count": len(found)}
+
+    def job_results(self, job_id: str) -> str:
+        self._reach()
+        [job] = [job for job in self.jobs if job.id == job_id]
+        if self.empty_results > 0 or job.states[-1]["status"] != "Completed":
+            self.empty_results -= 1
+            return ""
+        job.result = job.result or json.dumps(
+            PrimitiveResult([self._sample(job, pub) for pub in job.pubs]), cls=RuntimeEncoder
+        )
+        return job.result
+
+    def _states(self, circuit: Any, rows: np.ndarray, qubits: list[Any], twirled: bool) -> np.ndarray:
+        """A state for each row, with an axis for each qubit. A Pauli frame flips the sign of the over-rotation."""
+        states = np.zeros((len(rows), *[2] * len(qubits)), complex)
+        states.reshape(len(rows), -1)[:, 0] = 1
+        for step in (step for step in circuit.data if step.name not in ("barrier", "measure", "delay")):
+            axes = [1 + qubits.index(qubit) for qubit in reversed(step.qubits)]
+            moved = np.moveaxis(states, axes, range(-len(axes), 0))
+            flat = moved.reshape(len(rows), -1, 2 ** len(axes))
+            if step.name == "rz":
+                flat = flat * np.exp(0.5j * _angles(step.params[0], circuit, rows)[:, None, None] * [-1, 1])
+            else:
+                flat = flat @ step.operation.to_matrix().T
+            if len(axes) == 2:
+                signs = self._rng.choice([-1, 1], len(rows)) if twirled else np.ones(len(rows))
+                flat = flat * np.exp(0.5j * self.over_rotation * signs[:, None, None] * [-1, 1, 1, -1])
+            states = np.moveaxis(flat.reshape(moved.shape), range(-len(axes), 0), axes)
+        return states
+
+    def bits(self, job: Job, pub: Any) -> np.ndarray:
+        """What each row reads, by shot and classical bit."""
+        circuit, (count, size) = pub.circuit, job.randomizations(pub.shots)
+        rows = np.repeat(pub.parameter_values.as_array(circuit.parameters).reshape(pub.size, -1), count, axis=0)
+        measured = [step.qubits[0] for step in circuit.data if step.name == "measure"]
+        used = itertools.chain(
+            measured, *(step.qubits for step in circuit.data if step.name not in ("barrier", "delay"))
+        )
+        states = self._states(circuit, rows, list(dict.fromkeys(used)), count > 1)
+        odds = (np.abs(states) ** 2).reshape(len(rows), 2 ** len(measured), -1).sum(axis=2).cumsum(axis=1)
+        outcomes = (self._rng.random((len(rows), size, 1)) > odds[:, None, :-1]).sum(axis=2)
+        bits = outcomes.reshape(*pub.shape, count * size, 1) >> np.arange(len(measured)) & 1
+        return bits.astype(bool) ^ (self._rng.random(bits.shape) < self.readout)
+
+    def _sample(self, job: Job, pub: Any) -> Any:
+        return SamplerPubResult(DataBin(c=BitArray.from_bool_array(self.bits(job, pub), order="big"), shape=pub.shape))
+
+
+def backend_of(client: Client) -> Any:
+    """An ``IBMBackend`` that talks to ``client``. Its service is made without the constructor, which logs in."""
+    service = object.__new__(QiskitRuntimeService)
+    vars(service).update(
+        _active_api_client=client, _api_clients={None: client}, _backend_configs={}, _channel="ibm_quantum_platform"
+    )
+    return IBMBackend(configuration_from_server_data(client.backend_configuration()), service, client)

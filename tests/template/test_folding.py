@@ -1,0 +1,39 @@
+"""Folded layouts keep the circuit and multiply its noise."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import (
+    as_layout,
+    emulator,
+    expectation,
+    operations,
+    operator,
+    words,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pennylane_ndecs._runners import Circuit, tapes_of
+from pennylane_ndecs._template import folded
+
+
+@given(operations(), words(), st.sampled_from([(1.5, 0), (1.5, 3), (2, 0), (2, 1), (5, 0)]))
+def test_folding_keeps_the_circuit(ops, word, fold):
+    layout, angles, numbered = as_layout(ops, word)
+    tapes = tapes_of([Circuit(folded(layout, *fold), angles, (numbered,), 0)])
+    assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
+        expectation(ops, operator(word)), abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(("gain", "parts"), [(1.5, 4), (2, 2), (5, 1)])
+@pytest.mark.parametrize("repeats", [1, 3, 18])
+def test_folding_raises_the_noise_by_its_gain_in_the_mean_over_its_parts(gain, parts, repeats):
+    ops = [qml.RY(0.7, 0), *[qml.IsingZZ(0.0, [0, 1]), qml.CZ([0, 1])] * repeats]
+    layout, angles, word = as_layout(ops, {0: "Z"})
+    layouts = [layout, *(folded(layout, gain, part) for part in range(parts))]
+    readings = qml.execute(tapes_of([Circuit(own, angles, (word,), 0) for own in layouts]), emulator())
+    plain, *decays = -np.log(np.array(readings) / np.cos(0.7))
+    assert np.mean(decays) == pytest.approx(gain * plain) and plain > 0.02
+    assert np.ptp(decays) <= 2.001 * plain / repeats
