@@ -33,6 +33,12 @@ class Case:
     def exact(self) -> float:
         return float(self.qnode(qml.device("default.qubit"))()) if self.known is None else self.known
 
+    def rms_error(self, values: Any) -> float:
+        return float(np.sqrt(np.mean((np.array(values) - self.exact) ** 2)))
+
+    def coverage(self, estimates: Iterable[ndecs.Estimate]) -> float:
+        return float(np.mean([each.interval[0] <= self.exact <= each.interval[1] for each in estimates]))
+
     def estimate(self, noisy: Any, seed: int, **options: Any) -> ndecs.Estimate:
         """``noisy`` is a device, or the emulator's noise."""
         if isinstance(noisy, ndecs.PauliNoise):
@@ -144,6 +150,15 @@ def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015, 
     means = {"x": 2e-3, "y": 2e-3, "z": 2e-3, "zz": 1e-3, "neighbour": 1e-3}
     rates = {name: dict(zip(pairs, scale * mean * rng.uniform(0.3, 1.7, len(pairs)))) for name, mean in means.items()}
     return ndecs.PauliNoise(**rates, readout=readout)
+
+
+def leaving(share: float, case: Case, noise_at: Callable[[float], ndecs.PauliNoise]) -> ndecs.PauliNoise:
+    """The noise at about the scale that leaves this share of the case's signal."""
+    scale = 0.05
+    for _ in range(2):
+        kept = case.qnode(qml.device("ndecs.emulator", noise=noise_at(scale)))() / case.exact
+        scale *= min(np.log(share) / np.log(np.clip(kept, 0.01, 0.999)), 10)
+    return noise_at(scale)
 
 
 def aer(wires: int, error: float, **options: Any) -> Any:

@@ -1,7 +1,7 @@
 """VQE for a chain of four hydrogen atoms: 8 wires, 184 Pauli terms and 26 weights, with what it really costs.
 
-The ansatz has about 270 two-qubit gates, so the signal survives only at about a tenth of the paper's noise. One budget
-caps each gradient, and another the whole run.
+The ansatz is deep, so it runs with ``optimize=True`` and at a tenth of the paper's noise. One budget caps each
+gradient, and another the whole run.
 """
 
 from collections.abc import Sequence
@@ -21,11 +21,21 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
     molecule, steps, scale = (cases.molecule("H2"), 3, 1.0) if options.quick else (cases.molecule("H4"), 8, 0.1)
     ideal = qml.QNode(molecule.energy, qml.device("default.qubit"))
     ground = np.linalg.eigvalsh(qml.matrix(molecule.hamiltonian))[0]
-    noisy = qml.device("ndecs.emulator", noise=cases.paper_noise(scale), seed=options.seed)
+    noisy = qml.device(
+        "ndecs.emulator", noise=cases.paper_noise(scale, readout=0.01 * options.quick), seed=options.seed
+    )
     budgets = {"shot_budget": 2_000_000, "gradient_budget": 10_000_000, "shot_limit": 120_000_000}
-    energy = qml.QNode(molecule.energy, qml.device("ndecs.estimator", noisy_device=noisy, seed=options.seed, **budgets))
+    as_written, energy = (
+        qml.QNode(
+            molecule.energy,
+            qml.device("ndecs.estimator", noisy_device=noisy, seed=options.seed, optimize=optimize, **budgets),
+        )
+        for optimize in (False, True)
+    )
 
     optimiser, weights, measured, true = qml.GradientDescentOptimizer(0.4), qml.numpy.zeros(molecule.size), [], []
+    before, after = (ndecs.plan(qnode)(weights).two_qubit_gates for qnode in (as_written, energy))
+    print(f"{before} two-qubit gates as written, and {after} as run")
     with qml.Tracker(energy.device) as tracker:
         for step in range(steps):
             true.append(float(ideal(weights)))

@@ -2,6 +2,7 @@
 
 Each must match in value, and match finite differences in gradient, or be refused with ``DeviceError``. By default the
 emulator runs them without noise: it shares the estimator's way to gates and its shift rule, and is far quicker.
+Random circuits then go through the compiler, for each kind of device.
 """
 
 import collections
@@ -17,6 +18,7 @@ import numba
 import numpy as np
 import pennylane as qml
 import torch
+from compiling import BACKENDS, check_many
 from operator_catalogue import catalogue, listed
 from tqdm import tqdm
 
@@ -47,7 +49,9 @@ def applied(matrix, axes, states):
 def by_state_vector(tape):
     """Each word of a lowered tape, and its derivative by each trainable angle, in one pass each way."""
     axis = {wire: place for place, wire in enumerate(tape.wires)}
-    steps = [(op, concrete(op.matrix()), [axis[wire] for wire in op.wires]) for op in tape.operations]
+    steps = [
+        (op, concrete(op.matrix()), [axis[wire] for wire in op.wires]) for op in tape.operations if op.name != "Barrier"
+    ]
     state = np.eye(2 ** len(axis), 1).reshape(*[2] * len(axis), 1)
     for _, matrix, axes in steps:
         state = applied(matrix, axes, state)
@@ -183,6 +187,9 @@ def main(names):
                     refused[trial.name].add(trial.modifier)
                 if not expected:
                     print(f"{trial.name}, {trial.modifier}, at {trial.angle:.2f}: {outcome}", flush=True)
+        for backend, failure in zip(BACKENDS, () if names else pool.map(check_many, BACKENDS)):
+            print(f"Random circuits compiled for {backend}: {failure or 'all match'}", flush=True)
+            counts["FAILED"] += failure is not None
     print(f"{len(CATALOGUE.keys() & listed())} of PennyLane's {len(listed())} operator classes: {dict(counts)}")
     print("Not covered:", ", ".join(sorted(listed().keys() - CATALOGUE.keys())))
     print("Refused somewhere:", {name: sorted(modifiers) for name, modifiers in refused.items()})

@@ -92,10 +92,11 @@ MAY_IMPORT = {
     "_template": set(),
     "_paths": {"_template"},
     "_protocols": {"_template", "_paths"},
-    "_runners": {"_template"},
+    "_compiler": {"_template", "_paths"},
+    "_runners": {"_template", "_compiler"},
     "_emulation": {"_template", "_paths"},
     "_baselines": {"_template", "_paths"},
-    "_lowering": {"_template", "_paths", "_protocols"},
+    "_lowering": {"_template", "_paths", "_compiler", "_protocols"},
     "_journal": {"_template", "_runners"},
     "_engine": {"_template", "_paths", "_protocols", "_runners", "_lowering", "_journal"},
 }

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -32,23 +32,20 @@ def race(case: Case, noise: ndecs.PauliNoise, shots: int, seeds: int, max_terms:
     """``rivals`` are some of ``RIVALS``."""
     device, readout, target = qml.device("ndecs.emulator", noise=noise, seed=0), bool(noise.readout), Target(case)
 
-    def rms(values: Any) -> float:
-        return float(np.sqrt(np.mean((np.array(values) - case.exact) ** 2)))
-
     def best_zne() -> float:
         runs = zne(target, device, shots, 10 * seeds, readout)
-        return float(np.nanmin([rms([run[name] for run in runs]) for name in runs[0]]))
+        return float(np.nanmin([case.rms_error([run[name] for run in runs]) for name in runs[0]]))
 
     ours = [case.estimate(device, seed, shot_budget=shots, max_terms=max_terms) for seed in range(seeds)]
     error_of = {
-        "Tuned ZNE": lambda: rms(tuned_zne(target, device, shots, 10 * seeds, readout)),
+        "Tuned ZNE": lambda: case.rms_error(tuned_zne(target, device, shots, 10 * seeds, readout)),
         "PennyLane's ZNE": best_zne,
-        "Clifford rescaling": lambda: rms(clifford_rescaling(target, device, shots, min(seeds, 5))),
+        "Clifford rescaling": lambda: case.rms_error(clifford_rescaling(target, device, shots, min(seeds, 5))),
         "PEC": lambda: pec_error(target, noise, shots),
     }
-    errors = {"Ours": rms([each.value for each in ours]), **{name: error_of[name]() for name in rivals}}
+    errors = {"Ours": case.rms_error([each.value for each in ours]), **{name: error_of[name]() for name in rivals}}
     low, high = np.transpose([each.interval for each in ours])
-    return Race(errors, ours[0].raw, np.mean((low <= case.exact) & (case.exact <= high)), np.mean(high - low) / 2)
+    return Race(errors, ours[0].raw, case.coverage(ours), np.mean(high - low) / 2)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

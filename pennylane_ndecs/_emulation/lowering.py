@@ -2,42 +2,20 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._paths import CODES
-from .._template import READOUT, Gate, Layout, Site, StimProgram, Template, Word, as_ladder
+from .._template import READOUT, Layout, Site, StimProgram, Template, Word, in_cz
 from .noise import PauliNoise, rate_of
 
-# Steps on the gate's first wire (0) and second (1).
-_RECIPES = {
-    "CNOT": [Gate("Hadamard", (1,)), Gate("CZ", (0, 1)), Gate("Hadamard", (1,))],
-    "CY": [Gate("Adjoint(S)", (1,)), Gate("CNOT", (0, 1)), Gate("S", (1,))],
-    "SWAP": [Gate("CNOT", (0, 1)), Gate("CNOT", (1, 0)), Gate("CNOT", (0, 1))],
-    "ISWAP": [
-        *(Gate("S", (0,)), Gate("S", (1,)), Gate("Hadamard", (0,))),
-        *(Gate("CNOT", (0, 1)), Gate("CNOT", (1, 0)), Gate("Hadamard", (1,))),
-    ],
-    "ECR": [Gate("CNOT", (0, 1)), Gate("S", (0,)), Gate("SX", (1,)), Gate("PauliX", (0,))],
-}
 _CODE = np.arange(CODES)
 _X, _Z, _Y, _SECOND = 1, 2, 3, 4  # errors as products of a site's probes; a factor moves one to the second wire
 _ERRORS = [
     *((name, p * side) for name, p in zip("xyz", (_X, _Y, _Z)) for side in (1, _SECOND)),
     ("zz", _Z + _Z * _SECOND),
 ]
-
-
-def _lowered(gate: Gate) -> Iterator[Gate]:
-    """One-qubit gates carry no noise, so spelling them out in RZ and H would change nothing."""
-    if len(gate.wires) == 1 or gate.name == "CZ":
-        yield gate
-    elif gate.axis:
-        yield from (g for step in as_ladder(gate) for g in _lowered(step))
-    else:
-        for step in _RECIPES[gate.name]:
-            yield from _lowered(Gate(step.name, tuple(gate.wires[place] for place in step.wires)))
 
 
 def _decay(rate: float, probes: int) -> np.ndarray:
@@ -47,7 +25,7 @@ def _decay(rate: float, probes: int) -> np.ndarray:
 
 class NoisyLayout:
     def __init__(self, layout: Layout, noise: PauliNoise) -> None:
-        self.layout = Layout(layout.labels, tuple(g for gate in layout.gates for g in _lowered(gate)))
+        self.layout = Layout(layout.labels, tuple(g for gate in layout.gates for g in in_cz(gate)))
         self._noise = noise
         self._decays: dict[tuple[int, ...], list[tuple[tuple[int, ...], np.ndarray]]] = {}
         self._edges = {index: gate.wires for index, gate in enumerate(self.layout.gates) if gate.name == "CZ"}

@@ -8,6 +8,7 @@ import numpy as np
 from .._lowering import Family, in_order
 from .._paths import Sum
 from .._protocols import Summary
+from .._template import Size
 
 T = TypeVar("T")
 
@@ -32,12 +33,16 @@ class Answer(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """An answer for each of a call's families, and the circuits and shots that went into them."""
+    """An answer for each of a call's families, and the circuits and shots that went into them.
+
+    ``size`` is that of its largest target, without folds.
+    """
 
     families: Sequence[Family]
     answers: Sequence[Answer]
     circuits: int
     shots: int
+    size: Size
 
     def by_tape(self, part: Callable[[Answer], Iterable[T]]) -> list[T]:
         """A part of the answers, in the order of the call's tapes."""

@@ -7,7 +7,7 @@ from .._errors import Refusal
 from .._parallel import serial_blas
 from .._progress import watching
 from .._runners import Batch
-from .._template import Layout, Plan, Readings
+from .._template import Layout, Plan, Readings, Size, size_of
 from .answers import Reply
 from .destination import Destination
 from .options import Options
@@ -52,6 +52,12 @@ class Call:
         return [task.plans[0].layout for task in self.tasks if task.plans]
 
     @property
+    def size(self) -> Size:
+        """Of its largest target."""
+        sizes = (size_of(layout, self._destination.steps_of) for layout in self.layouts)
+        return max(sizes, key=lambda size: (size.two_qubit_gates, size.depth, size.qubits), default=Size())
+
+    @property
     def most_shots(self) -> int:
         """The most that all its rounds could take."""
         return sum(task.protocol.most_shots for task in self.tasks if task.protocol)
@@ -81,4 +87,4 @@ class Call:
             number, circuits, shots = number + 1, circuits + len(batch.circuits), shots + batch.shots
         with watching(self._progress, "summing"):
             answers = [task.answer(detailed) for task in self.tasks]
-        return Reply([task.family for task in self.tasks], answers, circuits, shots)
+        return Reply([task.family for task in self.tasks], answers, circuits, shots, self.size)

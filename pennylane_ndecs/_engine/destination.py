@@ -1,13 +1,13 @@
 """What planning must know of where circuits will run, and of what is kept from earlier calls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._protocols import Calibration, Decisions, Experiment, Factored
-from .._runners import Compiled, Packing
-from .._template import Layout, Plan
+from .._runners import Packing
+from .._template import Compiled, Gate, Layout, Plan, Word, as_run
 
 
 class Destination(NamedTuple):
@@ -17,6 +17,7 @@ class Destination(NamedTuple):
         exact: whether the device gives exact values when no shots are asked for.
         shots: what it runs on each circuit of a tape that names none.
         quiet_singles: as in ``Settings``.
+        steps_of: the gates as which it runs a gate.
         twirls, compile, randomizes: as in ``Runner``.
         packing: the same, for the plans of a numbered round.
         decisions: where those of a numbered task are kept.
@@ -28,12 +29,13 @@ class Destination(NamedTuple):
     exact: bool
     twirls: int
     packing: Callable[[list[Plan], int], Packing]
-    compile: Callable[[Layout], Compiled]
+    compile: Callable[[Layout, tuple[Word, ...]], Compiled]
     kept: Callable[[str], Calibration | None]
     frames: Callable[[int], np.random.Generator]
     shots: int | None = None
     quiet_singles: bool = False
     randomizes: bool = False
+    steps_of: Callable[[Gate], Iterable[Gate]] = as_run
     decisions: Callable[[int], Decisions] = lambda _task: Decisions()
     experiment: type[Experiment] = Experiment
     factored: type[Factored] = Factored

@@ -10,7 +10,7 @@ from .._journal import Journal, Notes
 from .._lowering import families_of
 from .._protocols import Calibration
 from .._runners import Batch, Circuit, Meter, runner_for
-from .._template import Layout, Readings, digest
+from .._template import Layout, Readings, Size, digest
 from .answers import Reply
 from .dispatch import Dispatch, Outlet
 from .notices import Notices
@@ -42,6 +42,7 @@ class Price(NamedTuple):
 
     circuits: int
     shots: int
+    size: Size
     seconds: float | None
     forecast: Callable[[], Reply]
 
@@ -82,7 +83,7 @@ class Engine:
     """Runs the calls of one device.
 
     Args:
-        quiet_singles: as in ``Settings``.
+        emulated: whether the device is our emulator.
         archive_of: opens the parts of a journal that are not in the present format.
     """
 
@@ -92,17 +93,24 @@ class Engine:
         options: Options,
         wires: Any,
         entropy: int,
-        quiet_singles: bool,
+        emulated: bool,
         archive_of: Callable[[Journal, Planner], Archive],
     ) -> None:
         self.options, self.notices, self._store = options, Notices(), CalibrationStore()
-        self._runner = runner_for(noisy_device, options.twirls)
+        self._runner = runner_for(
+            noisy_device, options.twirls, False if options.protocol == "paper" else options.optimize
+        )
         relabel = functools.partial(_relabelled, noisy_device, wires)
-        self._planner = Planner(self._runner, options, entropy, relabel, quiet_singles)
+        self._planner = Planner(self._runner, options, entropy, relabel, emulated)
         self._journal = None if options.journal is None else Journal(options.journal)
         self._archive = None if self._journal is None else archive_of(self._journal, self._planner)
         self._meter, self._turns = Meter(options.shot_limit), Turns()
         self._finished: collections.Counter[int] = collections.Counter()
+
+    @property
+    def has_archive(self) -> bool:
+        """Whether the journal has parts in an earlier format."""
+        return bool(self._journal and self._journal.earlier)
 
     def clear_calibrations(self) -> None:
         with self._turns.taken(None):
@@ -134,7 +142,7 @@ class Engine:
         self._journal.refresh()
         request, identity = occasion.request, self._runner.identity(occasion.request.probes(self._planner.relabel))
         device = (identity.text, self.options.of_experiment(), self._planner.seed, occasion.shots)
-        name = digest((device, request.content, request.weights, request.parameters, occasion.repeat))
+        name = digest((device, request.content, request.weights, request.barriers, request.parameters, occasion.repeat))
         notes = Notes(self._journal, f"call {name}")
         return _Entry(notes, read_record(notes, request), identity.detects_changes)
 
@@ -206,7 +214,7 @@ class Engine:
         occasion, told = self._occasion(request, expected)
         if (entry := self._entry(occasion)) and (record := entry.record):
             expected.update({key: kept.calibration for key, kept in record.calibrations.items() if kept})
-            return Price(0, 0, self._runner.seconds([]), lambda: record.reply)
+            return Price(0, 0, record.reply.size, self._runner.seconds([]), lambda: record.reply)
         planned = self._plan(occasion, entry)
         tasks = planned.call.tasks
         expected.update({task.key: task.protocol.expected for task in tasks if task.protocol})
@@ -216,9 +224,9 @@ class Engine:
         circuits, shots = len(unpaid), sum(circuit.shots for circuit in unpaid)
 
         def forecast() -> Reply:
-            return Reply(request.families, [task.forecast() for task in tasks], circuits, shots)
+            return Reply(request.families, [task.forecast() for task in tasks], circuits, shots, planned.call.size)
 
-        return Price(circuits, shots, self._runner.seconds(unpaid), forecast)
+        return Price(circuits, shots, planned.call.size, self._runner.seconds(unpaid), forecast)
 
     def price(self, tapes: Sequence[Any], gradient: bool) -> Price:
         """Of the next call, with the backward pass after it if ``gradient``."""

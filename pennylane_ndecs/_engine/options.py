@@ -59,6 +59,7 @@ class Options:
     executor: Executor | None = None
     progress: bool | None = None
     seed: Any = None
+    optimize: bool | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -89,11 +90,14 @@ class Options:
             ("protocol", ("factored", "paper")),
             ("pattern_distribution", ("sparse", "uniform")),
             ("progress", (None, True, False)),
+            ("optimize", (None, True, False)),
         ):
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
         if self.protocol == "paper" and self.precision is not None:
             raise ValueError("precision needs protocol='factored': the paper's protocol runs in one round.")
+        if self.protocol == "paper" and self.optimize:
+            raise ValueError("optimize needs protocol='factored': the paper's protocol runs the circuit as written.")
         if self.protocol != "paper" and self.pattern_distribution != "sparse":
             raise ValueError("pattern_distribution needs protocol='paper': the factored one chooses its patterns.")
         if self.journal is not None and not isinstance(self.journal, str | os.PathLike):

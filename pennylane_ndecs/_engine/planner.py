@@ -9,8 +9,8 @@ import numpy as np
 
 from .._journal import Notes
 from .._protocols import Calibration, Decisions, decoded, encoded
-from .._runners import Batch, Compiled, Packing, Runner
-from .._template import Layout, Plan
+from .._runners import Batch, Packing, Runner
+from .._template import Compiled, Layout, Plan, Word, as_run, digest, in_cz
 from .call import Call
 from .destination import Destination
 from .dispatch import Dispatch
@@ -33,6 +33,13 @@ class _NotedDecisions(Decisions):
             return decoded(stored)
         except (ValueError, KeyError, TypeError):
             raise self._notes.journal.refusal("holds a plan that is damaged") from None
+
+
+def stored_layout(notes: Notes, name: str, source: Layout) -> Compiled:
+    try:
+        return Compiled.from_json(notes.shared(name), source.labels)
+    except (ValueError, LookupError, TypeError):
+        raise notes.journal.refusal("holds a layout that is damaged") from None
 
 
 class Occasion(NamedTuple):
@@ -78,11 +85,11 @@ class Planner:
     """
 
     def __init__(
-        self, runner: Runner, options: Options, entropy: int, relabel: Callable[[Layout], Layout], quiet_singles: bool
+        self, runner: Runner, options: Options, entropy: int, relabel: Callable[[Layout], Layout], emulated: bool
     ) -> None:
         self.runner, self.options, self.relabel = runner, options, relabel
         self.seed = None if options.seed is None else entropy
-        self._entropy, self._quiet_singles = entropy, quiet_singles
+        self._entropy, self._emulated = entropy, emulated
 
     def destination(self, occasion: Occasion, seed: tuple[int, ...], when: float) -> Destination:
         runner = self.runner
@@ -90,11 +97,12 @@ class Planner:
             exact=self.options.shot_budget is None and runner.has_exact_values(),
             twirls=runner.twirls,
             packing=lambda plans, _number: runner.packing(plans),
-            compile=lambda layout: runner.compile(self.relabel(layout)),
+            compile=lambda layout, words: runner.compile(self.relabel(layout), words),
             kept=lambda key: occasion.kept(key, when),
             frames=lambda number: np.random.default_rng([*seed, number, 0, 1]),
             shots=occasion.shots,
-            quiet_singles=self._quiet_singles,
+            quiet_singles=self._emulated,
+            steps_of=in_cz if self._emulated else as_run,
             randomizes=runner.randomizes,
         )
 
@@ -104,24 +112,26 @@ class Planner:
         return Planned(call, now, lambda batch, _number: Dispatch(batch, None, ""))
 
     def noted(self, occasion: Occasion, notes: Notes, **method: Any) -> Planned:
-        """Every decision comes from the notes, or goes into them. ``method`` replaces fields of the destination."""
+        """Every decision comes from the notes, or goes into them. ``method`` has the last word on the destination."""
         entropy, then = notes.recall("began", lambda: [self._entropy, time.time()])
         seed = (entropy, occasion.request.content, occasion.repeat)
         base = self.destination(occasion, seed, then)._replace(**method)
 
-        def compiled(layout: Layout) -> Compiled:
-            key = f"layout {self.relabel(layout).digest}"
-            name = notes.recall(key, lambda: notes.share(base.compile(layout).to_json()))
-            try:
-                return Compiled.from_json(notes.shared(name))
-            except (ValueError, KeyError, TypeError):
-                raise notes.journal.refusal("holds a layout that is damaged") from None
+        changes_layouts = (self.runner.transpiles or self.runner.optimizes) and "compile" not in method
+
+        def compiled(layout: Layout, words: tuple[Word, ...]) -> Compiled:
+            source = self.relabel(layout)
+            name = notes.recall(
+                f"layout {source.digest} {digest(words)}",
+                lambda: notes.share(base.compile(layout, words).to_json(source.labels)),
+            )
+            return stored_layout(notes, name, source)
 
         def packing(plans: list[Plan], number: int) -> Packing:
             return Packing(*notes.recall(f"packing {number}", lambda: list(base.packing(plans, number))))
 
         destination = base._replace(
-            compile=compiled if self.runner.transpiles else base.compile,
+            compile=compiled if changes_layouts else base.compile,
             packing=packing,
             decisions=lambda task: _NotedDecisions(notes, task),
         )

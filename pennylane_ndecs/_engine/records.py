@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from .._journal import Notes
 from .._lowering import Family
 from .._protocols import Calibration, decoded, encoded
+from .._template import Size
 from .answers import Answer, Reply
 from .request import VALUES, Request
 from .store import KeptCalibration
@@ -36,6 +37,7 @@ def write_record(notes: Notes, request: Request, record: Record) -> None:
     plain = {
         "circuits": record.reply.circuits,
         "shots": record.reply.shots,
+        "size": list(record.reply.size),
         "answers": list(map(of_answer, record.reply.answers)),
         "calibrations": {key: kept and of_calibration(kept) for key, kept in record.calibrations.items()},
     }
@@ -73,6 +75,7 @@ def read_record(notes: Notes, request: Request) -> Record | None:
         if not all(_fits(*pair, request.wanted) for pair in zip(answers, request.families, strict=True)):
             raise ValueError
         calibrations = {key: data and calibration_of(data) for key, data in plain["calibrations"].items()}
-        return Record(Reply(request.families, answers, int(plain["circuits"]), int(plain["shots"])), calibrations)
+        cost = int(plain["circuits"]), int(plain["shots"]), Size(*map(int, plain["size"]))
+        return Record(Reply(request.families, answers, *cost), calibrations)
     except (ValueError, KeyError, TypeError, AttributeError):
         raise notes.journal.refusal("holds results that are damaged") from None

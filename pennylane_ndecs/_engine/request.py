@@ -33,6 +33,11 @@ class Request:
         return digest([rounded(sizes / sizes.max()).tolist() for sizes in importance])
 
     @property
+    def barriers(self) -> str:
+        """A name for the layouts with the user's barriers, which only the compiler sees."""
+        return digest([family.written.digest for family in self.families])
+
+    @property
     def parameters(self) -> str:
         """A name for the angles by which a gradient is taken."""
         families = self.families if self.wanted != VALUES else ()

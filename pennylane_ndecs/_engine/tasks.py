@@ -53,6 +53,7 @@ class Task:
         self._shifts: Shifts | None = None
         self.protocol: Factored | Paper | None = None
         self.key = ""
+        self._signs = np.ones(len(family.words))  # between the words that are measured and the family's
         self._planned: tuple[Experiment, Settings] | None = None
         self.outcome = Outcome(np.zeros((self._unshifted, len(family.words))), [], ())
 
@@ -64,7 +65,13 @@ class Task:
     def _experiment(
         self, destination: Destination, settings: Settings, factored: bool, seed: tuple[int, ...]
     ) -> Experiment:
-        family, shifts, compiled = self.family, self._shifts, destination.compile(self.family.layout)
+        family, shifts = self.family, self._shifts
+        compiled = destination.compile(family.written, family.words)
+        forms = [outputs.forms for outputs in family.outputs]
+        if compiled.signs is not None:
+            self._signs = np.array(compiled.signs)
+            signed = {id(each): each.with_signs(self._signs) for each in forms}
+            forms = [signed[id(each)] for each in forms]
         owners = np.array([*range(self._unshifted), *(shifts.owners if shifts else ())])
         angles, importance = (
             family.angles[: self._unshifted],
@@ -86,7 +93,7 @@ class Task:
             words=compiled.words(family.words),
             angles=compiled.angles(angles),
             importance=importance,
-            forms=tuple(family.outputs[owner].forms for owner in owners),
+            forms=tuple(forms[owner] for owner in owners),
             error_bars=error_bars,
             seed=seed,
             max_terms=settings.max_terms,
@@ -120,7 +127,7 @@ class Task:
     def _jacobians(self) -> list[np.ndarray]:
         if self._shifts is None:
             return []
-        values, variances = self.outcome.values[self._unshifted :], self.outcome.shot_variances
+        values, variances = self._signs * self.outcome.values[self._unshifted :], self.outcome.shot_variances
         pooled = self._planned is not None and self._planned[0].weights is not None
         if pooled and variances is not None:
             values = values * self._shifts.shrinkage(values, variances)[:, None]
@@ -144,7 +151,7 @@ class Task:
         summaries = []
         if detailed and self.wanted == VALUES:
             summaries = self.outcome.summaries if self.protocol else self._constants()
-        values = list(self.outcome.values[: self._unshifted])
+        values = list(self._signs * self.outcome.values[: self._unshifted])
         return self._answer(summaries)._replace(values=values, jacobians=self._jacobians())
 
     def forecast(self) -> Answer:

@@ -79,8 +79,11 @@ class PauliDevice(Device):
         self.tracker.update(executions=executions, **({"shots": shots} if shots else {}), **more)
         self.tracker.record()
 
+    def _lowering(self, first_order: bool = True) -> Any:
+        return lowering(self.wires, first_order)
+
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
-        return lowering(self.wires, execution_config is None or bool(execution_config.use_device_gradient))
+        return self._lowering(execution_config is None or bool(execution_config.use_device_gradient))
 
     def supports_derivatives(self, execution_config: ExecutionConfig | None = None, circuit: Any = None) -> bool:
         config = execution_config
@@ -106,7 +109,7 @@ class PauliDevice(Device):
         if isinstance(circuits, qml.tape.QuantumScript):
             return self.execute([circuits], execution_config)[0]
         if not all(map(is_lowered, circuits)):
-            lowered, combine = lowering(self.wires)(circuits)
+            lowered, combine = self._lowering()(circuits)
             return combine(self.execute(lowered, execution_config))
         if self.tracker.active:
             self.tracker.update(batches=1)

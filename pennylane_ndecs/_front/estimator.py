@@ -12,6 +12,7 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import SLOPES, VALUES, Engine, Options, Reply, check_enough_wires, entropy_of
 from .._legacy import EarlierCalls
+from .._lowering import lowering
 from .device import PauliDevice
 from .emulator import Emulator
 from .keywords import suggesting
@@ -43,6 +44,9 @@ class Estimator(PauliDevice):
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
         progress: True or False forces the progress bar on or off. By default long runs show it in a terminal.
         seed: A whole number, a NumPy generator or a JAX key. On a seeded noisy device it fixes the results.
+        optimize: Whether the circuit may be rewritten into fewer gates. By default it is for a Qiskit backend with a
+            coupling map, unless ``optimization_level=0`` is set. On other devices True uses only the pairs of wires
+            that the circuit couples.
 
     Returns:
         The device ``ndecs.estimator``.
@@ -84,6 +88,7 @@ class Estimator(PauliDevice):
         executor: Executor | None = None,
         progress: bool | None = None,
         seed: Any = None,
+        optimize: bool | None = None,
     ) -> None:
         parsed = Options.among(locals())
         super().__init__(wires, shots)
@@ -125,6 +130,10 @@ class Estimator(PauliDevice):
                 "arrive as ordinary calls. shot_limit holds under all of them."
             )
         return config
+
+    def _lowering(self, first_order: bool = True) -> Any:
+        """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
+        return lowering(self.wires, first_order, recognises=not self._engine.has_archive)
 
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False) -> Reply:
         reply = self._engine.run(tapes, wanted, detailed)

@@ -39,9 +39,9 @@ class _Traced:
         tapes: those, for all that the QNode's transforms made of its circuit.
     """
 
-    def __init__(self, qnode: Any, wires: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+    def __init__(self, qnode: Any, pipeline: Callable[[], Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         tape, self._transformed, self._post = user_tapes(qnode, args, kwargs)
-        self._lowered = [lowering(wires)([circuit])[0] for circuit in self._transformed]
+        self._lowered = [pipeline()([circuit])[0] for circuit in self._transformed]
         self._as_returned = as_returned(qnode, tape.shots.has_partitioned_shots)
         self._has_transforms = len(qnode.compile_pipeline) > 0
         self.tapes = [each for parts in self._lowered for each in parts]
@@ -61,7 +61,7 @@ def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        traced = _Traced(qnode, None, args, kwargs)
+        traced = _Traced(qnode, functools.partial(lowering, None), args, kwargs)
         return traced.nested(estimating(traced.tapes))
 
     return reported
@@ -109,7 +109,7 @@ def report(qnode: Any) -> Callable[..., Any]:
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        traced = _Traced(qnode, device.wires, args, kwargs)
+        traced = _Traced(qnode, device._lowering, args, kwargs)
         reply = device._run(traced.tapes, VALUES, detailed=True)
         result = traced.nested(_estimates(reply), device._engine.options.precision)
         mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
@@ -144,7 +144,7 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
 
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
-        traced = _Traced(qnode, device.wires, args, kwargs)
+        traced = _Traced(qnode, device._lowering, args, kwargs)
         price = device._engine.price(traced.tapes, gradient)
         forecasts = functools.cache(lambda: traced.nested(_estimates(price.forecast())))
         return Cost(
@@ -153,6 +153,7 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
             classical=lambda: mapped(operator.attrgetter("classical"), forecasts()),
             std_error=lambda: mapped(operator.attrgetter("std_error"), forecasts()),
             seconds=price.seconds,
+            **price.size._asdict(),
         )
 
     return priced

@@ -64,6 +64,9 @@ class Cost:
             the signal. Where a share ``d`` is left, expect ``0.75 / d`` times as much, and the square of that
             where ``classical`` is None.
         seconds: The processor time that IBM would bill, or None on any other device.
+        qubits: The wires of the call's largest target as it will run, without folded gates.
+        two_qubit_gates: Its gates on two wires. On the emulator, those are the CZs that it is lowered to.
+        depth: Its layers of such gates.
 
     >>> print(Cost(60, 200_000))
     60 circuits, 200,000 shots
@@ -74,6 +77,9 @@ class Cost:
     classical: Any = _OnDemand()
     std_error: Any = _OnDemand()
     seconds: float | None = None
+    qubits: int | None = None
+    two_qubit_gates: int | None = None
+    depth: int | None = None
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -88,6 +94,8 @@ class Cost:
 
     def __str__(self) -> str:
         text = f"{self.circuits:,} circuits, {self.shots:,} shots"
+        if self.qubits:
+            text += f" ({self.qubits:,} qubits, {self.two_qubit_gates:,} two-qubit gates, depth {self.depth:,})"
         if self.seconds is not None:
             text += f", about {self.seconds:,.0f} seconds of processor time"
         if self.std_error is None:

@@ -1,6 +1,7 @@
 """``estimate_noiseless``, for tapes, QNodes and devices."""
 
 import copy
+import functools
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -12,7 +13,7 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import BOTH, VALUES, Call, Destination, Options, Request, entropy_of, issue_without_device
 from .._lowering import concrete, families_of, is_differentiated, lowering, with_identity
-from .._runners import Compiled, Packing, tapes_of
+from .._runners import Packing, compiled_for_any_device, tapes_of
 from .._upstream import clear_shots, replace_transforms
 from .estimator import Estimator
 from .keywords import refuse_unknown, suggesting
@@ -58,6 +59,7 @@ def estimate_noiseless(
     executor: Executor | None = None,
     progress: bool | None = None,
     seed: Any = None,
+    optimize: bool | None = None,
 ) -> Any:
     """Estimate noiseless results from runs on the noisy device that the circuit is meant for.
 
@@ -67,7 +69,7 @@ def estimate_noiseless(
     Args:
         tape: A QNode, a device or a tape.
         shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
-        gradient_budget, shot_limit, twirls, journal, executor, progress, seed: Likewise.
+        gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.
@@ -96,7 +98,7 @@ def estimate_noiseless(
         exact=True,
         twirls=options.twirls or 0,
         packing=lambda _plans, _round: Packing(),
-        compile=Compiled.unchanged,
+        compile=functools.partial(compiled_for_any_device, optimize=bool(optimize)),
         kept=lambda _key: None,
         frames=lambda _round: np.random.default_rng(stream),
     )

@@ -14,10 +14,12 @@ from .._engine.dispatch import Dispatch
 from .._engine.planner import Occasion, Planned, Planner
 from .._engine.request import Request
 from .._journal.file import Journal
-from .._runners.base import Compiled, Packing, Runner
+from .._runners.base import Packing, Runner
 from .._runners.batch import Batch
 from .._runners.generic import GenericRunner
 from .._template import Layout
+from .._template.compiled import Compiled
+from .._template.gates import without_barriers
 from .experiments import Version1Experiment, Version1Factored
 
 _LOCAL_FRAMES = 8  # on a Sampler whose backend ignores the service's twirling
@@ -87,7 +89,7 @@ def find(journal: Journal, planner: Planner, occasion: Occasion, claimed: set[st
     destination = planner.destination(occasion, seed, then)._replace(
         twirls=device.twirls,
         packing=lambda _plans, _number: device.packing,
-        compile=lambda layout: device.compile(journal, planner.relabel(layout)),
+        compile=lambda layout, _words: device.compile(journal, planner.relabel(without_barriers(layout))),
         shots=None,
         randomizes=False,
         experiment=Version1Experiment,

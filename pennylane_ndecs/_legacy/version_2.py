@@ -1,9 +1,12 @@
 """Find a call in a journal of format version 2, which holds its plan and its readings."""
 
-from .._engine.planner import Occasion, Planned, Planner
+from .._engine.planner import Occasion, Planned, Planner, stored_layout
 from .._journal.file import Journal
 from .._journal.notes import Notes
+from .._template.compiled import Compiled
 from .._template.digests import digest
+from .._template.gates import Layout, without_barriers
+from .._template.words import Word
 from .experiments import Version2Experiment
 
 _RELEASED_FIT = 5  # each call noted the number of its extrapolation, except under the first
@@ -23,7 +26,15 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
         fit = notes.get("extrapolation")
         if fit not in (None, *range(1, _RELEASED_FIT + 1)):
             raise journal.refusal("holds a call whose fit is not known here")
-        planned = planner.noted(occasion, notes, experiment=Version2Experiment)
+
+        def compiled(layout: Layout, _words: tuple[Word, ...]) -> Compiled:
+            """It rewrote nothing, and so needed no words."""
+            source = planner.relabel(without_barriers(layout))
+            if not planner.runner.transpiles:
+                return Compiled.unchanged(source)
+            return stored_layout(notes, notes.get(f"layout {source.digest}"), source)
+
+        planned = planner.noted(occasion, notes, compile=compiled, experiment=Version2Experiment)
         folds = any(task.protocol and task.protocol.spending().extrapolated.any() for task in planned.call.tasks)
         notices = (OTHER_FIT,) if folds and fit != _RELEASED_FIT else ()
         return planned._replace(detects_changes=identity.detects_changes, notices=notices, always_recorded=False)

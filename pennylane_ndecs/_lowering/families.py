@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._template import Layout, Word, pin
+from .._template import Layout, Word, pin, without_barriers
 from .decomposition import Tie, decompose
 from .identity import ByIdentity
 from .measurements import Outputs
@@ -21,11 +21,12 @@ class Family:
     """Tapes with one layout, one list of words and one number of shots.
 
     Attributes:
+        written: the layout with the user's barriers.
         members: the tapes' places in the batch.
         angles, outputs, ties, trainable: for each member. The last lists slots, in the order of its parameters.
     """
 
-    layout: Layout
+    written: Layout
     words: tuple[Word, ...]
     shots: int | None
     members: list[int]
@@ -34,11 +35,15 @@ class Family:
     trainable: list[np.ndarray]
     ties: list[tuple[Tie, ...]]
 
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return without_barriers(self.written)
+
     def pinned(self) -> "Family":
         """With the rotations that are Clifford gates in every member, and trainable in none, fixed."""
         keep = np.zeros(self.angles.shape[1], bool)
         keep[np.concatenate(self.trainable)] = True
-        layout, free = pin(self.layout, self.angles, keep)
+        layout, free = pin(self.written, self.angles, keep)
         numbers = np.cumsum(free) - 1
         ties = [
             tuple(
@@ -49,7 +54,7 @@ class Family:
             for member_ties in self.ties
         ]
         trainable = [numbers[slots] for slots in self.trainable]
-        return replace(self, layout=layout, angles=self.angles[:, free], trainable=trainable, ties=ties)
+        return replace(self, written=layout, angles=self.angles[:, free], trainable=trainable, ties=ties)
 
 
 class _Gates(NamedTuple):
@@ -88,7 +93,7 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
         wire_of = {label: wire for wire, label in enumerate(layout.labels)}
         families.append(
             Family(
-                layout=layout,
+                written=layout,
                 words=tuple(
                     tuple(sorted((wire_of[label], letter) for label, letter in word.items())) for word in words
                 ),

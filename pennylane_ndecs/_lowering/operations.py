@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._errors import MAX_ROTATIONS, MAX_WIRES, SPLIT, check_limit
-from .._template import CLIFFORDS, ROTATIONS, Gate, Labels, Layout
+from .._template import BARRIER, CLIFFORDS, ROTATIONS, Gate, Labels, Layout
 from .decomposition import concrete
 
 Signature = tuple[tuple[str, Labels, str], ...]  # each operation's name, wires, and word if it is a PauliRot
@@ -16,7 +16,7 @@ _IMAGINARY = 1e-9  # of an angle; what rounding leaves of a product of complex n
 
 
 def is_decomposed(described: Signature) -> bool:
-    return all(name in CLIFFORDS or name in ROTATIONS for name, _, _ in described)
+    return all(name in CLIFFORDS or name in ROTATIONS or name == BARRIER for name, _, _ in described)
 
 
 def signature(operations: list[Any]) -> Signature:
@@ -30,15 +30,21 @@ def signature(operations: list[Any]) -> Signature:
 
 
 def layout_of(described: Signature, measured: Iterable[Hashable]) -> Layout:
-    """The layout of a ``signature``, in which every rotation is a slot."""
-    labels = dict.fromkeys([label for _, wires, _ in described for label in wires] + list(measured))
+    """The layout of a ``signature``, in which every rotation is a slot. A barrier without wires is on all."""
+    labels = dict.fromkeys(
+        [label for name, wires, _ in described if name != BARRIER for label in wires] + list(measured)
+    )
     check_limit(len(labels), MAX_WIRES, "wires", SPLIT)
     check_limit(sum(name in ROTATIONS for name, _, _ in described), MAX_ROTATIONS, "rotations", SPLIT)
     place = {label: index for index, label in enumerate(labels)}
-    gates = (
-        Gate(name, tuple([place[label] for label in wires]), word or ROTATIONS.get(name, "") * len(wires))
-        for name, wires, word in described
-    )
+    gates = []
+    for name, wires, word in described:
+        if name != BARRIER:
+            gates.append(
+                Gate(name, tuple([place[label] for label in wires]), word or ROTATIONS.get(name, "") * len(wires))
+            )
+        elif walled := tuple(place[label] for label in wires or labels if label in place):
+            gates.append(Gate(BARRIER, walled))
     return Layout(tuple(labels), tuple(gates))
 
 

@@ -88,11 +88,11 @@ class _Row(NamedTuple):
     autograd: bool
 
 
-def _rows_of(tape: Any) -> list[_Row]:
+def _rows_of(tape: Any, recognises: bool) -> list[_Row]:
     if tape.batch_size == 0:
         raise ValueError("The circuit is broadcast over no inputs at all.")
     rows = []
-    for gates, ties in decompose_batch(tape.operations, tape.batch_size):
+    for gates, ties in decompose_batch(tape.operations, tape.batch_size, recognises):
         angles = [data[0] for op in gates if (data := op.data)]
         plain = all(isinstance(angle, float) for angle in angles)
         trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
@@ -115,11 +115,11 @@ def _expanded(tape: Any) -> tuple[PauliReadout, list[Output]]:
 
 
 @qml.transform
-def _lower(tape: Any, memory: ByIdentity, first_order: bool) -> Transformed:
+def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
-    rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape), bool(tape.batch_size)))
+    rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape, recognises), bool(tape.batch_size)))
     readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape))
     copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
     differentiated = {id(angle): angle for row in rows for angle in row.differentiated}
@@ -146,13 +146,14 @@ def _lower(tape: Any, memory: ByIdentity, first_order: bool) -> Transformed:
     return tapes, combine
 
 
-def lowering(wires: Any, first_order: bool = True) -> Any:
+def lowering(wires: Any, first_order: bool = True, recognises: bool = True) -> Any:
     """The pipeline for one batch. Its tapes work out what they share only once.
 
     ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
+    ``recognises`` says to look for the gates that a constant matrix was made from.
     """
     pipeline = qml.CompilePipeline()
     memory = ByIdentity()
     pipeline.add_transform(_validate, wires, memory)
-    pipeline.add_transform(_lower, memory, first_order)
+    pipeline.add_transform(_lower, memory, first_order, recognises)
     return pipeline

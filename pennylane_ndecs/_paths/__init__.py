@@ -1,6 +1,6 @@
 """Compiled kernels that find, sum, sample and trace Pauli paths within a term's light cone."""
 
-from .bits import inline, kernel
+from .bits import ONE, inline, kernel, popcount
 from .cones import CODES, Cone, cone_of, is_reachable_at
 from .graph import HUGE, TINY, Branches, Graph, branches
 from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
@@ -24,6 +24,7 @@ __all__ = [
     "CODES",
     "FIRST_WIDTH",
     "HUGE",
+    "ONE",
     "SAMPLE",
     "TINY",
     "TRUNCATE",
@@ -48,6 +49,7 @@ __all__ = [
     "kernel",
     "neighbourhoods",
     "noiseless_sum",
+    "popcount",
     "propagate",
     "refine",
     "shifted_totals",

@@ -36,6 +36,10 @@ class Forms:
         extended = np.append(terms, 1.0)
         return self.weights @ extended - (self.centres @ extended) ** 2
 
+    def with_signs(self, signs: np.ndarray) -> "Forms":
+        """The same outputs, of terms that are these signs times the old ones."""
+        return Forms(*(scipy.sparse.csr_array(part * np.append(signs, 1)) for part in (self.weights, self.centres)))
+
     def slopes(self, terms: np.ndarray) -> scipy.sparse.csc_array:
         """The derivative of each output by each term."""
         slopes = self.weights

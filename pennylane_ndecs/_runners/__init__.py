@@ -2,31 +2,31 @@
 
 from typing import Any
 
-from .base import Circuit, Compiled, Counts, Packing, Runner
+from .base import Circuit, Counts, Packing, Runner
 from .batch import Batch, Source
-from .generic import GenericRunner, tapes_of
+from .generic import GenericRunner, compiled_for_any_device, tapes_of
 from .meter import Meter
 
 __all__ = [
     "Batch",
     "Circuit",
-    "Compiled",
     "Counts",
     "GenericRunner",
     "Meter",
     "Packing",
     "Runner",
     "Source",
+    "compiled_for_any_device",
     "runner_for",
     "tapes_of",
 ]
 
 
-def runner_for(device: Any, twirls: int | None) -> Runner:
+def runner_for(device: Any, twirls: int | None, optimize: bool | None = None) -> Runner:
     """The runner that suits a PennyLane device. Qiskit is imported only for Qiskit's devices."""
     inner = getattr(device, "target_device", device)
     if not any(kind.__module__.startswith("pennylane_qiskit.") for kind in type(inner).__mro__):
-        return GenericRunner(device, twirls)
+        return GenericRunner(device, twirls, optimize)
     from .qiskit.backends import qiskit_runner
 
-    return qiskit_runner(device, inner, twirls)
+    return qiskit_runner(device, inner, twirls, optimize)

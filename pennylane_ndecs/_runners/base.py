@@ -6,17 +6,17 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import cachetools
 import numpy as np
-import scipy.sparse
 
-from .._template import Gate, Layout, Plan, Word
+from .._template import Compiled, Layout, Plan, Word
 
 T = TypeVar("T")
 
 ATTEMPTS = 3  # a fault that comes three times running is taken to stay
+_KEPT_LAYOUTS = 32  # more than a training loop visits
 _PAUSE = 0.5  # seconds before the first retry; each further one waits four times as long
 
 
@@ -64,49 +64,6 @@ def described(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value.tolist() if isinstance(value, np.ndarray) else value))
 
 
-@dataclass(frozen=True)
-class Compiled:
-    """The layout that the device will really run, and how the user's circuit maps onto it.
-
-    Attributes:
-        matrix, offset: its slots' angles are ``matrix @ angles + offset``. None leaves them as they are.
-        wires: where each of the user's wires ends up, as a position in the new layout.
-    """
-
-    layout: Layout
-    wires: tuple[int, ...]
-    matrix: scipy.sparse.coo_array | None = None
-    offset: np.ndarray | None = None
-
-    @classmethod
-    def unchanged(cls, layout: Layout) -> "Compiled":
-        return cls(layout, tuple(range(len(layout.labels))))
-
-    def angles(self, rows: np.ndarray) -> np.ndarray:
-        return rows if self.matrix is None else (self.matrix.tocsr() @ rows.T).T + self.offset
-
-    def words(self, words: Sequence[Word]) -> tuple[Word, ...]:
-        return tuple(tuple(sorted((self.wires[wire], letter) for wire, letter in word)) for word in words)
-
-    def to_json(self) -> dict[str, Any]:
-        assert self.matrix is not None and self.offset is not None
-        entries = [part.tolist() for part in (self.matrix.data, *self.matrix.coords)]
-        layout = {
-            "qubits": self.layout.labels,
-            "gates": [tuple(gate) for gate in self.layout.gates],
-            "wires": self.wires,
-        }
-        return {**layout, "entries": entries, "shape": self.matrix.shape, "offset": self.offset.tolist()}
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Compiled":
-        gates = tuple(Gate(name, tuple(wires), axis, turns) for name, wires, axis, turns in data["gates"])
-        values, rows, columns = data["entries"]
-        coords = (np.array(rows, np.int64), np.array(columns, np.int64))
-        matrix = scipy.sparse.coo_array((np.array(values, float), coords), shape=tuple(data["shape"]))
-        return cls(Layout(tuple(data["qubits"]), gates), tuple(data["wires"]), matrix, np.array(data["offset"], float))
-
-
 class Ledger(Protocol):
     """Where a runner reports, naming circuits by their index in the list that it was given."""
 
@@ -139,15 +96,19 @@ class Runner(abc.ABC):
     Attributes:
         twirls: how many Pauli frames the caller must draw for each circuit.
         randomizes: whether the device draws frames of its own.
-        transpiles: whether ``compile`` changes a layout, and might do so differently another day.
+        optimizes: whether ``compile`` may rewrite a layout into fewer gates.
+        transpiles: whether it changes a layout in any case.
         gives_counts: whether it delivers outcomes, and not only means.
         fetches_jobs: whether a job outlives the process that submitted it.
     """
 
     randomizes = transpiles = gives_counts = fetches_jobs = False
 
-    def __init__(self, device: Any, twirls: int | None) -> None:
-        self.device, self.twirls = device, twirls or 0
+    def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
+        self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)
+        self._compiled: cachetools.LRUCache[tuple[Layout, tuple[Word, ...]], Compiled] = cachetools.LRUCache(
+            _KEPT_LAYOUTS
+        )
 
     def packing(self, plans: Sequence[Plan]) -> Packing:
         return Packing()
@@ -168,8 +129,18 @@ class Runner(abc.ABC):
         """What keys the journal. ``probes`` are circuits like those that will run, and are not run."""
 
     @abc.abstractmethod
-    def compile(self, layout: Layout) -> Compiled:
-        """Prepare a layout whose labels are wires of the device."""
+    def _compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled: ...
+
+    def _has_broken(self, compiled: Compiled) -> bool:
+        """Whether a kept layout must be compiled again."""
+        return False
+
+    def compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled:
+        """Prepare a layout whose labels are wires of the device. It is kept, so that its calibration can be too."""
+        key = (layout, words if self.optimizes else ())
+        if key not in self._compiled or self._has_broken(self._compiled[key]):
+            self._compiled[key] = self._compile(layout, words)
+        return self._compiled[key]
 
     @abc.abstractmethod
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:

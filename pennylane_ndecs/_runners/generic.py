@@ -8,23 +8,13 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .._template import QUARTER, Gate, Labels, Layout, Word, digest
-from .base import Circuit, Compiled, Identity, Ledger, Runner, described, with_retries
+from .._compiler import Hardware, optimized
+from .._template import QUARTER, Compiled, Gate, Labels, Layout, Word, digest, operation_of
+from .base import Circuit, Identity, Ledger, Runner, described, with_retries
 
 _UPDATES = 20  # of the progress bar, for one run
 _KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs.")
 _DECIMALS = 12  # of a noise channel's parameters, whose last digits may differ between machines
-
-
-def _operation(gate: Gate, labels: Labels, angle: float) -> Any:
-    wires = [labels[wire] for wire in gate.wires]
-    if gate.name == "PauliRot":
-        return qml.PauliRot(angle, gate.axis, wires=wires)
-    if gate.axis:
-        return getattr(qml, gate.name)(angle, wires=wires)
-    if gate.name.startswith("Adjoint("):
-        return qml.adjoint(getattr(qml, gate.name[8:-1])(wires=wires))
-    return getattr(qml, gate.name)(wires=wires)
 
 
 def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
@@ -33,7 +23,7 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
 
     def operation(gate: Gate, labels: Labels, known: dict[tuple[Gate, float], Any], angle: float) -> Any:
         if (gate, angle) not in known:
-            known[gate, angle] = _operation(gate, labels, angle)
+            known[gate, angle] = operation_of(gate, labels, angle)
         return known[gate, angle]
 
     @functools.cache
@@ -64,6 +54,11 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
             ending = measurements(layout.labels, words)
             tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))
     return tapes
+
+
+def compiled_for_any_device(layout: Layout, words: tuple[Word, ...], optimize: bool) -> Compiled:
+    written = Compiled.unchanged(layout)
+    return optimized(layout, words, written, Hardware()) if optimize else written.without_barriers()
 
 
 class GenericRunner(Runner):
@@ -108,8 +103,8 @@ class GenericRunner(Runner):
         steady = transformed == self._transformed(probes)  # a transform may draw its errors at random
         return Identity(described((device.name, device.wires, device, transformed * steady)), self.is_known and steady)
 
-    def compile(self, layout: Layout) -> Compiled:
-        return Compiled.unchanged(layout)
+    def _compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled:
+        return compiled_for_any_device(layout, words, self.optimizes)
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         tapes = tapes_of(circuits)

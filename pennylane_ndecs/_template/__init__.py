@@ -1,9 +1,27 @@
 """A circuit's layout: fixed Cliffords, rotations and noise sites, as gates and as packed bits."""
 
+from .compiled import Compiled, sparse_matrix
 from .digests import digest, rounded
 from .folding import folded
-from .gates import CLIFFORDS, QUARTER, ROTATIONS, Gate, Labels, Layout, as_ladder, pin, quarter_turns
+from .gates import (
+    BARRIER,
+    CLIFFORDS,
+    QUARTER,
+    ROTATIONS,
+    Gate,
+    Labels,
+    Layout,
+    active_wires,
+    as_ladder,
+    as_run,
+    in_cz,
+    pin,
+    quarter_turns,
+    without_barriers,
+)
+from .layers import Size, layer_numbers, pairs_of, size_of, size_of_pairs
 from .memo import Memo
+from .operators import operation_of
 from .plan import Plan, Readings, Row
 from .sites import READOUT, Site
 from .spans import Span, span_of, walsh_transform
@@ -12,10 +30,12 @@ from .template import Template, template_of
 from .words import Word, basis_of, group_words, multiply, parities
 
 __all__ = [
+    "BARRIER",
     "CLIFFORDS",
     "QUARTER",
     "READOUT",
     "ROTATIONS",
+    "Compiled",
     "Gate",
     "Labels",
     "Layout",
@@ -24,23 +44,34 @@ __all__ = [
     "Readings",
     "Row",
     "Site",
+    "Size",
     "Span",
     "StimProgram",
     "Template",
     "Word",
+    "active_wires",
     "as_ladder",
+    "as_run",
     "basis_of",
     "digest",
     "folded",
     "group_words",
     "ideal_values",
+    "in_cz",
+    "layer_numbers",
     "multiply",
+    "operation_of",
+    "pairs_of",
     "parities",
     "pin",
     "quarter_turns",
     "rounded",
+    "size_of",
+    "size_of_pairs",
     "span_of",
+    "sparse_matrix",
     "tableau_of",
     "template_of",
     "walsh_transform",
+    "without_barriers",
 ]

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,6 +47,9 @@ ROTATIONS = {
     "MultiRZ": "Z",
     "PauliRot": "",
 }
+
+
+BARRIER = "Barrier"  # a wall for the compiler. No layout that is planned or run has one.
 
 
 class Gate(NamedTuple):
@@ -111,6 +115,11 @@ def pin(layout: Layout, angles: np.ndarray, keep: np.ndarray | bool = False) -> 
     return Layout(layout.labels, gates), free
 
 
+def active_wires(gate: Gate) -> tuple[int, ...]:
+    """Those on which it is not the identity by its axis."""
+    return tuple(w for w, letter in zip(gate.wires, gate.axis) if letter != "I") if "I" in gate.axis else gate.wires
+
+
 def as_ladder(gate: Gate) -> list[Gate]:
     """A rotation as basis changes and a ladder of CNOTs around one RZ."""
     factors = [(wire, letter) for wire, letter in zip(gate.wires, gate.axis) if letter != "I"]
@@ -118,3 +127,41 @@ def as_ladder(gate: Gate) -> list[Gate]:
     into = [Gate("Hadamard" if letter == "X" else "SX", (wire,)) for wire, letter in factors if letter != "Z"]
     back = [Gate("Adjoint(SX)", g.wires) if g.name == "SX" else g for g in into]
     return [*into, *steps, Gate("RZ", (factors[-1][0],), "Z", gate.turns), *reversed(steps), *back]
+
+
+# Steps on the gate's first wire (0) and second (1).
+_RECIPES = {
+    "CNOT": [Gate("Hadamard", (1,)), Gate("CZ", (0, 1)), Gate("Hadamard", (1,))],
+    "CY": [Gate("Adjoint(S)", (1,)), Gate("CNOT", (0, 1)), Gate("S", (1,))],
+    "SWAP": [Gate("CNOT", (0, 1)), Gate("CNOT", (1, 0)), Gate("CNOT", (0, 1))],
+    "ISWAP": [
+        *(Gate("S", (0,)), Gate("S", (1,)), Gate("Hadamard", (0,))),
+        *(Gate("CNOT", (0, 1)), Gate("CNOT", (1, 0)), Gate("Hadamard", (1,))),
+    ],
+    "ECR": [Gate("CNOT", (0, 1)), Gate("S", (0,)), Gate("SX", (1,)), Gate("PauliX", (0,))],
+}
+
+
+def in_cz(gate: Gate) -> Iterator[Gate]:
+    """The gate as CZs and gates on one wire."""
+    if len(gate.wires) == 1 or gate.name == "CZ":
+        yield gate
+    elif gate.axis:
+        yield from (g for step in as_ladder(gate) for g in in_cz(step))
+    else:
+        for step in _RECIPES[gate.name]:
+            yield from in_cz(Gate(step.name, tuple(gate.wires[place] for place in step.wires)))
+
+
+def without_barriers(layout: Layout) -> Layout:
+    gates = tuple(gate for gate in layout.gates if gate.name != BARRIER)
+    return layout if len(gates) == len(layout.gates) else Layout(layout.labels, gates)
+
+
+def _is_ladder(gate: Gate) -> bool:
+    return gate.name in ("PauliRot", "MultiRZ") and len(gate.axis.replace("I", "")) > 1
+
+
+def as_run(gate: Gate) -> list[Gate]:
+    """Rotations that no device has as one gate are spelt out."""
+    return as_ladder(gate) if _is_ladder(gate) else [gate]

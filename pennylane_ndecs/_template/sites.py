@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .gates import Gate, Layout, as_ladder
+from .gates import Gate, Layout, active_wires, as_run
 
 READOUT = "readout"
 
@@ -20,16 +20,7 @@ class Site(NamedTuple):
 Sited = tuple[Layout, Sequence[Site]]  # a layout, in a form that may have more gates, and its sites
 
 
-def _is_ladder(gate: Gate) -> bool:
-    return gate.name in ("PauliRot", "MultiRZ") and len(gate.axis.replace("I", "")) > 1
-
-
-def _as_run(gate: Gate) -> list[Gate]:
-    """Rotations that no device has as one gate are spelt out."""
-    return as_ladder(gate) if _is_ladder(gate) else [gate]
-
-
-def gate_sites(layout: Layout, steps_of: Callable[[Gate], list[Gate]] = _as_run) -> Sited:
+def gate_sites(layout: Layout, steps_of: Callable[[Gate], list[Gate]] = as_run) -> Sited:
     """Sites after every gate, before it too if it is a rotation on several wires, and at readout.
 
     A gate that ``steps_of`` spells out has sites inside it too.
@@ -37,7 +28,7 @@ def gate_sites(layout: Layout, steps_of: Callable[[Gate], list[Gate]] = _as_run)
     gates: list[Gate] = []
     sites: list[Site] = []
     for gate in layout.gates:
-        active = tuple(w for w, letter in itertools.zip_longest(gate.wires, gate.axis) if letter != "I")
+        active = active_wires(gate)
         pairs: list[tuple[int, ...]] = list(itertools.pairwise(active))
         if gate.axis:
             sites += (Site(len(gates), f"before {gate.name}", pair) for pair in pairs)

@@ -44,7 +44,9 @@ NOISY = {
 
 
 def qnode_on(name, path):
-    return qml.QNode(flipped, estimator(noisy_device=NOISY[name](), shot_budget=8_000, n_cliffords=3, journal=path))
+    return qml.QNode(
+        flipped, estimator(noisy_device=NOISY[name](), shot_budget=8_000, n_cliffords=3, journal=path, optimize=False)
+    )
 
 
 @pytest.mark.parametrize("name", NOISY)

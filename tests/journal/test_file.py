@@ -25,7 +25,8 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 import pennylane_ndecs as ndecs
 from demos import cases
 from pennylane_ndecs._journal.file import Journal
-from pennylane_ndecs._runners import Compiled, base
+from pennylane_ndecs._runners import base
+from pennylane_ndecs._template.compiled import Compiled
 
 KILLABLE = """
 import os, signal, sys

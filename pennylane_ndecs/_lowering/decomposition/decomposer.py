@@ -16,17 +16,18 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from ..._errors import MAX_GATES, MAX_MATRIX_WIRES, SPLIT, check_limit
-from ..._template import CLIFFORDS, ROTATIONS
+from ..._template import BARRIER, CLIFFORDS, ROTATIONS
 from .checking import phase_against
 from .controls import controlled_phase, controlled_rotation
 from .evolution import evolution_gates, special_unitary
+from .recognition import recognised
 from .synthesis import nearest_state, nearest_unitary, state_angles, state_gates
 from .tangents import MOST_TRAINED_WIRES, fixed_matrix, trained_matrix, trained_state
 from .tensors import concrete, hidden_parameters, is_differentiated, is_free_input, is_trained, parameters_of
 from .ties import Tie, tie_of
 
 _NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ"})
-_IGNORED = ("Barrier", "WireCut")
+_IGNORED = (BARRIER, "WireCut")
 _STATES = ("StatePrep", "AmplitudeEmbedding", "MottonenStatePreparation")
 # Their parameters are the entries of a matrix, or reach their gates only through one.
 _MATRICES = ("QubitUnitary", "BlockEncode", "SpecialUnitary")
@@ -109,19 +110,22 @@ class Decomposed(NamedTuple):
 class _Decomposer:
     """Yields native gates, with the global phases that a control would make matter.
 
+    Args:
+        recognises: whether to look for the gates that a constant matrix was made from.
+
     Attributes:
         touched: the wires that may have left state 0. None stands for all of them.
         ties: each with the first rotation of its gate, from which its slots are counted.
     """
 
-    def __init__(self, touched: set[Any] | None) -> None:
-        self.touched = touched
+    def __init__(self, touched: set[Any] | None, recognises: bool = False) -> None:
+        self.touched, self._recognises = touched, recognises
         self.ties: list[tuple[Any, Tie]] = []
 
     def gates(self, operations: Iterable[Any]) -> Iterator[Any]:
         for op in operations:
             if op.name in _NATIVE or op.name == "GlobalPhase" or (parts := self._parts(op)) is None:
-                if self.touched is not None and op.name != "GlobalPhase":
+                if self.touched is not None and op.name not in ("GlobalPhase", BARRIER):
                     self.touched.update(op.wires.labels)
                 yield op
             elif self.touched is not None and _has_one_trained_angle(op):
@@ -142,10 +146,14 @@ class _Decomposer:
         if op.name in ("PauliRot", "MultiRZ"):
             turns = op.wires and op.hyperparameters.get("pauli_word", "Z").strip("I")
             return None if turns else [qml.GlobalPhase(op.data[0] / 2)]
+        if op.name == BARRIER and self.touched is not None and not op.only_visual:
+            return None
         if op.name == "Identity" or op.name in _IGNORED:
             return None if op.name == "Identity" and len(op.wires) == 1 else []
         _validate(op)
         trained = any(map(is_trained, parameters_of(op)))
+        if self._recognises and op.name == "QubitUnitary" and not trained and (gates := recognised(op)):
+            return gates
         if op.name in _STATES:
             return self._state(op, trained)
         if type(op) in _GENERIC_CONTROLS:
@@ -297,9 +305,9 @@ def _iqp(op: Any) -> Iterator[Any]:
             yield qml.PauliRot(2 * given["weights"][index], "X" * len(places), [wires[place] for place in places])
 
 
-def _decomposed(operations: list[Any], touched: set[Any]) -> Decomposed:
+def _decomposed(operations: list[Any], touched: set[Any], recognises: bool) -> Decomposed:
     """A runaway decomposition is cut short."""
-    decomposer = _Decomposer(touched)
+    decomposer = _Decomposer(touched, recognises)
     with qml.QueuingManager.stop_recording():
         gates = list(
             itertools.islice((op for op in decomposer.gates(operations) if op.name != "GlobalPhase"), MAX_GATES + 1)
@@ -312,15 +320,15 @@ def _decomposed(operations: list[Any], touched: set[Any]) -> Decomposed:
     return Decomposed(gates, tuple(ties))
 
 
-def decompose(operations: list[Any]) -> Decomposed:
-    """A whole circuit. Clifford gates and Pauli rotations stay as they are, and global phases are dropped."""
+def decompose(operations: list[Any], recognises: bool = True) -> Decomposed:
+    """A whole circuit. Clifford gates, Pauli rotations and barriers stay as they are, and global phases are dropped."""
     if _NATIVE.issuperset(op.name for op in operations):
         check_limit(len(operations), MAX_GATES, "gates after decomposition", SPLIT)
         return Decomposed(list(operations))
-    return _decomposed(operations, set())
+    return _decomposed(operations, set(), recognises)
 
 
-def _members(op: Any, size: int, touched: set[Any]) -> list[Decomposed]:
+def _members(op: Any, size: int, touched: set[Any], recognises: bool) -> list[Decomposed]:
     """A broadcast operation's decomposed form in each member of the batch."""
 
     def member(index: int) -> Any:
@@ -332,7 +340,7 @@ def _members(op: Any, size: int, touched: set[Any]) -> list[Decomposed]:
         return qml.ops.functions.bind_new_parameters(op, data)
 
     if op.name not in _NATIVE:
-        return [_decomposed([member(index)], set(touched)) for index in range(size)]
+        return [_decomposed([member(index)], set(touched), recognises) for index in range(size)]
     # Copying a rotation is several times faster than constructing one.
     first, angles = member(0), op.data[0]
     copies = [copy.copy(first) for _ in range(size)]
@@ -341,20 +349,22 @@ def _members(op: Any, size: int, touched: set[Any]) -> list[Decomposed]:
     return [Decomposed([each]) for each in copies]
 
 
-def decompose_batch(operations: list[Any], size: int | None) -> list[Decomposed]:
+def decompose_batch(operations: list[Any], size: int | None, recognises: bool = True) -> list[Decomposed]:
     """The decomposed operations of each member of a broadcast.
 
     ``qml.transforms.broadcast_expand`` would decompose what the members share once for each of them.
     """
     if size is None:
-        return [decompose(operations)]
+        return [decompose(operations, recognises)]
     rows: list[list[Any]] = [[] for _ in range(size)]
     ties: list[list[Tie]] = [[] for _ in range(size)]
     touched: set[Any] = set()
     with qml.QueuingManager.stop_recording():
         for op in operations:
             parts = (
-                itertools.repeat(_decomposed([op], touched)) if op.batch_size is None else _members(op, size, touched)
+                itertools.repeat(_decomposed([op], touched, recognises))
+                if op.batch_size is None
+                else _members(op, size, touched, recognises)
             )
             for row, row_ties, part in zip(rows, ties, parts):
                 offset = sum(bool(gate.data) for gate in row) if part.ties else 0

@@ -28,8 +28,8 @@ def has_only_pauli_errors(model: Any) -> bool:
 
 
 class AerRunner(QiskitRunner):
-    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
-        super().__init__(device, inner, twirls)
+    def __init__(self, device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> None:
+        super().__init__(device, inner, twirls, optimize)
         # With no routing to tidy up after, the user's gates stay as they are, and so does their noise.
         self.level = int((inner.compile_backend or self.backend).coupling_map is not None)
         model = self.noise_model()

@@ -11,7 +11,7 @@ from .basic import BasicRunner
 from .sampler import SamplerRunner
 
 
-def qiskit_runner(device: Any, inner: Any, twirls: int | None) -> Runner:
+def qiskit_runner(device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> Runner:
     """``inner`` is the plugin's own device, which PennyLane may have put behind a facade."""
     if hasattr(device, "original_device"):
         raise DeviceError(
@@ -19,5 +19,5 @@ def qiskit_runner(device: Any, inner: Any, twirls: int | None) -> Runner:
             "Transform the QNode instead, and give noise to the device as noise_model=."
         )
     if isinstance(inner.backend, AerSimulator) and getattr(inner, "session", None) is None:
-        return AerRunner(device, inner, twirls)
-    return (SamplerRunner if hasattr(inner, "session") else BasicRunner)(device, inner, twirls)
+        return AerRunner(device, inner, twirls, optimize)
+    return (SamplerRunner if hasattr(inner, "session") else BasicRunner)(device, inner, twirls, optimize)

@@ -1,12 +1,16 @@
 """Choose good qubits by a backend's reported errors, and know its broken parts."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+import functools
+import statistics
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import rustworkx
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
+from qiskit.transpiler.passes import VF2Layout
 
+from ..._compiler import Gateset, Hardware, Processor
 from ..._template import Layout
 
 # IBM's fractional gates take only some angles and cannot be twirled, so they are compiled away.
@@ -14,7 +18,19 @@ FRACTIONAL = ("rzz", "rx")
 _BROKEN = 0.5  # backends report a broken part as an error of 1; from a half on, no signal passes it anyway
 _SEARCH_LEVEL = 2  # the lowest at which Qiskit weighs errors even when qubits 0 to n - 1 are connected
 
+# Steps of the search for a place without routing: to find one at all, and to find a better one. Each takes about
+# a second at most.
+_SEARCH_STEPS = (5_000_000, 1_000_000)
+_ENTANGLERS = {"cz": "CZ", "ecr": "ECR", "cx": "CNOT"}
 Part = frozenset[int]  # a qubit or a coupler
+
+
+class WorkingPart(NamedTuple):
+    """A target on some of a device's ``qubits`` alone, numbered anew: without its broken couplers, and with them."""
+
+    target: Target
+    qubits: list[int]
+    with_broken: Target
 
 
 def has_errors(target: Target) -> bool:
@@ -89,3 +105,41 @@ def good_qubits(circuit: QuantumCircuit, target: Target, seed: int) -> list[int]
     """Where Qiskit would put the circuit's qubits. Only that is kept of its work, since it resynthesises gates too."""
     placed = transpile(circuit, target=target, optimization_level=_SEARCH_LEVEL, seed_transpiler=seed)
     return placed.layout.initial_index_layout(filter_ancillas=True)
+
+
+def _placed(
+    target: Target, n_wires: int, pairs: Sequence[tuple[int, ...]], measured: Collection[int]
+) -> list[int] | None:
+    """The qubits with the least errors on which gates on these pairs need no routing, if a bounded search finds any."""
+    skeleton = QuantumCircuit(n_wires, n_wires)
+    for pair in pairs:
+        skeleton.cz(*pair)
+    skeleton.measure(sorted(measured), sorted(measured))
+    search = VF2Layout(target=target, seed=-1, call_limit=_SEARCH_STEPS, max_trials=0)
+    search(skeleton)
+    found = search.property_set["layout"]
+    return None if found is None else [found[qubit] for qubit in skeleton.qubits]
+
+
+def processor_of(part: WorkingPart) -> Processor | None:
+    """For the compiler. None unless all couplers have one gate that it knows."""
+    target, qubits, with_broken = part
+    for name in (name for name in _ENTANGLERS if name in target.operation_names):
+        gateset = Gateset(_ENTANGLERS[name], {(qubits[a], qubits[b]) for a, b in target[name]}, any_axis=False)
+        couplers = sorted({(min(pair), max(pair)) for pair in target[name]})
+        if len(couplers) == len({frozenset(pair) for pair in target.build_coupling_map().get_edges()}):
+            return Processor(qubits, couplers, gateset, *(functools.partial(_placed, t) for t in (target, with_broken)))
+    return None
+
+
+def with_reported_errors(hardware: Hardware, target: Target) -> Hardware:
+    """An error of either kind takes about twice its rate from a signal, a gate's with the pulses around it."""
+
+    def decay(names: Iterable[str], otherwise: float) -> float:
+        entries = (entry for name in names if name in target.operation_names for entry in target[name].values())
+        errors = [entry.error for entry in entries if entry and entry.error]
+        return 2 * statistics.median(errors) if errors else otherwise
+
+    return hardware._replace(
+        gate_decay=decay(_ENTANGLERS, hardware.gate_decay), readout_decay=decay(["measure"], hardware.readout_decay)
+    )

@@ -10,16 +10,29 @@ import cachetools
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 
+from ..._compiler import Hardware, optimized
 from ..._errors import Refusal
-from ..._template import Layout, Word
+from ..._template import Compiled, Layout, Word
 from ..._upstream import qiskit_options
-from ..base import Circuit, Compiled, Counts, Identity, Runner, described
-from .placement import FRACTIONAL, Part, broken_parts, good_qubits, has_errors, parts_of, reduced, working_qubits
+from ..base import Circuit, Counts, Identity, Runner, described
+from .placement import (
+    FRACTIONAL,
+    Part,
+    WorkingPart,
+    broken_parts,
+    good_qubits,
+    has_errors,
+    parts_of,
+    processor_of,
+    reduced,
+    with_reported_errors,
+    working_qubits,
+)
 from .transpiling import device_circuit, logical_circuit, read_transpiled
 
 # Frames of our own, where no service twirls. Two runs of four cancel one-qubit errors, and keep the rows few.
 DEFAULT_TWIRLS = 8
-_KEPT_LAYOUTS, _KEPT_CIRCUITS = 32, 256  # more than a training loop visits, with its folds and bases
+_KEPT_CIRCUITS = 256  # more than a training loop visits, with its folds and bases
 # With any of these the user has taken the placing of qubits on themselves.
 _PLACING = ("initial_layout", "layout_method", "coupling_map", "target", "basis_gates")
 # Options of a run that change no reading's distribution.
@@ -45,12 +58,14 @@ class QiskitRunner(Runner):
 
     level, on_service, transpiles, gives_counts = 1, False, True, True
 
-    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
-        super().__init__(device, twirls)
+    def __init__(self, device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> None:
+        super().__init__(device, twirls, optimize)
         self.inner, self.backend, self.remote = inner, inner.backend, hasattr(inner, "session")
         self.transpile_options, self.run_options = qiskit_options(inner)
         self._scheduling = self.transpile_options.pop("scheduling_method", None)
-        self._compiled: cachetools.LRUCache[Layout, Compiled] = cachetools.LRUCache(_KEPT_LAYOUTS)
+        self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
+        if optimize is None:
+            self.optimizes = self._coupled and self.transpile_options.get("optimization_level") != 0
         self._built: cachetools.LRUCache[tuple[Layout, Word], QuantumCircuit] = cachetools.LRUCache(_KEPT_CIRCUITS)
 
     def has_exact_values(self) -> bool:
@@ -108,10 +123,19 @@ class QiskitRunner(Runner):
         chosen = any(self.transpile_options.get(name) is not None for name in _PLACING)
         return self.remote and not chosen and has_errors(self._compile_backend.target)
 
-    def _transpiled(self, layout: Layout, broken: frozenset[Part]) -> Compiled:
+    def _working_part(self, size: int) -> WorkingPart:
+        """The qubits among which to choose."""
+        target, broken = self._compile_backend.target, self._broken()
+        if len(working := working_qubits(target, broken)) < size:
+            raise Refusal(f"{self.backend.name} has {len(working)} connected qubits that work, and {size} are needed.")
+        without, with_broken = (reduced(target, self._dropped_gates, parts, working) for parts in (broken, frozenset()))
+        return WorkingPart(without, working, with_broken)
+
+    def _transpiled(self, layout: Layout, part: WorkingPart | None) -> Compiled:
+        """The layout as written, on a working ``part`` of our choice or else where Qiskit's options put it."""
         options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
         fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
-        if not self._places_qubits():
+        if part is None:
             wires = list(self.device.wires)
             numbered = set(wires) == set(range(len(wires)))
             qubits = [int(label) if numbered else wires.index(label) for label in layout.labels]
@@ -119,23 +143,28 @@ class QiskitRunner(Runner):
                 logical_circuit(layout, qubits, len(wires), fenced), **{**self._destination(), **options}
             )
             return read_transpiled(circuit, len(layout.slots))
-        size, working = len(layout.labels), working_qubits(self._compile_backend.target, broken)
-        if len(working) < size:
-            raise Refusal(f"{self.backend.name} has {len(working)} connected qubits that work, and {size} are needed.")
-        circuit = logical_circuit(layout, list(range(size)), size, fenced)
-        target = reduced(self._compile_backend.target, self._dropped_gates, broken, working)
-        options.update(target=target, initial_layout=good_qubits(circuit, target, options["seed_transpiler"]))
+        size, (target, working, _) = len(layout.labels), part
+        # The search for qubits must see every gate, also those that its own level would cancel.
+        whole = logical_circuit(layout, list(range(size)), size, fenced=True)
+        options.update(target=target, initial_layout=good_qubits(whole, target, options["seed_transpiler"]))
+        circuit = whole if fenced else logical_circuit(layout, list(range(size)), size, fenced=False)
         compiled = read_transpiled(transpile(circuit, **options), len(layout.slots))
         return replace(
             compiled, layout=Layout(tuple(working[place] for place in compiled.layout.labels), compiled.layout.gates)
         )
 
-    def compile(self, layout: Layout) -> Compiled:
-        """A layout is kept, so that its calibration can be too, until a part of it breaks."""
-        broken, kept = self._broken(), self._compiled.get(layout)
-        if kept is None or (self._places_qubits() and broken & parts_of(kept.layout)):
-            kept = self._compiled[layout] = self._transpiled(layout, broken)
-        return kept
+    def _compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled:
+        part = self._working_part(len(layout.labels)) if self._places_qubits() else None
+        written = self._transpiled(layout, part)
+        if not self.optimizes:
+            return written.without_barriers()
+        native = self.native_gates()
+        hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native)
+        hardware = with_reported_errors(hardware, self._compile_backend.target)
+        return optimized(layout, words, written, hardware._replace(processor=part and processor_of(part)))
+
+    def _has_broken(self, compiled: Compiled) -> bool:
+        return self._places_qubits() and bool(self._broken() & parts_of(compiled.layout))
 
     def faults(self, layout: Layout) -> list[str]:
         used = sorted(sorted(part) for part in self._broken() & parts_of(layout))

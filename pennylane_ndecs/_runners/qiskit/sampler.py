@@ -49,8 +49,8 @@ class EmptyResult(DeviceError):
 
 
 class SamplerRunner(QiskitRunner):
-    def __init__(self, device: Any, inner: Any, twirls: int | None) -> None:
-        super().__init__(device, inner, twirls)
+    def __init__(self, device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> None:
+        super().__init__(device, inner, twirls, optimize)
         self.on_service = isinstance(self.backend, runtime.IBMBackend)
         self.fetches_jobs = hasattr(getattr(self.backend, "service", None), "job")
         self._randomizations = twirls if self.on_service else None

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from pennylane.exceptions import DeviceError
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression, ParameterVector, SessionEquivalenceLibrary
@@ -12,8 +11,18 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import BasisTranslator
 
-from ..._template import QUARTER, ROTATIONS, Gate, Layout, Word, as_ladder, quarter_turns
-from ..base import Compiled
+from ..._template import (
+    BARRIER,
+    QUARTER,
+    ROTATIONS,
+    Compiled,
+    Gate,
+    Layout,
+    Word,
+    as_ladder,
+    quarter_turns,
+    sparse_matrix,
+)
 
 _TO_QISKIT = {
     "Identity": "id",
@@ -43,6 +52,7 @@ _FROM_QISKIT = {name: ours for ours, name in _TO_QISKIT.items()}
 _STANDARD = get_standard_gate_name_mapping()
 # Slopes are rounded, so that a half is exactly that. They are then checked at an angle that is not special.
 _DECIMALS, _PROBE, _ROUNDING = 12, 0.37, 1e-9
+_USERS_BARRIER = "wall"  # tells it from our own fences
 _TO_Z = {"X": "Hadamard", "Y": "SX"}
 
 
@@ -51,7 +61,12 @@ def _append(
 ) -> None:
     """If ``fenced``, a barrier after each gate on two wires keeps the transpiler from cancelling it."""
     slots = iter(angles)
-    for gate in (g for whole in gates for g in ([whole] if whole.name in _TO_QISKIT else as_ladder(whole))):
+    for gate in (
+        g for whole in gates for g in (as_ladder(whole) if whole.name in ("PauliRot", "MultiRZ") else [whole])
+    ):
+        if gate.name == BARRIER:
+            circuit.barrier([qubits[wire] for wire in gate.wires], label=_USERS_BARRIER)
+            continue
         parameters = [next(slots) if gate.turns is None else gate.turns * QUARTER] if gate.axis else []
         operation = _STANDARD[_TO_QISKIT[gate.name]].base_class(*parameters)
         circuit.append(operation, [qubits[wire] for wire in gate.wires], copy=False)
@@ -91,9 +106,8 @@ def _affine(angle: Any) -> tuple[float, dict[int, float]]:
 def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
     """The physical layout of a transpiled ``logical_circuit``, on the qubits that it uses."""
     circuit = _translated(circuit, _FROM_QISKIT)
-    steps = [
-        (step, [circuit.find_bit(q).index for q in step.qubits]) for step in circuit.data if step.name != "barrier"
-    ]
+    kept = (step for step in circuit.data if step.name != "barrier" or step.label == _USERS_BARRIER)
+    steps = [(step, [circuit.find_bit(q).index for q in step.qubits]) for step in kept]
     place = {qubit: index for index, qubit in enumerate(sorted({q for _, qubits in steps for q in qubits}))}
     gates, rows, columns, values = [], [], [], []
     offset: list[float] = []
@@ -102,6 +116,9 @@ def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
         wires = tuple(place[qubit] for qubit in qubits)
         if step.name == "measure":
             ends[circuit.find_bit(step.clbits[0]).index] = wires[0]
+            continue
+        if step.name == "barrier":
+            gates.append(Gate(BARRIER, wires))
             continue
         gate = Gate(_FROM_QISKIT[step.name], wires, ROTATIONS.get(_FROM_QISKIT[step.name], "") * len(wires))
         if gate.axis:
@@ -115,8 +132,7 @@ def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
                 values += [slopes[index] for index in sorted(slopes)]
                 offset.append(constant)
         gates.append(gate)
-    coords = (np.array(rows, np.int64), np.array(columns, np.int64))
-    matrix = scipy.sparse.coo_array((np.array(values, float), coords), shape=(len(offset), n_angles))
+    matrix = sparse_matrix(values, rows, columns, (len(offset), n_angles))
     return Compiled(Layout(tuple(place), tuple(gates)), tuple(ends), matrix, np.array(offset))
 
 

@@ -107,7 +107,7 @@ LINE = GenericBackendV2(5, basis_gates=["ecr", "rz", "sx", "x"], coupling_map=[[
 @pytest.mark.parametrize("level", [1, 3])
 def test_the_routed_layout_is_the_same_circuit(level, ops, word):
     layout, angles, numbered = as_layout(ops, word)
-    compiled = runner_for(remote(4, LINE, optimization_level=level), None).compile(layout)
+    compiled = runner_for(remote(4, LINE, optimization_level=level), None, False).compile(layout, ())
     tapes = tapes_of([Circuit(compiled.layout, compiled.angles(angles[None])[0], compiled.words([numbered]), 0)])
     assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
         expectation(ops, operator(word)), abs=1e-6
@@ -147,7 +147,7 @@ def test_fractional_gates_are_compiled_away():
         3, basis_gates=["cz", "rz", "sx", "x", "rx", "rzz"], coupling_map=[[0, 1], [1, 2]], seed=0
     )
     layout = as_layout([qml.IsingZZ(0.3, [0, 1]), qml.RX(0.2, 0)], {0: "Z"})[0]
-    names = {gate.name for gate in runner_for(remote(2, backend), None).compile(layout).layout.gates}
+    names = {gate.name for gate in runner_for(remote(2, backend), None, False).compile(layout, ()).layout.gates}
     assert "CZ" in names and not names & {"IsingZZ", "RX"}
 
 

@@ -61,7 +61,9 @@ def qubits_of(job):
 def test_a_chain_gets_good_qubits(kind, length, repeats):
     backend, edges = kind(), [(wire, wire + 1) for wire in range(length - 1)]
     layout = Layout(tuple(range(length)), (Gate("RY", (0,), "Y"), *(Gate("CZ", edge) for edge in edges * repeats)))
-    found = runner_for(qml.device("qiskit.remote", wires=length, backend=backend), None).compile(layout).layout
+    found = (
+        runner_for(qml.device("qiskit.remote", wires=length, backend=backend), None, False).compile(layout, ()).layout
+    )
     couplers = [tuple(found.labels[wire] for wire in gate.wires) for gate in found.gates if gate.name == "CZ"]
     assert len(couplers) == repeats * len(edges) and max(backend.target["cz"][pair].error for pair in couplers) < 0.5
     circuit = QuantumCircuit(length)
@@ -97,7 +99,7 @@ def test_one_job_of_one_shot_count_gives_targets_hundreds_of_randomizations(clie
 def test_the_scatter_between_randomizations_is_in_the_error_bar():
     case = cases.Case("", 2, lambda: (qml.RY(1.0, 0), qml.CNOT([1, 0]), qml.RX(0.9, 0)), qml.Z(0))
     clients = (Client(fake_provider.FakeManilaV2(), over_rotation) for over_rotation in (0.0, 0.4))
-    quiet, coherent = (ndecs.report(on(client, case, twirls=2))() for client in clients)
+    quiet, coherent = (ndecs.report(on(client, case, twirls=2, optimize=False))() for client in clients)
     assert coherent.std_error > 3 * quiet.std_error
     assert_accurate(coherent, case.exact, 0.05, noisy=False)
 
@@ -261,8 +263,8 @@ def test_folds_are_added_after_transpiling_and_are_twirled(quarters, monkeypatch
     assert_accurate(estimate, case.exact, 0.05, noisy=False)
     [job] = client.jobs
     counts = sorted({pub.circuit.count_ops().get("cx", 0) for pub in job.pubs})
-    assert (counts[0], counts[1], counts[-1]) == (0, 30, 150) and job.params["options"]["twirling"]["enable_gates"]
-    assert any(40 <= count <= 50 for count in counts) == quarters
+    assert (counts[0], counts[1], counts[-1]) == (0, 26, 130) and job.params["options"]["twirling"]["enable_gates"]
+    assert any(34 <= count <= 44 for count in counts) == quarters
 
 
 def test_one_threads_job_is_submitted_while_anothers_waits(client, monkeypatch):

@@ -1,0 +1,75 @@
+"""From the user's circuit to the answer: ours against Qiskit's level 3 followed by tuned ZNE, at equal shots.
+
+Each side compiles for FakeFez, and its circuit then runs on one emulator. The noise is scaled for each workload so that
+the rival's circuit keeps half of its signal.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+import scipy.stats
+from qiskit_ibm_runtime.fake_provider import FakeFez
+
+import pennylane_ndecs as ndecs
+from demos import workloads
+from demos.benchmarks.gates import level_3
+from demos.benchmarks.rivals import tuned_zne
+from demos.cases import Case, leaving, uneven_noise
+from demos.common import arguments, print_header, print_row
+from demos.target import Target
+from pennylane_ndecs._runners import Circuit, runner_for, tapes_of
+from pennylane_ndecs._template.compiled import Compiled
+from pennylane_ndecs._template.gates import Layout
+from pennylane_ndecs._template.words import Word
+
+_KEPT_SIGNAL, _READOUT = 0.5, 0.01
+
+
+def as_case(case: Case, compiled: Compiled, angles: np.ndarray, words: Sequence[Word], weights: np.ndarray) -> Case:
+    """A compiled circuit as a case of its own. ``weights`` are the coefficients of the user's words."""
+    layout = Layout(tuple(range(len(compiled.layout.labels))), compiled.layout.gates)
+    [tape] = tapes_of([Circuit(layout, compiled.angles(angles[None])[0], compiled.words(words), 0)])
+    observable = qml.dot(weights * (compiled.signs or 1), [each.obs for each in tape.measurements])
+    return Case(case.name, len(layout.labels), lambda: list(map(qml.apply, tape.operations)), observable, case.exact)
+
+
+def both_sides(case: Case, backend: Any) -> tuple[Case, Case]:
+    target = Target(case)
+    family, weights = target.family, target.forms.weights.toarray()[0, :-1]
+    runner = runner_for(qml.device("qiskit.remote", wires=case.wires, backend=backend), None)
+    by_label = [tuple((family.layout.labels[wire], letter) for wire, letter in word) for word in family.words]
+    return (
+        as_case(case, runner.compile(family.written, family.words), target.angles, family.words, weights),
+        as_case(case, level_3(case, backend), np.zeros(0), by_label, weights),
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = arguments(__doc__, argv, seeds=10, shots=1_000_000, max_terms=0)
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    cases = [workloads.xxz(4, 2)] if options.quick else [
+        workloads.xxz(8, 6), workloads.hopping(8, 3), workloads.kicked(8), workloads.kicked_grid(2, 4),
+        workloads.hubbard(), workloads.chemistry("GateFabric"), workloads.dense_qaoa(), workloads.kernel(),
+    ]  # fmt: skip
+    backend, seeds, ratios = FakeFez(), 1 if options.quick else options.seeds, []
+    print_header("Workload", "Exact", "Ours", "Level 3 and tuned ZNE", "Ratio", "Our coverage")
+    for case in cases:
+        ours, theirs = both_sides(case, backend)
+        noise = leaving(_KEPT_SIGNAL, theirs, lambda scale: uneven_noise(12, 0, 0, scale))
+        device = qml.device("ndecs.emulator", noise=replace(noise, readout=_READOUT), seed=0)
+        budget = {"shot_budget": options.shots, "max_terms": options.max_terms or None}
+        estimates = [ours.estimate(device, seed, **budget) for seed in range(seeds)]
+        rival = tuned_zne(Target(theirs), device, options.shots, 10 * seeds, readout=True)
+        errors = [case.rms_error(values) for values in ([each.value for each in estimates], rival)]
+        ratios.append(errors[0] / errors[1])
+        figures = (*(f"{error:.4f}" for error in errors), f"{ratios[-1]:.2f}", f"{case.coverage(estimates):.0%}")
+        print_row([case.name, f"{case.exact:.3f}", *figures])
+    print_row(["Geometric mean", "", "", "", f"{scipy.stats.gmean(ratios):.2f}", ""])
+
+
+if __name__ == "__main__":
+    main()

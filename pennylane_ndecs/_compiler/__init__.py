@@ -1,0 +1,10 @@
+"""Rewrite a layout into one with fewer gates that gives its words the same values, at any angles.
+
+``optimize.py`` orders the passes and chooses among their results. Nothing here imports Qiskit.
+"""
+
+from .hardware import Gateset, Hardware, Processor
+from .optimize import optimized
+from .unitaries import unitary_gates_of
+
+__all__ = ["Gateset", "Hardware", "Processor", "optimized", "unitary_gates_of"]

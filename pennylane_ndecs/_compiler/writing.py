@@ -1,0 +1,125 @@
+"""From the form in which the passes see a circuit to a layout of a device's gates."""
+
+import collections
+import functools
+import itertools
+import statistics
+
+import numpy as np
+
+from .._template import Compiled, Gate, Labels, Layout, sparse_matrix
+from .circuit import CONSTANT, Angle, Op, PauliCircuit, scaled, sign_of, word_of
+from .hardware import Gateset
+from .paulis import IDENTITY, NAMES, Local, X, Z, gate_as_local, inverse, pulled, then, turned
+
+# The letter that each entangler has on its second wire, beside Z on its first, and the gates that it adds after that.
+_ENTANGLERS = {
+    "CZ": (Z, (IDENTITY, IDENTITY)),
+    "CNOT": (X, (IDENTITY, IDENTITY)),
+    "ECR": (X, (then(turned(Z, 1), turned(X, 2)), turned(X, 1))),
+}
+
+
+@functools.cache
+def _spellings() -> dict[Local, tuple[Gate, ...]]:
+    """Each one-wire Clifford gate in at most one pulse. Those with none come first, as an RZ is free."""
+    turns = [(), *((Gate("RZ", (0,), "Z", k),) for k in (1, -1, 2))]
+    pulses = [(), (Gate("SX", (0,)),), (Gate("PauliX", (0,)),)]
+    spellings: dict[Local, tuple[Gate, ...]] = {}
+    for pulse, after, before in itertools.product(pulses, turns, turns):
+        gates = (*before, *pulse, *after)
+        spellings.setdefault(functools.reduce(then, map(gate_as_local, gates), IDENTITY), gates)
+    return spellings
+
+
+@functools.cache
+def _bringing(letter: int, to: int) -> Local:
+    """The cheapest gate that takes one letter to another, up to sign."""
+    return next(gate for gate in _spellings() if abs(gate[to]) == letter)
+
+
+class _Writer:
+    """Each wire is held in a frame of its own, which changes only when a gate needs another letter on Z."""
+
+    def __init__(self, labels: Labels, gateset: Gateset) -> None:
+        self._labels, self._gateset = labels, gateset
+        self._frames = [IDENTITY] * len(labels)  # the gates by which each wire is ahead of the circuit's
+        self.gates: list[Gate] = []
+        self.angles: list[Angle] = []
+
+    def seen(self, wire: int, letter: int) -> int:
+        """One of the circuit's letters, as the device has it."""
+        return pulled(inverse(self._frames[wire]), letter)
+
+    def _apply(self, wire: int, gate: Local) -> None:
+        self.gates += (each._replace(wires=(wire,)) for each in _spellings()[gate])
+        self._frames[wire] = then(self._frames[wire], gate)
+
+    def bring(self, wire: int, letter: int, to: int) -> int:
+        self._apply(wire, _bringing(abs(self.seen(wire, letter)), to))
+        return self.seen(wire, letter)
+
+    def _rotate(self, op: Op, angle: Angle) -> None:
+        if self._gateset.any_axis and len(op.wires) == 1:
+            letters = [self.seen(op.wires[0], op.letters[0])]
+        else:
+            letters = [self.bring(wire, letter, Z) for wire, letter in zip(op.wires, op.letters)]
+        axis = "".join(NAMES[abs(letter)] for letter in letters)
+        self.gates.append(Gate(f"R{axis}" if len(axis) == 1 else "IsingZZ", op.wires, axis))
+        self.angles.append(scaled(angle, sign_of(letters)))
+
+    def _entangle(self, op: Op) -> None:
+        name, directions = self._gateset.entangler, self._gateset.directions
+        pair, (second, extras) = tuple(self._labels[wire] for wire in op.wires), _ENTANGLERS[name]
+        if pair not in directions and pair[::-1] in directions:
+            op = Op(op.wires[::-1], op.letters[::-1])
+        letters = list(map(self.bring, op.wires, op.letters, (Z, second)))
+        self.gates.append(Gate(name, op.wires))
+        for wire, letter, other, extra in zip(op.wires, letters, letters[::-1], extras):
+            # Where the other letter is negative, the gate differs from the entangler by this one.
+            self._frames[wire] = then(then(self._frames[wire], turned(letter, 2 * (other < 0))), extra)
+
+    def add(self, op: Op) -> None:
+        if op.angle is not None:
+            self._rotate(op, op.angle)
+        elif op.entangles:
+            self._entangle(op)
+        for wire, gate in zip(op.wires, op.held):
+            self._apply(wire, then(inverse(self._frames[wire]), gate))
+            self._frames[wire] = IDENTITY
+
+
+def compiled_of(circuit: PauliCircuit, gateset: Gateset, n_angles: int) -> Compiled:
+    """``n_angles`` is the number of the user's slots."""
+    writer = _Writer(circuit.labels, gateset)
+    for op in circuit.ops:
+        writer.add(op)
+    for wire, letters in _measured_letters(circuit).items():
+        if len(letters) == 1:
+            writer.bring(wire, letters.pop(), Z)
+    words = [Op(word.wires, tuple(map(writer.seen, word.wires, word.letters))) for word in circuit.words]
+    entries = [(k, row, slot) for row, angle in enumerate(writer.angles) for slot, k in angle.items() if slot >= 0]
+    values, rows, columns = zip(*entries) if entries else ((), (), ())
+    return Compiled(
+        Layout(circuit.labels, tuple(writer.gates)),
+        wires=(),
+        matrix=sparse_matrix(values, rows, columns, (len(writer.angles), n_angles)),
+        offset=np.array([angle.get(CONSTANT, 0.0) for angle in writer.angles]),
+        measured=tuple(map(word_of, words)),
+        signs=tuple(sign_of(word.letters) for word in words),
+    )
+
+
+def _measured_letters(circuit: PauliCircuit) -> dict[int, set[int]]:
+    letters = collections.defaultdict(set)
+    for word in circuit.words:
+        for wire, letter in zip(word.wires, word.letters):
+            letters[wire].add(abs(letter))
+    return letters
+
+
+def gateset_of(layout: Layout, any_axis: bool) -> Gateset:
+    """The entangler that a layout uses most, as it uses it, since a device may attach its noise to just that."""
+    gates = [gate for gate in layout.gates if gate.name in _ENTANGLERS]
+    name = statistics.mode([gate.name for gate in gates] or ["CNOT"])
+    return Gateset(name, {tuple(layout.labels[w] for w in gate.wires) for gate in gates if gate.name == name}, any_axis)
