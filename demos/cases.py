@@ -3,13 +3,15 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._template.gates import Layout, in_cz
+from pennylane_ndecs._template.layers import size_of, waits_of
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,10 @@ def h2() -> Case:
     return Case("H2 energy, 4 qubits", 4, functools.partial(h2_ansatz, 0.21), h2_hamiltonian())
 
 
+RATED_WIRES = 12  # as many as the emulator holds exactly, so that routing may add some
+_ERRORS_PER_GATE = 0.015  # under the uneven noise, with two neighbours
+
+
 def paper_noise(scale: float = 1.0, readout: float = 0.0) -> ndecs.PauliNoise:
     return ndecs.PauliNoise(x=2e-3 * scale, y=2e-3 * scale, z=2e-3 * scale, zz=1e-3 * scale, readout=readout)
 
@@ -148,8 +154,18 @@ def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015, 
     pairs = list(itertools.combinations(range(edges), 2)) if isinstance(edges, int) else [tuple(e) for e in edges]
     rng = np.random.default_rng([seed, 2])
     means = {"x": 2e-3, "y": 2e-3, "z": 2e-3, "zz": 1e-3, "neighbour": 1e-3}
-    rates = {name: dict(zip(pairs, scale * mean * rng.uniform(0.3, 1.7, len(pairs)))) for name, mean in means.items()}
+    rates: dict[str, Any] = {
+        name: dict(zip(pairs, scale * mean * rng.uniform(0.3, 1.7, len(pairs)))) for name, mean in means.items()
+    }
     return ndecs.PauliNoise(**rates, readout=readout)
+
+
+def half_idle(layout: Layout, seed: int, scale: float) -> ndecs.PauliNoise:
+    """Uneven noise on a layout's gates, and as much again in all on its idle wires."""
+    wires, gates = RATED_WIRES, size_of(layout, in_cz).two_qubit_gates
+    on_gates, rng = uneven_noise(wires, seed, 0, scale / 2), np.random.default_rng([seed, 3])
+    each = _ERRORS_PER_GATE * scale / 2 * gates / max(sum(wait.length for wait in waits_of(layout)), gates / 4)
+    return replace(on_gates, idle=dict(enumerate(each * rng.uniform(0.3, 1.7, wires))))
 
 
 def leaving(share: float, case: Case, noise_at: Callable[[float], ndecs.PauliNoise]) -> ndecs.PauliNoise:

@@ -1,7 +1,8 @@
 """IBM's service in memory: the client's real code runs against it, and nothing reaches a network.
 
-It serves a fake backend's description, and runs Sampler jobs on a state vector. Its only errors are a coherent
-over-rotation of each two-qubit gate, which it twirls as the service would, and flips at readout.
+It serves a fake backend's description, and runs Sampler jobs layer after layer under a ``LayerNoise``. Without one, it
+runs them on a state vector, with a coherent over-rotation of each two-qubit gate that it twirls as the service would.
+Either way bits flip at readout.
 """
 
 import copy
@@ -13,11 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ParameterExpression
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
+
+from tests.layer_noise import LayerNoise, angles_of
 
 
 @dataclass
@@ -44,15 +46,6 @@ class Job:
         return count or math.ceil(shots / size), size
 
 
-def _angles(angle: Any, circuit: Any, rows: np.ndarray) -> np.ndarray:
-    """An angle for each row. Ours are each one parameter plus a constant."""
-    if not isinstance(angle, ParameterExpression):
-        return np.full(len(rows), float(angle))
-    [parameter] = angle.parameters
-    at_zero, at_one = (float(angle.bind({parameter: value})) for value in (0, 1))
-    return at_zero + (at_one - at_zero) * rows[:, list(circuit.parameters).index(parameter)]
-
-
 @dataclass
 class Client:
     """Takes the place of the API client.
@@ -75,6 +68,7 @@ class Client:
     answer_lost: bool = False
     empty_results: int = 0
     jobs: list[Job] = field(default_factory=list)
+    noise: LayerNoise | None = None
 
     def __post_init__(self) -> None:
         self._instance, self._rng = None, np.random.default_rng(self.seed)
@@ -160,7 +154,7 @@ class Client:
             moved = np.moveaxis(states, axes, range(-len(axes), 0))
             flat = moved.reshape(len(rows), -1, 2 ** len(axes))
             if step.name == "rz":
-                flat = flat * np.exp(0.5j * _angles(step.params[0], circuit, rows)[:, None, None] * [-1, 1])
+                flat = flat * np.exp(0.5j * angles_of(step.params[0], circuit, rows)[:, None, None] * [-1, 1])
             else:
                 flat = flat @ step.operation.to_matrix().T
             if len(axes) == 2:
@@ -169,18 +163,27 @@ class Client:
             states = np.moveaxis(flat.reshape(moved.shape), range(-len(axes), 0), axes)
         return states
 
-    def bits(self, job: Job, pub: Any) -> np.ndarray:
-        """What each row reads, by shot and classical bit."""
-        circuit, (count, size) = pub.circuit, job.randomizations(pub.shots)
-        rows = np.repeat(pub.parameter_values.as_array(circuit.parameters).reshape(pub.size, -1), count, axis=0)
+    def _odds(self, circuit: Any, rows: np.ndarray, count: int) -> np.ndarray:
+        """Of each outcome, for each of a row's ``count`` randomizations."""
+        if self.noise:
+            distinct, places = (
+                np.unique(rows, axis=0, return_inverse=True) if rows.size else (rows[:1], [0] * len(rows))
+            )
+            return self.noise.odds(circuit, distinct, self.fake.coupling_map.get_edges())[np.repeat(places, count)]
         measured = [step.qubits[0] for step in circuit.data if step.name == "measure"]
         used = itertools.chain(
             measured, *(step.qubits for step in circuit.data if step.name not in ("barrier", "delay"))
         )
-        states = self._states(circuit, rows, list(dict.fromkeys(used)), count > 1)
-        odds = (np.abs(states) ** 2).reshape(len(rows), 2 ** len(measured), -1).sum(axis=2).cumsum(axis=1)
-        outcomes = (self._rng.random((len(rows), size, 1)) > odds[:, None, :-1]).sum(axis=2)
-        bits = outcomes.reshape(*pub.shape, count * size, 1) >> np.arange(len(measured)) & 1
+        states = self._states(circuit, np.repeat(rows, count, axis=0), list(dict.fromkeys(used)), count > 1)
+        return (np.abs(states) ** 2).reshape(len(states), 2 ** len(measured), -1).sum(axis=2)
+
+    def bits(self, job: Job, pub: Any) -> np.ndarray:
+        """What each row reads, by shot and classical bit."""
+        circuit, (count, size) = pub.circuit, job.randomizations(pub.shots)
+        odds = self._odds(circuit, pub.parameter_values.as_array(circuit.parameters).reshape(pub.size, -1), count)
+        draws = self._rng.random((len(odds), size))
+        outcomes = np.array(list(map(np.searchsorted, odds.cumsum(axis=1)[:, :-1], draws)))
+        bits = outcomes.reshape(*pub.shape, count * size, 1) >> np.arange(circuit.num_clbits) & 1
         return bits.astype(bool) ^ (self._rng.random(bits.shape) < self.readout)
 
     def _sample(self, job: Job, pub: Any) -> Any:

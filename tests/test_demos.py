@@ -71,6 +71,8 @@ def test_a_figure_is_written(name, tmp_path):
         "gates",
         "hard",
         "hardware",
+        "layers",
+        "layers --device service",
         "peers",
         "race",
         "random_circuits",

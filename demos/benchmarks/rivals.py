@@ -2,6 +2,8 @@
 
 import json
 import subprocess
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from pennylane_ndecs._template.folding import idle_pair
 CDR_OPTIONS = {"num_training_circuits": 20, "fraction_non_clifford": 0.2}
 QUEPP_PATHS = 100
 TUNED_GAINS = (1, 1.5, 4)
+_PILOT_SHOTS = 10**9  # that find the best shares, and are not counted
 READOUT_SHARE = 0.02  # of the shots, as we spend on it
 RESCALING_CIRCUITS, RESCALING_SHARE = 10, 0.3
 SHORT_ZNE = "ZNE at 1 and 3 only"
@@ -58,21 +61,49 @@ def _locally_folded(layout: Layout, gain: float) -> list[Layout]:
     ]
 
 
-def tuned_zne(target: Target, device: Any, shots: int, runs: int, readout: bool) -> np.ndarray:
-    """Local folding at gains 1, 1.5 and 4, log-quadratic, with the best shares of the shots, found at no cost."""
-    divisors, shots = readout_mitigation(target, device, shots, runs, readout)
-    layouts = [_locally_folded(target.family.layout, gain) for gain in TUNED_GAINS]
+def amplified(noise: ndecs.PauliNoise, gain: float) -> ndecs.PauliNoise:
+    """As if each error of the gates and of idle wires had ``gain`` chances."""
+
+    def raised(rate: Any) -> Any:
+        return (
+            {key: raised(each) for key, each in rate.items()}
+            if isinstance(rate, dict)
+            else (1 - (1 - 2 * rate) ** gain) / 2
+        )
+
+    return replace(noise, **{name: raised(getattr(noise, name)) for name in ("x", "y", "z", "zz", "neighbour", "idle")})
+
+
+def log_quadratic(measure: Callable[[float, int, int], np.ndarray], shots: int, runs: int) -> np.ndarray:
+    """Extrapolate from ``TUNED_GAINS``, with the best shares of the shots, found at no cost.
+
+    ``measure`` gives the observable at a gain, on some shots, for each of some runs.
+    """
     weights = np.linalg.inv(np.vander(TUNED_GAINS, increasing=True))[0]
-
-    def measure(own: list[Layout], count: int, repeats: int) -> np.ndarray:
-        tapes = [target.term_tape(max(count // len(own), target.bases), layout) for layout in own]
-        return np.mean([target.repeated(tape, device, repeats) for tape in tapes], axis=0)
-
-    pilots = [target.combined(measure(own, 10**9, 50)) for own in layouts]
+    pilots = [measure(gain, _PILOT_SHOTS, 50) for gain in TUNED_GAINS]
     shares = np.abs(weights) * [pilot.std() / abs(pilot.mean()) for pilot in pilots]
     counts = (shots * shares / shares.sum()).astype(int).tolist()
-    values = np.transpose([target.combined(measure(own, n, runs) / divisors) for own, n in zip(layouts, counts)])
+    values = np.transpose([measure(gain, count, runs) for gain, count in zip(TUNED_GAINS, counts)])
     return np.sign(values[:, 0]) * np.exp(np.log(np.abs(values)) @ weights)
+
+
+def tuned_zne(
+    target: Target, device: Any, shots: int, runs: int, readout: bool, noise: ndecs.PauliNoise | None = None
+) -> np.ndarray:
+    """By local folding. Given the device's ``noise``, it gets ideal gains instead: that noise, multiplied."""
+    divisors, shots = readout_mitigation(target, device, shots, runs, readout)
+    devices = {
+        gain: qml.device("ndecs.emulator", noise=amplified(noise, gain), seed=seed) if noise else device
+        for seed, gain in enumerate(TUNED_GAINS, 1)
+    }
+
+    def measure(gain: float, count: int, repeats: int) -> np.ndarray:
+        layouts = [target.family.layout] if noise else _locally_folded(target.family.layout, gain)
+        tapes = [target.term_tape(max(count // len(layouts), target.bases), layout) for layout in layouts]
+        terms = np.mean([target.repeated(tape, devices[gain], repeats) for tape in tapes], axis=0)
+        return target.combined(terms / (divisors.mean(axis=0) if count == _PILOT_SHOTS else divisors))
+
+    return log_quadratic(measure, shots, runs)
 
 
 def clifford_rescaling(target: Target, device: Any, shots: int, runs: int) -> np.ndarray:

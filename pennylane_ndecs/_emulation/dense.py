@@ -12,7 +12,7 @@ import stim
 
 from .._paths import CODES, inline, kernel
 from .._template import Gate, Word, tableau_of
-from .lowering import NoisyLayout
+from .lowering import NoisyLayout, decays_of
 
 MOST_WIRES = 12  # a vector of 134 MB, and some seconds for a deep circuit
 _LETTERS = "IZXY"
@@ -85,14 +85,16 @@ def program_of(noisy: NoisyLayout) -> Program:
     blocks = [_Block((wire, (wire + 1) % n_wires)) for wire in range(0, n_wires, 2)]
     last = {wire: block for block in blocks for wire in block.wires}
     slot = 0
-    for gate in noisy.layout.gates:
+    for position, gate in enumerate((*noisy.layout.gates, None)):
+        for channel in noisy.channels.get(position, ()):
+            last[channel.wires[0]].damp(channel.wires, decays_of(channel))
+        if gate is None:
+            break
         if last[gate.wires[0]] is not last[gate.wires[-1]]:
             blocks.append(_Block(gate.wires))
             last.update(dict.fromkeys(gate.wires, blocks[-1]))
         last[gate.wires[0]].apply(gate, slot)
         slot += gate.is_slot
-        for wires, decay in noisy.decays(gate.wires) if gate.name == "CZ" else ():
-            last[wires[0]].damp(wires, decay)
     slots, sides, planes, fixed = map(np.array, zip(*(factor for block in blocks for factor in block.factors)))
     starts = np.cumsum([0] + [len(block.factors) for block in blocks])
     return Program(n_wires, np.array([block.wires for block in blocks]), starts, fixed, slots, sides, planes)

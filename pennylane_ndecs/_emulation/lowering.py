@@ -1,76 +1,100 @@
 """A layout lowered to CZ and one-qubit gates, with its noise in the forms that the simulators take."""
 
+import collections
 import functools
+import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._paths import CODES
-from .._template import READOUT, Layout, Site, StimProgram, Template, Word, in_cz
+from .._template import READOUT, Layout, Site, StimProgram, Template, Word, in_cz, waits_of
 from .noise import PauliNoise, rate_of
 
 _CODE = np.arange(CODES)
-_X, _Z, _Y, _SECOND = 1, 2, 3, 4  # errors as products of a site's probes; a factor moves one to the second wire
-_ERRORS = [
-    *((name, p * side) for name, p in zip("xyz", (_X, _Y, _Z)) for side in (1, _SECOND)),
-    ("zz", _Z + _Z * _SECOND),
-]
 
 
-def _decay(rate: float, probes: int) -> np.ndarray:
-    """``-log(damping)`` by local code, for the error that is the product of these probes."""
-    return -np.log1p(-2 * rate) * (np.bitwise_count(_CODE & probes) % 2)
+_PROBES = {"I": 0, "X": 1, "Z": 2, "Y": 3}  # an error as a product of a site's probes; times four on its second wire
+_GATE_ERRORS = [("x", "XI"), ("x", "IX"), ("y", "YI"), ("y", "IY"), ("z", "ZI"), ("z", "IZ"), ("zz", "ZZ")]
+# On IBM's processors, 47% to 93% of an idle qubit's learned rate is dephasing, and mostly over three quarters.
+_IDLE_SHARES = {"X": 0.1, "Y": 0.1, "Z": 0.8}
+_LEAST_KEPT = 1e-15  # of a signal, after any wait; its logarithm is then finite
+
+
+class Channel(NamedTuple):
+    """Independent Pauli errors on one wire or two, each with its probability."""
+
+    wires: tuple[int, ...]
+    errors: tuple[tuple[str, float], ...]
+
+    def text(self) -> str:
+        """For stim."""
+        targets = (" ".join(f"{p}{w}" for p, w in zip(word, self.wires) if p != "I") for word, _ in self.errors)
+        return "\n".join(f"E({odds!r}) {each}" for (_, odds), each in zip(self.errors, targets))
+
+
+@functools.lru_cache(maxsize=4096)
+def decays_of(channel: Channel) -> np.ndarray:
+    """``-log(damping)`` by local code."""
+    probes = [sum(_PROBES[letter] << 2 * place for place, letter in enumerate(word)) for word, _ in channel.errors]
+    flipped = np.bitwise_count(_CODE & np.array(probes)[:, None]) % 2
+    return np.sum(-np.log1p([[-2 * odds] for _, odds in channel.errors]) * flipped, axis=0)
 
 
 class NoisyLayout:
-    def __init__(self, layout: Layout, noise: PauliNoise) -> None:
-        self.layout = Layout(layout.labels, tuple(g for gate in layout.gates for g in in_cz(gate)))
-        self._noise = noise
-        self._decays: dict[tuple[int, ...], list[tuple[tuple[int, ...], np.ndarray]]] = {}
-        self._edges = {index: gate.wires for index, gate in enumerate(self.layout.gates) if gate.name == "CZ"}
-        self._neighbours: dict[int, set[int]] = {}
-        for a, b in self._edges.values() if noise.neighbour else ():
-            self._neighbours.setdefault(a, set()).add(b)
-            self._neighbours.setdefault(b, set()).add(a)
+    """A layout in CZs and one-wire gates.
 
-    def _rate(self, name: str, edge: tuple[int, ...]) -> float:
-        return rate_of(self._noise, name, tuple(self.layout.labels[wire] for wire in edge))
+    Attributes:
+        channels: the noise that acts after each number of its gates. Readout is not among it.
+    """
+
+    def __init__(self, layout: Layout, noise: PauliNoise) -> None:
+        steps = [list(in_cz(gate)) for gate in layout.gates]
+        self.layout, self._noise = Layout(layout.labels, tuple(itertools.chain(*steps))), noise
+        edges = {index: gate.wires for index, gate in enumerate(self.layout.gates) if gate.name == "CZ"}
+        self._neighbours = collections.defaultdict[int, set[int]](set)
+        for a, b in edges.values() if noise.neighbour else ():
+            self._neighbours[a].add(b)
+            self._neighbours[b].add(a)
+        of_edge = {edge: self._after_gate(edge) for edge in set(edges.values())}
+        self.channels = {index + 1: of_edge[edge].copy() for index, edge in edges.items()}
+        for wire in range(len(layout.labels)) if noise.preparation else ():
+            self.channels.setdefault(0, []).append(Channel((wire,), (("X", self._rate("preparation", wire)),)))
+        positions = [0, *itertools.accumulate(map(len, steps))]
+        for place, wire, length in waits_of(layout) if noise.idle else ():
+            self.channels.setdefault(positions[place], []).append(self._while_idle(wire, length))
+
+    def _rate(self, name: str, where: int | tuple[int, ...]) -> float:
+        labels = self.layout.labels
+        return rate_of(self._noise, name, labels[where] if isinstance(where, int) else tuple(labels[w] for w in where))
+
+    def _after_gate(self, edge: tuple[int, ...]) -> list[Channel]:
+        bystanders = sorted({other for wire in edge for other in self._neighbours[wire]} - set(edge))
+        beside = [Channel((wire,), (("Z", self._rate("neighbour", edge)),)) for wire in bystanders]
+        return [Channel(edge, tuple((word, self._rate(name, edge)) for name, word in _GATE_ERRORS)), *beside]
+
+    def _while_idle(self, wire: int, length: int) -> Channel:
+        """An error that comes twice is none."""
+        kept = {word: (1 - 2 * share * self._rate("idle", wire)) ** length for word, share in _IDLE_SHARES.items()}
+        return Channel((wire,), tuple((word, (1 - max(left, _LEAST_KEPT)) / 2) for word, left in kept.items()))
 
     def readout(self, wire: int) -> float:
-        return rate_of(self._noise, READOUT, self.layout.labels[wire])
-
-    def _bystanders(self, edge: tuple[int, ...]) -> list[int]:
-        return sorted({other for wire in edge for other in self._neighbours.get(wire, ())} - set(edge))
+        return self._rate(READOUT, wire)
 
     def readout_damping(self, words: Sequence[Word]) -> np.ndarray:
         return np.array([math.prod(1 - 2 * self.readout(wire) for wire, _ in word) for word in words])
 
-    def decays(self, edge: tuple[int, ...]) -> list[tuple[tuple[int, ...], np.ndarray]]:
-        """The noise after a CZ: the wires of each site, and ``-log(damping)`` by local code there."""
-        if edge not in self._decays:
-            on_edge = np.sum([_decay(self._rate(name, edge), probes) for name, probes in _ERRORS], axis=0)
-            beside = [((wire,), _decay(self._rate("neighbour", edge), _Z)) for wire in self._bystanders(edge)]
-            self._decays[edge] = [(edge, on_edge), *beside]
-        return self._decays[edge]
-
     @functools.cached_property
     def program(self) -> StimProgram:
-        texts = {}
-        for edge in set(self._edges.values()):
-            lines = [f"{p.upper()}_ERROR({self._rate(p, edge)!r}) {edge[0]} {edge[1]}" for p in "xyz"]
-            lines.append(f"E({self._rate('zz', edge)!r}) Z{edge[0]} Z{edge[1]}")
-            lines += [f"Z_ERROR({self._rate('neighbour', edge)!r}) {wire}" for wire in self._bystanders(edge)]
-            texts[edge] = "\n".join(lines)
-        return StimProgram(self.layout, {index: texts[edge] for index, edge in self._edges.items()})
+        text = functools.cache(Channel.text)
+        return StimProgram(self.layout, {at: "\n".join(map(text, each)) for at, each in self.channels.items()})
 
     @functools.cached_property
     def propagation(self) -> tuple[Template, np.ndarray]:
-        """The template, and the rate of each of its noise features. Readout is not among them."""
-        sites, rates = [], {}
-        for index, edge in self._edges.items():
-            for wires, decay in self.decays(edge):
-                sites.append(Site(index + 1, f"CZ on {edge}", wires))
-                rates[f"CZ on {edge}", wires] = decay
-        template = Template(self.layout, sites)
-        return template, np.array([rates[key] for key in template.classes]).reshape(-1)
+        """The template, and the rate of each of its noise features."""
+        numbers, sites = dict[Channel, int](), list[Site]()
+        for position, channels in sorted(self.channels.items()):
+            sites += (Site(position, str(numbers.setdefault(each, len(numbers))), each.wires) for each in channels)
+        return Template(self.layout, sites), np.array(list(map(decays_of, numbers))).reshape(-1)

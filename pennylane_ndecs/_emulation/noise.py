@@ -10,12 +10,16 @@ from pennylane.exceptions import DeviceError
 EdgeRates = float | Mapping[tuple[Hashable, Hashable], float]
 
 
-@dataclass(frozen=True, kw_only=True)
+WireRates = float | Mapping[Hashable, float]
+_BY_WIRE = ("readout", "idle", "preparation")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class PauliNoise:
-    """Independent Pauli errors after every CZ, and bit flips at readout. The default is the paper's noise.
+    """Independent Pauli errors after every CZ, on idle wires, and at both ends. The default is the paper's noise.
 
     Each rate is a probability below one half: one number, or a mapping from pairs of wires in either order
-    (for ``readout``, from wires).
+    (for ``readout``, ``idle`` and ``preparation``, from wires).
 
     Args:
         x: An X error, on each of the gate's two wires.
@@ -24,6 +28,8 @@ class PauliNoise:
         zz: Z on both wires at once.
         neighbour: Z on each other wire that shares a gate with either, anywhere in the circuit.
         readout: A flip of a measured bit.
+        idle: An error on each wire that waits out a layer of CZs. Eight in ten are Z, and the others X or Y.
+        preparation: A flip of each wire at the start.
 
     Returns:
         The rates, to give to ``ndecs.emulator`` as ``noise``.
@@ -40,14 +46,21 @@ class PauliNoise:
     z: EdgeRates = 2e-3
     zz: EdgeRates = 1e-3
     neighbour: EdgeRates = 0.0
-    readout: float | Mapping[Hashable, float] = 0.0
+    readout: WireRates = 0.0
+    idle: WireRates = 0.0
+    preparation: WireRates = 0.0
+
+    def __repr__(self) -> str:
+        """A journal knows the noise by this text, so a field that is added shows only where it is set."""
+        shown = (each.name for each in fields(self) if each.name not in _BY_WIRE[1:] or getattr(self, each.name))
+        return f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
             rates = getattr(self, name)
             if isinstance(rates, Mapping):
                 object.__setattr__(self, name, dict(rates))
-                if name != "readout" and not all(isinstance(key, tuple) and len(key) == 2 for key in rates):
+                if name not in _BY_WIRE and not all(isinstance(key, tuple) and len(key) == 2 for key in rates):
                     raise ValueError(f"The keys of PauliNoise's {name} must be pairs of wires.")
             for rate in rates.values() if isinstance(rates, Mapping) else [rates]:
                 if not isinstance(rate, numbers.Real) or not 0 <= float(rate) < 0.5:
@@ -55,11 +68,11 @@ class PauliNoise:
 
 
 def rate_of(noise: PauliNoise, name: str, where: Any) -> float:
-    """One rate on a pair of wires, or for ``readout`` on a wire."""
+    """One rate on a pair of wires, or on a wire."""
     rates = getattr(noise, name)
     if not isinstance(rates, Mapping):
         return float(rates)
-    for key in (where,) if name == "readout" else (where, where[::-1]):
+    for key in (where,) if name in _BY_WIRE else (where, where[::-1]):
         if key in rates:
             return float(rates[key])
     raise DeviceError(f"PauliNoise has no {name} rate for {where!r}, which the circuit uses. Add one.")

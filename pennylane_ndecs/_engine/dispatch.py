@@ -107,7 +107,7 @@ class Dispatch:
             journal.refresh()
             self.keys = [
                 digest((context, index, layout.digest, rounded(angles).tolist(), (words, shots)))
-                for index, (layout, angles, words, shots) in enumerate(batch.circuits)
+                for index, (layout, angles, words, shots, _) in enumerate(batch.circuits)
             ]
         if notes:
             rows = [

@@ -125,7 +125,7 @@ class Engine:
 
     def _occasion(self, request: Request, expected: Mapping[str, Calibration]) -> tuple[Occasion, list[str]]:
         """With what the user must be told before the call spends. ``expected`` overrides the kept calibrations."""
-        shots, told = self._runner.device.shots, []
+        shots, told = self._runner.device.shots, list[str]()
         if shots and (overrider := self._overrider(request)):
             told.append(f"The noisy device has shots={shots.total_shots}, which {overrider} overrides. Set only one.")
         elif shots.has_partitioned_shots:
@@ -134,7 +134,9 @@ class Engine:
         def kept(key: str, now: float) -> Calibration | None:
             return expected.get(key) or self._store.get(key, now)
 
-        return Occasion(request, self._finished[request.content], None if told else shots.total_shots, kept), told
+        return Occasion(
+            request, self._finished[request.content], None if told else shots.total_shots, kept
+        ), told + self._runner.cautions()
 
     def _entry(self, occasion: Occasion) -> _Entry | None:
         if self._journal is None:

@@ -1,5 +1,6 @@
 """The experiments of the two releases, where they differ from the present ones."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +15,28 @@ from .._protocols.stored import Decisions
 from .._template.gates import Layout
 from .._template.sites import Sited, gate_sites
 from .._template.template import Template, template_of
+from .gains import CHECKED_FOLDS, Version2Rounds, folded_by_gate
 
 
 class Version2Experiment(Experiment):
+    @property
+    def template(self) -> Template:
+        """It knew of noise on gates and at readout alone."""
+        return template_of(self.layout, self.max_terms, gate_sites)
+
+    def folded(self, gain: float, part: int) -> Layout:
+        return folded_by_gate(self.layout, gain, part)
+
+    def checked_folds(self, folds: Iterable[int]) -> tuple[int, ...]:
+        return CHECKED_FOLDS
+
     def calibration_key(self, shots: int | None) -> str:
         """Calls of both versions shared their calibrations, and share none with a present call."""
         return f"earlier {super().calibration_key(shots)}"
+
+
+class Version2Factored(Factored):
+    rounds_of = Version2Rounds
 
 
 def _sites_outside_ladders(layout: Layout) -> Sited:

@@ -3,11 +3,13 @@
 from .._engine.planner import Occasion, Planned, Planner, stored_layout
 from .._journal.file import Journal
 from .._journal.notes import Notes
+from .._runners.base import Packing
 from .._template.compiled import Compiled
 from .._template.digests import digest
 from .._template.gates import Layout, without_barriers
+from .._template.plan import Plan
 from .._template.words import Word
-from .experiments import Version2Experiment
+from .experiments import Version2Experiment, Version2Factored
 
 _RELEASED_FIT = 5  # each call noted the number of its extrapolation, except under the first
 OTHER_FIT = (
@@ -22,6 +24,10 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
     device = (identity.text, planner.options.of_experiment(), planner.seed, occasion.shots)
     name = digest((*device, request.content, request.weights, occasion.repeat))
 
+    def packing(plans: list[Plan], _number: int) -> Packing:
+        """A further round must suffer the same noise as those that it sent."""
+        return planner.runner.packing(plans)._replace(layered=False)
+
     def plan(notes: Notes) -> Planned:
         fit = notes.get("extrapolation")
         if fit not in (None, *range(1, _RELEASED_FIT + 1)):
@@ -34,7 +40,13 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
                 return Compiled.unchanged(source)
             return stored_layout(notes, notes.get(f"layout {source.digest}"), source)
 
-        planned = planner.noted(occasion, notes, compile=compiled, experiment=Version2Experiment)
+        method = {
+            "compile": compiled,
+            "packing": packing,
+            "experiment": Version2Experiment,
+            "factored": Version2Factored,
+        }
+        planned = planner.noted(occasion, notes, **method)
         folds = any(task.protocol and task.protocol.spending().extrapolated.any() for task in planned.call.tasks)
         notices = (OTHER_FIT,) if folds and fit != _RELEASED_FIT else ()
         return planned._replace(detects_changes=identity.detects_changes, notices=notices, always_recorded=False)

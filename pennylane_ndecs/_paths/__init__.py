@@ -1,7 +1,7 @@
 """Compiled kernels that find, sum, sample and trace Pauli paths within a term's light cone."""
 
 from .bits import ONE, inline, kernel, popcount
-from .cones import CODES, Cone, cone_of, is_reachable_at
+from .cones import CODES, Cone, cone_of, features_of_kind, is_reachable_at
 from .graph import HUGE, TINY, Branches, Graph, branches
 from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
 from .search import (
@@ -42,6 +42,7 @@ __all__ = [
     "clifford_values",
     "complete_graph",
     "cone_of",
+    "features_of_kind",
     "grow",
     "idle_rotations",
     "inline",

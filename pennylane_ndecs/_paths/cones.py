@@ -236,3 +236,8 @@ def cone_of(template: Template, word: Word) -> Cone:
     cone = _build(template, word)
     template.memo.keep(word, cone, sum(array.nbytes for array in (*cone.rotations, *cone.noise)))
     return cone
+
+
+def features_of_kind(template: Template, cone: Cone, kind: str) -> np.ndarray:
+    """A mask over a cone's features."""
+    return np.repeat([template.classes[index][0] == kind for index in cone.classes], CODES) * 1.0

@@ -1,6 +1,7 @@
 """What goes into a protocol, and the summary of a target's outputs."""
 
 import functools
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +10,8 @@ import numpy as np
 import scipy.sparse
 
 from .._paths import Effort, cone_of
-from .._template import Layout, Template, Word, digest, group_words, template_of
+from .._template import Layout, Template, Word, digest, folded, group_words, template_of
+from .folds import shares_among
 
 TYPICAL_DAMPING = 0.75  # assumed in planning, as on the paper's circuit. It moves shots about, and biases nothing.
 # The nodes that step 6 may spend on all terms and targets together, which is a few seconds' work. One graph gets at
@@ -137,6 +139,13 @@ class Experiment:
     def variable(self) -> np.ndarray:
         """For each term, whether an angle can change it."""
         return np.array([cone_of(self.template, word).constant is None for word in self.words])
+
+    def folded(self, gain: float, part: int) -> Layout:
+        return folded(self.layout, gain, part)
+
+    def checked_folds(self, folds: Iterable[int]) -> tuple[int, ...]:
+        """Those under which a Clifford circuit checks the gain, given the folds of the targets' rows."""
+        return tuple(share.fold for share in shares_among(folds))
 
     def calibration_key(self, shots: int | None) -> str:
         """Equal for experiments that can share a calibration, given the ``shots`` that are set for each circuit."""

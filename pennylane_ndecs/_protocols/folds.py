@@ -16,7 +16,6 @@ class Fold(NamedTuple):
 # Journals name a layout by its index here, so add to the end only.
 FOLDS = (Fold(1), Fold(2, 0), Fold(2, 1), Fold(5), Fold(0), *(Fold(1.5, part) for part in range(4)))
 BARE = FOLDS.index(Fold(0))  # the layout without gates, which measures the noise that folding cannot raise
-GAIN_CHECK_FOLDS = (1, 2)  # a Clifford circuit that checks the gain runs under both halves of gain 2
 
 
 class Share(NamedTuple):
@@ -52,5 +51,5 @@ def gains_of(shares: Shares) -> np.ndarray:
 
 # Shares of the budget when every basis is folded. The Cliffords only shape the curve and test the noise, so they get
 # less than they would otherwise. Readout is nearly deterministic, so few shots measure it well.
-CLIFFORD_SHARE, GAIN_CHECK_SHARE, BARE_SHARE = 0.07, 0.025, 0.02
+CLIFFORD_SHARE, GAIN_CHECK_SHARE, BARE_SHARE = 0.07, 0.03, 0.02
 GAIN_CHECKS = 4  # Clifford circuits, so that their paths' own deviations from the mean gain average out

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._template import QUARTER, Plan, Readings, Row, folded
+from .._template import QUARTER, Plan, Readings, Row
 from .experiment import Experiment, Settings
-from .folds import BARE, FOLDS, GAIN_CHECK_FOLDS
+from .folds import BARE, FOLDS
 
 SHARED = -1  # the target of a row that serves them all
 
@@ -48,7 +48,7 @@ class Round(NamedTuple):
     Attributes:
         cliffords: new Clifford circuits.
         checks: kept ones that run again as a test for drift.
-        gain_checks: ones of either kind that run again with folded gates.
+        gain_checks: ones of either kind that run again under each fold.
         baseline: the variance that the calibration is expected to leave in a target afterwards.
     """
 
@@ -57,6 +57,11 @@ class Round(NamedTuple):
     checks: tuple[Clifford, ...] = ()
     baseline: float = 0.0
     gain_checks: tuple[Clifford, ...] = ()
+
+    @property
+    def folds(self) -> list[int]:
+        """That of each row."""
+        return [row.key.fold for row in self.rows]
 
     @property
     def shared_shots(self) -> int:
@@ -124,22 +129,23 @@ def _target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> R
 def _rows_by_fold(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[tuple[int, Row]]:
     rows = [(row.key.fold, _target_row(experiment, schedule, row)) for row in circuits.rows]
     rows += [(0, clifford_row(experiment, clifford, frames)) for clifford in (*circuits.cliffords, *circuits.checks)]
-    halved = [check._replace(shots=check.shots // len(GAIN_CHECK_FOLDS)) for check in circuits.gain_checks]
-    return rows + [(fold, clifford_row(experiment, check, frames)) for check in halved for fold in GAIN_CHECK_FOLDS]
+    checked = experiment.checked_folds(circuits.folds)
+    parts = [check._replace(shots=check.shots // len(checked)) for check in circuits.gain_checks]
+    return rows + [(fold, clifford_row(experiment, check, frames)) for check in parts for fold in checked]
 
 
 def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[Plan]:
     """A round as rows of angles, with a plan for each fold that it uses."""
     rows, plans = _rows_by_fold(experiment, schedule, circuits, frames), []
     for index in sorted({0, *(fold for fold, _ in rows)}):
-        layout = folded(experiment.layout, *FOLDS[index]) if index else experiment.layout
+        layout = experiment.folded(*FOLDS[index]) if index else experiment.layout
         plans.append(Plan(layout, tuple(row for fold, row in rows if fold == index), joins=index > 0))
     return plans
 
 
-def in_round_order(circuits: Round, readings: list[Readings]) -> Readings:
-    """The readings of ``plans_of`` as the round lists its circuits, with both halves of each check of the gain."""
-    folds = [row.key.fold for row in circuits.rows] + [0] * (len(circuits.cliffords) + len(circuits.checks))
-    folds += GAIN_CHECK_FOLDS * len(circuits.gain_checks)
+def in_round_order(experiment: Experiment, circuits: Round, readings: list[Readings]) -> Readings:
+    """The readings of ``plans_of`` as the round lists its circuits, with each check of the gain under each fold."""
+    folds = circuits.folds + [0] * (len(circuits.cliffords) + len(circuits.checks))
+    folds += experiment.checked_folds(circuits.folds) * len(circuits.gain_checks)
     streams = dict(zip(sorted({0, *folds}), map(iter, readings)))
     return [next(streams[fold]) for fold in folds]

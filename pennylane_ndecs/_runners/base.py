@@ -21,12 +21,13 @@ _PAUSE = 0.5  # seconds before the first retry; each further one waits four time
 
 
 class Circuit(NamedTuple):
-    """One circuit as the device runs it. No shots asks for exact values."""
+    """One circuit as the device runs it. No shots asks for exact values. ``layered`` is as in ``Packing``."""
 
     layout: Layout
     angles: np.ndarray
     words: tuple[Word, ...]
     shots: int
+    layered: bool = False
 
 
 class Counts(NamedTuple):
@@ -40,10 +41,16 @@ class Counts(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """The most shots that one circuit may ask for, and whether all of a batch must ask for the same."""
+    """How a batch is to be sent.
+
+    Attributes:
+        most_shots, same_shots: the most that one circuit may ask for, and whether all must ask for the same.
+        layered: whether barriers hold the layers apart, with decoupling in their gaps where a service offers it.
+    """
 
     most_shots: int = 2**62
     same_shots: bool = False
+    layered: bool = False
 
 
 class Identity(NamedTuple):
@@ -116,6 +123,10 @@ class Runner(abc.ABC):
     def seconds(self, circuits: Sequence[Circuit]) -> float | None:
         """The processor time that IBM would bill for them."""
         return None
+
+    def cautions(self) -> list[str]:
+        """What the user must be told of the device's options."""
+        return []
 
     def faults(self, layout: Layout) -> list[str]:
         """The broken parts that a compiled layout uses."""

@@ -90,7 +90,9 @@ class Batch:
                 placed = _Placed(signs, [next(pieces) for _ in range(row.copies)])
                 for copy, sizes in enumerate(placed.pieces):
                     circuits += [
-                        Circuit(layout, row.angles if angles is None else angles[done + copy], row.words, n)
+                        Circuit(
+                            layout, row.angles if angles is None else angles[done + copy], row.words, n, packing.layered
+                        )
                         for n in sizes
                     ]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)

@@ -49,7 +49,7 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
 
     tapes = []
     with qml.QueuingManager.stop_recording():
-        for layout, angles, words, shots in circuits:
+        for layout, angles, words, shots, _ in circuits:
             operations = gates(layout, np.asarray(angles, float).tobytes())
             ending = measurements(layout.labels, words)
             tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))

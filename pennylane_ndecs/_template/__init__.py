@@ -19,11 +19,11 @@ from .gates import (
     quarter_turns,
     without_barriers,
 )
-from .layers import Size, layer_numbers, pairs_of, size_of, size_of_pairs
+from .layers import Size, layer_numbers, layers_of, pairs_of, size_of, size_of_pairs, waits_of
 from .memo import Memo
 from .operators import operation_of
 from .plan import Plan, Readings, Row
-from .sites import READOUT, Site
+from .sites import IDLE, PREPARATION, READOUT, Site, idle_length
 from .spans import Span, span_of, walsh_transform
 from .stabilizer import StimProgram, ideal_values, tableau_of
 from .template import Template, template_of
@@ -32,6 +32,8 @@ from .words import Word, basis_of, group_words, multiply, parities
 __all__ = [
     "BARRIER",
     "CLIFFORDS",
+    "IDLE",
+    "PREPARATION",
     "QUARTER",
     "READOUT",
     "ROTATIONS",
@@ -57,8 +59,10 @@ __all__ = [
     "folded",
     "group_words",
     "ideal_values",
+    "idle_length",
     "in_cz",
     "layer_numbers",
+    "layers_of",
     "multiply",
     "operation_of",
     "pairs_of",
@@ -72,6 +76,7 @@ __all__ = [
     "sparse_matrix",
     "tableau_of",
     "template_of",
+    "waits_of",
     "walsh_transform",
     "without_barriers",
 ]

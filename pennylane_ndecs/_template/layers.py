@@ -1,10 +1,11 @@
 """Layers of two-wire gates, in which each gate takes the earliest one that it fits."""
 
 import collections
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from .gates import BARRIER, Gate, Layout, active_wires
+from .gates import BARRIER, Gate, Layout, active_wires, in_cz
 
 
 class Size(NamedTuple):
@@ -37,3 +38,55 @@ def pairs_of(layout: Layout, steps_of: Callable[[Gate], Iterable[Gate]]) -> list
 
 def size_of(layout: Layout, steps_of: Callable[[Gate], Iterable[Gate]]) -> Size:
     return size_of_pairs(len(layout.labels), pairs_of(layout, steps_of))
+
+
+class Layer(NamedTuple):
+    """Places in a layout's list of gates: those on one wire that can run first, and then those on several."""
+
+    singles: list[int]
+    multiples: list[int]
+
+
+@functools.lru_cache(maxsize=16)
+def layers_of(layout: Layout) -> tuple[Layer, ...]:
+    """Every gate as early as it can be. The last layer has only the one-wire gates that close the circuit."""
+    layers, reached = [Layer([], [])], [0] * len(layout.labels)
+    for place, gate in enumerate(layout.gates):
+        wires = active_wires(gate)
+        number = max(reached[wire] for wire in wires)
+        if len(wires) == 1:
+            layers[number].singles.append(place)
+            continue
+        layers[number].multiples.append(place)
+        layers += [Layer([], [])] * (number + 1 == len(layers))
+        for wire in wires:
+            reached[wire] = number + 1
+    return tuple(layers)
+
+
+@functools.lru_cache(maxsize=1024)
+def _duration(name: str, axis: str, n_wires: int) -> int:
+    return sum(len(step.wires) > 1 for step in in_cz(Gate(name, tuple(range(n_wires)), axis)))
+
+
+class Wait(NamedTuple):
+    """A wire is idle for as long as so many CZs take, just before the gate at ``place`` or else the circuit's end."""
+
+    place: int
+    wire: int
+    length: int
+
+
+def waits_of(layout: Layout) -> list[Wait]:
+    """In order of place. A layer lasts as long as the CZs of its longest gate."""
+    now, busy_until, waits = 0, [0] * len(layout.labels), []
+    for layer in layers_of(layout):
+        start = now
+        for place in layer.multiples:
+            gate = layout.gates[place]
+            end = start + _duration(gate.name, gate.axis, len(gate.wires))
+            for wire in active_wires(gate):
+                waits.append(Wait(place, wire, start - busy_until[wire]))
+                busy_until[wire], now = end, max(now, end)
+    waits += (Wait(len(layout.gates), wire, now - until) for wire, until in enumerate(busy_until))
+    return sorted(wait for wait in waits if wait.length)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .gates import Gate, Layout, active_wires, as_run
+from .layers import waits_of
 
-READOUT = "readout"
+READOUT, PREPARATION, IDLE = "readout", "preparation", "idle"
 
 
 class Site(NamedTuple):
@@ -39,3 +40,23 @@ def gate_sites(layout: Layout, steps_of: Callable[[Gate], list[Gate]] = as_run) 
         sites += (Site(len(gates), gate.name, wires) for wires in pairs or [active])
     sites += (Site(len(gates), READOUT, (wire,)) for wire in range(len(layout.labels)))
     return Layout(layout.labels, tuple(gates)), sites
+
+
+def idle_length(kind: str) -> int:
+    """How many CZs' time a site of this kind waits, or 0 if it is of another."""
+    name, _, length = kind.partition(" ")
+    return int(length) if name == IDLE else 0
+
+
+def all_sites(layout: Layout) -> Sited:
+    """Those of the gates, one on each wire at the start, and those where a wire waits.
+
+    A wait is split into powers of two, which keeps the sites and their kinds few however long it is.
+    """
+    spelt_out, of_gates = gate_sites(layout)
+    positions = [0, *itertools.accumulate(len(as_run(gate)) for gate in layout.gates)]
+    others = [Site(0, PREPARATION, (wire,)) for wire in range(len(layout.labels))]
+    for place, wire, length in waits_of(layout):
+        powers = (1 << bit for bit in range(length.bit_length()) if length >> bit & 1)
+        others += (Site(positions[place], f"{IDLE} {power}", (wire,)) for power in powers)
+    return spelt_out, sorted([*of_gates, *others], key=lambda site: site.position)

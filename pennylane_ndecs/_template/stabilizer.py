@@ -32,11 +32,12 @@ def tableau_of(gate: Gate, inverse: bool = False) -> stim.Tableau:
 
 
 class StimProgram:
-    """A layout as stim text, ready for any quarter turns. ``extra`` maps a gate's index to text after it."""
+    """A layout as stim text, for any quarter turns. ``extra`` maps a number of gates to text after so many."""
 
     def __init__(self, layout: Layout, extra: Mapping[int, str] | None = None) -> None:
         self._choices: list[list[str]] = []
-        pending = [f"I {max(len(layout.labels) - 1, 0)}"]
+        extra = extra or {}
+        pending = [f"I {max(len(layout.labels) - 1, 0)}", extra.get(0, "")]
         for index, gate in enumerate(layout.gates):
             if gate.is_slot:
                 before = "\n".join(pending)
@@ -44,8 +45,8 @@ class StimProgram:
                 pending = []
             else:
                 pending.append(_text(gate))
-            if extra and index in extra:
-                pending.append(extra[index])
+            if index + 1 in extra:
+                pending.append(extra[index + 1])
         self._tail = "\n".join(pending) + "\n"
 
     def circuit(self, turns: np.ndarray, ending: str = "") -> stim.Circuit:

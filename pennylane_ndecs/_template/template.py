@@ -13,7 +13,7 @@ import stim
 
 from .gates import Gate, Layout
 from .memo import Memo
-from .sites import Site, Sited, gate_sites
+from .sites import Site, Sited, all_sites, gate_sites
 from .stabilizer import pauli_string, tableau_of
 from .words import Word
 
@@ -93,7 +93,7 @@ class Template:
 
 @functools.lru_cache(maxsize=8)
 def template_of(
-    layout: Layout, max_terms: int | None = None, sites_of: Callable[[Layout], Sited] = gate_sites
+    layout: Layout, max_terms: int | None = None, sites_of: Callable[[Layout], Sited] = all_sites
 ) -> Template:
     """The template with the estimator's noise sites."""
     return Template(*sites_of(layout), max_terms)

@@ -121,3 +121,33 @@ def test_a_transform_on_the_device_may_add_gates_but_not_channels():
 def test_a_missing_edge_is_named():
     with pytest.raises(DeviceError, match=r"no x rate for \(1, 2\)"):
         run([qml.CZ([1, 2])], [qml.Z(1)], emulator(ndecs.PauliNoise(x={(0, 1): 0.01})))
+
+
+@given(native_operations(), words(), st.sampled_from([0, 5, 12]))
+def test_idle_wires_and_preparation_agree_with_default_mixed(ops, word, spare_wires):
+    """Wires that only stand by bring in the simulators for wider circuits."""
+    idle, flips = dict(enumerate([0.02, 0.05, 0.0, 0.08] + [0.0] * 12)), 0.03
+    noise = ndecs.PauliNoise(x=0, y=0, z=0, zz=0, idle=idle, preparation=flips)
+    noisy, reached = [qml.BitFlip(flips, wire) for wire in range(4)], [0] * 4
+
+    def wait(wire, until):
+        errors = [(p, share * idle[wire]) for p, share in zip("XYZ", (0.1, 0.1, 0.8))] * (until - reached[wire])
+        noisy.extend(qml.PauliError(p, odds, wire) for p, odds in errors)
+
+    for op in ops:
+        start = max(reached[wire] for wire in op.wires)
+        for wire in op.wires if op.name == "CZ" else ():
+            wait(wire, start)
+            reached[wire] = start + 1
+        noisy.append(op)
+    for wire in range(4):
+        wait(wire, max(reached))
+    found = run([*ops, *map(qml.S, range(4, 4 + spare_wires))], [operator(word)], emulator(noise))[0, 0]
+    assert found == pytest.approx(expectation(noisy, operator(word), "default.mixed"), abs=1e-6)
+
+
+def test_stim_samples_idle_wires_and_preparation_too():
+    ops = [qml.H(0), *(qml.CNOT([wire, wire + 1]) for wire in range(1, 7))]
+    noise = ndecs.PauliNoise(x=0, y=0, z=0, zz=0, idle=0.02, preparation=0.03)
+    expected = (1 - 2 * 0.03) * ((1 - 2 * 0.016) * (1 - 2 * 0.002)) ** 6
+    assert run(ops, [qml.X(0)], emulator(noise), shots=400_000)[0, 0] == pytest.approx(expected, abs=0.004)

@@ -1,6 +1,6 @@
 """Programs whose journals are kept in ``journals/``, as a released version wrote them.
 
-``PYTHONPATH=RELEASE:tests python tests/legacy/released_programs.py v2`` records the missing ones with the checkout of
+``PYTHONPATH=RELEASE:tests:. python tests/legacy/released_programs.py v2`` records the missing ones with the checkout of
 a release. Do that for each new format version, and never record a released one again: those files stand for what
 users have paid for.
 """

@@ -1,5 +1,7 @@
 """Folded layouts keep the circuit and multiply its noise."""
 
+import itertools
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -16,6 +18,7 @@ from hypothesis import strategies as st
 
 from pennylane_ndecs._runners import Circuit, tapes_of
 from pennylane_ndecs._template import folded
+from pennylane_ndecs._template.layers import layers_of, waits_of
 
 
 @given(operations(), words(), st.sampled_from([(1.5, 0), (1.5, 3), (2, 0), (2, 1), (5, 0)]))
@@ -37,3 +40,21 @@ def test_folding_raises_the_noise_by_its_gain_in_the_mean_over_its_parts(gain, p
     plain, *decays = -np.log(np.array(readings) / np.cos(0.7))
     assert np.mean(decays) == pytest.approx(gain * plain) and plain > 0.02
     assert np.ptp(decays) <= 2.001 * plain / repeats
+
+
+@given(operations(5, 25), st.sampled_from([(1.5, 4), (2, 2), (5, 1)]))
+def test_folds_keep_every_layer_whole_and_multiply_the_time_that_each_wire_waits(ops, fold):
+    (gain, parts), layout = fold, as_layout(ops, {0: "Z"})[0]
+
+    def layers(of):
+        return [sorted(of.gates[place].wires for place in layer.multiples) for layer in layers_of(of)]
+
+    def waits(of):
+        return np.bincount([w.wire for w in waits_of(of)], [w.length for w in waits_of(of)], len(of.labels))
+
+    layouts = [folded(layout, gain, part) for part in range(parts)]
+    assert np.mean(list(map(waits, layouts)), axis=0) == pytest.approx(gain * waits(layout))
+    assert all(
+        [k for k, _ in itertools.groupby(layers(each))] == [k for k, _ in itertools.groupby(layers(layout))]
+        for each in layouts
+    )

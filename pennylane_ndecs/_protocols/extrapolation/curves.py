@@ -4,8 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import CODES, Branches, Effort, Graph, branches, census, cone_of, neighbourhoods, truncated_graph
-from ..._template import READOUT, Template, Word
+from ..._paths import (
+    CODES,
+    Branches,
+    Effort,
+    Graph,
+    branches,
+    census,
+    cone_of,
+    features_of_kind,
+    neighbourhoods,
+    truncated_graph,
+)
+from ..._template import PREPARATION, READOUT, Template, Word
 
 # Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
 GRID = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10])
@@ -14,10 +25,11 @@ _NARROWING = 3
 # One truncated sum is fitted for each of these values of ``truncated_graph``'s ``by_mass``, and the results are pooled.
 # The two rankings go wrong on different circuits.
 RANKINGS = (False, True)
+_STEP = 1e-4  # of a rate, for a derivative by it
 
 
 class CurveRequest(NamedTuple):
-    """One term to sum at rows of angles. ``rates`` are the fitted ones of its cone's features."""
+    """One term to sum at rows of angles. ``rates`` are those of its cone's features."""
 
     word: Word
     angles: np.ndarray
@@ -35,6 +47,8 @@ class Curve(NamedTuple):
         dropped: the squared weight that the truncation dropped.
         returning: the share of scrambled strings that end on the diagonal.
         margin: the part of the sum that its lightest paths make up, at the same points.
+        on_start, summed_on_start: how many wires a typical path starts on, and the truncated sum of that count at half
+            the noise.
     """
 
     truncated: np.ndarray
@@ -42,6 +56,8 @@ class Curve(NamedTuple):
     dropped: np.ndarray
     returning: np.ndarray
     margin: np.ndarray
+    on_start: np.ndarray
+    summed_on_start: np.ndarray
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], decay: float, returning: float) -> "Curve":
@@ -51,6 +67,8 @@ class Curve(NamedTuple):
             np.zeros(shape),
             np.full(shape, returning),
             np.zeros((*shape, len(GRID))),
+            np.zeros(shape),
+            np.zeros(shape),
         )
 
 
@@ -60,18 +78,23 @@ def _sums(graph: Graph, weights: Branches, rates: np.ndarray) -> np.ndarray:
 
 
 def curves_of(template: Template, request: CurveRequest) -> list[Curve]:
-    """For each ranking, sum a fixed set of heavy paths under multiples of the gates' fitted noise."""
+    """For each ranking, sum a fixed set of heavy paths under multiples of all fitted noise but readout's."""
     cone = cone_of(template, request.word)
-    by_gates = np.repeat([template.classes[index][0] != READOUT for index in cone.classes], CODES)
-    rates, weights = request.rates * by_gates, branches(request.angles[:, cone.slots])
+    rates = request.rates * (1 - features_of_kind(template, cone, READOUT))
+    at_start = features_of_kind(template, cone, PREPARATION) * (cone.features % CODES > 0)
+    weights = branches(request.angles[:, cone.slots])
     curves = [Curve.empty((len(request.angles),), 0.0, cone.returning) for _ in RANKINGS]
     for near in neighbourhoods(cone, weights):
         nearby = weights.rows(near)
-        decay = (census(cone, nearby.squared(), request.rng).mean_exposure(nearby.squared()) @ rates).clip(min=0)
+        typical = census(cone, nearby.squared(), request.rng).mean_exposure(nearby.squared())
+        decay, on_start = (typical @ rates).clip(min=0), typical @ at_start
         for curve, by_mass in zip(curves, RANKINGS):
-            curve.decay[near] = decay
+            curve.decay[near], curve.on_start[near] = decay, on_start
             graph = truncated_graph(cone, nearby, request.effort, by_mass)
             curve.truncated[near], curve.dropped[near] = _sums(graph, nearby, rates), min(graph.dropped[1], 1.0)
+            if at_start.any():
+                damped = graph.totals(nearby, graph.damping(rates / 2 + _STEP * at_start))
+                curve.summed_on_start[near] = (curve.truncated[near, 1] - damped) / _STEP
             graph = truncated_graph(cone, nearby, request.effort, by_mass, _NARROWING)
             curve.margin[near] = curve.truncated[near] - _sums(graph, nearby, rates)
     return curves

@@ -1,5 +1,6 @@
 """Steps 5 and 6 for terms that the classical sum cannot resolve: extrapolate their sum, and share the result out."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,9 @@ from ..._paths import TINY
 from ..experiment import Forms
 from ..noise.gains import Efficiency
 from ..shot_noise import ROUNDING_VARIANCE
-from .curves import Curve
+from .curves import GRID, Curve
 from .dropped import Response, truncation_of
-from .posterior import at_gains, extrapolate
+from .posterior import Extrapolated, at_gains, extrapolate
 
 # A term takes part in its signal by ``z**2 / (z**2 + this)``, for a reading of ``z`` standard errors. The sign of a
 # reading within three of them is partly noise, and would make the signal seem to decay faster than it does.
@@ -24,6 +25,8 @@ _DEPARTURE = 0.6
 # The mean of several truncations' results errs as if their biases had this correlation, and by this many times the
 # variance between them. Both are set by the intervals' coverage on random circuits.
 _CORRELATION, _DISAGREEMENT = 0.6, 2
+_SHARE_DEVIATION = 0.25  # relative; paths start on one wire more or fewer than the four or so of a typical one
+_LEAST_DECAY = 1e-9  # keeps a noiseless device's off zero
 
 
 class Signal(NamedTuple):
@@ -77,12 +80,29 @@ def aligned_parts(signal: Signal) -> np.ndarray:
     return parts / np.abs(parts).sum()
 
 
+def preparation_share(signal: Signal) -> tuple[float, float]:
+    """The share of the signal's decay that each unit of the preparation's rate makes up, and the deviation of that.
+
+    The truncated sum shows it for as much of the signal as it holds, and a typical path stands for the rest. What that
+    rest really has is known to within the difference of the two, and a part of either.
+    """
+    parts, curve = aligned_parts(signal), signal.curve
+    typical = np.abs(parts) @ curve.on_start / max(np.abs(parts) @ curve.decay, _LEAST_DECAY)
+    noiseless, damped = parts @ curve.truncated[:, np.isin(GRID, (0, 1))]
+    if not noiseless - _LEAST_DECAY > damped > 0:
+        return typical, _SHARE_DEVIATION * typical
+    summed = max(parts @ curve.summed_on_start, 0) / (noiseless - damped)
+    held = min(damped / max(parts @ signal.means[:, 0], TINY), 1)
+    share = held * summed + (1 - held) * typical
+    return share, math.hypot(_SHARE_DEVIATION * share, np.sqrt(held * (1 - held)) * (summed - typical))
+
+
 def is_lost(signal: Signal, efficiency: Efficiency) -> bool:
     """Whether too little signal is left to extrapolate, or the folds add too little noise."""
     parts = aligned_parts(signal)
     noise = SIGNIFICANT * np.sqrt(parts**2 @ signal.variances[:, 0] + ROUNDING_VARIANCE)
     strongest = max(parts @ signal.means[:, 0], np.exp(-np.abs(parts) @ signal.curve.decay))
-    return bool(strongest < noise or efficiency.value < _LEAST_EFFICIENCY)
+    return bool(strongest < noise or min(efficiency.value, efficiency.top) < _LEAST_EFFICIENCY)
 
 
 def _departures(signal: Signal, parts: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -92,11 +112,12 @@ def _departures(signal: Signal, parts: np.ndarray, values: np.ndarray) -> np.nda
     return _DEPARTURE**2 * signal.curve.dropped * (shares @ uneven**2)
 
 
-def _by_efficiency(response: Response, value: float, efficiency: Efficiency) -> float:
+def _by_efficiency(response: Response, found: Extrapolated, efficiency: Efficiency) -> float:
     """The value's variance from not knowing how much noise the folds added."""
     noise = SIGNIFICANT * np.sqrt(response.variances[0] + ROUNDING_VARIANCE)
-    decay = np.log(max(abs(value), noise) / max(response.means[0], noise))
-    return (value * decay / efficiency.value) ** 2 * efficiency.variance
+    decay = np.log(max(abs(found.value), noise) / max(response.means[0], noise))
+    by_top = found.weights[-1] * response.means[-1] * decay * (response.gains[-1] - 1) / efficiency.top
+    return (found.value * decay / efficiency.value) ** 2 * efficiency.variance + by_top**2 * efficiency.top_variance
 
 
 def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
@@ -120,7 +141,7 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     signed = parts / np.maximum(signal.importance, TINY) * sizes
     values += (found.value - parts @ values) * signed / (parts @ signed)
     scatter = found.by_scrambled * curve.dropped * curve.returning
-    common = max(found.bias_variance - parts**2 @ scatter, 0) + _by_efficiency(response, found.value, efficiency)
+    common = max(found.bias_variance - parts**2 @ scatter, 0) + _by_efficiency(response, found, efficiency)
     bias = np.sqrt(common) * sizes / (np.abs(parts) @ sizes)
     return Noiseless(values, weights, values - measured, bias, scatter, _departures(signal, parts, values))
 

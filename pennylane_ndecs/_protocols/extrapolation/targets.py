@@ -1,27 +1,31 @@
 """Gather the readings and truncated sums of the terms that the classical sum cannot resolve, and estimate them."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._parallel import spread_over
-from ..._paths import HUGE, cone_of
+from ..._paths import CODES, HUGE, cone_of, features_of_kind
+from ..._template import PREPARATION
 from .. import messages
 from ..estimation.estimates import Departures, Estimates, Sensitivity
 from ..experiment import TYPICAL_DAMPING, Experiment, Settings
 from ..folds import BARE, gains_of, shares_among
 from ..noise.calibration import Calibration
 from ..noise.gains import Efficiency, efficiency_of
+from ..noise.preparation import preparation_of
 from ..schedule import SHARED, Clifford, RowKey
 from ..tallies import Tallies
 from .curves import RANKINGS, Curve, CurveRequest, curves_of
-from .signals import Signal, aligned_parts, extrapolate_terms, is_lost, pooled, signals_of
+from .signals import Signal, aligned_parts, extrapolate_terms, is_lost, pooled, preparation_share, signals_of
 
 _LEAST_READOUT = 0.01  # a word whose readout keeps less is lost anyway; this only keeps the division finite
+_MOST_UNFOLDED = 0.95  # keeps the gains apart; long before it, the signal counts as lost
 
 
 class Extrapolation:
-    """What all targets share: each term's readout, offset and rates, and how well folding raised the noise."""
+    """What all targets share: each term's readout, offset and rates, the preparation, and the folds' real gains."""
 
     def __init__(
         self,
@@ -29,7 +33,7 @@ class Extrapolation:
         settings: Settings,
         calibration: Calibration,
         tallies: Tallies,
-        gain_checks: dict[int, Clifford],
+        gain_checks: Sequence[Clifford],
     ) -> None:
         self._experiment, self._settings, self._tallies = experiment, settings, tallies
         shares = shares_among(key.fold for key in tallies)
@@ -39,10 +43,35 @@ class Extrapolation:
         self._rate_variances = np.ones(len(experiment.words))
         for terms, fit in calibration.blocks or ():
             self._offsets[terms], self._rate_variances[terms] = fit.offsets, fit.level_variances
+        letters = np.zeros(len(experiment.words))  # of the words that ran without gates
         for group, terms in enumerate(experiment.groups):
             if bare := tallies.get(RowKey(SHARED, group, 0, BARE)):
                 self._readout[terms] = (bare.mean - self._offsets[terms]).clip(min=_LEAST_READOUT)
-        self._efficiency = efficiency_of(experiment, calibration, gain_checks, self._readout)
+                letters[terms] = list(map(len, experiment.words_of(group)))
+        # Without gates a word's path starts on the word's own wires, so their preparation looked like readout.
+        self._preparation = preparation_of(experiment, calibration, -np.log(self._readout).sum() / letters.sum())
+        self._readout *= np.exp(self._preparation.rate * letters)
+        self._efficiency = self._measured_efficiency(calibration, gain_checks)
+
+    def _measured_efficiency(self, calibration: Calibration, checks: Sequence[Clifford]) -> Efficiency:
+        return efficiency_of(self._experiment, calibration, checks, self._gains, self._readout, self._preparation.rate)
+
+    def _rates(self, term: int) -> np.ndarray:
+        """The fitted rates of a term's features, with the preparation that all blocks together show."""
+        cone = cone_of(self._experiment.template, self._experiment.words[term])
+        at_start = features_of_kind(self._experiment.template, cone, PREPARATION) * (cone.features % CODES > 0)
+        return np.where(at_start, self._preparation.rate, self._noise_fits[term].rates_of(cone))
+
+    def _efficiency_for(self, signal: Signal) -> Efficiency:
+        """Preparation is a part of the signal's noise that no fold adds to, so the gains are less than they seem."""
+        (rate, variance), efficiency = self._preparation, self._efficiency
+        per_rate, deviation = preparation_share(signal)
+        unfolded = min(rate * per_rate, _MOST_UNFOLDED)
+        doubt = min(variance * per_rate**2 + (rate * deviation) ** 2, _MOST_UNFOLDED**2)
+        return efficiency._replace(
+            value=efficiency.value * (1 - unfolded),
+            variance=efficiency.variance * (1 - unfolded) ** 2 + doubt * efficiency.value**2,
+        )
 
     def _curves(self, wanted: np.ndarray, stage: int) -> list[Curve]:
         """By ranking, target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
@@ -50,8 +79,9 @@ class Extrapolation:
         curves = [Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0) for _ in RANKINGS]
         for term in self._noise_fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
             word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
-            rates = self._noise_fits[term].rates_of(cone_of(experiment.template, word))
-            requests[term] = CurveRequest(word, angles, rates, experiment.effort, experiment.rng(stage, term))
+            requests[term] = CurveRequest(
+                word, angles, self._rates(term), experiment.effort, experiment.rng(stage, term)
+            )
         found = spread_over(curves_of, experiment.template, list(requests.values()), self._settings.executor, 1)
         for term, of_term in zip(requests, found):
             for whole, part in zip(itertools.chain(*curves), itertools.chain(*of_term)):
@@ -71,7 +101,7 @@ class Extrapolation:
         """Enter the ``wanted`` terms of each target in ``estimates``."""
         experiment, curves = self._experiment, self._curves(wanted, stage)
         estimates.ideal_variance[wanted] = HUGE
-        estimates.warnings += (messages.GAIN,) * (self._efficiency != Efficiency())
+        estimates.warnings += (messages.GAIN,) * self._efficiency.refuted
         for target in np.flatnonzero(wanted.any(axis=1)).tolist():
             means, variances = self._readings(target)
             for terms in (
@@ -81,10 +111,10 @@ class Extrapolation:
                 read = (experiment.importance[at], self._gains, means[terms], variances[terms])
                 own_curves = (Curve(*(part[at] for part in curve)) for curve in curves)
                 signals = [Signal(*read, curve, self._rate_variances[terms]) for curve in own_curves]
-                if is_lost(signals[0], self._efficiency):
+                if is_lost(signals[0], efficiency := self._efficiency_for(signals[0])):
                     continue
                 parts = aligned_parts(signals[0])
-                found = pooled([extrapolate_terms(signal, self._efficiency) for signal in signals], parts)
+                found = pooled([extrapolate_terms(signal, efficiency) for signal in signals], parts)
                 estimates.values[at], estimates.remainder[at] = found.values, found.remainder
                 estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
                 if len(terms) > 1 and found.departures.any():

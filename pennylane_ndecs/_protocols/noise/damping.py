@@ -17,11 +17,12 @@ import scipy.linalg
 import scipy.sparse
 
 from ..._paths import CODES, TINY, Cone, cone_of, trace
-from ..._template import Template, Word
+from ..._template import PREPARATION, Template, Word
 from ..shot_noise import binomial_variance
 from .prior import LEVEL, SCALES, prior_of
 
 MISFIT, OFFSET, STRAY = range(3)
+_Z = 1  # the local code that a path has at the start on any wire that it is on
 # Standard errors at which a score test admits a departure, or drift. A call makes three tests of the first kind for
 # each block, and its blocks can be many, so false alarms must be rare. Drift always warns, so its bar is higher.
 _SIGNIFICANT, _DRIFTED = 3.5, 4.5
@@ -139,6 +140,13 @@ class DampingFit:
         """For each term, the variance that its own readings leave in the logarithm of the noise's level, at most 1."""
         slopes = self.data.ideal * self.damping * np.log(self.damping)
         return 1 / (1 + np.bincount(self.data.term, slopes**2 / self.noise, len(self.offsets)))
+
+    def preparation(self, template: Template) -> tuple[float, float]:
+        """The rate at which preparation damps a path for each wire that it starts on, and the variance of that."""
+        at_start = np.array([template.classes[index][0] == PREPARATION for index in self.features // CODES])
+        mean = (at_start & (self.features % CODES == _Z)) / max(at_start.sum() // CODES, 1)
+        posterior = self.propagate(mean[None], np.zeros((1, len(self.offsets))), self.data.circuit.max() + 1)
+        return float(mean @ self.rates), float(posterior.variance[0])
 
     def rates_of(self, cone: Cone) -> np.ndarray:
         """The fitted rate of each of a cone's features."""

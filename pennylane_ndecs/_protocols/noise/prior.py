@@ -1,8 +1,8 @@
 """What is assumed about Pauli noise before any reading.
 
-``-log(damping)`` of a path is a sum over noise sites of a rate that depends on the site's class (gate
-kind and wires) and on the path's Pauli there. Each rate is a nominal value plus independent latent
-effects: some common to all gates, some to one kind of gate, some to one class.
+``-log(damping)`` of a path is a sum over noise sites of a rate that depends on the site's class (a kind of gate,
+a wait, preparation or readout, and its wires) and on the path's Pauli there. Each rate is a nominal value plus
+independent latent effects: some common to all gates, some to one kind of gate, some to one class.
 """
 
 from collections.abc import Hashable
@@ -12,14 +12,14 @@ import numpy as np
 import scipy.sparse
 
 from ..._paths import CODES
-from ..._template import READOUT, Template
+from ..._template import IDLE, PREPARATION, READOUT, Template, idle_length
 
 # Families of effects: common to all gates of a size, to one kind of gate, to one edge, to one-qubit gates, and
-# to one wire's readout.
-LEVEL, SHAPE, EDGE, SINGLE, WIRE = range(5)
+# to one wire's readout; common to all idle wires, to one idle wire, and to the preparation of all.
+LEVEL, SHAPE, EDGE, SINGLE, WIRE, WAIT, WIRE_WAIT, START = range(8)
 # The expected size of each family, in units of the mean rate of a two-qubit gate. These and the loadings below are
 # judgements of today's processors, and need be right only roughly: the fit rescales every family but the first.
-SCALES = np.array([1.5, 0.5, 0.4, 0.15, 0.7])
+SCALES = np.array([1.5, 0.5, 0.4, 0.15, 0.7, 0.7, 0.2, 1.5])
 _SINGLE_RATE = 0.05  # one-qubit gates are some twenty times better than two-qubit ones
 _SINGLE_LEVEL = 0.15  # but on some devices only a few times
 _READOUT_LEVEL = 2.0  # readout is about as bad as a two-qubit gate, and varies more between devices
@@ -27,6 +27,8 @@ _SHARED = 0.7  # the loading of an effect that has about half of the variance at
 # The finer an effect, the smaller it is expected to be: one wire's, one wire's axis, one Pauli on both wires.
 _BY_SIDE, _BY_AXIS, _BY_PAULI = 0.5, 0.35, 0.25
 _SINGLE_BY_AXIS, _READOUT_BY_AXIS = 0.5, 0.2  # readout differs by axis only through the change of basis
+# Dephasing damps X and Y alone, and is most of what an idle wire suffers. Relaxation damps Z too.
+_RELAXATION = 0.25
 _MEAN_WEIGHT = 1.5  # of a Pauli on two wires
 
 _CODE = np.arange(CODES)
@@ -36,6 +38,7 @@ _AXES = np.hstack([np.eye(4)[_CODE % 4, 1:], np.eye(4)[_CODE // 4, 1:]])
 _PAIR = np.hstack([_SHARED * _ANY, _BY_SIDE * _SIDES, _BY_AXIS * _AXES, _BY_PAULI * np.eye(CODES)[:, 1:]])
 _ONE = np.hstack([_ANY, _SINGLE_BY_AXIS * _AXES[:, :3]])
 _READ = np.hstack([_ANY, _READOUT_BY_AXIS * _AXES[:, :3]])
+_IDLE = np.hstack([_AXES[:, 1:3].sum(axis=1, keepdims=True), _RELAXATION * _ANY])
 _WEIGHT = _SIDES.sum(axis=1, keepdims=True) / _MEAN_WEIGHT
 
 
@@ -62,6 +65,9 @@ class Prior(NamedTuple):
 
 
 def _nominal(kind: str, wires: tuple[int, ...]) -> np.ndarray:
+    """Idle wires and preparation have none, so that they cost little on a device where they have no noise."""
+    if kind == PREPARATION or idle_length(kind):
+        return np.zeros(CODES)
     if len(wires) == 2:
         return _WEIGHT[:, 0]
     return _ANY[:, 0] * (1.0 if kind == READOUT else _SINGLE_RATE)
@@ -69,6 +75,10 @@ def _nominal(kind: str, wires: tuple[int, ...]) -> np.ndarray:
 
 def _effects(kind: str, wires: tuple[int, ...]) -> list[_Effects]:
     """What a class shares with all classes like it, with those of its kind, and with none."""
+    if kind == PREPARATION:
+        return [_Effects(kind, START, _ANY), _Effects((kind, wires), WIRE, _BY_SIDE * _ANY)]
+    if length := idle_length(kind):
+        return [_Effects(IDLE, WAIT, length * _IDLE), _Effects((IDLE, wires), WIRE_WAIT, length * _IDLE)]
     if kind == READOUT:
         common, of_kind, of_class = _READOUT_LEVEL * _ANY, (SHAPE, _READ[:, 1:]), (WIRE, _READ)
     elif len(wires) == 1:

@@ -13,7 +13,6 @@ from ..folds import (
     BY_HALVES,
     BY_QUARTERS,
     CLIFFORD_SHARE,
-    GAIN_CHECK_FOLDS,
     GAIN_CHECK_SHARE,
     GAIN_CHECKS,
     SHOTS_FOR_QUARTERS,
@@ -68,7 +67,7 @@ class _Folding(NamedTuple):
     Attributes:
         split: what is then left for each target and for the Clifford circuits.
         bare: the rows that measure readout.
-        check_shots: for each circuit that checks the gain, over its halves and frames.
+        check_shots: for each circuit that checks the gain, over its folds and frames.
     """
 
     split: Split
@@ -83,7 +82,7 @@ def _make_room(
     groups, targets = np.flatnonzero(folded.any(axis=0)), len(folded)
     replicates = sizes.copies(np.ones(folded.shape[1]))
     copies = np.array([sizes.folded_copies(replicates[group], folds)[-1] for group in groups])
-    check_circuits = len(GAIN_CHECK_FOLDS) * settings.frames
+    check_circuits = len(folds) * settings.frames
     bare, check = np.full(len(groups), settings.shots or 0), settings.shots or 0
     split = Split(None, None)
     if budget is not None:

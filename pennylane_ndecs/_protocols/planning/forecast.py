@@ -14,7 +14,7 @@ from ..experiment import TYPICAL_DAMPING, Experiment, Settings
 from ..extrapolation.curves import GRID, Curve
 from ..extrapolation.signals import Signal, extrapolate_terms
 from ..folds import BY_HALVES, Shares, gains_of
-from ..noise.gains import Efficiency
+from ..noise.gains import USUAL_GAIN_DEVIATION, Efficiency
 from .survey import reading_variance
 
 # Streams of their own, far from the stages of a run, so that asking for a forecast changes no result.
@@ -95,7 +95,10 @@ def _extrapolated_variance(size: float, variance: float, returning: float, folds
     curve = Curve.empty((1,), -np.log(TYPICAL_DAMPING), returning)
     curve.truncated[:], curve.dropped[:] = (1 - _UNKNOWN_DROPPED) * size * TYPICAL_DAMPING**GRID, _UNKNOWN_DROPPED
     curve.margin[:] = _UNKNOWN_MARGIN * size * TYPICAL_DAMPING**GRID
-    found = extrapolate_terms(Signal(np.ones(1), gains, means[None], variances[None], curve, np.zeros(1)), Efficiency())
+    found = extrapolate_terms(
+        Signal(np.ones(1), gains, means[None], variances[None], curve, np.zeros(1)),
+        Efficiency(variance=USUAL_GAIN_DEVIATION**2),
+    )
     return found.weights**2 @ variances + found.bias[0] ** 2 + found.scatter[0]
 
 

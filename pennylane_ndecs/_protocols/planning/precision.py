@@ -41,10 +41,11 @@ class Progress(NamedTuple):
 
 
 class Extra(NamedTuple):
-    """One target's next rows, and the shots that it wants for the calibration."""
+    """One target's next rows, and the shots that it wants for the calibration and for each check of the gain."""
 
     rows: tuple[TargetRow, ...] = ()
     clifford_shots: int = 0
+    check_shots: int = 0
 
 
 def _out_of_reach(parts: Variances, precision: float, room: float = 1) -> np.ndarray:

@@ -59,7 +59,7 @@ class AerRunner(QiskitRunner):
             alone = ledger.durable or self._method(circuit.layout) != "density_matrix"
             jobs.setdefault((circuit.layout, circuit.words, circuit.shots, index if alone else -1), []).append(index)
         for (layout, words, shots, _), members in jobs.items():
-            template, basis = self.build(layout, basis_of(words)), basis_of(words)
+            template, basis = self.build(layout, basis_of(words), circuits[members[0]].layered), basis_of(words)
             size = _ROWS_PER_UPDATE if ledger.watched and len(layout.labels) > _SLOW_WIRES else len(members)
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 angles = np.array([circuits[index].angles for index in indices])

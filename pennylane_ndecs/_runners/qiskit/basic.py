@@ -19,7 +19,7 @@ class BasicRunner(QiskitRunner):
         self.track_batch(len(circuits))
         for index, circuit in enumerate(circuits):
             basis = basis_of(circuit.words)
-            bound = self.build(circuit.layout, basis).assign_parameters(circuit.angles)
+            bound = self.build(circuit.layout, basis, circuit.layered).assign_parameters(circuit.angles)
             seed = self.fresh_seed(rng)
             ledger.charge([index])
             job = self.backend.run(bound, shots=circuit.shots, memory=False, seed_simulator=seed and seed % 2**31)

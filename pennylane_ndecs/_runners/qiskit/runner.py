@@ -1,5 +1,6 @@
 """What the Qiskit runners share: the backend, the user's transpiler options, and the tracker."""
 
+import dataclasses
 import functools
 import hashlib
 from collections.abc import Sequence
@@ -12,9 +13,9 @@ from qiskit import QuantumCircuit, transpile
 
 from ..._compiler import Hardware, optimized
 from ..._errors import Refusal
-from ..._template import Compiled, Layout, Word
+from ..._template import Compiled, Layout, Plan, Word
 from ..._upstream import qiskit_options
-from ..base import Circuit, Counts, Identity, Runner, described
+from ..base import Circuit, Counts, Identity, Packing, Runner, described
 from .placement import (
     FRACTIONAL,
     Part,
@@ -35,8 +36,17 @@ DEFAULT_TWIRLS = 8
 _KEPT_CIRCUITS = 256  # more than a training loop visits, with its folds and bases
 # With any of these the user has taken the placing of qubits on themselves.
 _PLACING = ("initial_layout", "layout_method", "coupling_map", "target", "basis_gates")
+_ONLY_ON_SERVICE = ("dynamical_decoupling", "twirling", "execution", "experimental")
 # Options of a run that change no reading's distribution.
 _INCIDENTAL = ("noise_model", "default_shots", "shots", "memory", "seed_simulator", "max_execution_time", "environment")
+
+
+def _asks_for_something(options: Any) -> bool:
+    """Whether a group of Sampler options turns anything on."""
+    given = (
+        dataclasses.asdict(options) if dataclasses.is_dataclass(options) and not isinstance(options, type) else options
+    )
+    return isinstance(given, dict) and given.get("enable") is not False and any(given.values())
 
 
 def counts_of(counts: dict[str, int], n_bits: int) -> Counts:
@@ -66,10 +76,23 @@ class QiskitRunner(Runner):
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
         if optimize is None:
             self.optimizes = self._coupled and self.transpile_options.get("optimization_level") != 0
-        self._built: cachetools.LRUCache[tuple[Layout, Word], QuantumCircuit] = cachetools.LRUCache(_KEPT_CIRCUITS)
+        self._built: cachetools.LRUCache[tuple[Layout, Word, bool], QuantumCircuit] = cachetools.LRUCache(
+            _KEPT_CIRCUITS
+        )
 
     def has_exact_values(self) -> bool:
         return False
+
+    def packing(self, plans: Sequence[Plan]) -> Packing:
+        return Packing(layered=True)
+
+    def cautions(self) -> list[str]:
+        ignored = (
+            []
+            if self.on_service
+            else [name for name in _ONLY_ON_SERVICE if _asks_for_something(self.run_options.get(name))]
+        )
+        return [f"The option {name} has no effect on this backend: only IBM's service applies it." for name in ignored]
 
     def noise_model(self) -> Any:
         nested = self.run_options.get("simulator")
@@ -175,16 +198,16 @@ class QiskitRunner(Runner):
     def size(self, layout: Layout) -> int:
         return int(self.backend.num_qubits or max(layout.labels) + 1)
 
-    def build(self, layout: Layout, basis: Word) -> QuantumCircuit:
-        if (layout, basis) not in self._built:
-            circuit = device_circuit(layout, basis, self.size(layout), self.native_gates())
+    def build(self, layout: Layout, basis: Word, layered: bool) -> QuantumCircuit:
+        if (layout, basis, layered) not in self._built:
+            circuit = device_circuit(layout, basis, self.size(layout), self.native_gates(), layered)
             if self._scheduling is not None:
                 placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
                 circuit = transpile(
                     circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination()
                 )
-            self._built[layout, basis] = circuit
-        return self._built[layout, basis]
+            self._built[layout, basis, layered] = circuit
+        return self._built[layout, basis, layered]
 
     def fresh_seed(self, rng: np.random.Generator) -> int | None:
         """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""

@@ -32,6 +32,9 @@ _NOT_THE_SAMPLERS = (
     "seed_simulator",
     "memory",
 )
+# IBM advises decoupling where qubits sit idle, as they do in any layer that does not fill them. It acts only in those
+# gaps. This sequence is the shortest in which the two pulses' errors cancel.
+_DECOUPLING = {"enable": True, "sequence_type": "XpXm"}
 _USUAL_REP_DELAY = 250e-6  # seconds, for a backend that does not say
 _MOST_ROUNDING = 64  # shots that the service adds to a row to fill a randomization of its default size
 _POLLS = (0.1, 10.0)  # seconds between looks at a job, at first and at most
@@ -59,8 +62,11 @@ class SamplerRunner(QiskitRunner):
         self.twirls = 0 if self.on_service else DEFAULT_TWIRLS if twirls is None else twirls
         self.randomizes = self.on_service and self._service_twirls
 
-    def _options(self) -> Any:
+    def _options(self, layered: bool = True) -> Any:
+        """They are the same for every job, so all circuits get the same decoupling."""
         options = runtime.SamplerOptions()
+        if layered and self.on_service:
+            options.update(dynamical_decoupling=_DECOUPLING)
         options.update(twirling=dict.fromkeys(("enable_gates", "enable_measure"), self._service_twirls))
         if self._randomizations:
             options.twirling.num_randomizations = self._randomizations
@@ -73,8 +79,8 @@ class SamplerRunner(QiskitRunner):
         on_backend = opened if opened is not None and opened.backend() == self.backend.name else None
         return getattr(self.inner, "session", None) or on_backend or self.backend
 
-    def _sampler(self, job: Job, rng: np.random.Generator) -> Any:
-        options = self._options()
+    def _sampler(self, job: Job, layered: bool, rng: np.random.Generator) -> Any:
+        options = self._options(layered)
         twirling = options.twirling
         if self._service_twirls and not (twirling.num_randomizations or twirling.shots_per_randomization):
             twirling.shots_per_randomization = size = shots_per_randomization(job)
@@ -95,7 +101,7 @@ class SamplerRunner(QiskitRunner):
         if not isinstance(pause, int | float):
             pause = getattr(self.backend, "default_rep_delay", None) or _USUAL_REP_DELAY
         try:
-            return pause + self.build(layout, basis_of(words)).estimate_duration(self.backend.target)
+            return pause + self.build(layout, basis_of(words), True).estimate_duration(self.backend.target)
         except QiskitError:
             return pause + _USUAL_REP_DELAY
 
@@ -115,7 +121,7 @@ class SamplerRunner(QiskitRunner):
         slowest = max((self._shot_seconds(*row, options) for row in rows), default=_USUAL_REP_DELAY)
         if (most := largest_row(slowest, options.max_execution_time or None)) < 1:
             raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
-        return Packing(most, same_shots=True)
+        return Packing(most, same_shots=True, layered=True)
 
     def seconds(self, circuits: Sequence[Circuit]) -> float | None:
         if not self.on_service and not isinstance(self.backend, FakeBackendV2):
@@ -144,10 +150,12 @@ class SamplerRunner(QiskitRunner):
     def _submit(self, circuits: Sequence[Circuit], job: Job, ledger: Ledger, rng: np.random.Generator) -> Any:
         pubs = []
         for members in job.pubs:
-            layout, _, words, shots = circuits[members[0]]
-            pubs.append((self.build(layout, basis_of(words)), np.array([circuits[i].angles for i in members]), shots))
+            layout, _, words, shots, layered = circuits[members[0]]
+            pubs.append(
+                (self.build(layout, basis_of(words), layered), np.array([circuits[i].angles for i in members]), shots)
+            )
         ledger.charge(job.indices)
-        handle = self._send(self._sampler(job, rng), pubs, ledger)
+        handle = self._send(self._sampler(job, circuits[0].layered, rng), pubs, ledger)
         ledger.submitted(job.indices, handle.job_id())
         self.track_batch(len(job.indices))
         self.track([circuits[index] for index in job.indices])

@@ -20,6 +20,7 @@ from ..._template import (
     Layout,
     Word,
     as_ladder,
+    layers_of,
     quarter_turns,
     sparse_matrix,
 )
@@ -57,15 +58,20 @@ _TO_Z = {"X": "Hadamard", "Y": "SX"}
 
 
 def _append(
-    circuit: QuantumCircuit, gates: Iterable[Gate], qubits: Any, angles: Iterable[Any], fenced: bool = False
+    circuit: QuantumCircuit,
+    gates: Iterable[Gate],
+    qubits: Any,
+    angles: Iterable[Any],
+    fenced: bool = False,
+    label: str | None = None,
 ) -> None:
-    """If ``fenced``, a barrier after each gate on two wires keeps the transpiler from cancelling it."""
+    """If ``fenced``, a barrier after each gate on two wires keeps it from being cancelled. Others get the ``label``."""
     slots = iter(angles)
     for gate in (
         g for whole in gates for g in (as_ladder(whole) if whole.name in ("PauliRot", "MultiRZ") else [whole])
     ):
         if gate.name == BARRIER:
-            circuit.barrier([qubits[wire] for wire in gate.wires], label=_USERS_BARRIER)
+            circuit.barrier([qubits[wire] for wire in gate.wires], label=label)
             continue
         parameters = [next(slots) if gate.turns is None else gate.turns * QUARTER] if gate.axis else []
         operation = _STANDARD[_TO_QISKIT[gate.name]].base_class(*parameters)
@@ -85,7 +91,7 @@ def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircu
 def logical_circuit(layout: Layout, qubits: list[int], size: int, fenced: bool) -> QuantumCircuit:
     """The user's circuit. Its measurements show where wires end up, and let the layout avoid bad readout."""
     circuit = QuantumCircuit(size, len(qubits))
-    _append(circuit, layout.gates, qubits, ParameterVector("a", len(layout.slots)), fenced)
+    _append(circuit, layout.gates, qubits, ParameterVector("a", len(layout.slots)), fenced, _USERS_BARRIER)
     circuit.barrier(qubits)
     circuit.measure(qubits, range(len(qubits)))
     return circuit
@@ -136,11 +142,25 @@ def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
     return Compiled(Layout(tuple(place), tuple(gates)), tuple(ends), matrix, np.array(offset))
 
 
-def device_circuit(layout: Layout, basis: Word, size: int, native: Collection[str]) -> QuantumCircuit:
+def _in_layers(layout: Layout) -> tuple[list[Gate], list[int]]:
+    """The gates layer by layer, with a barrier on all wires after each, and the slots in their new order.
+
+    IBM's service gives a gate the earliest layer that it fits, so these are the layers that it twirls.
+    """
+    barrier, gates, places = Gate(BARRIER, tuple(range(len(layout.labels)))), [], []
+    for layer in layers_of(layout):
+        places += layer.singles + layer.multiples
+        gates += [layout.gates[place] for place in layer.singles + layer.multiples] + [barrier] * bool(layer.multiples)
+    slot_at = np.cumsum([gate.is_slot for gate in layout.gates]) - 1
+    return gates, [int(slot_at[place]) for place in places if layout.gates[place].is_slot]
+
+
+def device_circuit(layout: Layout, basis: Word, size: int, native: Collection[str], layered: bool) -> QuantumCircuit:
     """A physical layout in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis."""
-    circuit = QuantumCircuit(size, len(basis))
+    circuit, parameters = QuantumCircuit(size, len(basis)), ParameterVector("a", len(layout.slots))
+    gates, slots = _in_layers(layout) if layered else (list(layout.gates), list(range(len(parameters))))
     turns = [Gate(_TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
-    _append(circuit, [*layout.gates, *turns], layout.labels, ParameterVector("a", len(layout.slots)))
+    _append(circuit, [*gates, *turns], layout.labels, (parameters[slot] for slot in slots))
     circuit.barrier(list(layout.labels))
     circuit.measure([layout.labels[wire] for wire, _ in basis], range(len(basis)))
     return _translated(circuit, native)

@@ -207,7 +207,7 @@ def test_real_readings_beat_the_published_extrapolation(name):
 
 
 @pytest.mark.filterwarnings("ignore::pennylane_ndecs.EstimateWarning")
-def test_intervals_on_hard_circuits_cover_and_half_of_them_would_not():
+def test_intervals_on_hard_circuits_cover_and_are_neither_half_nor_twice_as_wide_as_they_should_be():
     """Each family once, on six wires. The value's miss is in units of its interval's half-width."""
     misses = []
     for seed, family in enumerate(FAMILIES):
@@ -217,4 +217,7 @@ def test_intervals_on_hard_circuits_cover_and_half_of_them_would_not():
         estimate = case.estimate(cases.uneven_noise(6, seed, 0, scale), seed, max_terms=32, shot_budget=1_000_000)
         if estimate.classical is None:
             misses.append(2 * abs(estimate.value - case.exact) / np.ptp(estimate.interval))
-    assert len(misses) >= 12 and np.mean(np.array(misses) < 1) >= 0.85 > np.mean(np.array(misses) < 0.5)
+    # An honest normal interval has a root mean square of 0.51. Ours are wider, for the heavy tails of their bias.
+    assert (
+        len(misses) >= 12 and np.mean(np.array(misses) < 1) >= 0.9 and 0.25 < np.sqrt(np.mean(np.square(misses))) < 0.5
+    )

@@ -1,5 +1,6 @@
 """The Sampler runner, through the client's real code and an API client in memory."""
 
+import itertools
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,12 +9,14 @@ import numpy as np
 import pennylane as qml
 import pytest
 import qiskit_ibm_runtime as runtime
+import scipy.linalg
 from helpers import assert_accurate, estimator
 from hypothesis import given
 from hypothesis import strategies as st
+from layer_noise import LayerNoise, service_layers
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error, pauli_error
 from qiskit_ibm_runtime import fake_provider
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobFailureError
 from service import Client, backend_of
@@ -275,3 +278,56 @@ def test_one_threads_job_is_submitted_while_anothers_waits(client, monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         values = list(pool.map(lambda tape: qml.execute([tape], device)[0], tapes))
     assert values == pytest.approx(np.cos([0.4, 2.0]), abs=0.08)
+
+
+def test_the_service_forms_the_same_layers_in_targets_cliffords_and_folds():
+    client = Client(fake_provider.FakeManilaV2(), readout=0.01, noise=LayerNoise(0.004, 0.006))
+    case = cases.Case("", 5, cases.ansatz(5, 10, spread=0.3).gates, qml.Z(1) + qml.Z(3))
+    estimate = ndecs.report(on(client, case, max_terms=8, shot_budget=600_000))()
+    assert_accurate(estimate, case.exact, 0.1)
+
+    def layers(circuit):
+        pairs = ({step.qubits for step in layer if len(step.qubits) == 2} for layer in service_layers(circuit))
+        return [layer for layer in pairs if layer]
+
+    plain, *others = sorted(filter(None, (layers(pub.circuit) for pub in client.jobs[0].pubs)), key=len)
+    assert {round(len(each) / len(plain)) for each in others} == {1, 2, 5}
+    assert all([k for k, _ in itertools.groupby(each)] == [k for k, _ in itertools.groupby(plain)] for each in others)
+
+
+def test_the_layered_stand_in_agrees_with_aer():
+    circuit, noise = QuantumCircuit(3, 2), LayerNoise(0.0, 0.1, preparation=0.05)
+    circuit.sx([0, 2]), circuit.rz(0.4, 0), circuit.cz(0, 1), circuit.barrier(), circuit.sx([0, 2])
+    reference = QuantumCircuit(3)
+    for qubit in range(3):
+        reference.append(pauli_error([("X", 0.05), ("I", 0.95)]), [qubit])
+    reference.sx([0, 2]), reference.rz(0.4, 0), reference.cz(0, 1)
+    idle = scipy.linalg.hadamard(4)[[0, 1, 3, 2]][:, [0, 2, 3, 1]] @ noise.damping([(0, 1)], [0, 1, 2], ())[0, 0] / 4
+    reference.append(pauli_error(list(zip("IXYZ", idle))), [2]), reference.sx([0, 2])
+    reference.save_probabilities([0, 2])
+    circuit.measure([2, 0], [0, 1])
+    expected = AerSimulator(method="density_matrix").run(reference).result().data()["probabilities"]
+    assert noise.odds(circuit, np.zeros((1, 0)), ())[0] == pytest.approx(expected) and idle[3] > 0.7 * idle[1:].sum()
+
+
+@pytest.mark.parametrize(
+    ("given", "sent"),
+    [({}, (True, "XpXm")), ({"sequence_type": "XY4"}, (True, "XY4")), ({"enable": False}, (False, "XpXm"))],
+)
+def test_decoupling_is_on_by_default_and_the_same_in_every_job(client, given, sent):
+    on(client, remote={"max_execution_time": 15, **({"dynamical_decoupling": given} if given else {})})()
+    options = [job.params["options"]["dynamical_decoupling"] for job in client.jobs]
+    assert len(options) > 1 and {(each["enable"], each["sequence_type"]) for each in options} == {sent}
+
+
+@pytest.mark.parametrize(
+    "option", [{"dynamical_decoupling": {"enable": True}}, {"twirling": {"num_randomizations": 8}}]
+)
+def test_an_option_that_a_local_backend_ignores_is_named_before_any_shot(option):
+    remote = qml.device("qiskit.remote", wires=3, backend=fake_provider.FakeManilaV2(), **option)
+    with (
+        qml.Tracker(remote) as tracker,
+        pytest.raises(ndecs.EstimateWarning, match=f"{next(iter(option))} has no effect"),
+    ):
+        CASE.qnode(estimator(noisy_device=remote))()
+    assert not tracker.totals

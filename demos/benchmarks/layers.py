@@ -1,0 +1,149 @@
+"""Hard circuits on devices that run layer after layer, with half of their noise on idle wires.
+
+The rival is tuned ZNE on the same compiled circuit, with gains that no folding could give it: the noise itself is
+multiplied. ``--device service`` is the stand-in for IBM's, and ``--device emulator`` the emulator.
+"""
+
+import collections
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pennylane as qml
+import scipy.stats
+from qiskit_ibm_runtime.fake_provider import FakeFez
+
+import pennylane_ndecs as ndecs
+from demos.benchmarks.rivals import READOUT_SHARE, log_quadratic, tuned_zne
+from demos.cases import Case, half_idle, leaving
+from demos.common import arguments, print_header, print_row
+from demos.random_families import FAMILIES
+from demos.target import Target
+from pennylane_ndecs._runners import runner_for
+from pennylane_ndecs._runners.qiskit.runner import QiskitRunner
+from pennylane_ndecs._template.gates import as_run
+from pennylane_ndecs._template.layers import size_of, waits_of
+from pennylane_ndecs._template.words import basis_of, group_words
+from tests.layer_noise import LayerNoise
+from tests.service import Client, backend_of
+
+_FIRST = 5000  # far beyond the circuits to which the priors were fitted
+_KEPT_SIGNAL, _READOUT, _LEAST_VALUE = 0.45, 0.01, 0.2
+_SIZES = {"emulator": (8, 512), "service": (6, 32)}  # wires, and the cap that makes them hard
+
+
+class Rig(NamedTuple):
+    """A noisy device for each seed, and the rival's values for some shots and runs."""
+
+    device: Callable[[int], Any]
+    rival: Callable[[int, int], np.ndarray]
+
+
+def on_emulator(case: Case, preparation: float) -> Rig:
+    target = Target(case)
+    noise = leaving(_KEPT_SIGNAL, case, functools.partial(half_idle, target.family.layout, 0))
+    noise = replace(noise, readout=_READOUT, preparation=preparation)
+    device = qml.device("ndecs.emulator", noise=noise, seed=0)
+    return Rig(lambda _seed: device, lambda shots, runs: tuned_zne(target, device, shots, runs, True, noise))
+
+
+class _Compiled:
+    """A case as we send it to a backend, with a circuit for each basis."""
+
+    def __init__(self, case: Case, backend: Any) -> None:
+        self._target, self._couplers = Target(case), backend.coupling_map.get_edges()
+        runner = cast(QiskitRunner, runner_for(qml.device("qiskit.remote", wires=case.wires, backend=backend), None))
+        compiled = runner.compile(self._target.family.written, self._target.family.words)
+        self.layout, self._angles = compiled.layout, compiled.angles(self._target.angles[None])
+        words, weights = compiled.words(self._target.family.words), self._target.forms.weights.toarray()[0]
+        self._constant, self._bases = weights[-1], []
+        for terms in group_words(words):
+            basis = basis_of(tuple(words[term] for term in terms))
+            bits = np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis))[::-1] & 1
+            inside = np.array([[factor in words[term] for factor in basis] for term in terms])
+            signs = (weights[:-1] * (compiled.signs or 1))[terms] / (1 - 2 * _READOUT) ** inside.sum(axis=1)
+            self._bases.append((runner.build(self.layout, basis, True), (1 - 2 * (bits @ inside.T % 2)) @ signs))
+
+    def moments(self, noise: LayerNoise, gain: float = 1.0) -> tuple[float, float]:
+        """The observable's mean with readout undone exactly, and its deviation in one shot, shared at its best."""
+        mean, deviation, flips = self._constant, 0.0, np.array([[1 - _READOUT, _READOUT], [_READOUT, 1 - _READOUT]])
+        for circuit, values in self._bases:
+            confusion = functools.reduce(np.kron, [flips] * circuit.num_clbits)
+            odds = noise.odds(circuit, self._angles, self._couplers, gain)[0] @ confusion
+            mean, deviation = mean + odds @ values, deviation + np.sqrt(odds @ values**2 - (odds @ values) ** 2)
+        return mean, deviation
+
+
+def on_service(case: Case, preparation: float) -> Rig:
+    fake, rng = FakeFez(), np.random.default_rng(0)
+    compiled, rate = _Compiled(case, fake), 1e-4
+    gates, waits = size_of(compiled.layout, as_run).two_qubit_gates, sum(w.length for w in waits_of(compiled.layout))
+    for _ in range(3):
+        noise = LayerNoise(rate, rate * gates / max(waits, gates / 4))
+        rate *= min(np.log(_KEPT_SIGNAL) / np.log(np.clip(compiled.moments(noise)[0] / case.exact, 0.01, 0.999)), 30)
+    noise = replace(noise, preparation=preparation)
+
+    def measure(gain: float, shots: int, runs: int) -> np.ndarray:
+        mean, deviation = compiled.moments(noise, gain)
+        return rng.normal(mean, deviation / np.sqrt(max(shots, 1)), runs)
+
+    def device(seed: int) -> Any:
+        backend = backend_of(Client(fake, readout=_READOUT, seed=seed, noise=noise))
+        return qml.device("qiskit.remote", wires=case.wires, backend=backend)
+
+    return Rig(device, lambda shots, runs: log_quadratic(measure, int((1 - READOUT_SHARE) * shots), runs))
+
+
+def _hard_cases(wires: int, cap: int, on_backend: bool) -> Iterator[Case]:
+    """The families take turns. A circuit counts if the classical sum does no better, as it will run."""
+    noisy = qml.device("qiskit.remote", wires=wires, backend=FakeFez()) if on_backend else None
+    device = qml.device("ndecs.estimator", noisy_device=noisy, shot_budget=1_000_000, max_terms=cap, seed=0)
+    for index in itertools.count(_FIRST):
+        case = FAMILIES[index % len(FAMILIES)](np.random.default_rng(index), wires)
+        if abs(case.exact) >= _LEAST_VALUE:
+            cost = ndecs.plan(case.qnode(device))()
+            if cost.qubits == wires and cost.classical is None:
+                yield case
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = arguments(__doc__, argv, device="emulator", circuits=10, seeds=5, shots="1e6,4e6", preparation=0.0)
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    (wires, cap), on_backend = (4, 4) if options.quick else _SIZES[options.device], options.device == "service"
+    budgets = [200_000] if options.quick else [int(float(each)) for each in options.shots.split(",")]
+    seeds, rows = 1 if options.quick else options.seeds, collections.defaultdict[int, list[Any]](list)
+    print_header("Circuit", "Shots", "Ours", "Tuned ZNE", "Our bias", "Coverage", "Covered or warned", "Half-width")
+
+    def show(name: str, shots: int, row: Any) -> None:
+        print_row(
+            [
+                name,
+                f"{shots:,}",
+                *(f"{each:.4f}" for each in row[:3]),
+                f"{row[3]:.0%}",
+                f"{row[4]:.0%}",
+                f"{row[5]:.4f}",
+            ]
+        )
+
+    for case in itertools.islice(_hard_cases(wires, cap, on_backend), 1 if options.quick else options.circuits):
+        rig = (on_service if on_backend else on_emulator)(case, options.preparation)
+        for shots in budgets:
+            ours = [case.estimate(rig.device(seed), seed, shot_budget=shots, max_terms=cap) for seed in range(seeds)]
+            values, excused = [each.value for each in ours], [case.coverage([e]) or bool(e.warnings) for e in ours]
+            errors = case.rms_error(values), case.rms_error(rig.rival(shots, 100)), np.mean(values) / case.exact - 1
+            rows[shots].append(
+                [*errors, case.coverage(ours), np.mean(excused), np.mean([np.ptp(e.interval) for e in ours]) / 2]
+            )
+            show(case.name, shots, rows[shots][-1])
+    for shots, table in rows.items():
+        means, sizes = np.mean(table, axis=0), scipy.stats.gmean(np.abs(table))
+        show("All", shots, [*sizes[:2], *means[2:5], sizes[5]])
+
+
+if __name__ == "__main__":
+    main()

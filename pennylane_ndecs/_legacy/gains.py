@@ -1,0 +1,76 @@
+"""How version 2 folded gates one by one, and checked gain 2 alone against the calibration."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._protocols.experiment import Experiment
+from .._protocols.extrapolation.targets import Extrapolation
+from .._protocols.noise.calibration import Calibration
+from .._protocols.noise.gains import Efficiency
+from .._protocols.rounds import Rounds
+from .._protocols.schedule import Clifford
+from .._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
+from .._template.folding import folded, turns_to_fold, with_idle_pairs
+from .._template.gates import Layout
+
+CHECKED_FOLDS = (1, 2)  # both halves of gain 2
+# A single path's gain differs from the mean one by about this much, since a folded gate's noise acts on the Pauli
+# strings of both of its sides.
+_PATH_DEVIATION = 0.04
+_SIGNIFICANT = 3.5  # standard errors, as for the fit's other departures
+_EFFICIENCIES = np.linspace(-0.25, 2, 226)  # searched in steps of 0.01, from none at all to twice the intended
+
+
+@functools.lru_cache(maxsize=16)
+def folded_by_gate(layout: Layout, gain: float, part: int) -> Layout:
+    if not gain:
+        return folded(layout, gain)
+    return with_idle_pairs(layout, turns_to_fold((gate[:2] for gate in layout.gates), gain, part))
+
+
+def _efficiency(
+    experiment: Experiment, calibration: Calibration, checks: dict[int, Clifford], readout: np.ndarray
+) -> Efficiency:
+    """Compare Clifford circuits at gain 2 with their fit at gain 1. A circuit's terms count as one reading.
+
+    Args:
+        checks: circuits of the calibration by index, with their mean readings over both halves.
+        readout: each term's damping without gates.
+    """
+    misses = np.zeros((len(_EFFICIENCIES), len(calibration.cliffords)))
+    deviations = np.zeros_like(misses)
+    for path in calibration.repeated(experiment, checks):
+        by_gates = min(path.damping / readout[path.term], 1.0)
+        expected = path.damping * by_gates**_EFFICIENCIES
+        by_fit = path.damping_variance * ((1 + _EFFICIENCIES) * by_gates**_EFFICIENCIES) ** 2
+        by_path = (_PATH_DEVIATION * _EFFICIENCIES * np.log(by_gates) * expected) ** 2
+        noise = binomial_variance(expected, path.shots) + by_fit + by_path + ROUNDING_VARIANCE
+        misses[:, path.circuit] += path.damping * (path.reading - expected)
+        deviations[:, path.circuit] += path.damping * np.sqrt(noise)
+    if not deviations.any():
+        return Efficiency()
+    scores = np.abs(misses.sum(axis=1)) / np.linalg.norm(deviations, axis=1)
+    if np.interp(1.0, _EFFICIENCIES, scores) < _SIGNIFICANT:
+        return Efficiency()
+    near = _EFFICIENCIES[scores <= scores.min() + 1]
+    return Efficiency(
+        float(_EFFICIENCIES[np.argmin(scores)]), (np.ptp(near) / 2) ** 2 + _PATH_DEVIATION**2, refuted=True
+    )
+
+
+class Version2Rounds(Rounds):
+    def _extrapolation(self) -> Extrapolation:
+        """After a stale calibration the circuits that checked the gain were gone from it, and the check with them."""
+        checks = {
+            index: check._replace(mean=check.mean.mean(axis=0))
+            for index, check in zip(() if self._stale else self._schedule.gain_checked, self._gain_checks)
+            if check.mean is not None
+        }
+
+        class Version2Extrapolation(Extrapolation):
+            def _measured_efficiency(self, calibration: Calibration, _checks: Sequence[Clifford]) -> Efficiency:
+                return _efficiency(self._experiment, calibration, checks, self._readout)
+
+        return Version2Extrapolation(self._experiment, self._settings, self._calibration, self._tallies, ())
