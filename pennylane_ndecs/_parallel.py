@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -32,6 +33,30 @@ def serial_blas() -> AbstractContextManager[object]:
     return _controller().limit(limits=1, user_api="blas")
 
 
+class _Abandoned(Exception):
+    """Ends a task whose result nobody is waiting for."""
+
+
+_THREAD = threading.local()
+
+
+def pause() -> None:
+    """For a long task to call now and then.
+
+    It raises once the work was interrupted, and keeps the bar's clock going.
+    """
+    if watch := getattr(_THREAD, "watch", None):
+        watch()
+
+
+def _watched(function: Callable[[Task], T], watch: Callable[[], None], task: Task) -> T:
+    outer, _THREAD.watch = getattr(_THREAD, "watch", None), watch
+    try:
+        return function(task)
+    finally:
+        _THREAD.watch = outer
+
+
 def _run(function: Callable[[Task], T], task: Task) -> T:
     with serial_blas():
         return function(task)
@@ -41,12 +66,22 @@ def spread(function: Callable[[Task], T], tasks: Sequence[Task], executor: Execu
     """``[function(task) for task in tasks]``. The kernels release the GIL, so threads pay."""
     threads = min(len(tasks), numba.config.NUMBA_NUM_THREADS)
     with serial_blas(), work_bar(len(tasks)) as bar, contextlib.ExitStack() as stack:
+        abandoned = threading.Event()
+
+        def watch() -> None:
+            if abandoned.is_set():
+                raise _Abandoned
+            bar.update(0)
+
+        if executor is None or isinstance(executor, ThreadPoolExecutor):
+            function = functools.partial(_watched, function, watch)
         results: Iterable[T] = map(function, tasks)
         if executor is not None or threads > 1:
             pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
             futures = [pool.submit(_run, function, task) if executor else pool.submit(function, task) for task in tasks]
             for future in futures:
                 stack.callback(future.cancel)  # after a failure, what has not begun is not waited for
+            stack.callback(abandoned.set)
             results = (future.result() for future in futures)
         return [(result, bar.update())[0] for result in results]
 

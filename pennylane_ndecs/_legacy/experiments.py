@@ -1,11 +1,13 @@
 """The experiments of the two releases, where they differ from the present ones."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._paths import Effort
 from .._protocols.experiment import Experiment, Settings
 from .._protocols.factored import Factored
 from .._protocols.noise.calibration import Calibration
@@ -19,6 +21,13 @@ from .gains import CHECKED_FOLDS, Version2Rounds, folded_by_gate
 
 
 class Version2Experiment(Experiment):
+    sweeps = False
+
+    @functools.cached_property
+    def effort(self) -> Effort:
+        """It gave no sum up as hopeless."""
+        return super().effort._replace(hopeless=np.inf)
+
     @property
     def template(self) -> Template:
         """It knew of noise on gates and at readout alone."""

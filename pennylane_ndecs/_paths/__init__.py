@@ -11,14 +11,17 @@ from .search import (
     Trial,
     census,
     complete_graph,
+    graph_width,
     neighbourhoods,
     noiseless_sum,
     refine,
     truncated_graph,
+    truncation_rule,
 )
 from .shifted import shifted_totals
 from .stabilizers import idle_rotations
 from .traces import Traces, anticommuting, clifford_values, trace
+from .truncation import Swept, bytes_for_each_string, sweep
 
 __all__ = [
     "CODES",
@@ -34,15 +37,18 @@ __all__ = [
     "Graph",
     "Rule",
     "Sum",
+    "Swept",
     "Traces",
     "Trial",
     "anticommuting",
     "branches",
+    "bytes_for_each_string",
     "census",
     "clifford_values",
     "complete_graph",
     "cone_of",
     "features_of_kind",
+    "graph_width",
     "grow",
     "idle_rotations",
     "inline",
@@ -54,6 +60,8 @@ __all__ = [
     "propagate",
     "refine",
     "shifted_totals",
+    "sweep",
     "trace",
     "truncated_graph",
+    "truncation_rule",
 ]

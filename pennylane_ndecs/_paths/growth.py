@@ -14,7 +14,7 @@ from .cones import CODES, Cone, Rotations, Sites
 
 SAMPLE, TRUNCATE, GIVE_UP = 0, 1, 2  # what to do when the strings outgrow the width
 _AMPLITUDE, _MASS = 0, 1  # the sum of the merged paths' weights, and of their squares
-_UNPAIRED, _SECOND = -1, -2  # marks in place of a partner
+UNPAIRED, SECOND = -1, -2  # marks in place of a partner
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the multiplier of Fibonacci hashing
 
 # A string whose paths cancel at these angles may not cancel at a neighbour's, or under noise. So its priority is
@@ -114,12 +114,12 @@ def _find_movers(strings: np.ndarray, count: int, generators: np.ndarray, slot: 
 
 
 @kernel
-def _pair_up(
+def pair_up(
     strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray, partners: np.ndarray
 ) -> None:
     """Note for each moving string the live string that is its product with the generator.
 
-    A string with none is ``_UNPAIRED``, and the later of two partners is ``_SECOND``.
+    A string with none is ``UNPAIRED``, and the later of two partners is ``SECOND``.
     """
     words = strings.shape[1]
     lead = 0
@@ -131,7 +131,7 @@ def _pair_up(
         bits += 1
     table[: 1 << bits] = -1
     for index, row in enumerate(moving):
-        partners[index] = _UNPAIRED
+        partners[index] = UNPAIRED
         choose = np.uint64(0) - np.uint64(strings[row, lead] & marker != 0)
         key = np.uint64(0)
         for w in range(words):
@@ -143,10 +143,10 @@ def _pair_up(
             for w in range(words):
                 difference |= strings[row, w] ^ strings[other, w] ^ generator[w]
             if not difference:
-                partners[table[place]], partners[index] = row, _SECOND
+                partners[table[place]], partners[index] = row, SECOND
                 break
             place = (place + 1) & ((1 << bits) - 1)
-        if partners[index] == _UNPAIRED:
+        if partners[index] == UNPAIRED:
             table[place] = index
 
 
@@ -169,9 +169,9 @@ def _branch(
     forced, dead = check.any(), False
     for index, first in enumerate(moving):
         second = partners[index]
-        if second == _SECOND:
+        if second == SECOND:
             continue
-        if second == _UNPAIRED:
+        if second == UNPAIRED:
             second, count = count, count + 1
             for w in range(strings.shape[1]):
                 strings[second, w] = strings[first, w] ^ generators[slot, w]
@@ -351,7 +351,7 @@ def _grow(
             size = 2 * (total + movers)
             parents, boosts = _enlarged(parents, total, size), _enlarged(boosts, total, size)
         before = total
-        _pair_up(live.strings, moving[:movers], generators[slot], table, partners)
+        pair_up(live.strings, moving[:movers], generators[slot], table, partners)
         step = _Step(slot, cos[slot], sin[slot], moving[:movers], partners)
         count, total, dead = _branch(live, count, rotations, step, rule, parents, total, dropped)
         boosts[before:total] = 1.0

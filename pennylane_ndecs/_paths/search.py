@@ -26,6 +26,9 @@ _NEAR = 0.5
 # Variance falls at least as fast as the width grows, and usually faster. So a graph is widened by a power below one
 # of its excess variance, with a margin, and within bounds that keep the steps few and each guess short.
 _WIDENING_POWER, _WIDENING_MARGIN, _LEAST_WIDENING, _MOST_WIDENING = 0.6, 1.2, 2.0, 8.0
+# A deviation of a thousand times what is tolerable is far more than any value. That is judged as if the variance fell
+# with the square of the width.
+_HOPELESS = 1e6
 _WORTH_WIDENING = 1.5  # a graph is not grown again for a smaller gain than this
 # For a truncated graph. On the hard cases this discount kept up to three times as much of the value as none did.
 _TRUNCATED_DISCOUNT = 0.7
@@ -35,9 +38,15 @@ _NODES_PER_STRING, _TRUNCATED_WIDTHS = 0.5, (256, 32_768)
 
 
 class Effort(NamedTuple):
-    """What one graph may take: how many nodes may be grown."""
+    """What one graph may take.
+
+    Attributes:
+        nodes: how many may be grown.
+        hopeless: a sum is left as it is if its variance would exceed what is tolerable by this factor even so.
+    """
 
     nodes: int
+    hopeless: float = _HOPELESS
 
 
 @dataclass(frozen=True)
@@ -112,14 +121,17 @@ def refine(
     def room_for(graph: Graph) -> float:
         return min(effort.nodes / graph.effort, (cone.max_terms or np.inf) / width)
 
+    # Another discount can do orders of magnitude better, so only the square of what is hopeless rules it out.
     width, discount = FIRST_WIDTH, _DISCOUNTS[_FIRST_DISCOUNT]
     best = attempt(width, discount)
     for direction in (_DISCOUNTS[_FIRST_DISCOUNT - 1 :: -1], _DISCOUNTS[_FIRST_DISCOUNT + 1 :]):
         for other in direction if discount == _DISCOUNTS[_FIRST_DISCOUNT] else ():
-            if best.excess <= 1 or (trial := attempt(width, other)).excess >= best.excess:
+            if not 1 < best.excess <= effort.hopeless**2 or (trial := attempt(width, other)).excess >= best.excess:
                 break
             best, discount = trial, other
     while best.excess > 1 and not best.graph.complete and (room := room_for(best.graph)) >= _WORTH_WIDENING:
+        if best.excess > effort.hopeless * room**2:
+            break
         wanted = max(_LEAST_WIDENING, _WIDENING_MARGIN * best.excess**_WIDENING_POWER)
         width = int(width * min(wanted, _MOST_WIDENING, room))
         del best  # frees one graph before the next is grown
@@ -127,16 +139,24 @@ def refine(
     return best
 
 
-def truncated_graph(cone: Cone, weights: Branches, effort: Effort, by_mass: bool, narrowing: int = 1) -> Graph:
-    """The heaviest paths, with no sampling. A sum on it is biased towards zero, and smooth in the noise.
+def graph_width(cone: Cone, effort: Effort) -> int:
+    """The width of a truncated graph that takes this effort."""
+    width = int(np.clip(effort.nodes / (_NODES_PER_STRING * len(cone.slots)), *_TRUNCATED_WIDTHS))
+    return min(width, cone.max_terms or width)
+
+
+def truncation_rule(width: int, by_mass: bool) -> Rule:
+    """Keep the heaviest paths, with no sampling. Their sum is biased towards zero, and smooth in the noise.
 
     Ranking by amplitude alone favours strings whose paths happen to add up without noise, which makes the sum overshoot
     there. ``by_mass`` also keeps those whose paths cancel without noise and not with it.
     """
+    return Rule(True, TRUNCATE, max(width, 1), discount=_TRUNCATED_DISCOUNT, by_mass=by_mass)
+
+
+def truncated_graph(cone: Cone, weights: Branches, rule: Rule) -> Graph:
+    """One set of heavy paths for all rows of a neighbourhood."""
     guide = _guide(weights)
-    width = int(np.clip(effort.nodes / (_NODES_PER_STRING * len(cone.slots)), *_TRUNCATED_WIDTHS))
-    width = max(min(width, cone.max_terms or width) // narrowing, 1)
-    rule = Rule(True, TRUNCATE, width, discount=_TRUNCATED_DISCOUNT, by_mass=by_mass)
     return complete_graph(cone) or Graph(cone, grow(cone, guide.cos, guide.sin, rule))
 
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -118,6 +118,7 @@ class Experiment:
     unit: float = 1.0
     origins: Origins | None = None
     weights: np.ndarray | None = None
+    sweeps: ClassVar[bool] = True  # whether a truncated sum may be wider than a graph
 
     @functools.cached_property
     def effort(self) -> Effort:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .experiment import Experiment, Settings
+from .extrapolation.widths import refuse_too_wide
 from .folds import shares_among
 from .noise.calibration import Calibration
 from .outcome import Steps
@@ -40,6 +41,8 @@ class Factored:
         self._schedule = schedule = decisions.recall(
             kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept, self.design_of)
         )
+        if schedule.extrapolated.any():
+            refuse_too_wide(experiment, settings)
         self._kept = kept if schedule.reuses else Calibration()
         self._plan = plan_to_keep(experiment, settings, self._kept, schedule)
         self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)

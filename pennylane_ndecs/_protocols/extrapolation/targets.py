@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._parallel import spread_over
 from ..._paths import CODES, HUGE, cone_of, features_of_kind
 from ..._template import PREPARATION
 from .. import messages
@@ -19,6 +18,7 @@ from ..schedule import SHARED, Clifford, RowKey
 from ..tallies import Tallies
 from .curves import RANKINGS, Curve, CurveRequest, curves_of
 from .signals import Signal, aligned_parts, extrapolate_terms, is_lost, pooled, preparation_share, signals_of
+from .widths import width_for
 
 _LEAST_READOUT = 0.01  # a word whose readout keeps less is lost anyway; this only keeps the division finite
 _MOST_UNFOLDED = 0.95  # keeps the gains apart; long before it, the signal counts as lost
@@ -77,12 +77,13 @@ class Extrapolation:
         """By ranking, target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
         experiment, requests = self._experiment, {}
         curves = [Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0) for _ in RANKINGS]
+        width = width_for(experiment, self._settings, wanted)
         for term in self._noise_fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
             word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
             requests[term] = CurveRequest(
-                word, angles, self._rates(term), experiment.effort, experiment.rng(stage, term)
+                word, angles, self._rates(term), experiment.effort, width, experiment.rng(stage, term)
             )
-        found = spread_over(curves_of, experiment.template, list(requests.values()), self._settings.executor, 1)
+        found = curves_of(experiment.template, list(requests.values()), self._settings.executor)
         for term, of_term in zip(requests, found):
             for whole, part in zip(itertools.chain(*curves), itertools.chain(*of_term)):
                 whole[wanted[:, term], term] = part

@@ -1,0 +1,176 @@
+"""A noisy chain of any length, simulated exactly and shot by shot. The estimator knows nothing of it.
+
+``RX``, and ``IsingZZ`` on neighbours, rotate neighbouring Majorana modes: wire ``j`` has modes ``2j + 1`` and ``2j +
+2``, and the bond before it has ``2j`` and ``2j + 1``. The first bond is to a wire that stays 0, so a bit is the running
+parity of the bonds. A Pauli error only negates later angles and flips bits.
+"""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pennylane as qml
+import threadpoolctl
+
+PAULIS = "IXZY"  # in the order of their bits
+_SHOTS_IN_A_TASK = 20_000
+
+
+@dataclass(frozen=True)
+class ChainNoise:
+    """Each Pauli error strikes a Poisson number of times, so multiplying the rates gives ZNE an ideal gain.
+
+    Attributes:
+        gate: the rate of each of 16 Paulis after an ``IsingZZ``, for each pair.
+        idle: the rate of each of 4, for each wire, in each layer of ``IsingZZ`` that it takes no part in.
+    """
+
+    gate: np.ndarray
+    idle: np.ndarray
+    readout: float = 0.0
+
+    @classmethod
+    def uneven(cls, wires, rate, readout=0.0, seed=0):
+        """A pair errs at ``rate`` in the mean, and an idle wire at half of it, mostly by dephasing."""
+        rng = np.random.default_rng(seed)
+        gate = rng.exponential(size=(wires - 1, 16)) * rng.uniform(0.3, 1.7, (wires - 1, 1)) * (np.arange(16) > 0)
+        return cls(gate * rate / 15, np.outer(rng.uniform(0.3, 1.7, wires), [0, 0.2, 0.6, 0.2]) * rate / 2, readout)
+
+    def times(self, gain):
+        return ChainNoise(self.gate * gain, self.idle * gain, self.readout)
+
+
+class Steps(NamedTuple):
+    """For each step, the first mode that it rotates, its angle, and the rates of the errors that follow."""
+
+    modes: np.ndarray
+    angles: np.ndarray
+    rates: np.ndarray
+
+
+def steps_of(operations, wires, noise):
+    """Each ``IsingZZ`` runs in the earliest layer that it fits."""
+    steps, layers = [], [0] * wires
+
+    def wait(wire, until):
+        if until > layers[wire]:
+            steps.append((2 * wire + 1, 0.0, np.pad(noise.idle[wire] * (until - layers[wire]), (0, 12))))
+
+    for op in operations:
+        low = min(op.wires)
+        if op.name == "IsingZZ" and max(op.wires) == low + 1:
+            layer = max(layers[low : low + 2])
+            wait(low, layer), wait(low + 1, layer)
+            layers[low] = layers[low + 1] = layer + 1
+            steps.append((2 * low + 2, float(op.data[0]), noise.gate[low]))
+        elif op.name == "RX":
+            steps.append((2 * low + 1, float(op.data[0]), np.zeros(16)))
+        else:
+            raise qml.exceptions.DeviceError(f"{op} is not free.")
+    for wire in range(wires):
+        wait(wire, max(layers))
+    return Steps(*map(np.array, zip(*steps or [(1, 0.0, np.zeros(16))])))
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _covariance(modes, cos, sin, wires):
+    """The modes' covariance after these rotations."""
+    turned = np.zeros((2 * wires + 1, 2 * wires), cos.dtype)
+    for mode in range(2 * wires):
+        turned[mode, mode // 2 + wires * (mode % 2)] = 1
+    for step, mode in enumerate(modes):
+        c, s, first, second = cos[step], sin[step], turned[mode], turned[mode + 1]
+        if c != 1:
+            for k in range(len(first)):
+                first[k], second[k] = c * first[k] - s * second[k], s * first[k] + c * second[k]
+    half = np.ascontiguousarray(turned[:-1, :wires]) @ np.ascontiguousarray(turned[:-1, wires:]).T
+    return half - half.T
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _sample(steps, wires, measured, readout, shots, rng):
+    cos, sin = np.cos(steps.angles).astype(np.float32), np.sin(steps.angles).astype(np.float32)
+    bits, totals, signed = np.zeros((shots, measured), np.uint8), steps.rates.sum(axis=1), sin.copy()
+    for shot in range(shots):
+        frame, clock = np.zeros(wires + 1, np.uint8), rng.exponential()
+        for step, mode in enumerate(steps.modes):
+            wire = (mode - 1) // 2
+            negated = frame[wire] >> 1 if mode % 2 else (frame[wire] ^ frame[wire + 1]) & 1
+            signed[step], clock = -sin[step] if negated else sin[step], clock - totals[step]
+            while clock < 0:
+                error = min(np.searchsorted(np.cumsum(steps.rates[step]), rng.random() * totals[step]), 15)
+                frame[wire] ^= error % 4
+                frame[wire + 1] ^= error // 4
+                clock += rng.exponential()
+        gamma, bit = _covariance(steps.modes, cos, signed, wires), 0
+        for wire in range(measured):
+            p, q, end = 2 * wire, 2 * wire + 1, 2 * measured
+            sign = 1 if 2 * rng.random() - 1 < gamma[p, q] else -1
+            bit ^= sign < 0
+            bits[shot, wire] = bit ^ (frame[wire] & 1) ^ (rng.random() < readout)
+            scale = np.float32(sign / max(1 + sign * gamma[p, q], 1e-6))
+            for a in range(q + 1, end):
+                row, of_p, of_q = gamma[a, a + 1 : end], gamma[p, a + 1 : end], gamma[q, a + 1 : end]
+                by_p, by_q = scale * gamma[q, a], scale * gamma[p, a]
+                for b in range(len(row)):
+                    row[b] += by_p * of_p[b] - by_q * of_q[b]
+    return bits
+
+
+def _pfaffian(matrix):
+    value = 1.0
+    while len(matrix):
+        if (pivot := 1 + np.abs(matrix[0, 1:]).argmax()) != 1:
+            order = np.arange(len(matrix))
+            order[[1, pivot]] = pivot, 1
+            matrix, value = matrix[np.ix_(order, order)], -value
+        if matrix[0, 1] == 0:
+            return 0.0
+        crossed = np.outer(matrix[1, 2:], matrix[0, 2:]) / matrix[0, 1]
+        value, matrix = value * matrix[0, 1], matrix[2:, 2:] + crossed - crossed.T
+    return value
+
+
+def noiseless(operations, wires, observable):
+    """The exact value of a sum of words of Z."""
+    steps, total = steps_of(operations, wires, ChainNoise.uneven(wires, 0)), 0.0
+    gamma = _covariance(steps.modes, np.cos(steps.angles), np.sin(steps.angles), wires)
+    for word, weight in observable.pauli_rep.items():
+        modes = [mode for mode in range(2 * wires) if sum(wire >= mode // 2 for wire in word) % 2]
+        total += float(np.real(weight)) * _pfaffian(gamma[np.ix_(modes, modes)])
+    return total
+
+
+class FreeChain(qml.devices.Device):
+    """Gives the means of sums of words of Z, from real shots."""
+
+    def __init__(self, wires, noise, seed=0):
+        super().__init__(wires=wires)
+        self._noise, self._rng = noise, np.random.default_rng(seed)
+
+    def bits(self, operations, measured, shots):
+        """Shots of the first ``measured`` wires."""
+        steps = steps_of(operations, len(self.wires), self._noise)
+        sizes = [min(_SHOTS_IN_A_TASK, shots - start) for start in range(0, shots, _SHOTS_IN_A_TASK)]
+        rngs, same = self._rng.spawn(len(sizes)), (steps, len(self.wires), measured, self._noise.readout)
+        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool, threadpoolctl.threadpool_limits(1):
+            return np.concatenate(list(pool.map(_sample, *map(itertools.repeat, same), sizes, rngs)))
+
+    def _means(self, tape):
+        sums = [each.obs.pauli_rep for each in tape.measurements]
+        if any(letter != "Z" for each in sums for word in each for letter in word.values()):
+            raise qml.exceptions.DeviceError("Only Z can be measured.")
+        measured = 1 + max(wire for each in sums for word in each for wire in word)
+        bits = self.bits(tape.operations, measured, tape.shots.total_shots)
+        means = [sum(weight * signs_of(bits, word).mean() for word, weight in each.items()).real for each in sums]
+        return tuple(means) if len(means) > 1 else means[0]
+
+    def execute(self, circuits, execution_config=None):
+        return tuple(map(self._means, circuits))
+
+
+def signs_of(bits, word):
+    return 1.0 - 2 * np.bitwise_xor.reduce(bits[:, list(word)], axis=1)
