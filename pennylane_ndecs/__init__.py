@@ -5,8 +5,10 @@ from importlib import metadata as _metadata
 from . import circuits, classical, plots
 from ._emulation import PauliNoise
 from ._errors import EstimateWarning
-from ._front.reports import plan, report
+from ._front.covariance import covariance
+from ._front.reports import plan, reanalyze, report
 from ._front.results import Cost, Estimate
+from ._front.submission import submit
 from ._front.transform import estimate_noiseless
 
 __version__ = _metadata.version("pennylane-ndecs")
@@ -18,8 +20,11 @@ __all__ = [
     "PauliNoise",
     "circuits",
     "classical",
+    "covariance",
     "estimate_noiseless",
     "plan",
     "plots",
+    "reanalyze",
     "report",
+    "submit",
 ]

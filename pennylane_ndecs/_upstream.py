@@ -37,14 +37,15 @@ def is_autograd_input(value: Any) -> bool:
     return isinstance(value, Box) and not value._node.parents
 
 
-def is_under_vmap() -> bool:
+def vmap_depth() -> int:
+    """How many calls of ``jax.vmap`` are under way."""
     from jax._src.core import trace_ctx
     from jax._src.interpreters.batching import BatchTrace
 
-    trace = trace_ctx.trace
-    while trace is not None and not isinstance(trace, BatchTrace):
-        trace = getattr(trace, "parent_trace", None)
-    return trace is not None
+    trace, depth = trace_ctx.trace, 0
+    while trace is not None:
+        trace, depth = getattr(trace, "parent_trace", None), depth + isinstance(trace, BatchTrace)
+    return depth
 
 
 def short_name(measurement: Any) -> str | None:

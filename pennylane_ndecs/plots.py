@@ -1,13 +1,17 @@
 """Matplotlib figures of an estimate. They need the ``plot`` extra."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.interpolate
 
 from ._front.results import Estimate
 
-__all__ = ["damping", "estimate"]
+__all__ = ["damping", "estimate", "extrapolation", "series"]
+
+_CURVE_POINTS = 100
+_FINAL = "execution_results"  # what ``qml.snapshots`` calls the QNode's own measurement
 
 
 def _axes(ax: Any) -> Any:
@@ -100,5 +104,105 @@ def estimate(
     if labels is not None or len(places) <= 20:
         ax.set_xticks(places, [str(label) for label in (places if labels is None else labels)], parse_math=False)
     ax.set(xlabel="measurement", ylabel="value", xlim=(-0.5, len(value) - 0.5))
+    ax.legend()
+    return ax.figure
+
+
+def extrapolation(estimate: Estimate, *, ax: Any = None) -> Any:
+    """The readings against the noise gain, the fitted curve, and the value with its 95% interval.
+
+    The curve joins the fit's values at zero noise and at the gains that ran.
+
+    Args:
+        estimate: One whose ``method`` is ``"extrapolation"``. An array of values gets a curve for each.
+        ax: Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ValueError: The estimate was not extrapolated.
+
+    >>> import pennylane as qml
+    >>> import pennylane_ndecs as ndecs
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=100_000, max_terms=4, seed=1))
+    ... def circuit():
+    ...     ndecs.circuits.ising(4, 6, time=2.0)
+    ...     return qml.expval(qml.Z(0))
+    >>> extrapolation(ndecs.report(circuit)()).axes[0].get_xlabel()
+    'noise gain'
+    """
+    if not isinstance(estimate, Estimate) or estimate.curve is None or estimate._fitted is None:
+        raise ValueError("Expected one Estimate from ndecs.report whose method is 'extrapolation'.")
+    ax, count = _axes(ax), np.size(estimate.value)
+    values = np.reshape([estimate.value, *estimate.interval], (3, count)).T
+    tables = zip(values, estimate.curve.reshape(count, -1, 3), estimate._fitted.reshape(count, -1))
+    labels = ["fit", "readings", "estimate, 95% interval"]
+    for (value, low, high), curve, fitted in (each for each in tables if not np.isnan(each[1]).any()):
+        (gains, readings, errors), heights = curve.T, np.append(value, fitted)
+        between, sign = np.linspace(0, gains[-1], _CURVE_POINTS), np.sign(value) * (heights * value > 0).all()
+        joined = scipy.interpolate.PchipInterpolator([0, *gains], np.log(sign * heights) if sign else heights)(between)
+        [line] = ax.plot(between, sign * np.exp(joined) if sign else joined, label=labels[0])
+        ax.errorbar(gains, readings, errors, fmt="o", color=line.get_color(), label=labels[1])
+        ax.errorbar([0], [value], [[value - low], [high - value]], fmt="s", color="black", capsize=4, label=labels[2])
+        labels = ["_"] * len(labels)
+    ax.set(xlabel="noise gain", ylabel="value")
+    ax.legend()
+    return ax.figure
+
+
+def series(estimates: Any, *, x: Any = None, exact: Any = None, ax: Any = None) -> Any:
+    """Values with a band for their 95% intervals, and raw values, against time or any parameter.
+
+    Args:
+        estimates: An estimate for each point, one estimate of a batch, or the dictionary that ``qml.snapshots`` gives.
+            The last is drawn without the QNode's own measurement, unless ``x`` has an entry for that too.
+        x: The points' places. By default they are counted from 0.
+        exact: A value to mark for each.
+        ax: Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ValueError: There is no estimate, or ``x`` or ``exact`` has another length.
+
+    >>> import pennylane as qml
+    >>> import pennylane_ndecs as ndecs
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=20_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> angles = np.linspace(0.1, 1.4, 5)
+    >>> series(ndecs.report(circuit)(angles), x=angles, exact=np.cos(angles)).axes[0].get_ylabel()
+    'value'
+    """
+    if isinstance(estimates, dict):
+        whole = len(estimates) == 1 or (x is not None and np.size(x) == len(estimates))
+        estimates = [each for key, each in estimates.items() if whole or key != _FINAL]
+    listed = list(estimates) if isinstance(estimates, Iterable) else [estimates]
+    if not listed or not all(
+        isinstance(each, Estimate) and np.shape(each.value) == np.shape(listed[0].value) for each in listed
+    ):
+        raise ValueError("Expected a sequence of Estimates from ndecs.report, all of one shape.")
+    table = np.array([[each.value, each.raw, *each.interval] for each in listed]).swapaxes(0, 1)
+    table = table[:, 0] if isinstance(estimates, Estimate) and table.ndim > 2 else table
+    value, raw, low, high = table.reshape(4, table.shape[1], -1)
+    for name, given, size in (("x", x, len(value)), ("exact", exact, value.size)):
+        if given is not None and np.size(given) != size:
+            raise ValueError(f"{name} has {np.size(given)} entries for {size} values.")
+    ax, places = _axes(ax), np.arange(len(value)) if x is None else np.ravel(x)
+    if places.dtype.kind in "US":
+        ax.set_xticks(places := np.arange(len(value)), np.ravel(x), parse_math=False)
+    for column in range(value.shape[1]):
+        hidden = "_" * bool(column)
+        [line] = ax.plot(places, value[:, column], "o-", markersize=4, label=f"{hidden}estimate")
+        ax.fill_between(
+            places, low[:, column], high[:, column], color=line.get_color(), alpha=0.25, label=f"{hidden}95% interval"
+        )
+        ax.plot(places, raw[:, column], "x", color=line.get_color(), label=f"{hidden}raw")
+        if exact is not None:
+            ax.plot(places, np.reshape(exact, value.shape)[:, column], "k--", linewidth=1, label=f"{hidden}exact")
+    ax.set(ylabel="value")
     ax.legend()
     return ax.figure

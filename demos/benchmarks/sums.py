@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         "paulistrings-rs, terms apart": lambda: rival(operations, wires, width, False),
         "paulistrings-rs, terms together": lambda: rival(operations, wires, width, True),
     }.items():
-        start, sums = time.perf_counter(), run()
+        start, sums = time.perf_counter(), np.array(run())
         print_row([name, f"{time.perf_counter() - start:.2f}", f"{sums[0]:.3f}", f"{case.exact:.3f}"])
 
 

@@ -1,7 +1,8 @@
 """Chains of 30 to 50 wires with default options, on a device that simulates every shot exactly.
 
 The noise leaves about a tenth of the signal at the rival's largest gain. The rival is tuned ZNE with ideal gains, and
-with readout undone exactly and at no cost. ``--strings 256,4096`` repeats our fit with each ``max_terms``.
+with readout undone exactly and at no cost. ``--strings 256,4096`` repeats our fit with each ``max_terms``,
+on two seeds and on the chains with few terms, since the widest sums of a magnetisation take minutes.
 """
 
 import functools
@@ -22,6 +23,7 @@ from demos.common import arguments, figure, print_header, print_row, save
 from tests.free_fermions import ChainNoise, FreeChain, signs_of
 
 _READOUT, _KEPT_SIGNAL, _PILOT_SHOTS = 0.01, 0.55, 10_000
+_CURVE_SEEDS, _CURVE_TERMS = 2, 6
 
 
 def _shots(case: Case, noise: ChainNoise, count: int, seed: int) -> np.ndarray:
@@ -40,11 +42,11 @@ def noise_for(case: Case) -> ChainNoise:
 
 
 def zne(case: Case, noise: ChainNoise, shots: int) -> np.ndarray:
-    """Many runs, each drawn around the means of half of the budget at each gain.
+    """Many runs, each drawn around the means of the whole budget at each gain.
 
     Those means have shot noise of their own, so the draws get only the variance that they lack.
     """
-    rng, drawn = np.random.default_rng(0), {g: _shots(case, noise.times(g), shots // 2, 9) for g in TUNED_GAINS}
+    rng, drawn = np.random.default_rng(0), {g: _shots(case, noise.times(g), shots, 9) for g in TUNED_GAINS}
 
     def measure(gain: float, count: int, runs: int) -> np.ndarray:
         each = drawn[gain]
@@ -76,14 +78,15 @@ def _plot(names: list[str], widths: list[Any], ours: np.ndarray, rival: np.ndarr
     bars.barh(places + 0.2, rival, 0.4, label="tuned ZNE, ideal gains")
     bars.set(yticks=places, yticklabels=names, xlabel="RMS error (simulator)")
     bars.invert_yaxis(), bars.legend()
-    curve.loglog(widths[1:], scipy.stats.gmean(ours[:, 1:]), "o-")
-    curve.axhline(scipy.stats.gmean(rival), color="C1")
-    curve.set(xlabel="strings in the truncated sum (max_terms)", ylabel="geometric mean of the errors")
+    few = ~np.isnan(ours).any(axis=1)
+    curve.loglog(widths[1:], scipy.stats.gmean(ours[few, 1:]), "o-")
+    curve.axhline(scipy.stats.gmean(rival[few]), color="C1")
+    curve.set(xlabel="strings in the truncated sum (max_terms)", ylabel="RMS error, sites and correlators")
     save(made, folder, "wide")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=2, shots=1_000_000, strings="256,2048,16384,262144")
+    options = arguments(__doc__, argv, seeds=4, shots=1_000_000, strings="256,2048,16384,262144")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     chains, widths = wide_chains(), [None, *map(int, filter(None, options.strings.split(",")))]
     if options.quick:
@@ -91,20 +94,30 @@ def main(argv: Sequence[str] | None = None) -> None:
         options.shots, options.seeds = 100_000, 1
     columns = ("Ours", "Tuned ZNE", "Half-width", *(f"{width:,} strings" for width in widths[1:]))
     print_header("Chain", "Exact", "Raw", "Coverage", "Seconds", *columns)
-    rows, covered = [], []
+    rows, covered = [], list[float]()
     for case in chains:
         noise, start = noise_for(case), time.perf_counter()
         devices = [Remembering(case.wires, noise, seed) for seed in range(options.seeds)]
         estimate = functools.partial(case.estimate, shot_budget=options.shots)
         ours = [estimate(device, seed) for seed, device in enumerate(devices)]
         seconds, covered = (time.perf_counter() - start) / len(devices), [*covered, case.coverage(ours)]
-        capped = [[estimate(each, seed, max_terms=cap) for seed, each in enumerate(devices)] for cap in widths[1:]]
-        errors = [case.rms_error([each.value for each in runs]) for runs in (ours, *capped)]
+        few = devices[:_CURVE_SEEDS] * (len(case.observable.pauli_rep) <= _CURVE_TERMS)
+        capped = [[estimate(each, seed, max_terms=cap) for seed, each in enumerate(few)] for cap in widths[1:]]
+        errors = [case.rms_error([each.value for each in runs] or [np.nan]) for runs in (ours, *capped)]
         half_width = np.mean([np.ptp(each.interval) / 2 for each in ours])
         rows.append([errors[0], case.rms_error(zne(case, noise, options.shots)), half_width, *errors[1:]])
         known = f"{case.exact:.3f}", f"{ours[0].raw:.3f}", f"{covered[-1]:.0%}", f"{seconds:.0f}"
         print_row([case.name, *known, *(f"{each:.4f}" for each in rows[-1])])
-    print_row(["All", "", "", f"{np.mean(covered):.0%}", "", *(f"{each:.4f}" for each in scipy.stats.gmean(rows))])
+    print_row(
+        [
+            "All",
+            "",
+            "",
+            f"{np.mean(covered):.0%}",
+            "",
+            *(f"{each:.4f}" for each in scipy.stats.gmean(rows, nan_policy="omit")),
+        ]
+    )
     table = np.array(rows)
     _plot([case.name for case in chains], widths, np.delete(table, [1, 2], axis=1), table[:, 1], options.output)
 

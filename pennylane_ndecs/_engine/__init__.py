@@ -3,9 +3,10 @@
 from .answers import Answer, Reply
 from .call import Call
 from .destination import Destination
-from .engine import Engine, check_enough_wires
+from .engine import Engine, Ticket, check_enough_wires
 from .notices import issue_without_device
 from .options import Options, check_executor, entropy_of
+from .price import Price, widest_cone
 from .request import BOTH, SLOPES, VALUES, Request
 from .tasks import Task
 
@@ -18,11 +19,14 @@ __all__ = [
     "Destination",
     "Engine",
     "Options",
+    "Price",
     "Reply",
     "Request",
     "Task",
+    "Ticket",
     "check_enough_wires",
     "check_executor",
     "entropy_of",
     "issue_without_device",
+    "widest_cone",
 ]

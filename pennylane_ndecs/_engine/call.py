@@ -1,18 +1,25 @@
 """One call's tasks, from planning to their outcomes. The device and the transform both drive it."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from .._errors import Refusal
 from .._parallel import serial_blas
 from .._progress import watching
+from .._protocols import Factored, part_among
 from .._runners import Batch
-from .._template import Layout, Plan, Readings, Size, size_of
+from .._template import Layout, Plan, Readings, Size, digest, size_of
 from .answers import Reply
 from .destination import Destination
+from .dispatch import Receipt
 from .options import Options
 from .request import Request
+from .series import lenders_of, series_among
 from .tasks import Task
+
+# Gives the readings of a numbered round's batch, and its receipts if there are any.
+Running = Callable[[Batch, int], tuple[list[Readings], list[list[Receipt]] | None]]
 
 
 class Call:
@@ -26,7 +33,7 @@ class Call:
         self.tasks = [Task(family, request.wanted) for family in request.families]
         self.seed, self._destination = seed, destination
         self._progress = options.progress
-        rows = sum(task.shift() for task in self.tasks)
+        rows, step = sum(task.shift() for task in self.tasks), destination.shot_step
         with serial_blas(), watching(options.progress, "planning"):
             for index, task in enumerate(self.tasks):
                 settings = options.settings(
@@ -37,8 +44,16 @@ class Call:
                     quiet_singles=destination.quiet_singles,
                     randomized=destination.randomizes,
                     fewer_twirls=options.twirls is None,
+                    shot_step=step,
+                    shots=settings.shots and -(-settings.shots // step) * step,
                 )
-                task.plan(options.protocol, settings, destination, (*seed, index), destination.decisions(index))
+                task.prepare(options.protocol, settings, destination, (*seed, index))
+            lends = destination.lends and options.protocol != "paper"
+            series = series_among(self.tasks, [family.layout for family in request.unpinned]) if lends else []
+            self._depths = {index: depths for depths in series for index in depths}
+            for index, task in enumerate(self.tasks):
+                part = part_among(len(self._depths.get(index, [index])))
+                task.plan(options.protocol, destination, destination.decisions(index), part)
         self.first = self._batch([plan for task in self.tasks for plan in task.plans], 0)
         if rows and options.gradient_budget and self.most_shots > options.gradient_budget:
             raise Refusal(
@@ -54,7 +69,10 @@ class Call:
     @property
     def size(self) -> Size:
         """Of its largest target."""
-        sizes = (size_of(layout, self._destination.steps_of) for layout in self.layouts)
+        return self.size_among(self.layouts)
+
+    def size_among(self, layouts: Iterable[Layout]) -> Size:
+        sizes = (size_of(layout, self._destination.steps_of) for layout in layouts)
         return max(sizes, key=lambda size: (size.two_qubit_gates, size.depth, size.qubits), default=Size())
 
     @property
@@ -68,8 +86,14 @@ class Call:
             plans, destination.packing(plans, number), destination.frames(number) if destination.twirls else None
         )
 
-    def finish(self, run: Callable[[Batch, int], list[Readings]], detailed: bool = False) -> Reply:
-        """``run`` gives the readings of a batch, and is told the round's number. ``detailed`` is as in ``Task``."""
+    def _lend(self, readings: dict[Task, list[Readings]]) -> None:
+        protocols = {i: p for i in self._depths if isinstance(p := self.tasks[i].protocol, Factored)}
+        lent = {index: protocol.lent(str(index), readings[self.tasks[index]]) for index, protocol in protocols.items()}
+        for index, protocol in protocols.items():
+            protocol.borrowed += [lent[other] for other in lenders_of(index, self._depths[index])]
+
+    def finish(self, run: Running, detailed: bool = False) -> Reply:
+        """``detailed`` is as in ``Task``."""
         running = {task: task.steps() for task in self.tasks if task.protocol}
         pending = {task: next(steps) for task, steps in running.items()}
         number = circuits = shots = 0
@@ -77,14 +101,19 @@ class Call:
             batch = (
                 self._batch([plan for plans in pending.values() for plan in plans], number) if number else self.first
             )
-            readings = iter(run(batch, number))
-            for task, plans in list(pending.items()):
+            readings, receipts = run(batch, number)
+            ends = list(itertools.accumulate(map(len, pending.values()), initial=0))
+            parts = dict(zip(pending, map(slice, ends, ends[1:])))
+            if number == 0:
+                self._lend({task: readings[part] for task, part in parts.items()})
+            for task, part in parts.items():
+                task.receipts += [receipts[part]] if receipts else []
                 try:
                     with serial_blas(), watching(self._progress, "fitting"):
-                        pending[task] = running[task].send([next(readings) for _ in plans])
+                        pending[task] = running[task].send(readings[part])
                 except StopIteration:
                     del pending[task]
             number, circuits, shots = number + 1, circuits + len(batch.circuits), shots + batch.shots
         with watching(self._progress, "summing"):
-            answers = [task.answer(detailed) for task in self.tasks]
+            answers = [task.answer(detailed, digest(self.seed), str(index)) for index, task in enumerate(self.tasks)]
         return Reply([task.family for task in self.tasks], answers, circuits, shots, self.size)

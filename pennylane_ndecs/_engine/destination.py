@@ -18,11 +18,12 @@ class Destination(NamedTuple):
         shots: what it runs on each circuit of a tape that names none.
         quiet_singles: as in ``Settings``.
         steps_of: the gates as which it runs a gate.
-        twirls, compile, randomizes: as in ``Runner``.
+        twirls, compile, randomizes, shot_step: as in ``Runner``.
         packing: the same, for the plans of a numbered round.
         decisions: where those of a numbered task are kept.
         kept: finds the calibration under a task's key.
         frames: gives the stream from which to draw a round's Pauli frames.
+        lends: whether the depths of a series may share their calibration.
         experiment, factored: the classes that carry the method out.
     """
 
@@ -35,6 +36,8 @@ class Destination(NamedTuple):
     shots: int | None = None
     quiet_singles: bool = False
     randomizes: bool = False
+    shot_step: int = 1
+    lends: bool = True
     steps_of: Callable[[Gate], Iterable[Gate]] = as_run
     decisions: Callable[[int], Decisions] = lambda _task: Decisions()
     experiment: type[Experiment] = Experiment

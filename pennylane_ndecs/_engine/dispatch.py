@@ -1,91 +1,35 @@
 """Run those circuits of a batch that the journal lacks, and keep their readings."""
 
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import AbstractContextManager
+import collections
+import contextlib
+import functools
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from pennylane.exceptions import DeviceError
 
-from .._journal import Journal, Notes, packed_size
+from .._errors import Refusal
+from .._journal import MemoryJournal, Notes, packed_size
 from .._progress import progress_bar
-from .._runners import Batch, Circuit, Counts, Meter, Runner, Source
-from .._template import Readings, basis_of, digest, parities, rounded
-from .turns import Turns
+from .._runners import Batch, Circuit, Counts, Runner, Source
+from .._template import Readings, basis_of, digest, rounded
+from .ledger import Missing, Outlet, RoundLedger, open_jobs
 
 # A generous guess at what a circuit adds to the journal, for its keys and for each word: its reading is written once
 # alone, once with its round, and for a Clifford circuit with the results too.
 _BYTES_PER_CIRCUIT, _BYTES_PER_WORD = 300, 120
 
 
-class Outlet(NamedTuple):
-    """What the rounds of one call run on.
+class Receipt(NamedTuple):
+    """Where one row of a plan can be found again.
 
     Attributes:
-        progress: the user's option.
-        counts_of_targets: whether their counts are kept, as those of the circuits that calibrate always are.
+        place: the memo of its round's readings, and its plan and row there. None without a journal.
+        counts: gives those of its circuits, or none if they were not kept.
     """
 
-    runner: Runner
-    meter: Meter
-    turns: Turns
-    progress: bool | None
-    counts_of_targets: bool
-
-
-class _Missing(NamedTuple):
-    """A circuit to run, with its key. If its counts are kept, ``flips`` are the bits that undo its frame."""
-
-    circuit: Circuit
-    key: str
-    flips: np.ndarray | int | None
-
-
-class _Ledger:
-    def __init__(self, missing: list[_Missing], journal: Journal | None, bar: Any, outlet: Outlet) -> None:
-        self._missing, self._journal, self._bar, self._outlet = missing, journal, bar, outlet
-        self.durable, self.watched = journal is not None, not bar.disable
-        self.means: dict[int, np.ndarray] = {}
-
-    def _record(self, indices: Sequence[int], means: Sequence[np.ndarray], counts: Mapping[str, Counts]) -> None:
-        for index, values in zip(indices, means, strict=True):
-            if values.shape != (len(self._missing[index].circuit.words),) or not np.isfinite(values).all():
-                raise DeviceError(f"The noisy device returned {values}, not one finite value for each Pauli word.")
-            self.means[index] = values
-        if self._journal:
-            lines = [{"reading": self._missing[i].key, "means": self.means[i].tolist()} for i in indices]
-            self._journal.append(lines, counts)
-        self._bar.update(len(means))
-
-    def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray]) -> None:
-        self._record(indices, means, {})
-
-    def deliver_counts(self, indices: Sequence[int], counts: Sequence[Counts]) -> None:
-        means, kept = [], {}
-        for index, (outcomes, tallies) in zip(indices, counts, strict=True):
-            circuit, key, flips = self._missing[index]
-            means.append(parities(outcomes, circuit.words, tallies))
-            if flips is not None:
-                kept[key] = Counts(outcomes ^ np.asarray(flips, np.uint8), tallies)
-        self._record(indices, means, kept)
-
-    def waiting(self) -> AbstractContextManager[None]:
-        return self._outlet.turns.lent()
-
-    def submitted(self, indices: Sequence[int], job_id: str) -> None:
-        if self._journal:
-            self._journal.append([{"job": job_id, "circuits": [self._missing[index].key for index in indices]}])
-
-    def open_jobs(self) -> dict[str, list[int | None]]:
-        index_of = {missing.key: index for index, missing in enumerate(self._missing)}
-        jobs = self._journal.jobs.items() if self._journal else ()
-        return {job: [index_of.get(key) for key in keys] for job, keys in jobs if not index_of.keys().isdisjoint(keys)}
-
-    def charge(self, indices: Sequence[int]) -> None:
-        self._outlet.meter.charge(sum(self._missing[index].circuit.shots for index in indices))
-
-    def show(self, status: str) -> None:
-        self._bar.set_postfix_str(status)
+    place: tuple[str, int, int] | None
+    counts: Callable[[], list[Counts]]
 
 
 class Dispatch:
@@ -100,9 +44,10 @@ class Dispatch:
         has_run: whether ``run`` needed the device, if only to fetch a job.
     """
 
-    def __init__(self, batch: Batch, journal: Journal | None, context: str, notes: Notes | None = None) -> None:
+    def __init__(self, batch: Batch, journal: MemoryJournal | None, context: str, notes: Notes | None = None) -> None:
         self.batch, self._journal, self._notes = batch, journal, notes
-        self.keys, self._name, self.has_run = [""] * len(batch.circuits), "", False
+        self.keys, self._name, self.has_run = list(map(str, range(len(batch.circuits)))), "", False
+        self._samples: dict[str, Counts] = {}
         if journal:
             journal.refresh()
             self.keys = [
@@ -124,16 +69,35 @@ class Dispatch:
         readings = self._journal.readings if self._journal else {}
         return self._finished is not None or any(key in readings for key in self.keys)
 
-    def unpaid(self, fetches_jobs: bool) -> list[Circuit]:
-        """The circuits that must still be submitted. Those of a job that can be fetched are paid for."""
-        if not self._journal or self._finished is not None:
-            return self.batch.circuits if self._finished is None else []
-        submitted = {key for keys in self._journal.jobs.values() for key in keys} if fetches_jobs else set()
-        return [
-            c
-            for c, key in zip(self.batch.circuits, self.keys)
-            if key not in self._journal.readings and key not in submitted
-        ]
+    def _lacking(self) -> set[str]:
+        if self._finished is not None:
+            return set()
+        return {key for key in self.keys if not self._journal or key not in self._journal.readings}
+
+    def open_jobs(self, runner: Runner) -> dict[str, list[str]]:
+        return open_jobs(self._journal, self._lacking(), runner)
+
+    def unpaid(self, runner: Runner) -> list[Circuit]:
+        """The circuits that must still be submitted. Those of a job that is waiting or done are paid for."""
+        keys = self._lacking().difference(*self.open_jobs(runner).values())
+        return [circuit for circuit, key in zip(self.batch.circuits, self.keys) if key in keys]
+
+    def receipts(self) -> list[list[Receipt]]:
+        """For each plan and row, after ``run``."""
+        keys, journal, samples = collections.defaultdict[Any, list[str]](list), self._journal, self._samples
+        for key, source in zip(self.keys, self.batch.sources):
+            keys[source.plan, source.row].append(key)
+
+        def counts(of_row: list[str]) -> list[Counts]:
+            with contextlib.suppress(Refusal):  # a call needs no counts, and goes on if their file is gone
+                return [found for key in of_row if (found := samples.get(key) or (journal and journal.counts(key)))]
+            return []
+
+        def receipt(plan: int, row: int) -> Receipt:
+            place = (f"{self._notes.name} readings {self._name}", plan, row) if self._notes else None
+            return Receipt(place, functools.partial(counts, keys[plan, row]))
+
+        return [[receipt(place, row) for row in range(len(plan.rows))] for place, plan in enumerate(self.batch.plans)]
 
     def _replayed(self) -> list[Readings]:
         assert self._journal is not None and self._finished is not None
@@ -150,9 +114,9 @@ class Dispatch:
 
     def _keeps_counts(self, source: Source, outlet: Outlet) -> bool:
         wanted = outlet.counts_of_targets or self.batch.plans[source.plan].rows[source.row].calibrates
-        return wanted and outlet.runner.gives_counts and self._journal is not None
+        return wanted and outlet.runner.gives_counts and self._journal is not None and self._journal.durable
 
-    def _prepare_journal(self, journal: Journal, missing: Collection[_Missing]) -> None:
+    def _prepare_journal(self, journal: MemoryJournal, missing: Collection[Missing]) -> None:
         """A file that cannot be written must fail before any shot is spent."""
         lines = sum(_BYTES_PER_CIRCUIT + _BYTES_PER_WORD * len(each.circuit.words) for each in missing)
         counted = (each.circuit for each in missing if each.flips is not None)
@@ -168,27 +132,39 @@ class Dispatch:
             notes.recall(f"counts {self._name}", lambda: counted)
         notes.write()
 
+    @contextlib.contextmanager
+    def _ledger(self, outlet: Outlet) -> Iterator[tuple[dict[int, Missing], RoundLedger]]:
+        """For the circuits that have no reading, by their places in the batch."""
+        lacking, missing = self._lacking(), {}
+        for index, (circuit, key, source) in enumerate(zip(self.batch.circuits, self.keys, self.batch.sources)):
+            sampled = outlet.detailed and len(circuit.words) > 1
+            if key in lacking:
+                missing[index] = Missing(
+                    circuit, key, source.flips if sampled or self._keeps_counts(source, outlet) else None
+                )
+        if self._journal and missing:
+            self._prepare_journal(self._journal, missing.values())
+        total, progress = len(self.keys), outlet.progress if missing else False
+        with progress_bar(progress, total, "circuit", initial=total - len(missing)) as bar:
+            yield missing, RoundLedger(list(missing.values()), self._journal, bar, outlet)
+
+    def submit(self, outlet: Outlet, seed: tuple[int, ...]) -> None:
+        """Send what ``run`` would, and wait for nothing."""
+        with self._ledger(outlet) as (missing, ledger):
+            circuits = [each.circuit for each in missing.values()]
+            outlet.runner.submit(circuits, ledger, np.random.default_rng([*seed, len(missing)]))
+
     def run(self, outlet: Outlet, seed: tuple[int, ...]) -> list[Readings]:
         """The readings of each plan. ``seed`` is for a simulator's shot noise."""
         if self._finished is not None:
             return self._replayed()
-        batch, journal = self.batch, self._journal
-        means = {i: journal.readings[key] for i, key in enumerate(self.keys) if journal and key in journal.readings}
-        missing = {
-            index: _Missing(circuit, key, source.flips if self._keeps_counts(source, outlet) else None)
-            for index, (circuit, key, source) in enumerate(zip(batch.circuits, self.keys, batch.sources))
-            if index not in means
-        }
-        if missing:
-            if journal:
-                self._prepare_journal(journal, missing.values())
-            with progress_bar(outlet.progress, len(batch.circuits), "circuit", initial=len(means)) as bar:
-                ledger = _Ledger(list(missing.values()), journal, bar, outlet)
-                circuits = [each.circuit for each in missing.values()]
+        known = self._journal.readings if self._journal else {}
+        with self._ledger(outlet) as (missing, ledger):
+            if circuits := [each.circuit for each in missing.values()]:
                 outlet.runner.run(circuits, ledger, np.random.default_rng([*seed, len(missing)]))
-            means.update({index: ledger.means[place] for place, index in enumerate(missing)})
-            self.has_run = True
-        readings = batch.readings([means[index] for index in range(len(batch.circuits))])
+        means = {index: ledger.means[place] for place, index in enumerate(missing)}
+        self.has_run, self._samples = bool(missing), ledger.samples
+        readings = self.batch.readings([means[i] if i in means else known[key] for i, key in enumerate(self.keys)])
         if self._notes:
             self._note_round(self._notes, readings, outlet)
         return readings

@@ -15,6 +15,7 @@ from .call import Call
 from .destination import Destination
 from .dispatch import Dispatch
 from .options import Options
+from .records import calibration_from, stored_calibration
 from .request import Request
 
 T = TypeVar("T")
@@ -104,6 +105,7 @@ class Planner:
             quiet_singles=self._emulated,
             steps_of=in_cz if self._emulated else as_run,
             randomizes=runner.randomizes,
+            shot_step=runner.shot_step,
         )
 
     def without_journal(self, occasion: Occasion) -> Planned:
@@ -130,7 +132,16 @@ class Planner:
         def packing(plans: list[Plan], number: int) -> Packing:
             return Packing(*notes.recall(f"packing {number}", lambda: list(base.packing(plans, number))))
 
+        def kept(key: str) -> Calibration | None:
+            """The process that collects a call may not have made the calls on whose calibration it builds."""
+            now = base.kept(key)
+            if "factored" in method:
+                return now
+            then = notes.recall(f"kept {key}", lambda: [now.name, stored_calibration(notes, now)] if now else [])
+            return now if not then or (now and now.name == then[0]) else calibration_from(notes, then[1])
+
         destination = base._replace(
+            kept=kept,
             compile=compiled if changes_layouts else base.compile,
             packing=packing,
             decisions=lambda task: _NotedDecisions(notes, task),
@@ -144,7 +155,7 @@ class Planner:
         """The attempt at a call that was begun, unless it uses a part that has since broken and is not paid for."""
         for notes in itertools.takewhile(_is_begun, _attempts(call)):
             planned = plan(notes)
-            unpaid = planned.dispatch(planned.call.first, 0).unpaid(self.runner.fetches_jobs)
+            unpaid = planned.dispatch(planned.call.first, 0).unpaid(self.runner)
             if not (unpaid and any(self.runner.faults(layout) for layout in planned.call.layouts)):
                 return planned
         return None

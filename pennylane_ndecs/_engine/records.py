@@ -23,6 +23,18 @@ def _key(request: Request) -> str:
     return f"results {request.outputs}"
 
 
+def stored_calibration(notes: Notes, calibration: Calibration) -> dict[str, Any]:
+    return {"cliffords": notes.share(encoded(calibration.cliffords)), "baseline": calibration.baseline}
+
+
+def calibration_from(notes: Notes, data: Any) -> Calibration:
+    try:
+        cliffords = tuple(each._replace(when=float(each.when)) for each in decoded(notes.shared(data["cliffords"])))
+        return Calibration(cliffords, float(data["baseline"]))
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise notes.journal.refusal("holds results that are damaged") from None
+
+
 def write_record(notes: Notes, request: Request, record: Record) -> None:
     """A training loop's calls mostly have their calibration and its fit in common, so those are stored once."""
 
@@ -31,8 +43,7 @@ def write_record(notes: Notes, request: Request, record: Record) -> None:
         return {**plain, "damping": notes.share(encoded(answer.damping))}
 
     def of_calibration(kept: KeptCalibration) -> dict[str, Any]:
-        cliffords = notes.share(encoded(kept.calibration.cliffords))
-        return {"cliffords": cliffords, "baseline": kept.calibration.baseline, "since": kept.since}
+        return {**stored_calibration(notes, kept.calibration), "since": kept.since}
 
     plain = {
         "circuits": record.reply.circuits,
@@ -53,6 +64,8 @@ def _fits(answer: Answer, family: Family, wanted: str) -> bool:
     parts = zip(answer.values, answer.summaries, answer.classical, family.outputs, strict=True)
     return all(
         values.shape == (words,)
+        and all(len(each.matrix) == outputs.forms.count for each in summary.loadings or ())
+        and all(each is None or len(each) == outputs.forms.count for each in (summary.bias_allowance, summary.curves))
         and {len(summary.warnings), *(len(array) for array in (*summary[:6], *classical))} == {outputs.forms.count}
         for values, summary, classical, outputs in parts
     )
@@ -67,8 +80,7 @@ def read_record(notes: Notes, request: Request) -> Record | None:
         return Answer(**{name: decoded(data[name]) for name in _INLINE}, damping=decoded(notes.shared(data["damping"])))
 
     def calibration_of(data: dict[str, Any]) -> KeptCalibration:
-        cliffords = tuple(each._replace(when=float(each.when)) for each in decoded(notes.shared(data["cliffords"])))
-        return KeptCalibration(Calibration(cliffords, float(data["baseline"])), float(data["since"]))
+        return KeptCalibration(calibration_from(notes, data), float(data["since"]))
 
     try:
         answers = list(map(answer_of, plain["answers"]))

@@ -16,10 +16,12 @@ class Request:
 
     Attributes:
         content: a number that names its circuits and words, the same in every process.
+        unpinned: the families as they came, whose layouts do not depend on what is trained or batched.
     """
 
     def __init__(self, families: Iterable[Family], wanted: str) -> None:
-        self.families, self.wanted = [family.pinned() for family in families], wanted
+        self.unpinned = list(families)
+        self.families, self.wanted = [family.pinned() for family in self.unpinned], wanted
         hashed = hashlib.sha256()
         for family in self.families:
             hashed.update(repr((wanted, family.layout.digest, family.words, family.shots)).encode())

@@ -1,6 +1,7 @@
 """What the estimator and the emulator have in common as PennyLane devices."""
 
 import abc
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,7 +23,7 @@ from .._lowering import (
     signature,
     with_identity,
 )
-from .._upstream import is_under_vmap
+from .._upstream import vmap_depth
 
 _LEAST_STEP = 1e-3  # of finite differences; below it even the error of an exact estimate, 1e-5, would show
 
@@ -56,7 +57,7 @@ def _interface(found: Any, circuit: Any) -> Any:
         if hidden := [value for op in hiding for value in parameters_of(op) if is_differentiated(value)]:
             found = Interface(qml.math.get_interface(*hidden))
             found = Interface.JAX_JIT if any(map(qml.math.is_abstract, hidden)) else found
-    return Interface.JAX_JIT if found == Interface.JAX and is_under_vmap() else found
+    return Interface.JAX_JIT if found == Interface.JAX and vmap_depth() else found
 
 
 class PauliDevice(Device):
@@ -83,7 +84,11 @@ class PauliDevice(Device):
         return lowering(self.wires, first_order)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
-        return self._lowering(execution_config is None or bool(execution_config.use_device_gradient))
+        pipeline = self._lowering(execution_config is None or bool(execution_config.use_device_gradient))
+        # PennyLane hands a device only one batch axis. Where it finds this transform, it maps member by member.
+        if "jax" in sys.modules and vmap_depth() > 1:
+            pipeline.add_transform(qml.transforms.broadcast_expand)
+        return pipeline
 
     def supports_derivatives(self, execution_config: ExecutionConfig | None = None, circuit: Any = None) -> bool:
         config = execution_config

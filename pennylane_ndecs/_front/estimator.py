@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
-from .._engine import SLOPES, VALUES, Engine, Options, Reply, check_enough_wires, entropy_of
+from .._engine import SLOPES, VALUES, Engine, Options, Reply, Ticket, check_enough_wires, entropy_of
 from .._legacy import EarlierCalls
 from .._lowering import lowering
 from .device import PauliDevice
@@ -37,8 +37,9 @@ class Estimator(PauliDevice):
         n_cliffords: Clifford circuits in each basis. By default they are chosen.
         n_patterns: Insertion patterns in each basis, the empty one included. By default they are chosen.
         pattern_distribution: ``"sparse"`` or ``"uniform"``, for the paper's protocol only.
-        max_terms: The most Pauli strings that any classical sum holds at once for one term. By default it follows
-            the circuit's size. Where the sum then fails, the target also runs with folded gates.
+        max_terms: The most Pauli strings that any classical sum holds at once for one term. Where the sum fails, the
+            target also runs with folded gates, and the truncated sums hold just so many. By default they grow with
+            the shots.
         twirls: Pauli frames for each circuit, readout included. The default depends on the noisy device.
         journal: A file that keeps every reading and result, so that none is paid for twice.
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
@@ -135,8 +136,8 @@ class Estimator(PauliDevice):
         """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
         return lowering(self.wires, first_order, recognises=not self._engine.has_archive)
 
-    def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False) -> Reply:
-        reply = self._engine.run(tapes, wanted, detailed)
+    def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
+        reply = self._engine.run(tapes, wanted, detailed, ticket)
         if self.tracker.active:
             self._track(len(tapes) * (wanted == VALUES), reply.shots, circuits=reply.circuits)
         return reply

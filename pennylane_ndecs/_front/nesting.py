@@ -8,8 +8,9 @@ import numpy as np
 import pennylane as qml
 
 from .._lowering import Outputs, concrete
-from .._paths import Sum
-from .._protocols import PRECISION_MISSED, Summary
+from .._paths import TINY, Sum
+from .._protocols import PRECISION_MISSED, Loadings, Summary
+from .covariance import joined
 from .results import Cost, Estimate
 
 NORMAL_95 = 1.96
@@ -26,6 +27,39 @@ def classical_summary(found: Sum) -> Summary:
     return Summary(found.value, error, *ends, np.nan * found.value, found.value, [()] * len(error))
 
 
+def _with_curves(estimate: Estimate, curves: np.ndarray | None) -> Estimate:
+    """``curves`` are as in ``Summary``, for its flattened values."""
+    if curves is None or np.isnan(curves).all():
+        return estimate
+    curves = curves.reshape(*np.shape(estimate.value), *curves.shape[1:])
+    return replace(estimate, method="extrapolation", curve=curves[..., :-1], _fitted=curves[..., -1])
+
+
+def _curves_of(estimates: Sequence[Estimate]) -> np.ndarray | None:
+    """The inverse, for all their values in a row."""
+    tables = {
+        place: np.concatenate([each.curve, each._fitted[..., None]], axis=-1).reshape(np.size(each.value), -1, 4)
+        for place, each in enumerate(estimates)
+        if each.curve is not None and each._fitted is not None
+    }
+    if not tables:
+        return None
+    blank = np.nan * next(iter(tables.values()))[:1]
+    return np.concatenate([tables.get(k, blank.repeat(np.size(e.value), axis=0)) for k, e in enumerate(estimates)])
+
+
+def _with_evidence(estimate: Estimate, summary: Summary, part: slice) -> Estimate:
+    allowance = (0 * summary.value if summary.bias_allowance is None else summary.bias_allowance)[part]
+    by_device = "paths" if summary.coefficients is None else "paper"
+    estimate = replace(
+        estimate,
+        method=by_device if estimate.circuits else "classical",
+        bias_allowance=allowance if np.ndim(estimate.value) else float(allowance[0]),
+        _loadings=summary.loadings and tuple(Loadings(source, rows[part]) for source, rows in summary.loadings),
+    )
+    return _with_curves(estimate, None if summary.curves is None else summary.curves[part])
+
+
 def estimates_of(
     summary: Summary, outputs: Outputs, cost: Cost, damping: np.ndarray | None = None, classical: Sum | None = None
 ) -> list[Estimate]:
@@ -39,9 +73,8 @@ def estimates_of(
         texts = tuple(dict.fromkeys(text for texts in summary.warnings[part] for text in texts))
         met = None if summary.precision_met is None else bool(summary.precision_met[part].all())
         b = None if summary.coefficients is None else summary.coefficients[part].reshape(*shape, -1)
-        estimates.append(
-            Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
-        )
+        plain = Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
+        estimates.append(_with_evidence(plain, summary, part))
     if classical is None:
         return estimates
     sums = estimates_of(classical_summary(classical), outputs, Cost(0, 0))
@@ -56,15 +89,17 @@ def _stacked(members: Sequence[Estimate]) -> Estimate:
         return np.array([getattr(member, name) for member in members])
 
     first, sums = members[0], [member.classical for member in members if member.classical]
-    return replace(
+    stacked = replace(
         first,
-        **{name: stack(name) for name in ("value", "std_error", "raw", "correction")},
+        **{name: stack(name) for name in ("value", "std_error", "raw", "correction", "bias_allowance")},
+        _loadings=joined(members),
         interval=tuple(np.swapaxes(stack("interval"), 0, 1)),
         warnings=tuple(dict.fromkeys(text for member in members for text in member.warnings)),
         precision_met=first.precision_met and all(member.precision_met for member in members),
         coefficients=None if first.coefficients is None else stack("coefficients"),
         classical=_stacked(sums) if len(sums) == len(members) else None,
     )
+    return _with_curves(stacked, _curves_of(members))
 
 
 def shaped(tape: Any, lowered: list[list[Estimate]]) -> Any:
@@ -96,6 +131,16 @@ def _held_to(precision: float | None, estimate: Estimate) -> Estimate:
     return replace(estimate, precision_met=met, warnings=texts)
 
 
+def _carried(loadings: tuple[Loadings, ...] | None, weights: np.ndarray) -> tuple[Loadings, ...] | None:
+    """Those of sums of values, given each value's weight times its standard error."""
+    if loadings is None:
+        return None
+    moved = [weights @ rows for _, rows in loadings]
+    apart = (1 - sum((rows**2).sum(axis=1) for _, rows in loadings) + np.zeros(weights.shape[1])).clip(min=0)
+    errors = np.sqrt(sum((rows**2).sum(axis=1) for rows in moved) + weights**2 @ apart)
+    return tuple(Loadings(each.source, rows / np.maximum(errors, TINY)[:, None]) for each, rows in zip(loadings, moved))
+
+
 class PostProcessing:
     """The post-processing of the user's transforms, linearised about some estimates.
 
@@ -115,7 +160,7 @@ class PostProcessing:
         return [np.asarray(concrete(part)).real for part in found], shape
 
     def slopes(self) -> list[np.ndarray]:
-        """For each result, the size of its derivative by every entry of every estimate, along the last axis."""
+        """For each result, its derivative by every entry of every estimate, along the last axis."""
         columns = []
         for place, leaf in enumerate(self.leaves):
             for index in np.ndindex(np.shape(leaf.value)):
@@ -123,7 +168,7 @@ class PostProcessing:
                 step = max(_NUDGE * abs(nudged[index]), np.asarray(leaf.std_error)[index] * np.sqrt(_NUDGE)) or _NUDGE
                 nudged[index] += step
                 moved = self._apply([*self._inputs[:place], nudged, *self._inputs[place + 1 :]])[0]
-                columns.append([np.abs(new - old) / step for new, old in zip(moved, self._values)])
+                columns.append([(new - old) / step for new, old in zip(moved, self._values)])
         return [np.stack(parts, axis=-1) for parts in zip(*columns)]
 
     def _combined(self, leaves: list[Estimate], slopes: list[np.ndarray]) -> list[Estimate]:
@@ -134,18 +179,35 @@ class PostProcessing:
             self._apply(numbers)[0] for numbers in zip(*((e.value, e.raw, e.value - e.correction) for e in leaves))
         )
         texts = tuple(dict.fromkeys(text for leaf in leaves for text in leaf.warnings))
-        shared = replace(leaves[0], warnings=texts, coefficients=None, classical=None)
-        return [
-            replace(
+        method = "paths" if leaves[0].method == "extrapolation" else leaves[0].method
+        shared = replace(
+            leaves[0], warnings=texts, coefficients=None, classical=None, method=method, curve=None, _fitted=None
+        )
+        allowances = np.concatenate([np.broadcast_to(e.bias_allowance, np.shape(e.value)).ravel() for e in leaves])
+        results = []
+        for value, signed, raw, uncorrected in zip(values, slopes, raws, plain):
+            sizes = np.abs(signed)
+            result = replace(
                 shared,
-                value=v[()],
-                std_error=s @ errors,
-                interval=(v - s @ reaches, v + s @ reaches),
+                value=value[()],
+                std_error=sizes @ errors,
+                interval=(value - sizes @ reaches, value + sizes @ reaches),
                 raw=raw[()],
-                correction=v - p,
+                correction=value - uncorrected,
+                bias_allowance=sizes @ allowances,
+                _loadings=_carried(joined(leaves), signed.reshape(-1, len(errors)) * errors),
             )
-            for v, s, raw, p in zip(values, slopes, raws, plain)
-        ]
+            results.append(_with_curves(result, self._curves(leaves, value, signed.reshape(-1, len(errors)))))
+        return results
+
+    def _curves(self, leaves: list[Estimate], value: np.ndarray, slopes: np.ndarray) -> np.ndarray | None:
+        if (curves := _curves_of(leaves)) is None:
+            return None
+        moves = np.nan_to_num(curves[..., 1::2] - np.concatenate([np.ravel(e.value) for e in leaves])[:, None, None])
+        read, fitted = np.moveaxis(value.reshape(-1, 1, 1) + np.tensordot(slopes, moves, 1), -1, 0)
+        sizes = np.abs(slopes) * ~np.isnan(curves[:, 0, 0])
+        table = np.stack([curves[sizes.argmax(axis=1), :, 0], read, sizes @ np.nan_to_num(curves[..., 2]), fitted], -1)
+        return np.where(sizes.any(axis=1)[:, None, None], table, np.nan)
 
     def estimates(self, precision: float | None) -> Any:
         """The results as estimates, nested as the post-processing nests them, and held to ``precision`` anew."""
@@ -158,6 +220,7 @@ class PostProcessing:
         for place, (slope, by_sum) in enumerate(zip(slopes, sums)):
             if not slope[..., unknown].any():
                 results[place] = replace(
-                    results[place], classical=replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None)
+                    results[place],
+                    classical=replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None, method="classical"),
                 )
         return qml.pytrees.unflatten(results, self._shape)

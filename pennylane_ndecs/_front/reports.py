@@ -1,18 +1,22 @@
-"""``report`` and ``plan``: call a QNode for its estimates, or for its price."""
+"""``report``, ``reanalyze`` and ``plan``: call a QNode for its estimates, or for its price."""
 
 import functools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import pennylane as qml
 
-from .._engine import VALUES, Answer, Reply
+from .._engine import VALUES, Answer, Reply, widest_cone
 from .._lowering import Family, in_order, lowering
 from .._upstream import as_returned
 from .estimator import Estimator
 from .nesting import PostProcessing, estimates_of, mapped, shaped
 from .results import Cost, Estimate
+from .wording import Circumstances, leaves
+
+T = TypeVar("T")
 
 # Gives an estimate for each measurement of each lowered tape.
 Estimating = Callable[[Sequence[Any]], list[list[Estimate]]]
@@ -32,7 +36,7 @@ def user_tapes(
     return tape, *qnode.compile_pipeline([tape])
 
 
-class _Traced:
+class Traced:
     """One call of a QNode, as far as its lowered tapes.
 
     Attributes:
@@ -61,7 +65,7 @@ def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        traced = _Traced(qnode, functools.partial(lowering, None), args, kwargs)
+        traced = Traced(qnode, functools.partial(lowering, None), args, kwargs)
         return traced.nested(estimating(traced.tapes))
 
     return reported
@@ -75,7 +79,32 @@ def _estimates(reply: Reply) -> list[list[Estimate]]:
     return in_order(reply.families, map(split, reply.families, reply.answers))
 
 
-def _estimator_of(qnode: Any) -> Estimator:
+def takes_layers(make: Callable[..., Callable[..., T]]) -> Callable[..., Callable[..., T]]:
+    """Let a function of a QNode take a ``TorchLayer`` too. What it returns then takes the layer's inputs."""
+
+    @functools.wraps(make)
+    def made(qnode: Any, **options: Any) -> Callable[..., T]:
+        if isinstance(qnode, qml.QNode) or not hasattr(qnode, "qnode_weights"):
+            return make(qnode, **options)
+        layer, of_qnode = qnode, make(qnode.qnode, **options)
+
+        def of_inputs(inputs: Any) -> T:
+            rows = inputs.reshape(-1, inputs.shape[-1]) if inputs.ndim > 1 else inputs
+            return of_qnode(**{layer.input_arg: rows}, **{name: w.to(rows) for name, w in layer.qnode_weights.items()})
+
+        return of_inputs
+
+    return made
+
+
+def reported_by(device: Estimator, traced: Traced, reply: Reply) -> Any:
+    """The reply's estimates, nested, with their warnings issued."""
+    result = traced.nested(_estimates(reply), device._engine.options.precision)
+    mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
+    return result
+
+
+def estimator_of(qnode: Any) -> Estimator:
     check_qnode(qnode)
     if not isinstance(qnode.device, Estimator) or hasattr(qnode.device, "original_device"):
         raise ValueError(
@@ -85,11 +114,12 @@ def _estimator_of(qnode: Any) -> Estimator:
     return qnode.device
 
 
+@takes_layers
 def report(qnode: Any) -> Callable[..., Any]:
     """Like the QNode, but returning an ``Estimate`` for each measurement. It spends shots as a call does.
 
     Args:
-        qnode: A QNode on ``ndecs.estimator``, or one transformed by ``estimate_noiseless``.
+        qnode: A QNode on ``ndecs.estimator``, one transformed by ``estimate_noiseless``, or a ``TorchLayer``.
 
     Returns:
         A function of the QNode's arguments. Its estimates are nested as the QNode nests its results.
@@ -105,24 +135,60 @@ def report(qnode: Any) -> Callable[..., Any]:
     >>> bool(abs(estimate.value - 0.8776) < 4 * estimate.std_error < 0.02)
     True
     """
-    device = _estimator_of(qnode)
+    device = estimator_of(qnode)
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        traced = _Traced(qnode, device._lowering, args, kwargs)
-        reply = device._run(traced.tapes, VALUES, detailed=True)
-        result = traced.nested(_estimates(reply), device._engine.options.precision)
-        mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
-        return result
+        traced = Traced(qnode, device._lowering, args, kwargs)
+        return reported_by(device, traced, device._run(traced.tapes, VALUES, detailed=True))
 
     return reported
 
 
+@takes_layers
+def reanalyze(qnode: Any) -> Callable[..., Any]:
+    """Like ``report``, but from the journal alone and by today's estimator. It never spends a shot.
+
+    The circuit and its angles must be those of a finished call, and the measurements may differ.
+
+    Args:
+        qnode: As for ``report``, on an estimator with a ``journal``.
+
+    Returns:
+        A function of the QNode's arguments. Its estimates have the circuits and shots of the call that ran.
+
+    Raises:
+        DeviceError: The journal cannot answer. The message says what is missing.
+
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=50_000, journal=pathlib.Path(folder.name, "run"), seed=1))
+    ... def circuit(observable):
+    ...     qml.IsingXX(0.5, [0, 1])
+    ...     return qml.expval(observable)
+    >>> _ = circuit(qml.Z(0) + qml.Z(1))
+    >>> f"{reanalyze(circuit)(qml.Z(1)):.1f}"
+    '0.9'
+    >>> folder.cleanup()
+    """
+    device = estimator_of(qnode)
+
+    @functools.wraps(qnode.func)
+    def reanalysed(*args: Any, **kwargs: Any) -> Any:
+        traced = Traced(qnode, device._lowering, args, kwargs)
+        result = traced.nested(_estimates(device._engine.reanalyse(traced.tapes)))
+        mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
+        return result
+
+    return reanalysed
+
+
+@takes_layers
 def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
     """Like the QNode, but returning the ``Cost`` of its next call and running nothing.
 
     Args:
-        qnode: A QNode on ``ndecs.estimator``, or one transformed by ``estimate_noiseless``.
+        qnode: A QNode on ``ndecs.estimator``, one transformed by ``estimate_noiseless``, or a ``TorchLayer``.
         gradient: Whether to include the backward pass, for the arguments that are trainable.
 
     Returns:
@@ -138,21 +204,31 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
     >>> plan(circuit)(0.5).circuits
     49
     """
-    device = _estimator_of(qnode)
+    device = estimator_of(qnode)
     if gradient and qnode.diff_method not in ("best", "device"):
         raise ValueError(f"plan can price a gradient only for diff_method='best', not {qnode.diff_method!r}.")
 
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
-        traced = _Traced(qnode, device._lowering, args, kwargs)
+        traced = Traced(qnode, device._lowering, args, kwargs)
         price = device._engine.price(traced.tapes, gradient)
-        forecasts = functools.cache(lambda: traced.nested(_estimates(price.forecast())))
+        outlook = functools.cache(price.outlook)
+        forecasts = functools.cache(lambda: traced.nested(_estimates(outlook().reply)))
+
+        def circumstances() -> Circumstances:
+            worst = max(leaves(forecasts()), key=lambda estimate: np.max(estimate.std_error))
+            allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
+            return Circumstances(allowance, widest_cone(outlook().reply.families), price.lighter())
+
         return Cost(
             price.circuits,
             price.shots,
             classical=lambda: mapped(operator.attrgetter("classical"), forecasts()),
             std_error=lambda: mapped(operator.attrgetter("std_error"), forecasts()),
             seconds=price.seconds,
+            jobs=price.jobs,
+            signal=lambda: outlook().signal,
+            _circumstances=circumstances,
             **price.size._asdict(),
         )
 

@@ -5,30 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._protocols import TYPICAL_DAMPING
+from .._protocols import Loadings
+from . import export
+from .wording import leaves, of_error, of_need, of_rewriting, written
 
-_FEWEST_DECIMALS, _MOST_DECIMALS = 2, 6
-_PLAIN_SIZES = (1e-4, 1e7)  # numbers outside this range are printed with an exponent
-
-
-def _written(number: Any, error: Any, size: Any) -> str:
-    """A number or an array, down to the second digit of ``error``. ``size`` is the value that sets the notation."""
-    error, largest = np.max(error), max(np.max(np.abs(size)), np.max(error))
-    exponent = 0
-    if 0 < largest < np.inf and not _PLAIN_SIZES[0] <= largest < _PLAIN_SIZES[1]:
-        exponent = int(np.floor(np.log10(largest)))
-    decimals = _MOST_DECIMALS
-    if 0 < error < np.inf:
-        decimals = int(np.clip(1 + exponent - np.floor(np.log10(error)), _FEWEST_DECIMALS, _MOST_DECIMALS))
-    ending = f"e{exponent}" if exponent else ""
-    scaled = np.asarray(number, float) / 10.0**exponent
-    return np.array2string(scaled, formatter={"float": lambda x: f"{x:.{decimals}f}{ending}"})
-
-
-def _leaves(nested: Any) -> list[Any]:
-    if isinstance(nested, dict):
-        nested = list(nested.values())
-    return [leaf for part in nested for leaf in _leaves(part)] if isinstance(nested, tuple | list) else [nested]
+_ALLOWANCE = "extrapolated: the interval rests on an empirical allowance for bias, of {}"
 
 
 class _OnDemand:
@@ -43,7 +24,7 @@ class _OnDemand:
     def __get__(self, instance: Any, _owner: type) -> Any:
         if instance is None:
             return None  # the field's default
-        if callable(vars(instance)[self._name]):
+        if callable(vars(instance).setdefault(self._name, None)):  # a pickle may lack it
             vars(instance)[self._name] = vars(instance)[self._name]()
         return vars(instance)[self._name]
 
@@ -51,22 +32,24 @@ class _OnDemand:
         vars(instance)[self._name] = value
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cost:
     """What a call spends on the noisy device, and what that will buy. Costs are equal if they spend the same.
 
     Attributes:
         circuits: How many circuits it runs.
-        shots: Their shots, all together.
+        shots: Their shots, all together, as the device will run them.
         classical: An ``Estimate`` from the classical sum over paths alone, if that is already better than the shots
             would be, and otherwise None. For several measurements it is nested as ``report`` nests them.
-        std_error: A forecast of the standard error, nested likewise. It assumes noise that leaves three quarters of
-            the signal. Where a share ``d`` is left, expect ``0.75 / d`` times as much, and the square of that
-            where ``classical`` is None.
-        seconds: The processor time that IBM would bill, or None on any other device.
+        std_error: A forecast of the standard error, nested likewise, with its allowance for bias. Without a ``signal``
+            it assumes noise that leaves three quarters.
+        seconds: An estimate of the processor time on IBM's service, or None on any other device. It is no quotation.
         qubits: The wires of the call's largest target as it will run, without folded gates.
         two_qubit_gates: Its gates on two wires. On the emulator, those are the CZs that it is lowered to.
         depth: Its layers of such gates.
+        jobs: The jobs that it submits, or None on a device that has none.
+        signal: A forecast of the share of the signal that the noise leaves, readout included, for the worst
+            measurement. It comes from a kept calibration or the backend's reported errors, and is None without either.
 
     >>> print(Cost(60, 200_000))
     60 circuits, 200,000 shots
@@ -80,6 +63,9 @@ class Cost:
     qubits: int | None = None
     two_qubit_gates: int | None = None
     depth: int | None = None
+    jobs: int | None = None
+    signal: Any = _OnDemand()
+    _circumstances: Any = _OnDemand()
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -92,25 +78,23 @@ class Cost:
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
+    def __repr__(self) -> str:
+        shown = (each.name for each in fields(self) if not each.name.startswith("_"))
+        return f"Cost({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
     def __str__(self) -> str:
         text = f"{self.circuits:,} circuits, {self.shots:,} shots"
         if self.qubits:
             text += f" ({self.qubits:,} qubits, {self.two_qubit_gates:,} two-qubit gates, depth {self.depth:,})"
+        if self.jobs:
+            text += f" in {self.jobs:,} job{'s' * (self.jobs > 1)}"
         if self.seconds is not None:
             text += f", about {self.seconds:,.0f} seconds of processor time"
         if self.std_error is None:
             return text
-        errors, sums = _leaves(self.std_error), _leaves(self.classical)
-        if worst := max(np.max(error) for error in errors):
-            text += f", for a standard error of {'about' if len(errors) == 1 else 'up to'} {worst:.2g}"
-            text += f" if the noise leaves {TYPICAL_DAMPING:.0%} of the signal"
-        known = [each for each in sums if each is not None]
-        if not known:
-            return f"{text}. The classical sum does no better, so the device is needed."
-        if len(known) < len(sums):
-            return f"{text}. For {len(known)} of {len(sums)} measurements the classical sum does better."
-        values = ", ".join(" ± ".join(_written(n, e.std_error, e.value) for n in (e.value, e.std_error)) for e in known)
-        return f"{text}. No device is needed: the classical sum gives {values}."
+        known = self._circumstances
+        text += of_error(leaves(self.std_error), self.signal, known)
+        return text + of_rewriting(known) + of_need(leaves(self.classical), known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +117,10 @@ class Estimate:
         coefficients: Under ``protocol="paper"``, the learned ``b`` of each Clifford circuit.
         classical: An ``Estimate`` from the classical sum over paths alone, if that is better than this one, and
             otherwise None. It never enters ``value``.
+        method: ``"paths"``, ``"extrapolation"``, ``"paper"``, or ``"classical"`` for a value that needed no device.
+        bias_allowance: The part of ``std_error``, in quadrature, that more shots would not remove.
+        curve: If extrapolated, a row for each noise gain from 1 up: the gain, the reading corrected for readout, and
+            its standard error. Otherwise None. An array of values has such a table for each, NaN where there is none.
 
     >>> print(Estimate(5.99, 0.02, (5.95, 6.03), 4.53, 0.2, 60, 200_000, ()))
     5.990 ± 0.020 (95%: 5.950 to 6.030), raw 4.530, 60 circuits, 200,000 shots
@@ -150,6 +138,41 @@ class Estimate:
     damping: np.ndarray | None = field(default=None, repr=False, compare=False)
     coefficients: np.ndarray | None = field(default=None, repr=False, compare=False)
     classical: "Estimate | None" = field(default=None, repr=False, compare=False)
+    method: str = field(default="paths", compare=False)
+    bias_allowance: Any = field(default=0.0, compare=False)
+    curve: np.ndarray | None = field(default=None, repr=False, compare=False)
+    # The fit at each gain of the curve, and the loadings of the flattened values' errors.
+    _fitted: np.ndarray | None = field(default=None, repr=False, compare=False)
+    _loadings: tuple[Loadings, ...] | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All of it as strict JSON values, with a format version.
+
+        >>> estimate = Estimate(5.99, 0.02, (5.95, 6.03), 4.53, 0.2, 60, 200_000, ())
+        >>> Estimate.from_dict(estimate.to_dict()) == estimate
+        True
+        """
+        return export.exported(self)
+
+    @classmethod
+    def from_dict(cls, data: Any) -> "Estimate":
+        """The estimate of which ``to_dict`` gave this.
+
+        Raises:
+            ValueError: It is something else, damaged, or of a newer format.
+        """
+        return export.imported(data, cls)
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"This estimate has {np.size(self.value)} values. Take one from its value.")
+        return float(np.ravel(self.value)[0])
+
+    def __format__(self, specification: str) -> str:
+        """A specification, such as ``.3f``, applies to the value."""
+        if not specification:
+            return str(self)
+        return np.array2string(np.asarray(self.value, float), formatter={"float": lambda x: format(x, specification)})
 
     def _compared(self) -> tuple[Any, ...]:
         """Numbers as their shapes and bytes, so that arrays compare whole and a NaN equals itself."""
@@ -170,7 +193,7 @@ class Estimate:
 
     def __str__(self) -> str:
         value, error, low, high, raw = (
-            _written(number, self.std_error, self.value)
+            written(number, self.std_error, self.value)
             for number in (self.value, self.std_error, *self.interval, self.raw)
         )
         line = f"{value} ± {error} (95%: {low} to {high})"
@@ -178,4 +201,6 @@ class Estimate:
             line += f", raw {raw}, {Cost(self.circuits, self.shots)}"
         if self.precision_met:
             line += ", precision met"
+        if self.method == "extrapolation":
+            line += "\n  " + _ALLOWANCE.format(written(self.bias_allowance, self.std_error, self.value))
         return "\n  warning: ".join([line, *self.warnings])

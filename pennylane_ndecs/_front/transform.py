@@ -13,7 +13,7 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import BOTH, VALUES, Call, Destination, Options, Request, entropy_of, issue_without_device
 from .._lowering import concrete, families_of, is_differentiated, lowering, with_identity
-from .._runners import Packing, compiled_for_any_device, tapes_of
+from .._runners import Packing, checked_reading, compiled_for_any_device, tapes_of
 from .._upstream import clear_shots, replace_transforms
 from .estimator import Estimator
 from .keywords import refuse_unknown, suggesting
@@ -106,8 +106,9 @@ def estimate_noiseless(
 
     def estimate(results: Any) -> Any:
         means = [np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]
+        means = list(map(checked_reading, means, call.first.circuits))
         # With no precision and no kept calibration, there is one round.
-        reply = call.finish(lambda batch, _round: batch.readings(means))
+        reply = call.finish(lambda batch, _round: (batch.readings(means), None))
         issue_without_device(reply.warnings)
         values = list(map(with_identity, reply.by_tape(lambda answer: answer.values)))
         if differentiated:

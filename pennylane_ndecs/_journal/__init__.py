@@ -2,6 +2,7 @@
 
 from .counts import packed_size
 from .file import Journal
+from .memory import MemoryJournal
 from .notes import Notes
 
-__all__ = ["Journal", "Notes", "packed_size"]
+__all__ = ["Journal", "MemoryJournal", "Notes", "packed_size"]

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import numpy as np
 
 from .._errors import JournalUnwritable, Refusal
 from .._runners import Counts
 from .counts import CountsFile, PackedCounts, packed
+from .memory import MemoryJournal
 
 FORMAT, VERSION = "pennylane-ndecs journal", 3
 _HEADERS = {
@@ -33,22 +33,15 @@ def _check_room(path: Path, nbytes: int) -> None:
         stand_in.truncate(nbytes + (path.stat().st_size if path.exists() else 0))
 
 
-class Journal:
-    """Readings by circuit key, the circuit keys of each job, and memos by name.
+class Journal(MemoryJournal):
+    """Processes may share the file. Threads that share this object must take turns, as an engine's calls do."""
 
-    Processes may share the file. Threads that share this object must take turns, as an engine's calls do.
-
-    Attributes:
-        earlier: for each earlier format version that a part of the file is in, the circuit keys that it names.
-    """
+    durable = True
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        super().__init__()
         self.path = Path(path).expanduser().absolute()
-        self.readings: dict[str, np.ndarray] = {}
-        self.jobs: dict[str, list[str]] = {}
-        self.memos: dict[str, Any] = {}
-        self.earlier: dict[int, set[str]] = {}
-        self._counts, self._places = CountsFile(Path(f"{self.path}.counts")), dict[str, Any]()
+        self._counts = CountsFile(Path(f"{self.path}.counts"))
         # What the disk has not yet taken.
         self._held: list[dict[str, Any]] = []
         self._held_counts: dict[str, PackedCounts] = {}
@@ -69,17 +62,6 @@ class Journal:
         self._version = header["version"]
         if self._version < VERSION:
             self.earlier.setdefault(self._version, set())
-
-    def _learn(self, record: dict[str, Any]) -> list[str]:
-        """Returns the circuit keys that it names. Of two memos under one name the first counts, as for any reader."""
-        if "reading" in record:
-            self.readings[record["reading"]] = np.array(record["means"], float)
-            self._places[record["reading"]] = record.get("counts")
-            return [record["reading"]]
-        if "job" in record:
-            return self.jobs.setdefault(record["job"], list(record["circuits"]))
-        self.memos.setdefault(record["memo"], record["value"])
-        return []
 
     def _read(self, line: bytes) -> bool:
         """Take one line in, unless it is damaged."""

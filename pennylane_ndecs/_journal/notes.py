@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from .._template import digest
-from .file import Journal
+from .memory import MemoryJournal
 
 
 class Notes:
     """The memos of one call. New ones are held back until the call is about to spend, so that a plan writes nothing."""
 
-    def __init__(self, journal: Journal, name: str) -> None:
+    def __init__(self, journal: MemoryJournal, name: str) -> None:
         self.journal, self.name = journal, name
         self._noted: dict[str, Any] = {}
         self._unwritten: dict[str, Any] = {}

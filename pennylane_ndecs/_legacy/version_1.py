@@ -92,6 +92,8 @@ def find(journal: Journal, planner: Planner, occasion: Occasion, claimed: set[st
         compile=lambda layout, _words: device.compile(journal, planner.relabel(without_barriers(layout))),
         shots=None,
         randomizes=False,
+        shot_step=1,
+        lends=False,
         experiment=Version1Experiment,
         factored=Version1Factored,
     )
@@ -108,7 +110,7 @@ def find(journal: Journal, planner: Planner, occasion: Occasion, claimed: set[st
         claimed.update(made.keys)
         return made
 
-    unpaid = dispatch(call.first, 0).unpaid(planner.runner.fetches_jobs)
+    unpaid = dispatch(call.first, 0).unpaid(planner.runner)
     if unpaid and len(unpaid) == len(call.first.circuits):
         return None
     return Planned(call, then, dispatch, device.detects_changes, always_recorded=False)

@@ -26,7 +26,7 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
 
     def packing(plans: list[Plan], _number: int) -> Packing:
         """A further round must suffer the same noise as those that it sent."""
-        return planner.runner.packing(plans)._replace(layered=False)
+        return planner.runner.packing(plans)._replace(layered=False, step=1)
 
     def plan(notes: Notes) -> Planned:
         fit = notes.get("extrapolation")
@@ -43,6 +43,8 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
         method = {
             "compile": compiled,
             "packing": packing,
+            "shot_step": 1,
+            "lends": False,
             "experiment": Version2Experiment,
             "factored": Version2Factored,
         }

@@ -24,6 +24,7 @@ class Family:
         written: the layout with the user's barriers.
         members: the tapes' places in the batch.
         angles, outputs, ties, trainable: for each member. The last lists slots, in the order of its parameters.
+        fixed: the slots that ``pinned`` took out.
     """
 
     written: Layout
@@ -34,6 +35,7 @@ class Family:
     outputs: list[Outputs]
     trainable: list[np.ndarray]
     ties: list[tuple[Tie, ...]]
+    fixed: tuple[int, ...] = ()
 
     @functools.cached_property
     def layout(self) -> Layout:
@@ -54,7 +56,8 @@ class Family:
             for member_ties in self.ties
         ]
         trainable = [numbers[slots] for slots in self.trainable]
-        return replace(self, written=layout, angles=self.angles[:, free], trainable=trainable, ties=ties)
+        fixed = tuple(np.flatnonzero(~free).tolist())
+        return replace(self, written=layout, angles=self.angles[:, free], trainable=trainable, ties=ties, fixed=fixed)
 
 
 class _Gates(NamedTuple):

@@ -8,14 +8,14 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from .decomposition import Tie, decompose_batch, is_differentiated
+from .dynamic import MEASURES, with_work_wires, without_final_measurements
 from .first_order import first_order_only
 from .identity import ByIdentity
 from .measurements import Output, PauliReadout, expand, refuse_unsupported
+from .precision import in_full_precision, without_autocast
 
 # What a tape transform returns: tapes, and a function of their results.
 Transformed = tuple[list[Any], Callable[[Any], Any]]
-
-_DYNAMIC = ("MidMeasureMP", "MidMeasure")
 
 
 def is_lowered(tape: Any) -> bool:
@@ -53,7 +53,12 @@ def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
 @qml.transform
 def _validate(tape: Any, wires: Any, memory: ByIdentity) -> Transformed:
     refuse_unsupported(tape.measurements)
-    if memory.get("dynamic", tape.operations, lambda: any(op.name in _DYNAMIC for op in tape.operations)):
+    tape = in_full_precision(tape, memory)
+    names = memory.get("names", tape.operations, lambda: {op.name for op in tape.operations})
+    with qml.QueuingManager.stop_recording():
+        tape = with_work_wires(tape, wires) if "Allocate" in names else tape
+        tape = tape if names.isdisjoint(MEASURES) else without_final_measurements(tape)
+    if not names.isdisjoint(MEASURES) and any(op.name in MEASURES for op in tape.operations):
         deferred, labels = _deferred(tape)
         needed = max(deferred.wires, default=-1) + 1
         spare = [label for label in wires or range(len(labels) + needed) if label not in labels]
@@ -92,7 +97,9 @@ def _rows_of(tape: Any, recognises: bool) -> list[_Row]:
     if tape.batch_size == 0:
         raise ValueError("The circuit is broadcast over no inputs at all.")
     rows = []
-    for gates, ties in decompose_batch(tape.operations, tape.batch_size, recognises):
+    with without_autocast():
+        decomposed = decompose_batch(tape.operations, tape.batch_size, recognises)
+    for gates, ties in decomposed:
         angles = [data[0] for op in gates if (data := op.data)]
         plain = all(isinstance(angle, float) for angle in angles)
         trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
@@ -139,7 +146,8 @@ def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool) -
                 values = qml.numpy.array(values)
             if differentiated and first_order:
                 values = values + first_order_only([*differentiated.values()])
-            measured = tuple(output(values) for output in outputs)
+            with without_autocast():
+                measured = tuple(output(values) for output in outputs)
             parts.append(measured[0] if len(measured) == 1 else measured)
         return tuple(parts) if tape.shots.has_partitioned_shots else parts[0]
 

@@ -59,6 +59,8 @@ class Settings:
         randomized: the device twirls by itself, so that its readings scatter by more than shot noise.
         fewer_twirls: ``twirls`` is a default, which a small budget may lower.
         gradient_rows: if ``budget`` is an even share of a ``gradient_budget``, among how many targets.
+        shot_step: the device runs each circuit on a whole multiple of so many shots.
+        calibration_part: of the usual calibration, in a series whose other depths lend theirs.
     """
 
     budget: int | None = None  # for each target
@@ -74,6 +76,8 @@ class Settings:
     randomized: bool = False
     fewer_twirls: bool = False
     gradient_rows: int = 0
+    shot_step: int = 1
+    calibration_part: float = 1.0
 
     @property
     def twirled(self) -> bool:
@@ -159,8 +163,23 @@ class Experiment:
         return np.random.default_rng([*self.seed, *stage])
 
 
+class Loadings(NamedTuple):
+    """How far one source of error moves each output, in its standard errors.
+
+    ``matrix`` has a row for each output, and a column for each of the source's independent unit effects.
+    """
+
+    source: str
+    matrix: np.ndarray
+
+
 class Summary(NamedTuple):
-    """One target's outputs, one entry each, under the names that ``Estimate`` gives them."""
+    """One target's outputs, one entry each, under the names that ``Estimate`` gives them.
+
+    Attributes:
+        curves: by output and gain: the gain, the reading, its standard error and the fit. NaN where none was made.
+        loadings: None if the outputs' covariance is not known.
+    """
 
     value: np.ndarray
     std_error: np.ndarray
@@ -171,3 +190,6 @@ class Summary(NamedTuple):
     warnings: list[tuple[str, ...]]
     precision_met: np.ndarray | None = None
     coefficients: np.ndarray | None = None
+    bias_allowance: np.ndarray | None = None
+    curves: np.ndarray | None = None
+    loadings: tuple[Loadings, ...] | None = None

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from .._template import Readings
 from .experiment import Experiment, Settings
 from .extrapolation.widths import refuse_too_wide
 from .folds import shares_among
 from .noise.calibration import Calibration
+from .noise.lending import Lent
 from .outcome import Steps
-from .planning.budget import Sizes, refuse_small_budget
+from .planning.budget import Sizes, in_whole_steps, refuse_small_budget
 from .planning.design import Design
 from .planning.first_round import plan_to_keep, schedule_of
-from .planning.forecast import Spending
+from .planning.spending import Spending
 from .rounds import Rounds
-from .schedule import SHARED, plans_of
+from .schedule import SHARED, Schedule, in_round_order, plans_of
 from .stored import Decisions
 
 
@@ -26,6 +28,8 @@ class Factored:
     Attributes:
         plans: the first round, which is the only one unless a precision is set or ``kept`` proves stale.
         expected: the calibration as it will be after that round, without its readings.
+        kept: the one that it builds on.
+        borrowed: what other depths of a series lend it. The caller adds to it before the readings are sent.
     """
 
     design_of, rounds_of = Design, Rounds
@@ -38,14 +42,18 @@ class Factored:
         if not decisions.holds(kept.name) and decisions.holds(Calibration().name):
             kept = Calibration()
         self._name = kept.name
-        self._schedule = schedule = decisions.recall(
-            kept.name, lambda: schedule_of(experiment, settings, self._sizes, kept, self.design_of)
-        )
+
+        def planned() -> Schedule:
+            made = schedule_of(experiment, settings, self._sizes, kept, self.design_of)
+            return made._replace(first=in_whole_steps(made.first, experiment, settings))
+
+        self._schedule = schedule = decisions.recall(kept.name, planned)
         if schedule.extrapolated.any():
             refuse_too_wide(experiment, settings)
-        self._kept = kept if schedule.reuses else Calibration()
-        self._plan = plan_to_keep(experiment, settings, self._kept, schedule)
-        self.expected = self._kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)
+        self.kept = kept if schedule.reuses else Calibration()
+        self._plan = plan_to_keep(experiment, settings, self.kept, schedule)
+        self.expected = self.kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)
+        self.borrowed: list[Lent] = []
         self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
 
     @property
@@ -71,11 +79,18 @@ class Factored:
             shares_among(self._schedule.first.folds),
         )
 
+    def lent(self, name: str, readings: list[Readings]) -> Lent:
+        """Its Clifford circuits, given the readings of the first round."""
+        first = self._schedule.first
+        means = in_round_order(self._experiment, first, readings)[len(first.rows) :]
+        read = tuple(each._replace(mean=mean.mean(axis=0)) for each, mean in zip(first.cliffords, means))
+        return Lent(name, self._experiment, read)
+
     def steps(self) -> Steps:
         def decide(step: str, make: Callable[[], Any]) -> Any:
             return self._decisions.recall(f"{self._name} {step}", make)
 
         outcome = yield from self.rounds_of(
-            self._experiment, self._settings, self._sizes, self._schedule, self._kept, decide, self.design_of
-        ).steps(self.plans)
+            self._experiment, self._settings, self._sizes, self._schedule, self.kept, decide, self.design_of
+        ).steps(self.plans, self.borrowed)
         return replace(outcome, calibration=outcome.calibration and outcome.calibration.having_served(self._plan))

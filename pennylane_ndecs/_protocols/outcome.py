@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._template import Plan, Readings
+from .estimation.covariance import Sources
 from .experiment import Summary
 from .noise.calibration import Calibration
+from .schedule import Round, Schedule
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Outcome:
         summaries: for each target, if error bars were asked for.
         calibration: what later experiments on the same layout and terms can build on.
         shot_variances: of each value alone, where that is known.
+        sources: of its errors, from which the outputs' covariance follows.
+        ran: its first schedule, and the rounds as they ran.
     """
 
     values: np.ndarray
@@ -26,6 +30,8 @@ class Outcome:
     warnings: tuple[str, ...]
     calibration: Calibration | None = None
     shot_variances: np.ndarray | None = None
+    sources: Sources | None = None
+    ran: tuple[Schedule, tuple[Round, ...]] | None = None
 
 
 # A protocol at work: it yields plans, is sent their readings, and returns the outcome.

@@ -14,8 +14,8 @@ from .estimation.sums import SumRequest, sum_term
 from .experiment import Experiment, Settings, Summary
 from .noise.calibration import Calibration
 from .outcome import Outcome, Steps
-from .planning.budget import LEAST_SHOTS, refuse_small_budget
-from .planning.forecast import Spending
+from .planning.budget import least_shots, refuse_small_budget
+from .planning.spending import Spending
 from .stored import Decisions
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
@@ -118,16 +118,17 @@ class Paper:
     """One experiment, with the attributes of ``Factored``. Targets share nothing, and nothing is kept."""
 
     def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> None:
-        self._experiment, self._settings, self.expected = experiment, settings, kept
+        self._experiment, self._settings, self.expected, self.kept = experiment, settings, kept, kept
         per_row = len(experiment.groups) * settings.frames
         n_cliffords, n_patterns = settings.n_cliffords or 1, settings.n_patterns or 1
-        refuse_small_budget(settings, LEAST_SHOTS * per_row * (n_cliffords + 1) * n_patterns)
+        refuse_small_budget(settings, least_shots(settings) * per_row * (n_cliffords + 1) * n_patterns)
         rows = min(settings.budget, _MOST_BUDGET) // (_SHOTS * per_row) if settings.budget else _CIRCUITS
         n_patterns = settings.n_patterns or int(
             max(1, min(np.sqrt(rows / _CLIFFORDS_PER_PATTERN), rows // (n_cliffords + 1)))
         )
         n_cliffords = settings.n_cliffords or int(np.clip(rows // n_patterns - 1, 1, _MOST_CLIFFORDS))
         self._shots = (settings.budget or 0) // (per_row * (n_cliffords + 1) * n_patterns) or settings.shots or 0
+        self._shots -= self._shots % settings.shot_step
         self.plans: list[Plan] = []
         self._ideals = []
         bases = [experiment.words_of(group) for group in range(len(experiment.groups))]

@@ -2,22 +2,24 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._template import Plan, Readings
 from . import messages
+from .estimation.covariance import Sources
 from .estimation.estimates import Estimates
-from .estimation.uncertainty import Variances, summary_of, variances_of
+from .estimation.uncertainty import Variances, curves_of_outputs, summary_of, variances_of
 from .experiment import Experiment, Settings
 from .extrapolation.targets import Extrapolation
 from .folds import GAIN_CHECK_SHARE
 from .noise.calibration import Calibration
 from .noise.diagnostics import calibration_warnings
+from .noise.lending import Lent
 from .outcome import Outcome, Steps
-from .planning.budget import LEAST_SHOTS, Sizes
+from .planning.budget import Sizes, in_whole_steps
 from .planning.design import Design
 from .planning.first_round import SECOND_SURVEY_STAGE
 from .planning.precision import MOST_ROUNDS, Extra, Progress, extra_shots, with_reason
@@ -51,6 +53,8 @@ class Rounds:
         self._calibration, self._decide, self._design_of = kept, decide, design_of
         self._tallies: Tallies = {}
         self._gain_checks: tuple[Clifford, ...] = ()  # with their readings over all rounds
+        self._ran: list[Round] = []
+        self._lenders: Sequence[Lent] = ()
         self._stale = False  # whether the kept calibration has proved so
         self._spent = np.zeros(len(experiment.angles))  # by each target, with an even part of the calibration
         self._stages = itertools.count(SECOND_SURVEY_STAGE + 1)
@@ -72,7 +76,8 @@ class Rounds:
         )
         if gain_checks:
             self._gain_checks = tuple(map(_joined, self._gain_checks, gain_checks)) or gain_checks
-        return circuits._replace(cliffords=cliffords, checks=checks)
+        self._ran.append(circuits._replace(cliffords=cliffords, checks=checks, gain_checks=gain_checks))
+        return self._ran[-1]
 
     def _new_cliffords(self, name: str, shots: int | None, fraction: float) -> Round:
         stage = next(self._stages) if shots != 0 else 0
@@ -84,6 +89,7 @@ class Rounds:
         return self._decide(name, planned if shots != 0 else Round)
 
     def _run(self, circuits: Round) -> Generator[list[Plan], list[Readings], None]:
+        circuits = in_whole_steps(circuits, self._experiment, self._settings)
         readings = yield plans_of(self._experiment, self._schedule, circuits, self._settings.frames)
         taken = self._take(circuits, readings)
         self._calibration = self._calibration.extended(taken.cliffords, circuits.baseline)
@@ -91,7 +97,28 @@ class Rounds:
     def _extrapolation(self) -> Extrapolation:
         return Extrapolation(self._experiment, self._settings, self._calibration, self._tallies, self._gain_checks)
 
-    def steps(self, plans: list[Plan]) -> Steps:
+    def _fit(self) -> tuple[Estimates, list[Variances]]:
+        experiment, settings, schedule = self._experiment, self._settings, self._schedule
+        self._calibration = calibration = self._calibration.fitted(experiment, settings.executor, self._lenders)
+        estimates = Estimates(experiment, settings, calibration, schedule, self._tallies, next(self._stages))
+        if schedule.extrapolated.any():
+            self._extrapolation().fill(estimates, schedule.extrapolated, next(self._stages))
+        return estimates, [
+            variances_of(experiment, calibration, estimates, self._tallies, target, settings.twirled)
+            for target in range(len(experiment.angles) * experiment.error_bars)
+        ]
+
+    def refitted(
+        self, rows: Iterable[tuple[TargetRow, np.ndarray]], gain_checks: Iterable[Sequence[Clifford]]
+    ) -> Outcome:
+        """The outcome of readings that were taken before: each row's by copy, and each round's checks of the gain."""
+        for row, means in rows:
+            self._tallies.setdefault(row.key, Tally()).add(means, row.shots, self._sizes.per_replicate)
+        self._gain_checks = tuple(functools.reduce(_joined, runs) for runs in zip(*filter(None, gain_checks)))
+        return self._outcome(*self._fit(), ())
+
+    def steps(self, plans: list[Plan], lenders: Sequence[Lent]) -> Steps:
+        self._lenders = lenders
         experiment, settings, schedule = self._experiment, self._settings, self._schedule
         first = self._take(schedule.first, (yield plans))
         # A calibration from the journal comes without its fit.
@@ -106,14 +133,7 @@ class Rounds:
         else:
             self._calibration = self._calibration.extended(first.cliffords, first.baseline)
         for rounds in range(1, MOST_ROUNDS + 1):
-            self._calibration = calibration = self._calibration.fitted(experiment, settings.executor)
-            estimates = Estimates(experiment, settings, calibration, schedule, self._tallies, next(self._stages))
-            if schedule.extrapolated.any():
-                self._extrapolation().fill(estimates, schedule.extrapolated, next(self._stages))
-            variances = [
-                variances_of(experiment, calibration, estimates, self._tallies, target, settings.twirled)
-                for target in range(len(experiment.angles) * experiment.error_bars)
-            ]
+            estimates, variances = self._fit()
             if settings.precision is None:
                 break
             extra = self._decide(f"after round {rounds}", functools.partial(self._towards_precision, variances, rounds))
@@ -153,7 +173,7 @@ class Rounds:
         each = int(GAIN_CHECK_SHARE * sum(row.shots * row.copies for row in rows)) // (
             circuits * len(self._gain_checks)
         )
-        return circuits * each * (each >= LEAST_SHOTS)
+        return circuits * each * (each >= self._sizes.least_shots)
 
     def _outcome(self, estimates: Estimates, variances: list[Variances], general: tuple[str, ...]) -> Outcome:
         experiment, precision, importance = self._experiment, self._settings.precision, self._experiment.importance
@@ -161,13 +181,23 @@ class Rounds:
             self._calibration, self._settings.twirled, self._settings.quiet_singles
         )
         summaries = [
-            summary_of(experiment, estimates, sources, target, general) for target, sources in enumerate(variances)
+            summary_of(experiment, estimates, sources, target, general)._replace(
+                curves=curves_of_outputs(experiment, estimates, self._tallies, target, self._settings.twirled)
+            )
+            for target, sources in enumerate(variances)
         ]
         if precision is not None:
             summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]
         found = general + tuple(text for summary in summaries for texts in summary.warnings for text in texts)
         if not summaries and (estimates.lost * importance).max() > _NOTICEABLE_IMPORTANCE * importance.max():
             found += (messages.DECAYED,)
+        lenders = tuple((each.name, len(each.cliffords)) for each in self._lenders)
         return Outcome(
-            estimates.values, summaries, tuple(dict.fromkeys(found)), self._calibration, estimates.shot_variance
+            estimates.values,
+            summaries,
+            tuple(dict.fromkeys(found)),
+            self._calibration,
+            estimates.shot_variance,
+            Sources(experiment, self._calibration, estimates, self._tallies, variances, lenders),
+            (self._schedule, tuple(self._ran)),
         )

@@ -1,12 +1,15 @@
 """What planning decides: all that must be known to run an experiment's circuits and to fit their readings."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._template import QUARTER, Plan, Readings, Row
+from .._template import QUARTER, Plan, Row
 from .experiment import Experiment, Settings
 from .folds import BARE, FOLDS
+
+T = TypeVar("T")
 
 SHARED = -1  # the target of a row that serves them all
 
@@ -15,7 +18,10 @@ _GOLDEN_STEP = 0.618
 
 
 class Clifford(NamedTuple):
-    """One Clifford circuit, with an entry for each term of its group. ``mean`` is None until it has run."""
+    """One Clifford circuit, with an entry for each term of its group. ``mean`` is None until it has run.
+
+    ``place`` is where a journal has its counts.
+    """
 
     turns: np.ndarray
     group: int
@@ -23,6 +29,7 @@ class Clifford(NamedTuple):
     shots: int
     when: float
     mean: np.ndarray | None = None
+    place: tuple[str, int, int] | None = None
 
 
 class RowKey(NamedTuple):
@@ -143,7 +150,7 @@ def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames
     return plans
 
 
-def in_round_order(experiment: Experiment, circuits: Round, readings: list[Readings]) -> Readings:
+def in_round_order(experiment: Experiment, circuits: Round, readings: Sequence[Sequence[T]]) -> list[T]:
     """The readings of ``plans_of`` as the round lists its circuits, with each check of the gain under each fold."""
     folds = circuits.folds + [0] * (len(circuits.cliffords) + len(circuits.checks))
     folds += experiment.checked_folds(circuits.folds) * len(circuits.gain_checks)

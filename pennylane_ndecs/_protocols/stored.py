@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._paths import Sum
-from .experiment import Summary
+from .experiment import Loadings, Summary
 from .folds import FOLDS
 from .planning.precision import Extra
 from .schedule import Clifford, Round, RowKey, Schedule, TargetRow
@@ -23,6 +23,7 @@ _RECORDS: dict[str, Any] = {
     "extra": Extra,
     "summary": Summary,
     "sum": Sum,
+    "loadings": Loadings,
 }
 _NAMES = {kind: name for name, kind in _RECORDS.items()}
 _DTYPES = ("bool", "int8", "int64", "float64")

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from .base import Circuit, Counts, Packing, Runner
+from .base import Circuit, Counts, JobState, Packing, Runner, checked_reading
 from .batch import Batch, Source
+from .counts import means_of, shot_covariance
 from .generic import GenericRunner, compiled_for_any_device, tapes_of
 from .meter import Meter
 
@@ -12,12 +13,16 @@ __all__ = [
     "Circuit",
     "Counts",
     "GenericRunner",
+    "JobState",
     "Meter",
     "Packing",
     "Runner",
     "Source",
+    "checked_reading",
     "compiled_for_any_device",
+    "means_of",
     "runner_for",
+    "shot_covariance",
     "tapes_of",
 ]
 

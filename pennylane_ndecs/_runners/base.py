@@ -2,20 +2,23 @@
 
 import abc
 import dataclasses
+import enum
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import cachetools
 import numpy as np
+from pennylane.exceptions import DeviceError
 
 from .._template import Compiled, Layout, Plan, Word
 
 T = TypeVar("T")
 
 ATTEMPTS = 3  # a fault that comes three times running is taken to stay
+_LARGEST_READING = 1.001  # allows for a simulator in single precision
 _KEPT_LAYOUTS = 32  # more than a training loop visits
 _PAUSE = 0.5  # seconds before the first retry; each further one waits four times as long
 
@@ -28,6 +31,18 @@ class Circuit(NamedTuple):
     words: tuple[Word, ...]
     shots: int
     layered: bool = False
+
+
+def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
+    """Refuse what no device could have read."""
+    if means.shape != (len(circuit.words),) or not np.isfinite(means).all():
+        raise DeviceError(f"The noisy device returned {means}, not one finite value for each Pauli word.")
+    if (sizes := np.abs(means)).max(initial=0) > _LARGEST_READING:
+        raise DeviceError(
+            f"The noisy device returned {means[sizes.argmax()]} for a Pauli word, whose mean lies between -1 and 1. "
+            "If it rescales or mitigates its results, give the estimator the plain device."
+        )
+    return means
 
 
 class Counts(NamedTuple):
@@ -46,11 +61,17 @@ class Packing(NamedTuple):
     Attributes:
         most_shots, same_shots: the most that one circuit may ask for, and whether all must ask for the same.
         layered: whether barriers hold the layers apart, with decoupling in their gaps where a service offers it.
+        step: every circuit's shots are a multiple of it.
     """
 
     most_shots: int = 2**62
     same_shots: bool = False
     layered: bool = False
+    step: int = 1
+
+
+class JobState(enum.Enum):
+    WAITING, DONE, LOST = enum.auto(), enum.auto(), enum.auto()  # one that is lost has failed or was cancelled
 
 
 class Identity(NamedTuple):
@@ -94,7 +115,7 @@ class Ledger(Protocol):
         """Tell a user who is watching what is being waited for."""
 
     def open_jobs(self) -> dict[str, list[int | None]]:
-        """Jobs of an earlier attempt that hold missing circuits. None stands for a circuit that is not missing."""
+        """Jobs of an earlier attempt that hold missing circuits and are not lost. None stands for another circuit."""
 
 
 class Runner(abc.ABC):
@@ -121,8 +142,36 @@ class Runner(abc.ABC):
         return Packing()
 
     def seconds(self, circuits: Sequence[Circuit]) -> float | None:
-        """The processor time that IBM would bill for them."""
+        """An estimate of the processor time that they take on IBM's service."""
         return None
+
+    def job_count(self, circuits: Sequence[Circuit]) -> int | None:
+        return None
+
+    @property
+    def shot_step(self) -> int:
+        """The device rounds each circuit's shots up to a multiple of it."""
+        return 1
+
+    def executions(self, circuits: Iterable[Circuit]) -> int:
+        """The shots that the device will really run."""
+        step = self.shot_step
+        return sum(-(-circuit.shots // step) * step for circuit in circuits)
+
+    def reported_decays(self) -> Callable[[str, tuple[Any, ...]], float] | None:
+        """By a backend's own account: what a kind of noise site on some qubits takes from a path's logarithm."""
+        return None
+
+    def state_of(self, job_id: str) -> JobState:
+        """Only a runner that ``fetches_jobs`` has any to be asked about. The next two are likewise."""
+        raise NotImplementedError
+
+    def cancel(self, job_id: str) -> None:
+        raise NotImplementedError
+
+    def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        """The part of ``run`` that sends jobs. It waits for none."""
+        raise NotImplementedError
 
     def cautions(self) -> list[str]:
         """What the user must be told of the device's options."""

@@ -61,8 +61,9 @@ def _signs(flips: np.ndarray, words: tuple[Word, ...]) -> np.ndarray:
 
 def _pieces(shots: np.ndarray, packing: Packing) -> list[list[int]]:
     if packing.same_shots and len(shots):
-        size = common_shots(shots, packing.most_shots)
-        return [[size] * count for count in repeats_of(shots, size).tolist()]
+        steps = -(-shots // packing.step)
+        size = common_shots(steps, packing.most_shots // packing.step)
+        return [[size * packing.step] * count for count in repeats_of(steps, size).tolist()]
     counts = np.maximum(1, -(-shots // packing.most_shots)).tolist()
     return [[(wanted + piece) // count for piece in range(count)] for wanted, count in zip(shots.tolist(), counts)]
 

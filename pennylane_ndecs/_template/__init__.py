@@ -25,7 +25,7 @@ from .operators import operation_of
 from .plan import Plan, Readings, Row
 from .sites import IDLE, PREPARATION, READOUT, Site, idle_length
 from .spans import Span, span_of, walsh_transform
-from .stabilizer import StimProgram, ideal_values, tableau_of
+from .stabilizer import StimProgram, ideal_values, pauli_string, tableau_of
 from .template import Template, template_of
 from .words import Word, basis_of, group_words, multiply, parities
 
@@ -67,6 +67,7 @@ __all__ = [
     "operation_of",
     "pairs_of",
     "parities",
+    "pauli_string",
     "pin",
     "quarter_turns",
     "rounded",

@@ -50,6 +50,11 @@ class Template:
         self._to_front = stim.Tableau(self.n_wires)
         self._walk(sites, slots_before)
 
+    @property
+    def n_features(self) -> int:
+        """One for each class and local code."""
+        return len(self.classes) * 4**2
+
     def _walk(self, sites: Sequence[Site], slots_before: np.ndarray) -> None:
         current = np.zeros((self.n_wires, 2, 2 * self.width), np.uint64)
         stale = set(range(self.n_wires))

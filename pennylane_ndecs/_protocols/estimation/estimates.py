@@ -31,6 +31,15 @@ class Sensitivity(NamedTuple):
     by_rate: np.ndarray
 
 
+class TermCurve(NamedTuple):
+    """An extrapolated term at each noise gain. ``by_fold`` has its readings' derivatives by each fold's raw one."""
+
+    gains: np.ndarray
+    readings: np.ndarray
+    fitted: np.ndarray
+    by_fold: dict[int, np.ndarray]
+
+
 class Departures(NamedTuple):
     """Terms that were extrapolated together, their coefficients in that sum, and each one's variance about it."""
 
@@ -66,6 +75,7 @@ class Estimates:
         lost: whether too little signal is left, or too little is known about the paths, to correct it.
         ideal, ideal_variance: the classical sum over paths, to check the device against.
         sensitivities: for each target, those of the terms that were corrected.
+        curves: for each target, those of the terms that were extrapolated.
         departures: for each target, those of its signals of several terms.
         warnings: any that concern all targets.
     """
@@ -86,6 +96,7 @@ class Estimates:
         self.lost = schedule.live.copy()
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in experiment.angles]
         self.departures: list[list[Departures]] = [[] for _ in experiment.angles]
+        self.curves: list[dict[int, TermCurve]] = [{} for _ in experiment.angles]
         readings, flips = {}, {}
         for group, terms in enumerate(experiment.groups):
             table = np.zeros((2, shape[0], len(schedule.patterns[group]), len(terms)))

@@ -11,7 +11,7 @@ from ..._paths import TINY, Sum, cone_of
 from .. import messages
 from ..experiment import Experiment, Summary
 from ..folds import BARE
-from ..noise.calibration import Calibration
+from ..noise.calibration import Block, Calibration
 from ..schedule import SHARED, RowKey
 from ..shot_noise import UNSEEN_FLIPS
 from ..tallies import Tallies, Tally
@@ -92,22 +92,30 @@ def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool
     return results
 
 
+def by_calibration_of(
+    experiment: Experiment, block: Block, terms: dict[int, Sensitivity]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of a block's terms by its rates, and of each by its own offset."""
+    by_rate, by_offset = np.zeros((len(block.terms), len(block.fit.features))), np.zeros(len(block.terms))
+    for local, term in enumerate(block.terms):
+        if term in terms:
+            by_offset[local] = -sum(terms[term].by_reading.values())
+            if len(terms[term].by_rate):
+                features = cone_of(experiment.template, experiment.words[term]).features
+                by_rate[local, np.searchsorted(block.fit.features, features)] = terms[term].by_rate
+    return by_rate, by_offset
+
+
 def calibration_variance(
     experiment: Experiment, calibration: Calibration, slopes: scipy.sparse.csc_array, terms: dict[int, Sensitivity]
 ) -> np.ndarray:
     """The posterior variance, with its shot noise raised where the terms of a Clifford circuit erred together."""
     variance, shot_part, expected = np.zeros((3, slopes.shape[0]))
-    by_circuit = np.zeros((len(calibration.cliffords), slopes.shape[0]))
+    by_circuit = np.zeros((calibration.fitted_circuits, slopes.shape[0]))
     for block, fit in calibration.blocks or ():
         part = slopes[:, block]
         outputs = np.unique(part.indices)
-        by_rate, by_offset = np.zeros((len(block), len(fit.features))), np.zeros(len(block))
-        for local, term in enumerate(block):
-            if term in terms:
-                by_offset[local] = -sum(terms[term].by_reading.values())
-                if len(terms[term].by_rate):
-                    features = cone_of(experiment.template, experiment.words[term]).features
-                    by_rate[local, np.searchsorted(fit.features, features)] = terms[term].by_rate
+        by_rate, by_offset = by_calibration_of(experiment, Block(block, fit), terms)
         dense = part.tocsr()[outputs].toarray()
         posterior = fit.propagate(dense @ by_rate, dense * by_offset, len(by_circuit))
         variance[outputs] += posterior.variance
@@ -161,6 +169,29 @@ def variances_of(
     return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))
 
 
+def curves_of_outputs(
+    experiment: Experiment, estimates: Estimates, tallies: Tallies, target: int, twirled: bool
+) -> np.ndarray | None:
+    """As in ``Summary``. Terms that were not extrapolated count with their noiseless values at every gain."""
+    if not (curves := estimates.curves[target]):
+        return None
+    forms, values, hard = experiment.forms[target], estimates.values[target], list(curves)
+    slopes = forms.slopes(values)
+    sizes, count = abs(slopes[:, hard]).toarray(), len(curves[hard[0]].gains)
+    read, fitted = np.tile(values, (2, count, 1))
+    read[:, hard], fitted[:, hard] = np.transpose([(c.readings, c.fitted) for c in curves.values()], (1, 2, 0))
+    variances = np.zeros((count, forms.count))
+    for group, terms in enumerate(experiment.groups):
+        dense = slopes[:, terms].toarray()
+        for fold in curves[hard[0]].by_fold if curves.keys() & set(terms) else ():
+            shares = np.transpose([curves[t].by_fold[fold] if t in curves else np.zeros(count) for t in terms])
+            tally = tallies[RowKey(target, group, 0, fold)]
+            variances += [shot_variances([dense * share], [tally], twirled)[0].variance for share in shares]
+    gains = np.array([each.gains for each in curves.values()])[sizes.argmax(axis=1)].T
+    table = np.transpose([gains, list(map(forms, read)), np.sqrt(variances), list(map(forms, fitted))])
+    return np.where(sizes.any(axis=1)[:, None, None], table, np.nan)
+
+
 def summary_of(
     experiment: Experiment, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
 ) -> Summary:
@@ -190,4 +221,5 @@ def summary_of(
         raw=forms(estimates.raw[target]),
         correction=value - forms(values - estimates.remainder[target]),
         warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
+        bias_allowance=np.sqrt(variances.unresolved + variances.unexplained + variances.bias),
     )

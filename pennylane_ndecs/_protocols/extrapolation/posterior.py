@@ -41,6 +41,7 @@ class Extrapolated(NamedTuple):
         bias_variance: the variance that is not shot noise.
         by_scrambled: the part of it for each unit of ``Truncation.scrambled``.
         stretch: the multiple of the fitted noise under which the truncated sum decays as the signal does.
+        residuals: each reading less the fit to it.
     """
 
     value: float
@@ -48,6 +49,7 @@ class Extrapolated(NamedTuple):
     bias_variance: float
     by_scrambled: float
     stretch: float
+    residuals: np.ndarray
 
 
 def at_gains(sums: np.ndarray, gains: np.ndarray, truncation: Truncation) -> np.ndarray:
@@ -116,6 +118,7 @@ def _posterior(response: Response, kept: _KeptPaths, dropped: Dropped, rate_vari
         bias_variance=inflation * (odds * (np.vecdot(unseen, unseen) + between)).sum(),
         by_scrambled=inflation * (dropped.scrambled_share * (1 - mean_weights @ fast[1:])) ** 2,
         stretch=np.exp(odds.sum(axis=1) @ _STRETCHES),
+        residuals=variances * np.tensordot(odds, _solve(covariance, misses)),
     )
 
 

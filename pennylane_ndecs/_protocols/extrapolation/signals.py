@@ -55,6 +55,8 @@ class Noiseless(NamedTuple):
         bias: each one's standard error from the curve's shape. The terms err together.
         scatter: each one's variance from scrambled paths, in which they err apart.
         departures: the variance with which each departs from the signal, and which cancels in the signal itself.
+        gains, pooling: the distinct real gains, and each fold's share in the reading at each of them.
+        fitted: each term's readings there, less its share of what the signal's fit misses.
     """
 
     values: np.ndarray
@@ -63,6 +65,9 @@ class Noiseless(NamedTuple):
     bias: np.ndarray
     scatter: np.ndarray
     departures: np.ndarray
+    gains: np.ndarray
+    pooling: np.ndarray
+    fitted: np.ndarray
 
 
 def signals_of(forms: Forms) -> list[np.ndarray]:
@@ -143,7 +148,9 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     scatter = found.by_scrambled * curve.dropped * curve.returning
     common = max(found.bias_variance - parts**2 @ scatter, 0) + _by_efficiency(response, found, efficiency)
     bias = np.sqrt(common) * sizes / (np.abs(parts) @ sizes)
-    return Noiseless(values, weights, values - measured, bias, scatter, _departures(signal, parts, values))
+    fitted = signal.means @ pooling - np.outer(signed / (parts @ signed), found.residuals)
+    departures = _departures(signal, parts, values)
+    return Noiseless(values, weights, values - measured, bias, scatter, departures, gains, pooling, fitted)
 
 
 def pooled(results: list[Noiseless], parts: np.ndarray) -> Noiseless:

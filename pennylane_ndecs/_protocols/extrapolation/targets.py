@@ -8,7 +8,7 @@ import numpy as np
 from ..._paths import CODES, HUGE, cone_of, features_of_kind
 from ..._template import PREPARATION
 from .. import messages
-from ..estimation.estimates import Departures, Estimates, Sensitivity
+from ..estimation.estimates import Departures, Estimates, Sensitivity, TermCurve
 from ..experiment import TYPICAL_DAMPING, Experiment, Settings
 from ..folds import BARE, gains_of, shares_among
 from ..noise.calibration import Calibration
@@ -120,7 +120,11 @@ class Extrapolation:
                 estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
                 if len(terms) > 1 and found.departures.any():
                     estimates.departures[target].append(Departures(terms, parts, found.departures))
-                for term, value in zip(terms.tolist(), found.values):
+                for term, value, fitted in zip(terms.tolist(), found.values, found.fitted):
+                    by_fold = dict(zip(self._folds, found.pooling / self._readout[term]))
+                    estimates.curves[target][term] = TermCurve(
+                        found.gains, means[term] @ found.pooling, fitted, by_fold
+                    )
                     slopes = np.append(found.weights, -value) / self._readout[term]
                     by_reading = {(0, fold): slope for fold, slope in zip([*self._folds, BARE], slopes.tolist())}
                     estimates.sensitivities[target][term] = Sensitivity(by_reading, np.zeros(0))

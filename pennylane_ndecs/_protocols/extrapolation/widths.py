@@ -11,9 +11,9 @@ from ..._paths import bytes_for_each_string, cone_of
 from ..experiment import Experiment, Settings
 from .curves import GRID
 
-# Strings times slots, over all terms, for each shot that is paid for. The sums then take some 50 microseconds of one
-# core for each shot, a fifth of what the shot takes on IBM's processors.
-_WORK_FOR_A_SHOT = 2000
+# Strings times slots, over all terms, for each shot that is paid for. The sums then take some 30 microseconds of one
+# core for each shot, a tenth of what the shot takes on IBM's processors.
+_WORK_FOR_A_SHOT = 400
 _USUAL_SHOTS = 1_000_000  # stands for the budget of a device that gives exact values
 _MOST_BY_DEFAULT = 2**18  # the widest that was measured to help; see docs/benchmarks.md
 _USABLE_MEMORY = 0.75  # the rest is for the libraries, the counts and the system

@@ -1,5 +1,6 @@
 """The Clifford circuits run on one layout and what they taught. It holds at any angles."""
 
+import collections
 import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -12,6 +13,7 @@ from ..._parallel import spread
 from ..experiment import Experiment
 from ..schedule import Clifford, KeptPlan
 from .damping import DampingFit, DampingRequest, Measured, fit_damping
+from .lending import Lent, borrowed_by
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
 _KEPT_PLANS = 4  # forward and backward, each for training and for validation
@@ -69,6 +71,11 @@ class Calibration:
         return circuits + plans + sum(block.fit.nbytes for block in self.blocks or ())
 
     @property
+    def fitted_circuits(self) -> int:
+        """Its own, and after them any that its fit borrowed."""
+        return max(len(self.cliffords), 0, *(1 + fit.data.circuit.max() for _, fit in self.blocks or ()))
+
+    @property
     def name(self) -> str:
         """Tells its circuits from any others, whatever they read."""
         described = (f"{c.group} {c.shots} ".encode() + c.turns.astype(np.int8).tobytes() for c in self.cliffords)
@@ -121,13 +128,16 @@ class Calibration:
         for group, terms in enumerate(experiment.groups):
             circuits = np.flatnonzero([c.group == group for c in self.cliffords])
             if len(circuits):
-                _, _, ideal, shots, when, mean = map(np.array, zip(*(self.cliffords[c] for c in circuits)))
+                ideal, shots, when, mean = (
+                    np.array([getattr(self.cliffords[c], name) for c in circuits])
+                    for name in ("ideal", "shots", "when", "mean")
+                )
                 for place, term in enumerate(terms):
                     if experiment.variable[term]:
                         readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
         return readings
 
-    def fitted(self, experiment: Experiment, executor: Executor | None) -> "Calibration":
+    def fitted(self, experiment: Experiment, executor: Executor | None, lenders: Sequence[Lent] = ()) -> "Calibration":
         """With the terms fitted in blocks of neighbours, which feel much the same noise."""
         if self.blocks is not None:
             return self
@@ -135,7 +145,8 @@ class Calibration:
         if not readings:
             return replace(self, blocks=())
         order = np.array(sorted(readings, key=lambda term: experiment.words[term]))
-        filled = np.cumsum([len(readings[term].circuit) for term in order])
+        lent = collections.defaultdict(list, borrowed_by(experiment, lenders, len(self.cliffords)))
+        filled = np.cumsum([len(readings[term].mean) + sum(len(each.mean) for each in lent[term]) for term in order])
         block_of = (filled - 1) * -(-filled[-1] // _BLOCK_READINGS) // filled[-1]
         blocks = [order[block_of == block] for block in np.unique(block_of)]
         turns = np.array([c.turns for c in self.cliffords])
@@ -143,9 +154,9 @@ class Calibration:
         for terms in blocks:
             of_terms = [readings[term]._replace(term=readings[term].term + local) for local, term in enumerate(terms)]
             data = Measured(*map(np.concatenate, zip(*of_terms)))
-            requests.append(
-                DampingRequest(experiment.template, [experiment.words[term] for term in terms], turns, data)
-            )
+            more = tuple((local, each) for local, term in enumerate(terms) for each in lent[term])
+            words = [experiment.words[term] for term in terms]
+            requests.append(DampingRequest(experiment.template, words, turns, data, more))
         return replace(self, blocks=tuple(map(Block, blocks, spread(fit_damping, requests, executor))))
 
     def damping_table(self) -> np.ndarray:

@@ -19,6 +19,7 @@ import scipy.sparse
 from ..._paths import CODES, TINY, Cone, cone_of, trace
 from ..._template import PREPARATION, Template, Word
 from ..shot_noise import binomial_variance
+from .lending import Borrowed
 from .prior import LEVEL, SCALES, prior_of
 
 MISFIT, OFFSET, STRAY = range(3)
@@ -53,12 +54,16 @@ class Measured(NamedTuple):
 
 
 class DampingRequest(NamedTuple):
-    """One block to fit. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``."""
+    """One block to fit. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``.
+
+    ``borrowed`` are further readings, each with its term of the block.
+    """
 
     template: Template
     words: list[Word]
     turns: np.ndarray
     data: Measured
+    borrowed: tuple[tuple[int, Borrowed], ...] = ()
 
 
 class Posterior(NamedTuple):
@@ -152,6 +157,15 @@ class DampingFit:
         """The fitted rate of each of a cone's features."""
         return self.rates[np.searchsorted(self.features, cone.features)]
 
+    def unlearned(self, by_rate: np.ndarray, by_offset: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Loadings of the same outputs' errors but for shot noise: what the fit would miss of ``count`` prior draws."""
+        rates = self.loadings @ rng.normal(size=(self.loadings.shape[1], count))
+        offsets = rng.normal(0, np.sqrt(self.departures[OFFSET]), (len(self.offsets), count))
+        scores = scipy.linalg.cho_solve((self.root, True), self.jacobian @ rates + offsets[self.data.term])
+        rates -= self.loadings @ (self.loadings.T @ (self.jacobian.T @ scores))
+        np.subtract.at(offsets, self.data.term, self.departures[OFFSET] * scores)
+        return (by_rate @ rates + by_offset @ offsets) / np.sqrt(count)
+
     def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> Posterior:
         """The uncertainty of outputs with these derivatives, one row each."""
         latent = self.loadings.T @ by_rate.T
@@ -169,7 +183,9 @@ class DampingFit:
 
 def _trace_paths(request: DampingRequest) -> _Paths:
     cones, data = [cone_of(request.template, word) for word in request.words], request.data
-    features = np.unique(np.concatenate([cone.features for cone in cones]))
+    lent = [each.counts for _, each in request.borrowed]
+    met = [(np.unique(counts.indices // CODES)[:, None] * CODES + np.arange(CODES)).ravel() for counts in lent]
+    features = np.unique(np.concatenate([cone.features for cone in cones] + met))
     blocks, labels = [], []
     seen: dict[tuple[int, bytes], int] = {}
     for term, cone in enumerate(cones):
@@ -178,6 +194,8 @@ def _trace_paths(request: DampingRequest) -> _Paths:
         columns = np.searchsorted(features, cone.features)[counts.indices]
         blocks.append(scipy.sparse.csr_array((counts.data, columns, counts.indptr), (len(traces.codes), len(features))))
         labels += [seen.setdefault((term, codes.tobytes()), len(seen)) for codes in traces.codes]
+    blocks += [counts[:, features] for counts in lent]
+    labels += range(len(seen), len(seen) + sum(counts.shape[0] for counts in lent))
     return _Paths(features, scipy.sparse.vstack(blocks, format="csr"), np.array(labels))
 
 
@@ -304,7 +322,11 @@ class _Solver:
 
 def fit_damping(request: DampingRequest) -> DampingFit:
     """The posterior over the rates that one block of terms feels."""
-    data, paths = request.data, _trace_paths(request)
+    lent = (
+        Measured(np.full(len(b.mean), term), b.circuit, b.ideal, b.mean, b.shots, np.nan * b.mean)
+        for term, b in request.borrowed
+    )
+    data, paths = Measured(*map(np.concatenate, zip(request.data, *lent))), _trace_paths(request)
     counts = scipy.sparse.csr_array(paths.counts * np.abs(data.ideal)[:, None])
     counts.eliminate_zeros()
     prior = prior_of(request.template).restricted(paths.features)

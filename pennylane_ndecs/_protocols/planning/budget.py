@@ -9,6 +9,7 @@ import numpy as np
 from ..._errors import Refusal
 from ..experiment import Experiment, Settings
 from ..folds import Shares
+from ..schedule import Round
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
 # Replicates of a target show the variance of a sum of terms. With a dozen, Student's t is 12% wider than the normal.
@@ -22,6 +23,34 @@ _CLIFFORDS_PER_TARGET_CIRCUIT = 2
 _CLIFFORD_SHOTS = 4 * LEAST_SHOTS  # a small budget gets fewer Cliffords, so that each has this many shots
 _RESERVES = 3  # pooled targets set aside this many smallest calibrations, which lets a kept one be checked and used
 _FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
+
+
+_WHOLE_STEPS = (
+    " The service runs each circuit in steps of {} shots to fill its randomizations, so fewer twirls would do too."
+)
+
+
+def least_shots(settings: Settings) -> int:
+    """On one circuit, in whole steps."""
+    return max(LEAST_SHOTS // settings.shot_step, 1) * settings.shot_step
+
+
+def in_whole_steps(circuits: Round, experiment: Experiment, settings: Settings) -> Round:
+    """Round each circuit's shots down to the device's step, and give what that saves to those that lost most."""
+    if (step := settings.shot_step) == 1:
+        return circuits
+    frames, folds = settings.frames, len(experiment.checked_folds(circuits.folds))
+    cliffords = (circuits.cliffords, circuits.checks, circuits.gain_checks)
+    totals = [row.shots * row.copies for row in circuits.rows] + [each.shots for some in cliffords for each in some]
+    copies = [row.copies for row in circuits.rows] + [frames] * (len(circuits.cliffords) + len(circuits.checks))
+    units = step * np.array(copies + [frames * folds] * len(circuits.gain_checks), np.int64)
+    shots = np.maximum(totals // units, 1) * units
+    for place in np.argsort(shots / np.maximum(totals, 1), kind="stable"):
+        shots[place] += units[place] * (shots[place] < totals[place] and shots.sum() + units[place] <= sum(totals))
+    stream = iter(shots.tolist())
+    rows = tuple(row._replace(shots=next(stream) // row.copies) for row in circuits.rows)
+    fresh, checks, of_gain = (tuple(each._replace(shots=next(stream)) for each in some) for some in cliffords)
+    return Round(rows, fresh, checks, circuits.baseline, of_gain)
 
 
 def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarray:
@@ -41,14 +70,15 @@ def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarra
 def refuse_small_budget(settings: Settings, least: int) -> None:
     """``least`` is for each target."""
     if settings.budget is not None and settings.budget < least:
+        cause = _WHOLE_STEPS.format(settings.shot_step) * (settings.shot_step > LEAST_SHOTS)
         if settings.gradient_rows:
             raise Refusal(
                 f"gradient_budget is too small for the {settings.gradient_rows:,} shifted circuits of this gradient. "
-                f"The smallest that would do is {least * settings.gradient_rows}."
+                f"The smallest that would do is {least * settings.gradient_rows}.{cause}"
             )
         raise Refusal(
             f"shot_budget={settings.budget} is too small for this circuit and its measurements. "
-            f"The smallest that would do is {least}."
+            f"The smallest that would do is {least}.{cause}"
         )
 
 
@@ -66,6 +96,7 @@ class Sizes:
         frames: the Pauli frames of each circuit, which is 1 without twirling.
         per_replicate: the copies that count as one replicate. Frames cancel each other's errors in fours, so
             only whole fours show how much error is left.
+        least_shots: on one circuit.
         least_for_target, least_for_cliffords, least: the fewest shots for one target, for calibration, and for both.
     """
 
@@ -83,8 +114,9 @@ class Sizes:
         self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
         self._fewest_cliffords = settings.n_cliffords or max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
         most = self.copies(np.ones(self._groups)).sum() + self._groups * ((settings.n_patterns or 1) - 1) * self.frames
-        self.least_for_target = LEAST_SHOTS * int(most)
-        self.least_for_cliffords = LEAST_SHOTS * self.frames * self._fewest_cliffords * self._groups
+        self.least_shots = least_shots(settings)
+        self.least_for_target = self.least_shots * int(most)
+        self.least_for_cliffords = self.least_shots * self.frames * self._fewest_cliffords * self._groups
         self._pooled = experiment.weights is not None
         self.least = self.least_for_target + -(-self.least_for_cliffords // (self._targets if self._pooled else 1))
 
@@ -95,6 +127,7 @@ class Sizes:
         """
         if budget is None:
             return Split(None, None)
+        clifford_share *= self._settings.calibration_part
         alone = np.clip(clifford_share * budget, self.least_for_cliffords, budget - self.least_for_target)
         shared = int(alone * np.sqrt(self._targets))
         if self._pooled:
@@ -132,9 +165,9 @@ class Sizes:
             _CLIFFORDS_PER_TARGET_CIRCUIT * target_circuits // self.frames + _REPLICATES,
             _CLIFFORDS_IN_A_BASIS * active.sum(),
         )
-        wanted = int(fraction * usual)
+        wanted = int(fraction * usual * self._settings.calibration_part)
         if shots is not None:
-            wanted = min(wanted, shots // (_CLIFFORD_SHOTS * self.frames))
+            wanted = min(wanted, shots // (max(_CLIFFORD_SHOTS, self.least_shots) * self.frames))
         return allot(wanted, np.sqrt(deviations), active * self._fewest_cliffords)
 
 

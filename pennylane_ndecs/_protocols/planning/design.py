@@ -13,7 +13,7 @@ from ..experiment import TYPICAL_DAMPING, Experiment, Settings
 from ..folds import Shares
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, Round, RowKey, TargetRow
-from .budget import LEAST_SHOTS, Sizes, allot
+from .budget import Sizes, allot
 from .cliffords import pack
 from .patterns import Patterns, Terms, choose_patterns
 from .resolution import unresolved_terms
@@ -181,7 +181,7 @@ class Design:
             if target_budget is not None:
                 total = target_budget if any(weights) else min(target_budget, _RAW_ONLY_SHOTS * len(keys))
                 weighed = np.where(np.array(weights) > 0, weights, _RAW_ONLY_SHARE / len(keys))
-                shots = allot(total, weighed, LEAST_SHOTS * np.array(copies)) // copies
+                shots = allot(total, weighed, self._sizes.least_shots * np.array(copies)) // copies
             rows += map(TargetRow, keys, shots.tolist(), copies)
         return tuple(rows)
 
@@ -191,7 +191,9 @@ class Design:
         counts = self._sizes.cliffords(deviations, budget, fraction, target_circuits)
         each = np.full(len(counts), self._settings.shots or 0)
         if budget is not None:
-            each = allot(budget, deviations, LEAST_SHOTS * frames * counts) // np.maximum(frames * counts, 1)
+            each = allot(budget, deviations, self._sizes.least_shots * frames * counts) // np.maximum(
+                frames * counts, 1
+            )
         times = iter((self._rng.permutation(counts.sum()) + 0.5) / max(counts.sum(), 1))
         fresh, variance = [], self.calibration_variance
         most = _MOST_EXACT_CLIFFORDS * self._thorough * (not self._settings.n_cliffords)

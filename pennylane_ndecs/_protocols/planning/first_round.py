@@ -20,7 +20,7 @@ from ..folds import (
 )
 from ..noise.calibration import Calibration
 from ..schedule import SHARED, Clifford, KeptPlan, Round, RowKey, Schedule, TargetRow
-from .budget import LEAST_SHOTS, Sizes, Split, allot
+from .budget import Sizes, Split, allot
 from .design import Design
 
 # Each stage of an experiment has a random stream of its own. The rounds that follow count on from these.
@@ -86,8 +86,8 @@ def _make_room(
     bare, check = np.full(len(groups), settings.shots or 0), settings.shots or 0
     split = Split(None, None)
     if budget is not None:
-        for_folds = LEAST_SHOTS * sum(sum(sizes.folded_copies(replicates[group], folds)[1:]) for group in groups)
-        least = LEAST_SHOTS * np.append(copies, GAIN_CHECKS * check_circuits)
+        for_folds = sizes.least_shots * sum(sum(sizes.folded_copies(replicates[group], folds)[1:]) for group in groups)
+        least = sizes.least_shots * np.append(copies, GAIN_CHECKS * check_circuits)
         needed = int(sizes.least + for_folds + least.sum())
         if (settings.budget or 0) < needed:
             return None

@@ -8,7 +8,7 @@ from .. import messages
 from ..estimation.uncertainty import Variances
 from ..experiment import Summary
 from ..schedule import RowKey, TargetRow
-from .budget import LEAST_SHOTS, Sizes, allot
+from .budget import Sizes, allot
 
 MOST_ROUNDS = 12  # each is a job; the rules below reach any budget in fewer
 _SHOT_SHARE = 0.1  # when shots cause less than this share of the variance, more of them are not worth paying for
@@ -92,7 +92,7 @@ def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: S
         wanted = shots * (_LOST_GROWTH if parts.lost[worst] > 0 else _LEAST_GROWTH)
     plain = sizes.copies(np.zeros(1))
     copies = np.array([sizes.frames if key.pattern else plain[key.group] for key in keys])
-    least = np.append(LEAST_SHOTS * copies, sizes.least_for_cliffords) * (wanted > 0)
+    least = np.append(sizes.least_shots * copies, sizes.least_for_cliffords) * (wanted > 0)
     # ``sizes.least`` does not count the folded rows.
     fewest = max(_LEAST_GROWTH * progress.rounds * progress.spent, sizes.least, least.sum() * extrapolated)
     total = int(min(np.clip(wanted.sum(), fewest, _MOST_GROWTH * progress.spent), progress.left))

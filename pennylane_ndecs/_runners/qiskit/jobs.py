@@ -15,12 +15,24 @@ MOST_EXECUTIONS = 10_000_000
 MOST_SECONDS = 3 * 3600
 JOB_SECONDS = 2.0
 _FILLED = 0.8  # of a job's time limit; the rest allows for overheads that the formula leaves out
-_FEWEST_ROWS = 32  # in a full job, so that each has targets and Cliffords even when a call is split
+FEWEST_ROWS = 32  # in a full job, so that each has targets and Cliffords even when a call is split
 
-# The service's default of 32 randomizations for a row leaves a scatter that no number of shots reduces. A job gets
-# about this many, most of them on its targets. Each costs a little time, so none has fewer shots than the first of
-# these; the second is the service's own default.
+# The service's default of 32 randomizations for a row leaves a scatter that no number of shots reduces. A job gets at
+# least this many, most of them on its targets, as far as the shots of each stay within these bounds. Each costs a
+# little time, which sets the first; the second is the service's own default.
 _RANDOMIZATIONS, _RANDOMIZATION_SHOTS = 2048, (4, 64)
+
+
+class Randomizations(NamedTuple):
+    """What the user has fixed of the service's twirling: how many a row gets, and the shots of each."""
+
+    number: int | None
+    shots: int | None
+
+    @property
+    def step(self) -> int:
+        """A row runs whole randomizations of equal size, so its shots are rounded up to a multiple of this."""
+        return (self.number or 1) * (self.shots or 1) if any(self) else _RANDOMIZATION_SHOTS[0]
 
 
 class Job(NamedTuple):
@@ -40,7 +52,7 @@ def usable_seconds(limit: float | None) -> float:
 
 
 def largest_row(seconds_per_shot: float, limit: float | None) -> int:
-    return int(min(MOST_EXECUTIONS, usable_seconds(limit) / seconds_per_shot) / _FEWEST_ROWS)
+    return int(min(MOST_EXECUTIONS, usable_seconds(limit) / seconds_per_shot) / FEWEST_ROWS)
 
 
 def shots_per_randomization(job: Job) -> int:
@@ -62,18 +74,20 @@ def _job(circuits: Sequence[Circuit], indices: list[int]) -> Job:
     return Job(pubs, circuits[indices[0]].shots)
 
 
-def jobs_of(circuits: Sequence[Circuit], seconds: dict[int, float], limit: float | None, rounding: int) -> list[Job]:
+def jobs_of(circuits: Sequence[Circuit], seconds: dict[int, float], limit: float | None, step: int) -> list[Job]:
     """As few jobs as the limits allow, of even size. Circuits keep their order, in which all kinds are interleaved.
 
     Args:
         seconds: for each circuit to be run, by index, the time of one shot.
-        rounding: the most shots that twirling may add to a row.
+        step: as in ``Randomizations``.
     """
     jobs = []
     for shots in dict.fromkeys(circuits[index].shots for index in seconds):
         indices = [index for index in seconds if circuits[index].shots == shots]
-        loads = (shots + rounding) * np.maximum(
-            [seconds[i] / usable_seconds(limit) for i in indices], 1 / MOST_EXECUTIONS
+        loads = (
+            -(-shots // step)
+            * step
+            * np.maximum([seconds[i] / usable_seconds(limit) for i in indices], 1 / MOST_EXECUTIONS)
         )
         for count in itertools.count(math.ceil(loads.sum())):
             owners = ((np.cumsum(loads) - loads / 2) * count / loads.sum()).astype(np.int64)

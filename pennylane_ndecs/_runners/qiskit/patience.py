@@ -17,8 +17,12 @@ PATIENCE_SECONDS = 6 * 3600
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
 _PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 # The service's codes in the thousands are for a job that it rejects, such as 1517 for an unsupported instruction.
-# These two are the exceptions known here: a backend that is away, and a conversion that it says to try again.
-_RECURRING_CODES = frozenset(range(1000, 2000)) - {1004, 1006}
+# These are the exceptions that IBM lists. The last two are for too many jobs and for maintenance: the job never ran.
+_TURNED_AWAY = (1012, 1999)
+_PASSING_CODES = (1004, 1006, 1008, 1010, 1011, *_TURNED_AWAY)
+_RECURRING_CODES = (3211, 5302)  # those that it lists among the higher ones
+_REJECTIONS = range(1000, 2000)
+TURNED_AWAY_PAUSES = (60.0, 900.0)  # seconds before each further attempt
 _SAID_TO_PASS = re.compile(r"internal|temporar|try again|retry", re.IGNORECASE)
 _SAID_TO_RECUR = re.compile(r"not supported|unsupported|invalid", re.IGNORECASE)
 
@@ -35,14 +39,22 @@ def is_outage(error: BaseException) -> bool:
     return isinstance(error, ConnectionError | TimeoutError | requests.RequestException | exceptions.IBMApiError)
 
 
+def _code_of(failure: BaseException) -> int | None:
+    code = re.search(r"Error code (\d+)", str(failure))
+    return int(code[1]) if code else None
+
+
+def was_turned_away(failure: BaseException) -> bool:
+    return _code_of(failure) in _TURNED_AWAY
+
+
 def must_recur(failure: BaseException) -> bool:
-    """Whether a job that failed so would fail again."""
+    """Whether a job that failed so would fail again. A code that IBM lists counts for more than the wording."""
     if not isinstance(failure, exceptions.RuntimeJobFailureError):
         return True
-    reason = str(failure)
-    code = re.search(r"Error code (\d+)", reason)
-    listed = code is not None and int(code[1]) in _RECURRING_CODES
-    return (listed or bool(_SAID_TO_RECUR.search(reason))) and not _SAID_TO_PASS.search(reason)
+    if (code := _code_of(failure)) in (*_PASSING_CODES, *_RECURRING_CODES):
+        return code in _RECURRING_CODES
+    return (code in _REJECTIONS or bool(_SAID_TO_RECUR.search(str(failure)))) and not _SAID_TO_PASS.search(str(failure))
 
 
 def pauses(first: float = _FIRST_PAUSE, longest: float = _LONGEST_PAUSE) -> Iterator[float]:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +29,7 @@ from .placement import (
     with_reported_errors,
     working_qubits,
 )
+from .reported import ReportedNoise
 from .transpiling import device_circuit, logical_circuit, read_transpiled
 
 # Frames of our own, where no service twirls. Two runs of four cancel one-qubit errors, and keep the rows few.
@@ -160,7 +161,8 @@ class QiskitRunner(Runner):
         fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
         if part is None:
             wires = list(self.device.wires)
-            numbered = set(wires) == set(range(len(wires)))
+            # The plugin's local devices give a wire the qubit of its place, and ``qiskit.remote`` that of its number.
+            numbered = self.remote and set(wires) == set(range(len(wires)))
             qubits = [int(label) if numbered else wires.index(label) for label in layout.labels]
             circuit = transpile(
                 logical_circuit(layout, qubits, len(wires), fenced), **{**self._destination(), **options}
@@ -185,6 +187,11 @@ class QiskitRunner(Runner):
         hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native)
         hardware = with_reported_errors(hardware, self._compile_backend.target)
         return optimized(layout, words, written, hardware._replace(processor=part and processor_of(part)))
+
+    def reported_decays(self) -> Callable[[str, tuple[int, ...]], float] | None:
+        idles = self.on_service or self._scheduling is not None
+        target = self._compile_backend.target
+        return ReportedNoise(target, idles, self.twirls > 0).decay if has_errors(target) else None
 
     def _has_broken(self, compiled: Compiled) -> bool:
         return self._places_qubits() and bool(self._broken() & parts_of(compiled.layout))

@@ -1,4 +1,7 @@
-"""Run circuits through IBM's SamplerV2, as few jobs of PUBs with arrays of angles."""
+"""Run circuits through IBM's SamplerV2, as few jobs of PUBs with arrays of angles.
+
+SamplerV2 is deprecated from qiskit-ibm-runtime 0.50. This is the only file that uses it or its options.
+"""
 
 import contextlib
 import functools
@@ -6,8 +9,8 @@ import itertools
 import time
 import uuid
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import qiskit_ibm_runtime as runtime
@@ -19,9 +22,9 @@ from qiskit_ibm_runtime.utils.default_session import get_cm_session
 
 from ..._errors import Refusal
 from ..._template import Layout, Plan, Word, basis_of
-from ..base import ATTEMPTS, Circuit, Counts, Ledger, Packing
-from .jobs import JOB_SECONDS, Job, jobs_of, largest_row, shots_per_randomization
-from .patience import must_recur, patiently, pauses
+from ..base import ATTEMPTS, Circuit, Counts, JobState, Ledger, Packing
+from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Randomizations, jobs_of, largest_row, shots_per_randomization
+from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, pauses, was_turned_away
 from .runner import DEFAULT_TWIRLS, QiskitRunner
 
 _NOT_THE_SAMPLERS = (
@@ -36,19 +39,37 @@ _NOT_THE_SAMPLERS = (
 # gaps. This sequence is the shortest in which the two pulses' errors cancel.
 _DECOUPLING = {"enable": True, "sequence_type": "XpXm"}
 _USUAL_REP_DELAY = 250e-6  # seconds, for a backend that does not say
-_MOST_ROUNDING = 64  # shots that the service adds to a row to fill a randomization of its default size
 _POLLS = (0.1, 10.0)  # seconds between looks at a job, at first and at most
-_FINAL = ("DONE", "ERROR", "CANCELLED")
+_FINAL = {"DONE": JobState.DONE, "ERROR": JobState.LOST, "CANCELLED": JobState.LOST}
+_TO_GO_ON = (
+    "To pay for its circuits again, delete the line with that job from the journal, if there is one, and start the "
+    "program anew."
+)
 _JOB_LOST = (
     exceptions.RuntimeJobFailureError,
     exceptions.RuntimeInvalidStateError,
     exceptions.RuntimeJobMaxTimeoutError,
-    exceptions.RuntimeJobNotFound,
 )
 
 
 class EmptyResult(DeviceError):
     """A job is done, and the service has nothing to show for it."""
+
+
+class _Sent(NamedTuple):
+    """A job, and the circuit of each of its rows. None stands for one that is not wanted."""
+
+    handle: Any
+    indices: Sequence[int | None]
+
+
+class _Failed(NamedTuple):
+    indices: Sequence[int | None]
+    fault: Exception
+
+
+def _unshown(_status: str) -> None:
+    """No progress bar is open."""
 
 
 class SamplerRunner(QiskitRunner):
@@ -73,6 +94,19 @@ class SamplerRunner(QiskitRunner):
         options.update(**{key: value for key, value in self.run_options.items() if key not in _NOT_THE_SAMPLERS})
         return options
 
+    @functools.cached_property
+    def _fixed(self) -> Randomizations | None:
+        """None unless the service twirls."""
+        twirling = self._options().twirling
+        if not (self.on_service and (twirling.enable_gates or twirling.enable_measure)):
+            return None
+        chosen = (twirling.num_randomizations, twirling.shots_per_randomization)
+        return Randomizations(*(each if isinstance(each, int) else None for each in chosen))
+
+    @property
+    def shot_step(self) -> int:
+        return self._fixed.step if self._fixed else 1
+
     def _mode(self) -> Any:
         """The device's session, or a session or batch that is open on its backend, or else the backend."""
         opened = get_cm_session()
@@ -81,8 +115,8 @@ class SamplerRunner(QiskitRunner):
 
     def _sampler(self, job: Job, layered: bool, rng: np.random.Generator) -> Any:
         options = self._options(layered)
-        twirling = options.twirling
-        if self._service_twirls and not (twirling.num_randomizations or twirling.shots_per_randomization):
+        twirling, fixed = options.twirling, self._fixed
+        if not any(fixed) if fixed else self._service_twirls:
             twirling.shots_per_randomization = size = shots_per_randomization(job)
             twirling.num_randomizations = -(-job.shots // size)
         if (seed := self.fresh_seed(rng)) is not None:
@@ -110,10 +144,11 @@ class SamplerRunner(QiskitRunner):
         options = self._options()
         of_one = functools.cache(functools.partial(self._shot_seconds, options=options))
         seconds = {index: of_one(circuits[index].layout, circuits[index].words) for index in indices}
-        chosen = options.twirling.num_randomizations, options.twirling.shots_per_randomization
-        rounding = max((_MOST_ROUNDING, *(each for each in chosen if isinstance(each, int)))) if any(chosen) else 0
-        jobs = jobs_of(circuits, seconds, options.max_execution_time or None, rounding)
-        return jobs, JOB_SECONDS * len(jobs) + sum(circuits[index].shots * each for index, each in seconds.items())
+        jobs = jobs_of(circuits, seconds, options.max_execution_time or None, self.shot_step)
+        return jobs, JOB_SECONDS * len(jobs) + sum(self.executions([circuits[i]]) * each for i, each in seconds.items())
+
+    def job_count(self, circuits: Sequence[Circuit]) -> int | None:
+        return len(self._jobs(circuits, range(len(circuits)))[0])
 
     def packing(self, plans: Sequence[Plan]) -> Packing:
         options = self._options()
@@ -121,7 +156,13 @@ class SamplerRunner(QiskitRunner):
         slowest = max((self._shot_seconds(*row, options) for row in rows), default=_USUAL_REP_DELAY)
         if (most := largest_row(slowest, options.max_execution_time or None)) < 1:
             raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
-        return Packing(most, same_shots=True, layered=True)
+        if (step := self.shot_step) > most * FEWEST_ROWS:
+            raise Refusal(
+                f"With these randomizations the service runs at least {step:,} shots for each circuit, which no job "
+                "can hold. Lower twirls or the twirling options, or raise max_execution_time."
+            )
+        most = step if self._fixed and all(self._fixed) else max(most, step)
+        return Packing(most, same_shots=True, layered=True, step=step)
 
     def seconds(self, circuits: Sequence[Circuit]) -> float | None:
         if not self.on_service and not isinstance(self.backend, FakeBackendV2):
@@ -147,14 +188,17 @@ class SamplerRunner(QiskitRunner):
             warnings.filterwarnings("ignore", "Options .* have no effect in local testing mode")
             return patiently(attempt, ledger.show)
 
-    def _submit(self, circuits: Sequence[Circuit], job: Job, ledger: Ledger, rng: np.random.Generator) -> Any:
+    def _submit(
+        self, circuits: Sequence[Circuit], job: Job, ledger: Ledger, rng: np.random.Generator, charges: bool = True
+    ) -> Any:
         pubs = []
         for members in job.pubs:
             layout, _, words, shots, layered = circuits[members[0]]
             pubs.append(
                 (self.build(layout, basis_of(words), layered), np.array([circuits[i].angles for i in members]), shots)
             )
-        ledger.charge(job.indices)
+        if charges:
+            ledger.charge(job.indices)
         handle = self._send(self._sampler(job, circuits[0].layered, rng), pubs, ledger)
         ledger.submitted(job.indices, handle.job_id())
         self.track_batch(len(job.indices))
@@ -175,7 +219,7 @@ class SamplerRunner(QiskitRunner):
                 return result
             time.sleep(pause)
         raise EmptyResult(
-            f"Job {handle.job_id()} is done, but its result is empty. With a journal, a rerun asks again."
+            f"Job {handle.job_id()} is done, but its result is empty. The same call asks for it again. {_TO_GO_ON}"
         )
 
     def _collect(self, handle: Any, indices: Sequence[int | None], ledger: Ledger) -> None:
@@ -189,33 +233,58 @@ class SamplerRunner(QiskitRunner):
                 found[index] = Counts(outcomes)
         ledger.deliver_counts(list(found), list(found.values()))
 
-    def _recover(self, ledger: Ledger) -> set[int | None]:
-        """Fetch the jobs that an interrupted run had submitted. Local backends keep none."""
-        recovered: set[int | None] = {None}
-        for job_id, indices in reversed(ledger.open_jobs().items()) if self.fetches_jobs else ():
-            wanted = [None if index in recovered else index for index in indices]
-            if not recovered.issuperset(wanted):
-                with contextlib.suppress(*_JOB_LOST, EmptyResult):
-                    handle = patiently(functools.partial(self.backend.service.job, job_id), ledger.show)
-                    self._collect(handle, wanted, ledger)
-                    recovered.update(wanted)
-        return recovered
+    def _handle(self, job_id: str) -> Any:
+        try:
+            return patiently(functools.partial(self.backend.service.job, job_id), _unshown)
+        except exceptions.RuntimeJobNotFound:
+            raise Refusal(
+                f"Job {job_id} holds circuits of this call, and the service does not know it. Nothing was submitted. "
+                f"To collect it, use the account and instance that sent it. {_TO_GO_ON}"
+            ) from None
+
+    def state_of(self, job_id: str) -> JobState:
+        status = str(patiently(self._handle(job_id).status, _unshown))
+        return next((state for name, state in _FINAL.items() if name in status), JobState.WAITING)
+
+    def cancel(self, job_id: str) -> None:
+        with contextlib.suppress(exceptions.RuntimeInvalidStateError):  # it has just ended
+            patiently(self._handle(job_id).cancel, _unshown)
+
+    def _sent(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> Iterator[_Sent]:
+        """The jobs that an earlier attempt left, and new ones for the other circuits."""
+        earlier = ledger.open_jobs()
+        yield from (_Sent(self._handle(job_id), indices) for job_id, indices in earlier.items())
+        covered = set().union(*earlier.values())
+        for job in self._jobs(circuits, [index for index in range(len(circuits)) if index not in covered])[0]:
+            yield _Sent(self._submit(circuits, job, ledger, rng), job.indices)
+
+    def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        list(self._sent(circuits, ledger, rng))
+
+    def _sent_again(
+        self, circuits: Sequence[Circuit], failed: list[_Failed], ledger: Ledger, rng: np.random.Generator
+    ) -> Iterator[_Sent]:
+        for indices, fault in failed:
+            for job in self._jobs(circuits, sorted(index for index in indices if index is not None))[0]:
+                yield _Sent(self._submit(circuits, job, ledger, rng, not was_turned_away(fault)), job.indices)
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
-        recovered = self._recover(ledger)
-        jobs, _ = self._jobs(circuits, [index for index in range(len(circuits)) if index not in recovered])
+        sent = self._sent(circuits, ledger, rng)
         for attempt in range(1, ATTEMPTS + 1):
-            # On the service all jobs queue at once. A local simulator is not safe to share between jobs.
-            handles: Any = (self._submit(circuits, job, ledger, rng) for job in jobs)
             failed = []
+            # On the service all jobs queue at once. A local simulator is not safe to share between jobs.
             # Every job is collected before a failure is raised, so that the journal has all that was paid for.
-            for job, handle in zip(jobs, list(handles) if self.on_service else handles):
+            for handle, indices in list(sent) if self.on_service else sent:
                 try:
-                    self._collect(handle, job.indices, ledger)
+                    self._collect(handle, indices, ledger)
                 except (*_JOB_LOST, EmptyResult) as failure:
                     failure.add_note(f"That was job {handle.job_id()}, on attempt {attempt}.")
-                    failed.append((job, failure))
+                    failed.append(_Failed(indices, failure))
             for _, fault in failed:
                 if attempt == ATTEMPTS or must_recur(fault):
                     raise fault
-            jobs = [job for job, _ in failed]
+            if any(was_turned_away(fault) for _, fault in failed):
+                ledger.show("the service is busy or under maintenance")
+                with ledger.waiting():
+                    time.sleep(TURNED_AWAY_PAUSES[attempt - 1])
+            sent = self._sent_again(circuits, failed, ledger, rng)

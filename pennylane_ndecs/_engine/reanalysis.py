@@ -1,0 +1,221 @@
+"""Answer measurements from the readings and counts that a journal holds of the same circuits."""
+
+import collections
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._errors import Refusal
+from .._journal import Journal
+from .._lowering import Family
+from .._parallel import serial_blas
+from .._protocols import (
+    SHARED,
+    Clifford,
+    Experiment,
+    Forms,
+    RowKey,
+    Settings,
+    Taken,
+    classical_sums,
+    loadings_of,
+    refitted,
+)
+from .._runners import Counts, means_of, shot_covariance
+from .._template import Size, Word, basis_of, digest, group_words, ideal_values
+from .answers import Answer, Reply
+from .options import Options
+from .request import VALUES
+from .runs import Place, Run, circuit_names, label_names, runs_of
+from .tasks import Task
+from .translation import Translation
+
+_NO_RUN = (
+    "The journal has no finished run of this circuit, at these angles, on this noisy device. Collect a submitted call "
+    "first. Calls under protocol='paper', and calls from a journal in an earlier format, are replayed by report alone."
+)
+_TO_ASK_LATER = "To ask most later, measure every wire on its own in each basis that you may want."
+
+
+class _Unanswered(Refusal):
+    """This run cannot answer, though another may."""
+
+
+@dataclass(frozen=True)
+class _Regrouped(Experiment):
+    """The words that ran, followed by new ones, each in a basis that was read."""
+
+    members: tuple[np.ndarray, ...] = ()
+
+    @functools.cached_property
+    def groups(self) -> tuple[np.ndarray, ...]:
+        return self.members
+
+
+class _Reading:
+    """A run, read for the words of a family.
+
+    Attributes:
+        words, groups: as in ``_Regrouped``.
+        terms, signs: for each of the family's words, its place among those, and the sign between the two.
+        names: of ``words``, for messages.
+    """
+
+    def __init__(self, journal: Journal, run: Run, family: Family) -> None:
+        self._journal, self._run, self.words = journal, run, list(run.compiled.words(run.words))
+        self.groups = [terms.tolist() for terms in group_words(tuple(self.words))]
+        self._ran = [tuple(self.words[term] for term in terms) for terms in self.groups]
+        self._bases, self.names = list(map(basis_of, self._ran)), [""] * len(self.words)
+        translation, labels = Translation(run.compiled, run.words, len(run.labels)), label_names(family)
+        self.terms, self.signs = [], []
+        for word in family.words:
+            name = " @ ".join(f"{letter}({labels[wire]})" for wire, letter in word)
+            if unknown := [labels[wire] for wire, _ in word if labels[wire] not in run.labels]:
+                raise _Unanswered(f"The run never read wire {unknown[0]}, which {name} needs. {_TO_ASK_LATER}")
+            found = translation.of(tuple(sorted((run.labels.index(labels[wire]), letter) for wire, letter in word)))
+            if not (found and found[0]):
+                raise _Unanswered(
+                    f"The circuit was rewritten for its measurements, and {name} is no product of them. {_TO_ASK_LATER}"
+                )
+            self.terms.append(self._term(found[0], name))
+            self.signs.append(found[1])
+            self.names[self.terms[-1]] = name
+
+    def _term(self, word: Word, name: str) -> int:
+        if word not in self.words:
+            shots = collections.Counter[int]()
+            for row, _ in self._run.rows:
+                shots[row.key.group] += row.shots * row.copies
+            if not (groups := [group for group, _ in shots.most_common() if set(word) <= set(self._bases[group])]):
+                raise _Unanswered(f"No basis that the run read holds {name}. {_TO_ASK_LATER}")
+            self.groups[groups[0]].append(len(self.words))
+            self.words.append(word)
+            self.names.append(name)
+        return self.words.index(word)
+
+    def _counts(self, place: Place | None) -> list[list[Counts]]:
+        """By copy. There are none if the device gave none."""
+        if place is None:
+            return []
+        by_copy = collections.defaultdict[int, list[Any]](list)
+        for key, (*row, copy) in self._journal.memos.get(place[0].replace(" readings ", " counts "), {}).items():
+            if row == list(place[1:]):
+                by_copy[copy].append(self._journal.counts(key))
+        found = [by_copy[copy] for copy in sorted(by_copy)]
+        return found if all(map(all, found)) else []
+
+    def _new_means(self, place: Place | None, group: int, copies: int) -> np.ndarray:
+        """By copy, of the group's words that did not run."""
+        if not (new := self.groups[group][len(self._ran[group]) :]):
+            return np.zeros((copies, 0))
+        if not (counts := self._counts(place)):
+            raise _Unanswered(
+                f"The journal has means but no counts of this run, and {self.names[new[0]]} was not among its words. "
+                "Only Qiskit's devices give counts."
+            )
+        return np.array([means_of(each, self._bases[group], [self.words[term] for term in new]) for each in counts])
+
+    def _means(self, place: Place, group: int) -> np.ndarray:
+        means = np.array(self._journal.memos[place[0]][place[1]][place[2]], float)
+        return np.hstack([means, self._new_means(place, group, len(means))])
+
+    def _extended(self, clifford: Clifford, places: Sequence[Place | None]) -> Clifford:
+        """With the new words' ideal values and readings, one for each of its places."""
+        words = [self.words[term] for term in self.groups[clifford.group]]
+        new = np.array([self._new_means(place, clifford.group, 1).mean(axis=0) for place in places])
+        assert clifford.mean is not None
+        return clifford._replace(
+            ideal=ideal_values(self._run.compiled.layout, clifford.turns[None], words)[0],
+            mean=np.hstack([clifford.mean, new if clifford.mean.ndim > 1 else new[0]]),
+        )
+
+    def taken(self, targets: list[int]) -> Taken:
+        """For some of the run's targets, numbered anew."""
+        run, numbered = self._run, [(SHARED, SHARED), *enumerate(targets)]
+        rows = [
+            (row._replace(key=row.key._replace(target=number)), self._means(place, row.key.group))
+            for number, target in numbered
+            for row, place in run.rows
+            if row.key.target == target
+        ]
+        cliffords = tuple(self._extended(each, [each.place]) for each in run.calibration.cliffords)
+        return Taken(
+            rows, cliffords, [[self._extended(*each) for each in some] for some in run.gain_checks], run.patterns
+        )
+
+    def shot_covariance(self, targets: list[int], key: RowKey) -> np.ndarray | None:
+        ran = key._replace(target=key.target if key.target == SHARED else targets[key.target])
+        counts = [c for row, place in self._run.rows if row.key == ran for copy in self._counts(place) for c in copy]
+        return shot_covariance(counts, tuple(self.words[term] for term in self.groups[key.group])) if counts else None
+
+
+def _answer(
+    journal: Journal, run: Run, family: Family, members: list[int], options: Options, names: tuple[str, str]
+) -> Answer:
+    """For some members of the family. ``names`` are as for ``loadings_of``."""
+    reading, circuits = _Reading(journal, run, family), circuit_names(family)
+    targets, count = [run.circuits.index(circuits[member]) for member in members], len(reading.words)
+    places = (np.arange(len(family.words) + 1), [*reading.terms, count])
+    onto = scipy.sparse.csr_array(([*reading.signs, 1.0], places), (len(family.words) + 1, count + 1))
+    outputs = [family.outputs[member] for member in members]
+    experiment = _Regrouped(
+        layout=run.compiled.layout,
+        words=tuple(reading.words),
+        angles=run.compiled.angles(np.delete(family.angles[members], run.fixed, axis=1)),
+        importance=np.array([each.importance @ abs(onto)[:-1, :-1] for each in outputs]),
+        forms=tuple(Forms(each.forms.weights @ onto, each.forms.centres @ onto) for each in outputs),
+        error_bars=True,
+        seed=(0,),
+        max_terms=options.max_terms,
+        members=tuple(map(np.array, reading.groups)),
+    )
+    settings = Settings(**run.settings, executor=options.executor, max_terms=options.max_terms)
+    try:
+        taken = reading.taken(targets)
+    except (LookupError, TypeError, AttributeError, AssertionError, ValueError) as error:
+        raise error if isinstance(error, Refusal) else journal.refusal("holds readings that are damaged") from None
+    outcome, spending = refitted(experiment, settings, taken, reading.names)
+    assert outcome.sources is not None and outcome.calibration is not None
+    loadings = loadings_of(outcome.sources, functools.partial(reading.shot_covariance, targets), *names)
+    summaries = [summary._replace(loadings=each) for summary, each in zip(outcome.summaries, loadings)]
+    classical = classical_sums(experiment, settings, spending, [summary.std_error for summary in summaries])
+    return Answer((), (), summaries, classical, outcome.calibration.damping_table(), outcome.warnings)
+
+
+def _of_family(
+    journal: Journal, device: str, family: Family, options: Options, names: tuple[str, str]
+) -> tuple[Answer, tuple[int, int]]:
+    """Each member is answered by the latest run that can. Also returns the cost of the last of those."""
+    if not family.words:
+        return Task(family, VALUES).answer(True, *names), (0, 0)
+    circuits, reasons = circuit_names(family), list[_Unanswered]()
+    answered: dict[int, tuple[Answer, int]] = {}
+    for number, run in enumerate(runs_of(journal, device, set(circuits))):
+        if not (members := [m for m, name in enumerate(circuits) if m not in answered and name in run.circuits]):
+            continue
+        try:
+            answer = _answer(journal, run, family, members, options, (names[0], f"{names[1]}.{number}"))
+        except _Unanswered as reason:
+            reasons.append(reason)
+            continue
+        answered.update({member: (answer, place) for place, member in enumerate(members)})
+        if len(answered) == len(circuits):
+            parts = [answered[member] for member in range(len(circuits))]
+            return answer._replace(
+                summaries=[each.summaries[place] for each, place in parts],
+                classical=[each.classical[place] for each, place in parts],
+                warnings=tuple(dict.fromkeys(text for each, _ in parts for text in each.warnings)),
+            ), run.cost
+    raise Refusal(str(reasons[0]) if reasons else _NO_RUN)
+
+
+def reanalysed(journal: Journal, device: str, families: list[Family], options: Options) -> Reply:
+    """For unpinned families. ``device`` is the text of the noisy device's identity."""
+    call = digest([(circuit_names(family), family.words) for family in families])
+    with serial_blas():
+        found = [_of_family(journal, device, family, options, (call, str(k))) for k, family in enumerate(families)]
+    return Reply(families, [answer for answer, _ in found], *max(cost for _, cost in found), Size())

@@ -1,0 +1,35 @@
+"""Find the depths of a time series among a call's tasks, and choose whose calibration each borrows."""
+
+import collections
+from collections.abc import Hashable, Sequence
+
+from .._protocols import LENDERS, likeness
+from .._template import Layout
+from .request import VALUES
+from .tasks import Task
+
+_FEWEST_DEPTHS = 3  # two would save little, and lose the calibration that each could keep
+
+
+def _begins_with(layout: Layout, start: Layout) -> bool:
+    return layout.gates[: len(start.gates)] == start.gates
+
+
+def series_among(tasks: Sequence[Task], layouts: Sequence[Layout]) -> list[list[int]]:
+    """Sets of tasks, shallowest first, that stop one circuit at different depths and run on the same gates and qubits.
+
+    ``layouts`` are theirs as the user wrote them. Exact readings take no shots, so there is nothing to share.
+    """
+    alike = collections.defaultdict[Hashable, list[int]](list)
+    for index in sorted(range(len(tasks)), key=lambda index: len(layouts[index].gates)):
+        if (planned := tasks[index].planned) and tasks[index].wanted == VALUES:
+            experiment, settings = planned
+            if (settings.budget or settings.shots) and experiment.variable.any():
+                alike[likeness(experiment), settings.shots].append(index)
+    nested = ([i for i in some if _begins_with(layouts[some[-1]], layouts[i])] for some in alike.values())
+    return [depths for depths in nested if len(depths) >= _FEWEST_DEPTHS]
+
+
+def lenders_of(index: int, depths: list[int]) -> list[int]:
+    place = depths.index(index)
+    return sorted(depths, key=lambda other: abs(depths.index(other) - place))[1 : 1 + LENDERS]

@@ -1,0 +1,56 @@
+"""What a journal holds, apart from its file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import Refusal
+from .._runners import Counts
+
+
+class MemoryJournal:
+    """Readings by circuit key, the circuit keys of each job, and memos by name, for as long as the process lives.
+
+    Without a file it keeps the jobs of one call on a service, so that the same call collects them after a failure.
+
+    Attributes:
+        durable: whether it outlives the process, and keeps counts.
+        earlier: for each earlier format version that a part of the file is in, the circuit keys that it names.
+    """
+
+    durable = False
+
+    def __init__(self) -> None:
+        self.readings: dict[str, np.ndarray] = {}
+        self.jobs: dict[str, list[str]] = {}
+        self.memos: dict[str, Any] = {}
+        self.earlier: dict[int, set[str]] = {}
+        self._places: dict[str, Any] = {}
+
+    def refusal(self, problem: str) -> Refusal:
+        return Refusal(f"The record of this call {problem}.")
+
+    def _learn(self, record: dict[str, Any]) -> list[str]:
+        """Returns the circuit keys that it names. Of two memos under one name the first counts, as for any reader."""
+        if "reading" in record:
+            self.readings[record["reading"]] = np.array(record["means"], float)
+            self._places[record["reading"]] = record.get("counts")
+            return [record["reading"]]
+        if "job" in record:
+            return self.jobs.setdefault(record["job"], list(record["circuits"]))
+        self.memos.setdefault(record["memo"], record["value"])
+        return []
+
+    def refresh(self) -> None:
+        """Nobody else writes to it."""
+
+    def check_room(self, lines: int, counts: int) -> None:
+        """It takes no room on a disk."""
+
+    def counts(self, key: str) -> Counts | None:
+        return None
+
+    def append(self, records: Sequence[dict[str, Any]], counts: Mapping[str, Counts] | None = None) -> None:
+        for record in records:
+            self._learn(record)

@@ -1,0 +1,94 @@
+"""Let the depths of a series use each other's Clifford readings.
+
+Where two layouts run the same gates on the same qubits, the model gives them the same rates. So a path that was
+measured at one depth is one more equation in the rates of another.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..._paths import CODES, cone_of, trace
+from ..._template import Layout, Template, Word
+from ..experiment import Experiment
+from ..schedule import Clifford
+
+# A depth borrows from its nearest four, whose paths are most like its own. More would slow its fit for little gain.
+LENDERS = 4
+_LEAST_PART = 0.25  # with those lenders, each depth then still sees a little more than a whole calibration
+
+
+class Lent(NamedTuple):
+    """Clifford circuits that have run for another experiment, and a name for their shots."""
+
+    name: str
+    experiment: Experiment
+    cliffords: tuple[Clifford, ...]
+
+
+class Borrowed(NamedTuple):
+    """Readings of one term, with each path's counts of the borrower's features. Circuits count on from its own."""
+
+    circuit: np.ndarray
+    ideal: np.ndarray
+    mean: np.ndarray
+    shots: np.ndarray
+    counts: scipy.sparse.csr_array
+
+
+def part_among(depths: int) -> float:
+    """Of the usual calibration, for each of so many depths. Together it grows as their root, as a batch's does."""
+    return max(depths**-0.5, _LEAST_PART)
+
+
+def _on_qubits(layout: Layout, word: Word) -> frozenset[tuple[Hashable, str]]:
+    return frozenset((layout.labels[wire], letter) for wire, letter in word)
+
+
+def likeness(experiment: Experiment) -> Hashable:
+    """Equal for experiments that run the same gates on the same pairs of qubits, and read the same words there."""
+    layout = experiment.layout
+    pairs = {(g.name, g.axis, *(layout.labels[wire] for wire in g.wires)) for g in layout.gates if len(g.wires) > 1}
+    return frozenset(pairs), tuple(_on_qubits(layout, word) for word in experiment.words)
+
+
+def _features_in(own: Template, other: Template) -> np.ndarray:
+    """For each feature of the ``other`` template, the same one of this, or a negative number."""
+
+    def named(template: Template) -> list[Hashable]:
+        return [(kind, *(template.layout.labels[wire] for wire in wires)) for kind, wires in template.classes]
+
+    place = {name: index for index, name in enumerate(named(own))}
+    return (np.array([place.get(name, -1) for name in named(other)])[:, None] * CODES + np.arange(CODES)).ravel()
+
+
+def borrowed_by(experiment: Experiment, lenders: Sequence[Lent], own_circuits: int) -> dict[int, list[Borrowed]]:
+    """By term. A path that meets a kind of site which the borrower lacks is left out."""
+    found, first = dict[int, list[Borrowed]](), own_circuits
+    for _, other, cliffords in lenders:
+        features = _features_in(experiment.template, other.template)
+        for group, terms in enumerate(other.groups):
+            for place, term in enumerate(terms.tolist()):
+                read = {
+                    first + index: (each.turns, each.ideal[place], each.mean[place], each.shots)
+                    for index, each in enumerate(cliffords)
+                    if each.group == group and each.ideal[place] and each.mean is not None
+                }
+                if not read or not other.variable[term]:
+                    continue
+                cone, (turns, *readings) = (
+                    cone_of(other.template, other.words[term]),
+                    map(np.array, zip(*read.values())),
+                )
+                counts, columns = trace(cone, turns[:, cone.slots]).counts(cone), features[cone.features]
+                usable = np.flatnonzero(counts @ ((columns < 0) & (cone.features % CODES > 0)) == 0)
+                counts, shape = counts[usable][:, columns >= 0], (len(usable), len(experiment.template.classes) * CODES)
+                moved = scipy.sparse.csr_array(
+                    (counts.data, columns[columns >= 0][counts.indices], counts.indptr), shape
+                )
+                ideal, mean, shots = (each[usable] for each in readings)
+                found.setdefault(term, []).append(Borrowed(np.array(list(read))[usable], ideal, mean, shots, moved))
+        first += len(cliffords)
+    return found
