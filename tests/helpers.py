@@ -169,3 +169,11 @@ def entangled(angle=0.7):
 
 
 ENTANGLED = np.cos(0.7) * (1 + np.cos(0.4))
+
+
+def aer(wires, rate=0.02, seed=3):
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), ["rzz", "cx", "cz"])
+    return qml.device("qiskit.aer", wires=wires, noise_model=model, seed_simulator=seed)

@@ -36,12 +36,17 @@ class Job:
     def pubs(self) -> list[Any]:
         return list(self.params["pubs"])
 
+    @property
+    def executions(self) -> int:
+        return sum(pub.size * math.prod(self.randomizations(pub.shots)) for pub in self.pubs)
+
     def randomizations(self, shots: int) -> tuple[int, int]:
         """How many a row gets, and the shots of each, by the service's documented rules."""
         twirling = self.params["options"].get("twirling", {})
-        if not twirling.get("enable_gates"):
+        if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
             return 1, shots
-        count, size = twirling.get("num_randomizations"), twirling.get("shots_per_randomization")
+        chosen = twirling.get("num_randomizations"), twirling.get("shots_per_randomization")
+        count, size = (None if each == "auto" else each for each in chosen)
         size = size or (math.ceil(shots / count) if count else max(64, math.ceil(shots / 32)))
         return count or math.ceil(shots / size), size
 
@@ -55,6 +60,7 @@ class Client:
         outage: how many requests about jobs go unanswered from now on.
         outage_on_submit: the same, from the moment that the next job has been accepted.
         answer_lost: whether the next submission is accepted, but its answer does not arrive.
+        holds: whether jobs stay in the queue.
         empty_results: how many of the next results come back empty.
     """
 
@@ -69,6 +75,7 @@ class Client:
     empty_results: int = 0
     jobs: list[Job] = field(default_factory=list)
     noise: LayerNoise | None = None
+    holds: bool = False
 
     def __post_init__(self) -> None:
         self._instance, self._rng = None, np.random.default_rng(self.seed)
@@ -125,9 +132,15 @@ class Client:
 
     def job_get(self, job_id: str, **_options: Any) -> dict[str, Any]:
         self._reach()
-        [job] = [job for job in self.jobs if job.id == job_id]
-        described, job.states = self._described(job), job.states[1:] or job.states
+        if not (found := [job for job in self.jobs if job.id == job_id]):
+            raise RequestsApiError("Not Found", 404)
+        described = self._described(job := found[0])
+        job.states = job.states if self.holds and job.states[0]["status"] == "Queued" else job.states[1:] or job.states
         return described
+
+    def job_cancel(self, job_id: str) -> None:
+        [job] = [job for job in self.jobs if job.id == job_id]
+        job.states = [{"status": "Cancelled"}]
 
     def jobs_get(self, job_tags: list[str], **_filters: Any) -> dict[str, Any]:
         self._reach()

@@ -54,6 +54,7 @@ def test_the_classifier(tmp_path):
     "name",
     [
         "kicked_ising",
+        "benchmarks.wide",
         *(f"paper.{n}" for n in ("error_maps", "monte_carlo", "cost_against_depth", "spd_growth", "mirror_maps")),
     ],
 )
@@ -80,6 +81,8 @@ def test_a_figure_is_written(name, tmp_path):
         "random_circuits --population fine",
         "scaling",
         "speed",
+        "sums",
+        "together",
         "training",
     ],
 )

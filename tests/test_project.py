@@ -75,7 +75,9 @@ def public_callables():
 def test_a_public_callable_shows_and_describes_its_parameters(name, thing):
     parameters, text = inspect.signature(thing).parameters.values(), inspect.getdoc(thing)
     assert not any(each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL) for each in parameters)
-    assert [each.name for each in parameters if not re.search(rf"\b{each.name}(, \w+)*:", text)] == []
+    assert [
+        each.name for each in parameters if each.name[0] != "_" and not re.search(rf"\b{each.name}(, \w+)*:", text)
+    ] == []
     sections = ["Attributes:"] if name in ("Cost", "Estimate") else ["Args:", "Returns:", "Raises:"]
     assert all(section in text for section in [*sections, ">>>"])
 

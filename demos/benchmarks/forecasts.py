@@ -1,46 +1,49 @@
-"""Whether ``plan`` tells the truth: its forecast of the standard error, and the interval of its classical sum."""
+"""Whether ``plan`` tells the truth on fake backends with their own noise: its signal, and its standard error."""
 
+import warnings
 from collections.abc import Sequence
 
-import numpy as np
 import pennylane as qml
+from qiskit_ibm_runtime import fake_provider
 
 import pennylane_ndecs as ndecs
 from demos import cases
+from demos.chains import disordered, magnetisation, uniform
 from demos.common import arguments, print_header, print_row
-from demos.hard_circuits import spins
 
-ASSUMED_DAMPING = 0.75
-SHOTS = 200_000
+_BACKENDS = (fake_provider.FakeManilaV2, fake_provider.FakeLimaV2, fake_provider.FakeGuadalupeV2)
 
 
-def assumed_noise(case: cases.Case) -> ndecs.PauliNoise:
-    """The multiple of the paper's noise that leaves about three quarters of the signal."""
-    left = case.qnode(qml.device("ndecs.emulator", seed=0))() / case.exact
-    return cases.paper_noise(np.log(ASSUMED_DAMPING) / np.log(left))
+def circuits() -> list[tuple[cases.Case, int | None]]:
+    """Each with the ``max_terms`` that makes it hard, or None."""
+    easy = [cases.ghz(4), cases.h2(), cases.ansatz(4, 3), cases.ising(3, 4), cases.ising(4, 3), cases.mirror(2, 0.3)]
+    easy.append(uniform("site", 4, 16, 0.3, 0.8, qml.Z(1)))
+    hard = [
+        uniform("magnetisation", 4, 8, 0.5, 1.0, magnetisation(4)),
+        uniform("site", 5, 8, 0.6, 1.1, qml.Z(2)),
+        uniform("correlator", 4, 12, 0.4, 0.9, qml.Z(1) @ qml.Z(2)),
+        disordered("magnetisation", 5, 10, 0.5, 1.2, magnetisation(5)),
+        disordered("site", 4, 14, 0.4, 1.0, qml.Z(2)),
+        cases.ising(4, 6, 2.0),
+    ]
+    return [*((case, None) for case in easy), *((case, 16) for case in hard)]
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=20)
-    rows: list[tuple[cases.Case, int | None]] = [
-        *((case, None) for case in (cases.qaoa(), cases.h2(), cases.ansatz(8, 5), cases.ising(10, 6))),
-        (cases.ising(10, 6), 512),
-        (spins.ladder(10, 6, 0.6), 48),
-        (spins.ladder(12, 8), 512),
-    ]
-    print_header("Circuit", "`max_terms`", "Forecast / standard error", "Forecast / real error", "Classical sum covers")
-    for case, max_terms in rows[: 1 if options.quick else None]:
-        noisy, costs, runs = qml.device("ndecs.emulator", noise=assumed_noise(case), seed=0), [], []
-        for seed in range(2 if options.quick else options.seeds):
-            qnode = ndecs.estimate_noiseless(case.qnode(noisy), shot_budget=SHOTS, max_terms=max_terms, seed=seed)
-            costs.append(ndecs.plan(qnode)())
-            runs.append(ndecs.report(qnode)())
-        forecast, reported = (np.mean([each.std_error for each in own]) for own in (costs, runs))
-        real = np.sqrt(np.mean([(run.value - case.exact) ** 2 for run in runs]))
-        intervals = [cost.classical.interval for cost in costs if cost.classical]
-        covered = sum(low <= case.exact <= high for low, high in intervals)
-        share = f"{covered} of {len(intervals)}" if intervals else "not given"
-        print_row([case.name, max_terms or "", f"{forecast / reported:.2f}", f"{forecast / real:.2f}", share])
+    options = arguments(__doc__, argv, shots=100_000)
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    print_header(
+        "Circuit", "Backend", "Method", "Signal forecast", "Raw / exact", "Error forecast", "Reported", "Ratio"
+    )
+    for index, (case, cap) in enumerate(circuits()[: 1 if options.quick else None]):
+        backend = _BACKENDS[index % len(_BACKENDS)]()
+        noisy = qml.device("qiskit.remote", wires=case.wires, backend=backend, seed_simulator=index)
+        shots = 10_000 if options.quick else options.shots
+        qnode = case.qnode(qml.device("ndecs.estimator", noisy_device=noisy, shot_budget=shots, max_terms=cap, seed=0))
+        cost = ndecs.plan(qnode)()
+        signal, forecast, run = cost.signal, cost.std_error, ndecs.report(qnode)()
+        errors = f"{forecast:.4f}", f"{run.std_error:.4f}", f"{forecast / run.std_error:.2f}"
+        print_row([case.name, backend.name, run.method, f"{signal:.2f}", f"{run.raw / case.exact:.2f}", *errors])
 
 
 if __name__ == "__main__":

@@ -138,7 +138,7 @@ def test_departures_are_those_of_independent_terms_given_their_sum(seed):
 @given(st.integers(0, 1000), st.floats(0, 0.3))
 def test_pooled_truncations_have_their_mean_value_and_an_error_bar_that_reaches_each(seed, gap):
     rng, parts = np.random.default_rng(seed), np.array([0.5, -0.3, 0.2])
-    one = Noiseless(*rng.uniform(0.001, 0.01, (6, 3)))
+    one = Noiseless(*rng.uniform(0.001, 0.01, (9, 3)))
     other = one._replace(values=one.values + gap * np.sign(parts))
     found, alone = pooled([one, other], parts), pooled([one], parts)
     assert np.array(alone) == pytest.approx(np.array(one))

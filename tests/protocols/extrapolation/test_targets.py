@@ -46,7 +46,7 @@ def test_it_recovers_the_value_where_the_sum_is_capped(readout):
         assert_accurate(estimate, LADDER.exact, 0.04)
         assert abs(estimate.value - LADDER.exact) < 0.03 and cost.classical is None and estimate.classical is None
         assert (cost.circuits, cost.shots) == (tracker.totals["executions"], tracker.totals["shots"])
-        assert cost.shots <= 1_000_000 and "the device is needed" in str(cost)
+        assert cost.shots <= 1_000_000 and "state vector" in str(cost) and cost.classical is None
         circuits.append(cost.circuits)
     assert 60 < circuits[0] <= 150 and circuits[1] < 60
 

@@ -11,7 +11,6 @@ from helpers import (
 
 import pennylane_ndecs as ndecs
 from demos import cases
-from demos.benchmarks.forecasts import assumed_noise
 from demos.hard_circuits import spins
 
 LADDER = spins.ladder(10, 6, kick=0.6)
@@ -45,7 +44,8 @@ def test_the_forecast_is_within_a_factor_of_two_at_the_noise_that_it_assumes(cas
 
 
 def test_the_forecast_of_a_hard_circuit_allows_for_its_dropped_paths_and_its_terms_covariance():
-    qnode = LADDER.qnode(estimator(noisy_device=emulator(assumed_noise(LADDER)), max_terms=48, shot_budget=200_000))
+    noise = cases.paper_noise(np.log(0.75) / np.log(LADDER.qnode(emulator())() / LADDER.exact))
+    qnode = LADDER.qnode(estimator(noisy_device=emulator(noise), max_terms=48, shot_budget=200_000))
     cost = ndecs.plan(qnode)()
     assert 0.6 < cost.std_error / ndecs.report(qnode)().std_error < 1.6
     assert f"about {cost.std_error:.2g} if the noise leaves 75% of the signal" in str(cost)

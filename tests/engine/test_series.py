@@ -1,0 +1,50 @@
+"""The depths of a time series share their calibration."""
+
+import numpy as np
+import pennylane as qml
+from helpers import assert_accurate, emulator, estimator
+
+import pennylane_ndecs as ndecs
+from demos import cases
+
+STEPS = 12
+
+
+def quench(steps, snapshots):
+    for _ in range(steps):
+        ndecs.circuits.ising(4, 1, time=0.15)
+        if snapshots:
+            qml.Snapshot(measurement=qml.expval(cases.sum_of_z(4) / 4))
+    return qml.expval(cases.sum_of_z(4) / 4)
+
+
+class Counting(qml.devices.Device):
+    """Counts the shots of Clifford circuits."""
+
+    def __init__(self):
+        super().__init__()
+        self.inner, self.spent = emulator(cases.uneven_noise(4, 0, 0.02, 0.5)), 0
+
+    def execute(self, circuits, execution_config=None):
+        angles = ([op.data[0] for op in tape.operations if op.data] for tape in circuits)
+        self.spent += sum(
+            t.shots.total_shots for t, a in zip(circuits, angles) if np.allclose(np.sin(2 * np.array(a)), 0)
+        )
+        return qml.execute(circuits, self.inner)
+
+
+def test_a_series_spends_under_half_on_calibration_for_no_more_error():
+    together, apart = Counting(), Counting()
+    qnode = qml.snapshots(qml.QNode(quench, estimator(noisy_device=together, shot_budget=50_000)))
+    series = ndecs.report(qnode)(STEPS, True)
+    single = ndecs.report(qml.QNode(quench, estimator(noisy_device=apart, shot_budget=50_000)))
+    calls = [single(steps, False) for steps in range(1, STEPS + 1)]
+    exact = [qml.QNode(quench, qml.device("default.qubit"))(steps, False) for steps in range(1, STEPS + 1)]
+    for step in range(STEPS):
+        assert_accurate(series[step], exact[step], 0.02, noisy=False)
+    assert together.spent < apart.spent / 2
+    assert np.mean([series[step].std_error / calls[step].std_error for step in range(STEPS)]) < 1.1
+    matrix = ndecs.covariance([series[step] for step in (4, 5)])
+    assert 0 < matrix[0, 1] < 0.8 * np.sqrt(matrix[0, 0] * matrix[1, 1])
+    axes = ndecs.plots.series(series, x=np.arange(STEPS), exact=exact).axes[0]
+    assert axes.lines[0].get_ydata().tolist() == [series[step].value for step in range(STEPS)]
