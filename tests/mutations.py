@@ -46,7 +46,7 @@ FAULTS = [
     ),
     Fault(
         "keep counts in their Pauli frame",
-        "_engine/dispatch.py",
+        "_engine/ledger.py",
         "outcomes ^ np.asarray(flips, np.uint8)",
         "outcomes",
         "journal/test_counts.py",
@@ -61,8 +61,8 @@ FAULTS = [
     Fault(
         "let equal calls of two threads overlap",
         "_engine/engine.py",
-        "with self._turns.taken(request.content):",
-        "if True:",
+        "wanted)\n        with self._turns.taken(request.content):",
+        "wanted)\n        if True:",
         "journal/test_file.py",
     ),
     Fault(
@@ -218,6 +218,45 @@ FAULTS = [
         "variance[outputs] += posterior.variance",
         "variance[outputs] += 0",
         "protocols/estimation",
+    ),
+    Fault(
+        "rank strings without their mass",
+        "_paths/truncation.py",
+        "by_mass * masses[row]",
+        "0.0",
+        "paths/test_truncation.py",
+    ),
+    Fault(
+        "bill rows as they were asked for",
+        "_runners/qiskit/sampler.py",
+        "self._fixed.step if self._fixed else 1",
+        "1",
+        "runners/qiskit/test_bill.py",
+    ),
+    Fault(
+        "count a failed job as paid",
+        "_engine/ledger.py",
+        " and runner.state_of(job) is not JobState.LOST",
+        "",
+        "runners/qiskit/test_bill.py",
+    ),
+    Fault(
+        "lose a product's sign", "_engine/translation.py", "compiled.signs[index] * ", "", "engine/test_reanalysis.py"
+    ),
+    Fault(
+        "take shared shots for independent",
+        "_protocols/estimation/covariance.py",
+        "len(tally.mean) == 1 or",
+        "True or",
+        "front/test_covariance.py",
+    ),
+    Fault("borrow no readings in a series", "_engine/series.py", "[1 : 1 + LENDERS]", "[:0]", "engine/test_series.py"),
+    Fault(
+        "forget the calibration that a submission built on",
+        "_engine/planner.py",
+        'if "factored" in method:',
+        "if True:",
+        "front/test_submission.py",
     ),
 ]
 

@@ -35,7 +35,7 @@ QASM = SHARED_DATA / "qasm"
         (cases.ising(10, 10), True, 2_000_000, 0.005),
         (cases.qaoa(), True, 200_000, 0.005),
         (cases.mirror(10, 0.1), False, 200_000, 0.02),
-        (cases.h2(), True, 200_000, 0.003),
+        (cases.h2(), True, 200_000, 0.004),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )

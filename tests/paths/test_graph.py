@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from demos import cases
 from demos.kicked_ising import kicked
 from pennylane_ndecs._paths import (
-    Effort,
     anticommuting,
     branches,
     census,
@@ -21,6 +20,7 @@ from pennylane_ndecs._paths import (
     propagate,
     trace,
     truncated_graph,
+    truncation_rule,
 )
 from pennylane_ndecs._paths.graph import Graph
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
@@ -75,7 +75,7 @@ def test_ranking_by_mass_keeps_a_string_whose_paths_cancel_only_without_noise(by
     ops = [qml.RX(0.7, 0), qml.RY(0.1, 0), qml.RX(0.6, 0), qml.RX(-0.6, 0)]
     layout, angles, word = as_layout([qml.RY(0.3, 0), *ops], {0: "Z"})
     cone = cone_of(Template(layout, max_terms=2), word)
-    graph = truncated_graph(cone, branches(angles[None, cone.slots]), Effort(1000), by_mass)
+    graph = truncated_graph(cone, branches(angles[None, cone.slots]), truncation_rule(256, by_mass))
     # At these angles the echo is not undone, so the kept paths through Y show.
     moved = branches(np.array([[0.0, 0.7, 0.0, 0.6, 0.2]]))
     assert graph.totals(moved)[0] == pytest.approx(np.cos(1.5) if by_mass else np.cos(0.7) * np.cos(0.8))

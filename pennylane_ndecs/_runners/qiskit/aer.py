@@ -13,7 +13,7 @@ from .runner import DEFAULT_TWIRLS, QiskitRunner, counts_of
 
 # Up to here a density matrix is the fastest way to sample noise, and the only one in which the circuits
 # of a job do not share their errors.
-_DENSITY_WIRES = 11
+DENSITY_WIRES = 11
 _EXACT_METHODS = ("automatic", "statevector", "density_matrix", "stabilizer")
 # Beyond these wires a row takes long enough to want a progress bar, which is then updated after this many.
 _SLOW_WIRES, _ROWS_PER_UPDATE = 7, 8
@@ -47,7 +47,7 @@ class AerRunner(QiskitRunner):
     def _method(self, layout: Layout) -> str:
         """One method for all circuits. Left to itself Aer runs the Clifford ones with other gates."""
         method = self.run_options.get("method") or self.backend.options.method or "automatic"
-        if method in _EXACT_METHODS and len(layout.labels) <= _DENSITY_WIRES:
+        if method in _EXACT_METHODS and len(layout.labels) <= DENSITY_WIRES:
             return "density_matrix"
         return "statevector" if method in ("automatic", "stabilizer") else method
 

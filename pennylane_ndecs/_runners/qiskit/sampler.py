@@ -23,8 +23,10 @@ from qiskit_ibm_runtime.utils.default_session import get_cm_session
 from ..._errors import Refusal
 from ..._template import Layout, Plan, Word, basis_of
 from ..base import ATTEMPTS, Circuit, Counts, JobState, Ledger, Packing
+from .aer import DENSITY_WIRES
 from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Randomizations, jobs_of, largest_row, shots_per_randomization
 from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, pauses, was_turned_away
+from .rehearsal import is_large, rehearse
 from .runner import DEFAULT_TWIRLS, QiskitRunner
 
 _NOT_THE_SAMPLERS = (
@@ -199,7 +201,11 @@ class SamplerRunner(QiskitRunner):
             )
         if charges:
             ledger.charge(job.indices)
-        handle = self._send(self._sampler(job, circuits[0].layered, rng), pubs, ledger)
+        fits = all(len(circuits[members[0]].layout.labels) <= DENSITY_WIRES for members in job.pubs)
+        if isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs):
+            handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng))
+        else:
+            handle = self._send(self._sampler(job, circuits[0].layered, rng), pubs, ledger)
         ledger.submitted(job.indices, handle.job_id())
         self.track_batch(len(job.indices))
         self.track([circuits[index] for index in job.indices])

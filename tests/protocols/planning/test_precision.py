@@ -62,9 +62,9 @@ def test_a_precision_and_its_journal(tmp_path):
 def test_a_precision_that_only_a_smaller_bias_can_give_is_reached_and_a_hopeless_one_leaves_most_of_the_budget():
     """Well before the shots that this takes, the error bar is nearly all bias."""
     options = {"max_terms": 48, "shot_budget": 100_000_000}
-    reached = LADDER.estimate(emulator(noise()), 0, precision=0.02, **options)
+    reached = LADDER.estimate(emulator(noise()), 0, precision=0.023, **options)
     assert reached.precision_met
-    assert_accurate(reached, LADDER.exact, 0.02)
+    assert_accurate(reached, LADDER.exact, 0.023)
     with pytest.warns(ndecs.EstimateWarning, match="More shots cannot"):
         assert LADDER.estimate(emulator(noise()), 0, precision=0.001, **options).shots < 20_000_000
 

@@ -1,0 +1,68 @@
+"""Run a large Sampler job on a fake backend's own simulator, with the same distribution of results.
+
+The local Sampler builds and simulates every row anew, though a job repeats most of them to give them more shots. Here
+each distinct row is bound once, on a density matrix.
+"""
+
+import uuid
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray, DataBin, SamplerPubResult
+
+from .runner import counts_of
+
+# Rows times gates. Up to here the local Sampler takes a few seconds, and a rehearsal goes through IBM's own client.
+_SAMPLER_WORK = 150_000
+
+Pub = tuple[QuantumCircuit, np.ndarray, int]  # a circuit, rows of angles, and the shots of each
+
+
+class Rehearsed(NamedTuple):
+    """Stands for a job that is done."""
+
+    name: str
+    results: list[SamplerPubResult]
+
+    def job_id(self) -> str:
+        return self.name
+
+    def result(self) -> list[SamplerPubResult]:
+        return self.results
+
+
+def is_large(pubs: Sequence[Pub]) -> bool:
+    return sum(len(circuit.data) * len(rows) for circuit, rows, _ in pubs) > _SAMPLER_WORK
+
+
+def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | None) -> Rehearsed:
+    """The PUBs share one number of shots."""
+    circuits, wanted, shots = {id(pub[0]): pub[0] for pub in pubs}, dict[int, dict[bytes, int]](), pubs[0][2]
+    for circuit, rows, _ in pubs:
+        for row in rows:
+            repeats = wanted.setdefault(id(circuit), {})
+            repeats[row.tobytes()] = repeats.get(row.tobytes(), 0) + 1
+    tables = [np.array(list(map(np.frombuffer, repeats))) for repeats in wanted.values()]
+    binds = [{p: table[:, p.index].tolist() for p in each.parameters} for each, table in zip(circuits.values(), tables)]
+    options = {
+        "method": "density_matrix",
+        "seed_simulator": seed,
+        **({"noise_model": noise_model} if noise_model else {}),
+    }
+    most = shots * max(max(repeats.values()) for repeats in wanted.values())
+    result = backend.run(list(circuits.values()), parameter_binds=binds, shots=most, **options).result()
+    if not result.success:
+        raise DeviceError(f"Aer could not run the circuits: {result.status}")
+    rng, draws = np.random.default_rng(seed), {}
+    for (key, angles), found in zip(((k, a) for k in wanted for a in wanted[k]), result.results, strict=True):
+        outcomes, tallies = counts_of(found.data.counts, circuits[key].num_clbits)
+        picked = rng.permutation(np.repeat(np.arange(len(outcomes)), np.asarray(tallies)))[
+            : shots * wanted[key][angles]
+        ]
+        draws[key, angles] = iter(outcomes[picked.reshape(-1, shots)].astype(bool))
+    bits = (np.array([next(draws[id(circuit), row.tobytes()]) for row in rows]) for circuit, rows, _ in pubs)
+    data = (DataBin(c=BitArray.from_bool_array(each, order="little"), shape=(len(each),)) for each in bits)
+    return Rehearsed(str(uuid.uuid4()), list(map(SamplerPubResult, data)))

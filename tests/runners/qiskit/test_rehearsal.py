@@ -1,0 +1,24 @@
+"""Large jobs on a fake backend, against its own Sampler."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+from qiskit_ibm_runtime import SamplerV2, fake_provider
+
+from pennylane_ndecs._runners.qiskit.rehearsal import rehearse
+
+
+def test_rows_have_the_samplers_distribution_and_repeats_get_shots_of_their_own():
+    turned, plain, [angle] = QuantumCircuit(5, 2), QuantumCircuit(5, 2), ParameterVector("a", 1)
+    turned.sx(1), turned.rz(angle, 1), turned.sx(1), turned.x(2), turned.cx(1, 2), plain.x(2)
+    for circuit in (turned, plain):
+        circuit.measure([1, 2], [0, 1])
+    rows = np.array([[0.4], [2.0], [0.4]])
+    pubs = [(turned, rows, 20_000), (plain, np.zeros((2, 0)), 20_000), (turned, rows[:1], 20_000)]
+    ours = rehearse(fake_provider.FakeManilaV2(), pubs, None, 1).result()
+    theirs = SamplerV2(fake_provider.FakeManilaV2(), options={"simulator": {"seed_simulator": 2}}).run(pubs).result()
+    for found, expected in zip(ours, theirs, strict=True):
+        means = [each.data.c.to_bool_array().mean(axis=-2) for each in (found, expected)]
+        assert means[0] == pytest.approx(means[1], abs=0.015)
+    assert not np.array_equal(*ours[0].data.c.array[[0, 2]])
