@@ -96,6 +96,7 @@ def of_series(steps: int, seeds: int) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, seeds=60)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    warnings.filterwarnings("ignore", "Snapshots are not supported")
     print_header("Circuit", "Device", *(f"Error / scatter, {name}" for name in _COMBINATIONS), "Reanalysed coverage")
     for case in [cases.ising(_WIRES, 3), cases.ghz(_WIRES)][: 1 if options.quick else None]:
         for noisy in (aer, emulator):

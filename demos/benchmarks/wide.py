@@ -5,6 +5,7 @@ with readout undone exactly and at no cost. ``--strings 256,4096`` repeats our f
 on two seeds and on the chains with few terms, since the widest sums of a magnetisation take minutes.
 """
 
+import collections
 import functools
 import time
 import warnings
@@ -57,17 +58,20 @@ def zne(case: Case, noise: ChainNoise, shots: int) -> np.ndarray:
 
 
 class Remembering(FreeChain):
-    """Answers a circuit that it has seen with the same shots, so that fits of different widths share their readings."""
+    """Answers a later call with the shots of an earlier one, so that fits of different widths share their readings."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._seen: dict[Any, Any] = {}
+        self._seen: dict[tuple[int, int], Any] = {}
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        copies, results = collections.Counter[int](), []
         for tape in circuits:
-            if tape.hash not in self._seen:
-                self._seen[tape.hash] = self._means(tape)
-        return tuple(self._seen[tape.hash] for tape in circuits)
+            copies[tape.hash] += 1  # the replicates of one call need shots of their own
+            if (key := (tape.hash, copies[tape.hash])) not in self._seen:
+                self._seen[key] = self._means(tape)
+            results.append(self._seen[key])
+        return tuple(results)
 
 
 def _plot(names: list[str], widths: list[Any], ours: np.ndarray, rival: np.ndarray, folder: Any) -> None:
@@ -86,7 +90,7 @@ def _plot(names: list[str], widths: list[Any], ours: np.ndarray, rival: np.ndarr
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=4, shots=1_000_000, strings="256,2048,16384,262144")
+    options = arguments(__doc__, argv, seeds=3, shots=1_000_000, strings="256,2048,16384,262144")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     chains, widths = wide_chains(), [None, *map(int, filter(None, options.strings.split(",")))]
     if options.quick:
