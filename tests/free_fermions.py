@@ -16,7 +16,9 @@ import pennylane as qml
 import threadpoolctl
 
 PAULIS = "IXZY"  # in the order of their bits
-_SHOTS_IN_A_TASK = 20_000
+_SHOTS_IN_A_TASK = 10_000
+_FLOOR = 1e-13  # in place of 0, so that the edge of the light cone has no subnormal numbers, which are slow
+_NEGLIGIBLE = 1e-7  # below the rounding of single precision
 
 
 @dataclass(frozen=True)
@@ -78,15 +80,16 @@ def steps_of(operations, wires, noise):
 @numba.njit(nogil=True, cache=True, fastmath=True)
 def _covariance(modes, cos, sin, wires):
     """The modes' covariance after these rotations."""
-    turned = np.zeros((2 * wires + 1, 2 * wires), cos.dtype)
+    turned = np.full((2 * wires + 1, 2 * wires), _FLOOR, cos.dtype)
     for mode in range(2 * wires):
         turned[mode, mode // 2 + wires * (mode % 2)] = 1
     for step, mode in enumerate(modes):
-        c, s, first, second = cos[step], sin[step], turned[mode], turned[mode + 1]
+        c, s, first, second = cos[step], sin[step], np.uint64(mode), np.uint64(mode + 1)
         if c != 1:
-            for k in range(len(first)):
-                first[k], second[k] = c * first[k] - s * second[k], s * first[k] + c * second[k]
-    half = np.ascontiguousarray(turned[:-1, :wires]) @ np.ascontiguousarray(turned[:-1, wires:]).T
+            for k in range(np.uint64(turned.shape[1])):
+                a, b = turned[first, k], turned[second, k]
+                turned[first, k], turned[second, k] = c * a - s * b, s * a + c * b
+    half = np.ascontiguousarray(turned[:-1, :wires]) @ np.ascontiguousarray(turned[:-1, wires : 2 * wires]).T
     return half - half.T
 
 
@@ -113,10 +116,10 @@ def _sample(steps, wires, measured, readout, shots, rng):
             bits[shot, wire] = bit ^ (frame[wire] & 1) ^ (rng.random() < readout)
             scale = np.float32(sign / max(1 + sign * gamma[p, q], 1e-6))
             for a in range(q + 1, end):
-                row, of_p, of_q = gamma[a, a + 1 : end], gamma[p, a + 1 : end], gamma[q, a + 1 : end]
                 by_p, by_q = scale * gamma[q, a], scale * gamma[p, a]
-                for b in range(len(row)):
-                    row[b] += by_p * of_p[b] - by_q * of_q[b]
+                if abs(by_p) + abs(by_q) > _NEGLIGIBLE:
+                    for b in range(np.uint64(a + 1), np.uint64(end)):
+                        gamma[np.uint64(a), b] += by_p * gamma[np.uint64(p), b] - by_q * gamma[np.uint64(q), b]
     return bits
 
 

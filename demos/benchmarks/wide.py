@@ -1,12 +1,12 @@
 """Chains of 30 to 50 wires with default options, on a device that simulates every shot exactly.
 
 The noise leaves about a tenth of the signal at the rival's largest gain. The rival is tuned ZNE with ideal gains, and
-with readout undone exactly and at no cost. ``--strings 256,4096`` repeats our fit with each ``max_terms``,
-on two seeds and on the chains with few terms, since the widest sums of a magnetisation take minutes.
+with readout undone exactly and at no cost. ``--strings 256,4096`` fits our readings again with each
+``max_terms``, on the chains with few terms, since the widest sums of a magnetisation take minutes.
 """
 
-import collections
 import functools
+import tempfile
 import time
 import warnings
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from demos.common import arguments, figure, print_header, print_row, save
 from tests.free_fermions import ChainNoise, FreeChain, signs_of
 
 _READOUT, _KEPT_SIGNAL, _PILOT_SHOTS = 0.01, 0.55, 10_000
-_CURVE_SEEDS, _CURVE_TERMS = 2, 6
+_CURVE_TERMS = 6
 
 
 def _shots(case: Case, noise: ChainNoise, count: int, seed: int) -> np.ndarray:
@@ -57,21 +57,9 @@ def zne(case: Case, noise: ChainNoise, shots: int) -> np.ndarray:
     return log_quadratic(measure, shots, 400)
 
 
-class Remembering(FreeChain):
-    """Answers a later call with the shots of an earlier one, so that fits of different widths share their readings."""
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._seen: dict[tuple[int, int], Any] = {}
-
-    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
-        copies, results = collections.Counter[int](), []
-        for tape in circuits:
-            copies[tape.hash] += 1  # the replicates of one call need shots of their own
-            if (key := (tape.hash, copies[tape.hash])) not in self._seen:
-                self._seen[key] = self._means(tape)
-            results.append(self._seen[key])
-        return tuple(results)
+def _qnode(case: Case, noise: ChainNoise, shots: int, folder: str, seed: int, cap: int | None) -> Any:
+    options = {"shot_budget": shots, "max_terms": cap, "journal": f"{folder}/{seed}.jsonl", "seed": seed}
+    return case.qnode(qml.device("ndecs.estimator", noisy_device=FreeChain(case.wires, noise, seed), **options))
 
 
 def _plot(names: list[str], widths: list[Any], ours: np.ndarray, rival: np.ndarray, folder: Any) -> None:
@@ -90,7 +78,7 @@ def _plot(names: list[str], widths: list[Any], ours: np.ndarray, rival: np.ndarr
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=3, shots=1_000_000, strings="256,2048,16384,262144")
+    options = arguments(__doc__, argv, seeds=2, shots=1_000_000, strings="256,2048,16384,262144")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     chains, widths = wide_chains(), [None, *map(int, filter(None, options.strings.split(",")))]
     if options.quick:
@@ -101,12 +89,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     rows, covered = [], list[float]()
     for case in chains:
         noise, start = noise_for(case), time.perf_counter()
-        devices = [Remembering(case.wires, noise, seed) for seed in range(options.seeds)]
-        estimate = functools.partial(case.estimate, shot_budget=options.shots)
-        ours = [estimate(device, seed) for seed, device in enumerate(devices)]
-        seconds, covered = (time.perf_counter() - start) / len(devices), [*covered, case.coverage(ours)]
-        few = devices[:_CURVE_SEEDS] * (len(case.observable.pauli_rep) <= _CURVE_TERMS)
-        capped = [[estimate(each, seed, max_terms=cap) for seed, each in enumerate(few)] for cap in widths[1:]]
+        with tempfile.TemporaryDirectory() as folder:
+            qnode = functools.partial(_qnode, case, noise, options.shots, folder)
+            ours = [ndecs.report(qnode(seed, None))() for seed in range(options.seeds)]
+            seconds, covered = (time.perf_counter() - start) / len(ours), [*covered, case.coverage(ours)]
+            few = range(options.seeds * (len(case.observable.pauli_rep) <= _CURVE_TERMS))
+            capped = [[ndecs.reanalyze(qnode(seed, cap))() for seed in few] for cap in widths[1:]]
         errors = [case.rms_error([each.value for each in runs] or [np.nan]) for runs in (ours, *capped)]
         half_width = np.mean([np.ptp(each.interval) / 2 for each in ours])
         rows.append([errors[0], case.rms_error(zne(case, noise, options.shots)), half_width, *errors[1:]])
