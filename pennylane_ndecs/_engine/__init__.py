@@ -3,10 +3,11 @@
 from .answers import Answer, Reply
 from .call import Call
 from .destination import Destination
-from .engine import Engine, Ticket, check_enough_wires
+from .engine import Engine, Ticket
 from .notices import issue_without_device
 from .options import Options, check_executor, entropy_of
 from .price import Price, widest_cone
+from .register import Register, check_enough_wires
 from .request import BOTH, SLOPES, VALUES, Request
 from .tasks import Task
 
@@ -20,6 +21,7 @@ __all__ = [
     "Engine",
     "Options",
     "Price",
+    "Register",
     "Reply",
     "Request",
     "Task",

@@ -1,14 +1,19 @@
 """What a call would cost, and what it would give."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._lowering import Family
 from .._paths import cone_of
-from .._runners import Runner
+from .._protocols import Calibration
+from .._runners import Runner, runner_for
 from .._template import Size, template_of
 from .answers import Reply
 from .call import Call
+from .notices import Notices
+from .register import Register
+from .request import Request
 
 
 class Outlook(NamedTuple):
@@ -42,7 +47,7 @@ class Price(NamedTuple):
         )
 
 
-def outlook_of(call: Call, runner: Runner, circuits: int, shots: int) -> Outlook:
+def _outlook(call: Call, runner: Runner, circuits: int, shots: int) -> Outlook:
     answers, signals = zip(*(task.forecast(runner.reported_decays()) for task in call.tasks))
     reply = Reply([task.family for task in call.tasks], answers, circuits, shots, call.size)
     return Outlook(reply, min((each for each in signals if each is not None), default=None))
@@ -58,3 +63,35 @@ def widest_cone(families: Sequence[Family]) -> int:
                 len({wire for index in cone_of(template, word).classes for wire in template.classes[index][1]})
             )
     return max(widths)
+
+
+def _lighter(register: Register, call: Call) -> Size | None:
+    if register.runner.optimizes or register.options.protocol == "paper":
+        return None
+    rewriting = runner_for(register.runner.device, 0, True)
+    families = [task.family for task in call.tasks if task.plans]
+    size = call.size_among(rewriting.compile(register.planner.relabel(f.written), f.words).layout for f in families)
+    return size if size.two_qubit_gates < call.size.two_qubit_gates else None
+
+
+def price_of(
+    register: Register, notices: Notices, expected: dict[str, Calibration], request: Request, earlier: int
+) -> Price:
+    """Of one pass, after ``earlier`` shots. The calibrations that it will leave are put in ``expected``."""
+    (occasion, told), runner = register.occasion(request, expected), register.runner
+    if (entry := register.entry(occasion)) and (record := entry.record):
+        expected.update({key: kept.calibration for key, kept in record.calibrations.items() if kept})
+        return Price(
+            0, 0, record.reply.size, runner.seconds([]), runner.job_count([]), lambda: Outlook(record.reply, None)
+        )
+    planned = register.plan(occasion, entry)
+    call = planned.call
+    expected.update(
+        {task.key: task.protocol.expected for task in call.tasks if task.protocol and task.keeps_calibration}
+    )
+    if unpaid := planned.dispatch(call.first, 0).unpaid(runner):
+        objection = register.meter.objection(earlier + register.most_shots(call, unpaid))
+        notices.issue(told + register.faults(planned) + register.cautions() + ([objection] if objection else []))
+    cost = len(unpaid), runner.executions(unpaid)
+    on_demand = functools.partial(_outlook, call, runner, *cost), functools.partial(_lighter, register, call)
+    return Price(*cost, call.size, runner.seconds(unpaid), runner.job_count(unpaid), *on_demand)

@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
-from .._engine import SLOPES, VALUES, Engine, Options, Reply, Ticket, check_enough_wires, entropy_of
+from .._engine import SLOPES, VALUES, Engine, Options, Register, Reply, Ticket, check_enough_wires, entropy_of
 from .._legacy import EarlierCalls
 from .._lowering import lowering
 from .device import PauliDevice
@@ -111,7 +111,7 @@ class Estimator(PauliDevice):
         check_enough_wires(len(self.wires or ()), noisy_device)
         self._noisy_device = noisy_device
         self._engine = Engine(
-            noisy_device, parsed, self.wires, entropy, isinstance(noisy_device, Emulator), EarlierCalls
+            Register(noisy_device, parsed, self.wires, entropy, isinstance(noisy_device, Emulator), EarlierCalls)
         )
 
     @property

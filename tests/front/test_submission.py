@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import time
 
 import numpy as np
 import pennylane as qml
@@ -14,16 +13,8 @@ from qiskit_ibm_runtime import fake_provider
 from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
-from demos import cases
 
-CASE = cases.Case("", 3, cases.ghz(3).gates, qml.Z(2))
-
-
-@pytest.fixture(autouse=True)
-def slept(monkeypatch):
-    pauses = []
-    monkeypatch.setattr(time, "sleep", pauses.append)
-    return pauses
+pytestmark = pytest.mark.usefixtures("slept")
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """What the service runs is what was planned, and nothing is paid for twice."""
 
-import time
-
 import numpy as np
 import pennylane as qml
 import pytest
@@ -20,11 +18,7 @@ from demos import cases
 CASE = cases.Case("", 3, cases.ghz(3).gates, qml.Z(2))
 
 
-@pytest.fixture(autouse=True)
-def slept(monkeypatch):
-    pauses = []
-    monkeypatch.setattr(time, "sleep", pauses.append)
-    return pauses
+pytestmark = pytest.mark.usefixtures("slept")
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -31,11 +30,7 @@ from pennylane_ndecs._template import Gate, Layout
 CASE = cases.Case("", 3, cases.ghz(3).gates, qml.Z(2))
 
 
-@pytest.fixture(autouse=True)
-def slept(monkeypatch):
-    pauses = []
-    monkeypatch.setattr(time, "sleep", pauses.append)
-    return pauses
+pytestmark = pytest.mark.usefixtures("slept")
 
 
 @pytest.fixture
