@@ -7,7 +7,7 @@ from dataclasses import replace
 from .._errors import Refusal
 from .._parallel import serial_blas
 from .._progress import watching
-from .._protocols import Factored, part_among
+from .._protocols import Factored, Settings, part_among
 from .._runners import Batch
 from .._template import Layout, Plan, Readings, Size, digest, size_of
 from .answers import Reply
@@ -15,11 +15,24 @@ from .destination import Destination
 from .dispatch import Receipt
 from .options import Options
 from .request import Request
-from .series import lenders_of, series_among
+from .series import depths_among, lenders_of, series_among
 from .tasks import Task
 
 # Gives the readings of a numbered round's batch, and its receipts if there are any.
 Running = Callable[[Batch, int], tuple[list[Readings], list[list[Receipt]] | None]]
+
+
+def _settings(task: Task, options: Options, destination: Destination, shifted_rows: int) -> Settings:
+    shots, step = task.family.shots or destination.shots, destination.shot_step
+    settings = options.settings(shots, destination.exact, destination.twirls, shifted_rows)
+    return replace(
+        settings,
+        quiet_singles=destination.quiet_singles,
+        randomized=destination.randomizes,
+        fewer_twirls=options.twirls is None,
+        shot_step=step,
+        shots=settings.shots and -(-settings.shots // step) * step,
+    )
 
 
 class Call:
@@ -33,23 +46,21 @@ class Call:
         self.tasks = [Task(family, request.wanted) for family in request.families]
         self.seed, self._destination = seed, destination
         self._progress = options.progress
-        rows, step = sum(task.shift() for task in self.tasks), destination.shot_step
+        rows, layouts = sum(task.shift() for task in self.tasks), [family.layout for family in request.unpinned]
+        lends = destination.lends and options.protocol != "paper"
+
+        def prepare(index: int) -> None:
+            task = self.tasks[index]
+            task.prepare(options.protocol, _settings(task, options, destination, rows), destination, (*seed, index))
+
         with serial_blas(), watching(options.progress, "planning"):
-            for index, task in enumerate(self.tasks):
-                settings = options.settings(
-                    task.family.shots or destination.shots, destination.exact, destination.twirls, rows
-                )
-                settings = replace(
-                    settings,
-                    quiet_singles=destination.quiet_singles,
-                    randomized=destination.randomizes,
-                    fewer_twirls=options.twirls is None,
-                    shot_step=step,
-                    shots=settings.shots and -(-settings.shots // step) * step,
-                )
-                task.prepare(options.protocol, settings, destination, (*seed, index))
-            lends = destination.lends and options.protocol != "paper"
-            series = series_among(self.tasks, [family.layout for family in request.unpinned]) if lends else []
+            stops = depths_among(layouts) if lends else []
+            with destination.on_the_same_qubits():
+                for index in stops:
+                    prepare(index)
+            for index in sorted(set(range(len(layouts))) - set(stops)):
+                prepare(index)
+            series = series_among(self.tasks, layouts) if lends else []
             self._depths = {index: depths for depths in series for index in depths}
             for index, task in enumerate(self.tasks):
                 part = part_among(len(self._depths.get(index, [index])))

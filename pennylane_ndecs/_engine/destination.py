@@ -1,6 +1,7 @@
 """What planning must know of where circuits will run, and of what is kept from earlier calls."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ class Destination(NamedTuple):
         shots: what it runs on each circuit of a tape that names none.
         quiet_singles: as in ``Settings``.
         steps_of: the gates as which it runs a gate.
-        twirls, compile, randomizes, shot_step: as in ``Runner``.
+        twirls, compile, randomizes, shot_step, on_the_same_qubits: as in ``Runner``.
         packing: the same, for the plans of a numbered round.
         decisions: where those of a numbered task are kept.
         kept: finds the calibration under a task's key.
@@ -38,6 +39,7 @@ class Destination(NamedTuple):
     randomizes: bool = False
     shot_step: int = 1
     lends: bool = True
+    on_the_same_qubits: Callable[[], AbstractContextManager[None]] = nullcontext
     steps_of: Callable[[Gate], Iterable[Gate]] = as_run
     decisions: Callable[[int], Decisions] = lambda _task: Decisions()
     experiment: type[Experiment] = Experiment

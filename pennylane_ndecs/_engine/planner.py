@@ -106,6 +106,7 @@ class Planner:
             steps_of=in_cz if self._emulated else as_run,
             randomizes=runner.randomizes,
             shot_step=runner.shot_step,
+            on_the_same_qubits=runner.on_the_same_qubits,
         )
 
     def without_journal(self, occasion: Occasion) -> Planned:

@@ -53,6 +53,12 @@ def _outlook(call: Call, runner: Runner, circuits: int, shots: int) -> Outlook:
     return Outlook(reply, min((each for each in signals if each is not None), default=None))
 
 
+def _in_hindsight(reply: Reply) -> Outlook:
+    """Of a call that has finished. Its Clifford circuits show the signal."""
+    signals = (float(answer.damping[:, 1].mean()) for answer in reply.answers if len(answer.damping))
+    return Outlook(reply, min(signals, default=None))
+
+
 def widest_cone(families: Sequence[Family]) -> int:
     """The most wires on which any one term depends."""
     widths = [0]
@@ -82,7 +88,7 @@ def price_of(
     if (entry := register.entry(occasion)) and (record := entry.record):
         expected.update({key: kept.calibration for key, kept in record.calibrations.items() if kept})
         return Price(
-            0, 0, record.reply.size, runner.seconds([]), runner.job_count([]), lambda: Outlook(record.reply, None)
+            0, 0, record.reply.size, runner.seconds([]), runner.job_count([]), lambda: _in_hindsight(record.reply)
         )
     planned = register.plan(occasion, entry)
     call = planned.call

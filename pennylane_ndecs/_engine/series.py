@@ -15,6 +15,13 @@ def _begins_with(layout: Layout, start: Layout) -> bool:
     return layout.gates[: len(start.gates)] == start.gates
 
 
+def depths_among(layouts: Sequence[Layout]) -> list[int]:
+    """The layouts that are a start of the deepest, deepest first, if they are enough for a series."""
+    order = sorted(range(len(layouts)), key=lambda index: -len(layouts[index].gates))
+    depths = [index for index in order if _begins_with(layouts[order[0]], layouts[index])]
+    return depths * (len(depths) >= _FEWEST_DEPTHS)
+
+
 def series_among(tasks: Sequence[Task], layouts: Sequence[Layout]) -> list[list[int]]:
     """Sets of tasks, shallowest first, that stop one circuit at different depths and run on the same gates and qubits.
 

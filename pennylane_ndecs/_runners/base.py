@@ -1,11 +1,12 @@
 """What every runner offers, and what it reports to."""
 
 import abc
+import contextlib
 import dataclasses
 import enum
 import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -134,9 +135,19 @@ class Runner(abc.ABC):
 
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
         self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)
+        self._places: dict[Hashable, list[int] | None] | None = None
         self._compiled: cachetools.LRUCache[tuple[Layout, tuple[Word, ...]], Compiled] = cachetools.LRUCache(
             _KEPT_LAYOUTS
         )
+
+    @contextlib.contextmanager
+    def on_the_same_qubits(self) -> Iterator[None]:
+        """Within it, layouts that couple the same pairs get the qubits that were best for the first of them."""
+        self._places = {}
+        try:
+            yield
+        finally:
+            self._places = None
 
     def packing(self, plans: Sequence[Plan]) -> Packing:
         return Packing()

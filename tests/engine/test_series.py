@@ -3,6 +3,8 @@
 import numpy as np
 import pennylane as qml
 from helpers import assert_accurate, emulator, estimator
+from qiskit_ibm_runtime import fake_provider
+from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
 from demos import cases
@@ -48,3 +50,20 @@ def test_a_series_spends_under_half_on_calibration_for_no_more_error():
     assert 0 < matrix[0, 1] < 0.8 * np.sqrt(matrix[0, 0] * matrix[1, 1])
     axes = ndecs.plots.series(series, x=np.arange(STEPS), exact=exact).axes[0]
     assert axes.lines[0].get_ydata().tolist() == [series[step].value for step in range(STEPS)]
+
+
+def test_the_depths_of_a_chain_get_the_same_qubits_and_so_share():
+    def chain():
+        for _ in range(6):
+            for wire in range(8):
+                qml.RX(0.5, wire)
+            for wire in (0, 2, 4, 6, 1, 3, 5):
+                qml.IsingZZ(0.7, [wire, wire + 1])
+            qml.Snapshot(measurement=qml.expval(cases.sum_of_z(8)))
+        return qml.expval(cases.sum_of_z(8))
+
+    client = Client(fake_provider.FakeFez())
+    noisy = qml.device("qiskit.remote", wires=8, backend=backend_of(client))
+    ndecs.submit(qml.snapshots(qml.QNode(chain, estimator(noisy_device=noisy, shot_budget=20_000))))()
+    coupled = [pub.circuit for pub in client.jobs[0].pubs if "cz" in pub.circuit.count_ops()]
+    assert len({tuple(step.qubits for step in each.data if step.name == "measure") for each in coupled}) == 1

@@ -33,6 +33,7 @@ _STAGE = 1100  # of their random stream, beyond those of a run and of a forecast
 _OWN_RANK, _SHARED_RANK = 256, 16
 _DIGITS = 1e4  # a loading is kept to this fraction of the standard error
 _PAIR_WIDTH, _MOST_PAIRS = 1024, 20_000  # a correlation needs two digits, and so many sums take under a minute
+_FEW_PAIRS = 200  # so many take no time, and beat a dozen replicates, which give a correlation only to 0.3
 
 # The covariance of a row's terms in one shot, where the device showed its outcomes.
 Counted = Callable[[RowKey], np.ndarray | None]
@@ -97,13 +98,13 @@ def _modelled(sources: Sources, target: int, terms: np.ndarray) -> np.ndarray:
 
 
 class _Shots:
-    """The correlation of the terms that one row reads: from its counts, else its replicates, else the model."""
+    """The correlation of the terms that one row reads: from its counts, or else from the model or its replicates."""
 
     def __init__(self, sources: Sources, counted: Counted) -> None:
         self._sources, self._counted, self._modelled = sources, counted, functools.cache(self._of_model)
         wanted = sources.experiment.importance > 0
         pairs = sum((wanted[:, terms].sum(axis=1) ** 2).sum() // 2 for terms in sources.experiment.groups)
-        self._affordable, self.known = pairs <= _MOST_PAIRS, True
+        self._affordable, self._few, self.known = pairs <= _MOST_PAIRS, pairs <= _FEW_PAIRS, True
 
     def _of_model(self, target: int, group: int) -> np.ndarray:
         terms = self._sources.experiment.groups[group]
@@ -120,7 +121,8 @@ class _Shots:
             return np.eye(len(tally.mean))
         if (covariance := self._counted(key)) is not None:
             return _scaled(_root(covariance), tally.variance)
-        if len(tally.means) > 1:
+        modelled = self._few and key.fold != BARE and not self._sources.estimates.curves[key.target]
+        if len(tally.means) > 1 and not modelled:
             return (np.array(tally.means) - tally.mean).T * np.sqrt(tally.shares)
         covariance = np.eye(len(tally.mean)) if key.fold == BARE else self._modelled(key.target, key.group)
         return _scaled(_root(covariance), tally.variance)

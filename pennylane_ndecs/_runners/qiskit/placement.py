@@ -2,7 +2,7 @@
 
 import functools
 import statistics
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import rustworkx
@@ -143,3 +143,15 @@ def with_reported_errors(hardware: Hardware, target: Target) -> Hardware:
     return hardware._replace(
         gate_decay=decay(_ENTANGLERS, hardware.gate_decay), readout_decay=decay(["measure"], hardware.readout_decay)
     )
+
+
+def placing_alike(processor: Processor, places: dict[Hashable, list[int] | None]) -> Processor:
+    """It gives a circuit the qubits of the first one in ``places`` that coupled the same pairs, however often."""
+
+    def place(n_wires: int, pairs: Sequence[tuple[int, ...]], measured: Collection[int]) -> list[int] | None:
+        key = (tuple(processor.labels), n_wires, frozenset(map(frozenset, pairs)), frozenset(measured))
+        if key not in places:
+            places[key] = processor.place(n_wires, pairs, measured)
+        return places[key]
+
+    return processor._replace(place=place)

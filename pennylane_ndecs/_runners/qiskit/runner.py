@@ -24,6 +24,7 @@ from .placement import (
     good_qubits,
     has_errors,
     parts_of,
+    placing_alike,
     processor_of,
     reduced,
     with_reported_errors,
@@ -186,7 +187,10 @@ class QiskitRunner(Runner):
         native = self.native_gates()
         hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native)
         hardware = with_reported_errors(hardware, self._compile_backend.target)
-        return optimized(layout, words, written, hardware._replace(processor=part and processor_of(part)))
+        processor = part and processor_of(part)
+        if processor and self._places is not None:
+            processor = placing_alike(processor, self._places)
+        return optimized(layout, words, written, hardware._replace(processor=processor))
 
     def reported_decays(self) -> Callable[[str, tuple[int, ...]], float] | None:
         idles = self.on_service or self._scheduling is not None
