@@ -55,7 +55,7 @@ def rival(operations: list[Any], wires: int, width: int, together: bool) -> list
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, strings=4096)
+    options = arguments(__doc__, argv, strings=2048)
     wires, steps, width = (6, 3, 64) if options.quick else (32, 12, options.strings)
     case = uniform("magnetisation", wires, steps, 0.6, 1.0, magnetisation(wires))
     target, operations = Target(case), qml.tape.make_qscript(case.gates)().operations

@@ -14,6 +14,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 from .._errors import MAX_MATRIX_WIRES, MAX_PROBABILITY_WIRES, MAX_SPARSE_WIRES, MAX_TERMS, Refusal, check_limit
 from .._template import walsh_transform
 from .decomposition import concrete, pauli_coefficients
+from .decomposition.tensors import as_complex
 
 FEWER_TERMS = "Measure the observable in parts."
 # Relative to the largest coefficient: one that is only the rounding of a matrix, and an imaginary part that is only
@@ -110,7 +111,7 @@ def real_coefficients(sentence: PauliSentence, obs: Any) -> Any:
         raise DeviceError(f"Broadcasting over the coefficients of {obs.name} is not supported. Use qml.batch_params.")
     tensors = [value for value in values if not isinstance(value, float | int | complex | np.generic)]
     if tensors:
-        vector = qml.math.stack([qml.math.cast(qml.math.convert_like(v, tensors[0]), "complex128") for v in values])
+        vector = qml.math.stack([as_complex(qml.math.convert_like(v, tensors[0]), tensors[0]) for v in values])
     else:
         vector = np.array(values, complex)
     known = concrete(vector)

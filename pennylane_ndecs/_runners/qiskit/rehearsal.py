@@ -15,8 +15,9 @@ from qiskit.primitives import BitArray, DataBin, SamplerPubResult
 
 from .runner import counts_of
 
-# Rows times gates. Up to here the local Sampler takes a few seconds, and a rehearsal goes through IBM's own client.
-_SAMPLER_WORK = 150_000
+# Rows times gates. Up to here the local Sampler takes up to twenty seconds, and a rehearsal goes through IBM's own
+# client.
+_SAMPLER_WORK = 600_000
 
 Pub = tuple[QuantumCircuit, np.ndarray, int]  # a circuit, rows of angles, and the shots of each
 

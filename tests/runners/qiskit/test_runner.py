@@ -68,7 +68,7 @@ def test_a_journal_knows_one_aer_from_another(tmp_path):
 
 
 def test_aer_beyond_density_matrices_samples_independent_errors(monkeypatch):
-    monkeypatch.setattr("pennylane_ndecs._runners.qiskit.aer._DENSITY_WIRES", 0)
+    monkeypatch.setattr("pennylane_ndecs._runners.qiskit.aer.DENSITY_WIRES", 0)
     estimate = SMALL.estimate(cases.aer(3, 0.1, seed_simulator=1), 0, shot_budget=60_000)
     assert_accurate(estimate, SMALL.exact, 0.04)
     assert estimate.std_error > 0.01
