@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,11 @@ def _check_room(path: Path, nbytes: int) -> None:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     with tempfile.TemporaryFile(dir=path.parent) as stand_in:
         stand_in.truncate(nbytes + (path.stat().st_size if path.exists() else 0))
+
+
+def _checksum(record: dict[str, Any]) -> int:
+    """Of its content, however it is spaced and ordered."""
+    return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
 class Journal(MemoryJournal):
@@ -64,14 +70,17 @@ class Journal(MemoryJournal):
             self.earlier.setdefault(self._version, set())
 
     def _read(self, line: bytes) -> bool:
-        """Take one line in, unless it is damaged."""
+        """Take one line in, unless it is torn or no record. One whose content has changed is refused."""
         try:
             record = json.loads(line) if line.strip() else None
-            if record is not None and "format" not in record:
+            intact = record is None or "crc32" not in record or record.pop("crc32") == _checksum(record)
+            if intact and record is not None and "format" not in record:
                 self.earlier.get(self._version, set()).update(self._learn(record))
                 return True
-        except _DAMAGE:
+        except (*_DAMAGE, AttributeError):
             return False
+        if not intact:
+            raise self.refusal(f"is damaged at line {self._lines + 1}, whose checksum does not match")
         if record is not None:
             self._begin(record)
         return True
@@ -150,7 +159,9 @@ class Journal(MemoryJournal):
             for record in (record for record in self._held if record.get("reading") in places):
                 record["counts"] = places[record["reading"]]
             self._held_counts = {}
-            self._write("".join(json.dumps(record) + "\n" for record in self._held).encode())
+            self._write(
+                "".join(json.dumps({**record, "crc32": _checksum(record)}) + "\n" for record in self._held).encode()
+            )
         self._held = []
 
     def append(self, records: Sequence[dict[str, Any]], counts: Mapping[str, Counts] | None = None) -> None:

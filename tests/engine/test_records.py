@@ -98,6 +98,6 @@ def test_damaged_results_are_refused_and_untouched(path, right, wrong):
     qml.QNode(entangled, estimator(shot_budget=9_000, journal=path))()
     *lines, results = path.read_text().splitlines(keepends=True)
     path.write_text(damaged := "".join(lines) + results.replace(right, wrong))
-    with pytest.raises(qml.exceptions.DeviceError, match="results that are damaged"):
+    with pytest.raises(qml.exceptions.DeviceError, match="damaged"):
         qml.QNode(entangled, estimator(shot_budget=9_000, journal=path))()
     assert path.read_text() == damaged

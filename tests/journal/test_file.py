@@ -1,5 +1,6 @@
 import contextlib
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -316,3 +317,17 @@ def test_a_disk_that_fills_during_the_run_loses_no_reading(path):
     again, untouched = journalled(path, Filling(depolarising(0.02)))
     path.write_bytes(without_results(path))
     assert estimate.circuits == len(noisy.seen) and again() == estimate.value and not untouched.seen
+
+
+@pytest.mark.parametrize("kind", [b'"reading"', b" results ", b' runs"', b'"shared '])
+def test_a_changed_digit_is_refused_and_left(tmp_path, kind):
+    journal = tmp_path / "run.jsonl"
+    qml.QNode(entangled, estimator(shot_budget=5_000, journal=journal))()
+    lines = journal.read_bytes().splitlines(keepends=True)
+    place = next(place for place, line in enumerate(lines) if kind in line[:150])
+    digit = re.search(rb"\[-?(0\.)?(\d)", lines[place])
+    lines[place] = lines[place][: digit.start(2)] + (b"7" if digit[2] != b"7" else b"8") + lines[place][digit.end(2) :]
+    journal.write_bytes(damaged := b"".join(lines))
+    with pytest.raises(qml.exceptions.DeviceError, match=f"damaged at line {place + 1}"):
+        estimator(shot_budget=5_000, journal=journal)
+    assert journal.read_bytes() == damaged
