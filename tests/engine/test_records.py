@@ -97,7 +97,8 @@ def test_a_call_after_a_replay_builds_on_the_stored_calibration(path):
 def test_damaged_results_are_refused_and_untouched(path, right, wrong):
     qml.QNode(entangled, estimator(shot_budget=9_000, journal=path))()
     *lines, results = path.read_text().splitlines(keepends=True)
-    path.write_text(damaged := "".join(lines) + results.replace(right, wrong))
-    with pytest.raises(qml.exceptions.DeviceError, match="damaged"):
+    unchecked = results.partition(', "crc32"')[0] + "}\n"
+    path.write_text(damaged := "".join(lines) + unchecked.replace(right, wrong))
+    with pytest.raises(qml.exceptions.DeviceError, match="results that are damaged"):
         qml.QNode(entangled, estimator(shot_budget=9_000, journal=path))()
     assert path.read_text() == damaged

@@ -15,7 +15,7 @@ from .curves import GRID
 # core for each shot, a tenth of what the shot takes on IBM's processors.
 _WORK_FOR_A_SHOT = 400
 _USUAL_SHOTS = 1_000_000  # stands for the budget of a device that gives exact values
-_MOST_BY_DEFAULT = 2**18  # the widest that was measured to help; see docs/benchmarks.md
+_MOST_BY_DEFAULT = 2**18  # the widest that was measured; the error falls only slowly up to there
 _USABLE_MEMORY = 0.75  # the rest is for the libraries, the counts and the system
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
