@@ -68,12 +68,24 @@ def main(argv: Sequence[str] | None = None) -> None:
         start = time.perf_counter()
         cost = ndecs.plan(qnode)()
         planned = time.perf_counter()
+        print(cost)
+        printed = time.perf_counter()
         ndecs.report(qnode)()
-        seconds = np.diff([start, planned, client.submitted, client.answered, time.perf_counter()])[[0, 1, 3]]
+        seconds = np.diff([start, planned, printed, client.submitted, client.answered, time.perf_counter()])[
+            [0, 1, 2, 4]
+        ]
         sizes = [Path(f"{journal}{ending}").stat().st_size / 1e6 for ending in ("", ".counts")]
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print_header(
-        "Circuit", "Rows", "Plan (s)", "Submission (s)", "Fit (s)", "Peak resident (MB)", "Journal (MB)", "Counts (MB)"
+        "Circuit",
+        "Rows",
+        "Plan (s)",
+        "Its forecast (s)",
+        "Submission (s)",
+        "Fit (s)",
+        "Peak resident (MB)",
+        "Journal (MB)",
+        "Counts (MB)",
     )
     print_row([case.name, cost.circuits, *(f"{each:.0f}" for each in (*seconds, memory, *sizes))])
 

@@ -69,11 +69,12 @@ def _plot(names: list[str], widths: list[Any], ours: np.ndarray, rival: np.ndarr
     bars.barh(places - 0.2, ours[:, 0], 0.4, label="ndecs, default options")
     bars.barh(places + 0.2, rival, 0.4, label="tuned ZNE, ideal gains")
     bars.set(yticks=places, yticklabels=names, xlabel="RMS error (simulator)")
-    bars.invert_yaxis(), bars.legend()
+    bars.invert_yaxis(), bars.legend(), bars.locator_params("x", nbins=4)
     few = ~np.isnan(ours).any(axis=1)
-    curve.loglog(widths[1:], scipy.stats.gmean(ours[few, 1:]), "o-")
-    curve.axhline(scipy.stats.gmean(rival[few]), color="C1")
-    curve.set(xlabel="strings in the truncated sum (max_terms)", ylabel="RMS error, sites and correlators")
+    curve.semilogx(widths[1:], scipy.stats.gmean(ours[few, 1:]), "o-", label="ndecs")
+    curve.axhline(scipy.stats.gmean(rival[few]), color="C1", label="tuned ZNE")
+    curve.set(xlabel="strings in the truncated sum (max_terms)", ylabel="RMS error, sites and correlators", ylim=0)
+    curve.legend()
     save(made, folder, "wide")
 
 
