@@ -55,6 +55,7 @@ def of_error(errors: list[Any], signal: float | None, known: Circumstances | Non
     text = f", for a standard error of {'about' if len(errors) == 1 else 'up to'} {worst:.2g}"
     if signal is None:
         text += f" if the noise leaves {TYPICAL_DAMPING:.0%} of the signal."
+        text += " That is only assumed: a deep circuit can keep far less, and have ten times the error."
     else:
         text += f". The noise should leave {100 * signal:.2g}% of the signal.".replace("1e+02", "100")
     if signal is not None and signal < _LITTLE_SIGNAL:

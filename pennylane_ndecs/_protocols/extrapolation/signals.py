@@ -159,3 +159,17 @@ def pooled(results: list[Noiseless], parts: np.ndarray) -> Noiseless:
     mean, bias = Noiseless(*(field.mean(axis=0) for field in each)), np.sqrt(np.mean(each.bias**2, axis=0))
     disagreement = _DISAGREEMENT * np.var(each.values @ parts) / ((np.abs(parts) @ bias) ** 2 + TINY)
     return mean._replace(bias=bias * np.sqrt(left + disagreement), scatter=left * mean.scatter)
+
+
+def noiseless_of(signals: list[Signal], efficiency: Efficiency) -> Noiseless | None:
+    """One signal under several truncations, pooled. None if it is lost.
+
+    It is lost too if its paths decay so fast that the priors, carried back to zero noise, swamp a float's digits.
+    """
+    if is_lost(signals[0], efficiency):
+        return None
+    try:
+        found = pooled([extrapolate_terms(signal, efficiency) for signal in signals], aligned_parts(signals[0]))
+    except np.linalg.LinAlgError:
+        return None
+    return found if np.isfinite([found.values, found.bias]).all() else None

@@ -17,7 +17,13 @@ from ..noise.preparation import preparation_of
 from ..schedule import SHARED, Clifford, RowKey
 from ..tallies import Tallies
 from .curves import RANKINGS, Curve, CurveRequest, curves_of
-from .signals import Signal, aligned_parts, extrapolate_terms, is_lost, pooled, preparation_share, signals_of
+from .signals import (
+    Signal,
+    aligned_parts,
+    noiseless_of,
+    preparation_share,
+    signals_of,
+)
 from .widths import width_for
 
 _LEAST_READOUT = 0.01  # a word whose readout keeps less is lost anyway; this only keeps the division finite
@@ -112,10 +118,9 @@ class Extrapolation:
                 read = (experiment.importance[at], self._gains, means[terms], variances[terms])
                 own_curves = (Curve(*(part[at] for part in curve)) for curve in curves)
                 signals = [Signal(*read, curve, self._rate_variances[terms]) for curve in own_curves]
-                if is_lost(signals[0], efficiency := self._efficiency_for(signals[0])):
+                if (found := noiseless_of(signals, self._efficiency_for(signals[0]))) is None:
                     continue
                 parts = aligned_parts(signals[0])
-                found = pooled([extrapolate_terms(signal, efficiency) for signal in signals], parts)
                 estimates.values[at], estimates.remainder[at] = found.values, found.remainder
                 estimates.bias[at], estimates.unexplained[at], estimates.lost[at] = found.bias, found.scatter, False
                 if len(terms) > 1 and found.departures.any():

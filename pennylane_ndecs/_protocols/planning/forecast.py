@@ -12,7 +12,7 @@ from ..._template import READOUT, multiply
 from ..estimation.sums import SumRequest, sum_term, sum_terms
 from ..experiment import Experiment, Settings
 from ..extrapolation.curves import GRID, Curve, CurveRequest, curves_of
-from ..extrapolation.signals import Signal, aligned_parts, extrapolate_terms, is_lost, pooled, signals_of
+from ..extrapolation.signals import Signal, noiseless_of, signals_of
 from ..extrapolation.widths import width_for
 from ..folds import gains_of
 from ..noise.gains import USUAL_GAIN_DEVIATION, Efficiency
@@ -127,9 +127,8 @@ def _rehearse(
             into.damping[at] = readout[chosen] * (
                 importance @ np.abs(means[:, 0]) / max(importance @ np.abs(made_up[:, 0]), TINY)
             )
-            into.values[at], into.lost[at] = made_up[:, 0], is_lost(signals[0], efficiency)
-            if not into.lost[at].any():
-                found = pooled([extrapolate_terms(each, efficiency) for each in signals], aligned_parts(signals[0]))
+            into.values[at], into.lost[at] = made_up[:, 0], (found := noiseless_of(signals, efficiency)) is None
+            if found is not None:
                 into.variances[at], into.bias[at], into.scatter[at] = (
                     variances @ found.weights**2,
                     found.bias,

@@ -9,7 +9,7 @@ from pennylane_ndecs._protocols.estimation.estimates import Departures
 from pennylane_ndecs._protocols.extrapolation import posterior
 from pennylane_ndecs._protocols.extrapolation.curves import GRID, Curve
 from pennylane_ndecs._protocols.extrapolation.priors import PRIORS
-from pennylane_ndecs._protocols.extrapolation.signals import Noiseless, Signal, extrapolate_terms, pooled
+from pennylane_ndecs._protocols.extrapolation.signals import Noiseless, Signal, extrapolate_terms, noiseless_of, pooled
 from pennylane_ndecs._protocols.folds import BY_HALVES, gains_of
 from pennylane_ndecs._protocols.noise.gains import Efficiency
 
@@ -145,3 +145,11 @@ def test_pooled_truncations_have_their_mean_value_and_an_error_bar_that_reaches_
     assert found.values == pytest.approx((one.values + other.values) / 2)
     bias, own = np.abs(parts) @ found.bias, np.abs(parts) @ one.bias
     assert np.hypot(own / np.sqrt(2), gap / 2) < bias < np.hypot(own, gap)
+
+
+@pytest.mark.parametrize("decay", [15, 25, 40, 80])
+def test_readings_of_paths_that_should_be_long_gone_are_lost_or_have_a_huge_error(decay):
+    means, gains = np.array([[0.03, 1e-3, 1e-3, 0.0]]), np.array([1.0, 2, 2, 5])
+    curve = Curve.empty((1,), decay, 0.0)._replace(dropped=np.ones(1))
+    found = noiseless_of([Signal(np.ones(1), gains, means, np.full((1, 4), 1e-7), curve, np.ones(1))], Efficiency())
+    assert found is None or found.bias[0] > 0.3
