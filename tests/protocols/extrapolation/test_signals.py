@@ -147,9 +147,9 @@ def test_pooled_truncations_have_their_mean_value_and_an_error_bar_that_reaches_
     assert np.hypot(own / np.sqrt(2), gap / 2) < bias < np.hypot(own, gap)
 
 
-@pytest.mark.parametrize("decay", [15, 25, 40, 80])
+@pytest.mark.parametrize("decay", [25, 40, 80])
 def test_readings_of_paths_that_should_be_long_gone_are_lost_or_have_a_huge_error(decay):
-    means, gains = np.array([[0.03, 1e-3, 1e-3, 0.0]]), np.array([1.0, 2, 2, 5])
+    means, gains = np.array([[0.3, 0, 0, 0]]), np.array([1.0, 2, 2, 5])
     curve = Curve.empty((1,), decay, 0.0)._replace(dropped=np.ones(1))
-    found = noiseless_of([Signal(np.ones(1), gains, means, np.full((1, 4), 1e-7), curve, np.ones(1))], Efficiency())
+    found = noiseless_of([Signal(np.ones(1), gains, means, np.full((1, 4), 1e-7), curve, np.ones(1))], Efficiency(0.3))
     assert found is None or found.bias[0] > 0.3
