@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+BASE ?= HEAD
 BIN := $(VENV)/bin
 MITIQ := .venv-mitiq
 IBM := .venv-ibm
 
-.PHONY: demo test lint docs mutations differential device-test install-test peers
+.PHONY: demo test lint docs same-results mutations differential device-test install-test peers
 
 demo: $(VENV)/installed-package
 	$(BIN)/python -m demos.quickstart
@@ -21,6 +22,9 @@ lint: $(VENV)/installed
 docs: $(VENV)/installed
 	$(BIN)/sphinx-build -q -E --fail-on-warning docs build/docs
 	$(BIN)/jupytext --quiet --to ipynb --output build/docs/tutorial.ipynb docs/tutorial.md
+
+same-results: $(VENV)/installed
+	$(BIN)/python tests/same_results.py $(BASE)
 
 mutations: $(VENV)/installed
 	$(BIN)/python tests/mutations.py

@@ -109,7 +109,36 @@ def imported(device):
     return [float(value), *weights.tolist(), float(cost(weights))]
 
 
-PROGRAMS = {each.__name__: each for each in (forward, training, deep_training, deep_report, imported)}
+def series(device):
+    @qml.snapshots
+    @qml.qnode(device)
+    def quench():
+        for _ in range(3):
+            ndecs.circuits.ising(3, 1, time=0.3)
+            qml.Snapshot(measurement=qml.expval(qml.Z(0) + qml.Z(1)))
+        return qml.expval(qml.Z(0) + qml.Z(1))
+
+    estimates = list(ndecs.report(quench)().values())
+    return [*(each.value for each in estimates), *ndecs.covariance(estimates).ravel().tolist()]
+
+
+def in_z(device, observable):
+    @qml.qnode(device)
+    def chain():
+        qml.RY(0.7, 0), qml.CNOT([0, 1]), qml.RX(0.4, 1), qml.CNOT([1, 2]), qml.RY(0.3, 2)
+        return qml.expval(observable)
+
+    return chain
+
+
+def magnetisation(device):
+    """Its counts can answer for any product of Z."""
+    return [float(in_z(device, qml.Z(0) + qml.Z(1) + qml.Z(2))())]
+
+
+PROGRAMS = {
+    each.__name__: each for each in (forward, training, deep_training, deep_report, imported, series, magnetisation)
+}
 EMULATOR, CAPPED = SETUPS["emulator"][0], {"seed": 1, "max_terms": 6, "n_cliffords": 4}
 OTHER_SETUPS = {
     "precision": (EMULATOR, {"precision": 0.01, "seed": 1}),
@@ -120,11 +149,18 @@ OTHER_SETUPS = {
         lambda: qml.device("qiskit.remote", wires=4, backend=FakeManilaV2(), seed_simulator=3),
         {"shot_budget": 100_000, "twirls": 2, **CAPPED},
     ),
+    "twirled_backend": (SETUPS["fake_backend"][0], {"shot_budget": 20_000, "twirls": 2, "n_cliffords": 6, "seed": 1}),
 }
 _EASY = [(setup, program) for setup in SETUPS for program in ("forward", "training")]
 _HARD = [("folded", "deep_training"), ("quartered", "deep_training"), ("folded_backend", "deep_report")]
 _OTHERS = [("precision", "training"), ("paper", "forward"), ("emulator", "imported")]
-RECORDED = {"v1": _EASY + _OTHERS, "v2": _EASY + _OTHERS + _HARD}
+WITH_COUNTS = [("aer", "magnetisation"), ("twirled_backend", "magnetisation")]
+_WITH_RESULTS = [("emulator", "forward"), ("emulator", "training"), ("emulator", "series"), ("aer", "training")]
+RECORDED = {
+    "v1": _EASY + _OTHERS,
+    "v2": _EASY + _OTHERS + _HARD,
+    "v3": _WITH_RESULTS + WITH_COUNTS + _OTHERS + _HARD,
+}
 
 
 def run(setup, program, journal):
@@ -158,6 +194,7 @@ def record_waiting_job(version):
     """Keep the journal as far as the job's line, and return the value that the whole run gave."""
     client, journal = Client(FakeManilaV2()), FOLDER / f"{version}_waiting_job.jsonl"
     value, lines = on_service(client, journal), journal.read_text().splitlines(keepends=True)
+    Path(f"{journal}.counts").unlink(missing_ok=True)
     journal.write_text("".join(lines[: 1 + [line.startswith('{"job"') for line in lines].index(True)]))
     journal.with_suffix(".json").write_text(client.jobs[0].result)
     return value

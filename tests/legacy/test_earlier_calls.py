@@ -6,8 +6,18 @@ import shutil
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import as_layout
-from released_programs import FOLDER, RECORDED, on_service, run, with_waiting_job
+from helpers import as_far_as_the_readings, as_layout
+from released_programs import (
+    FOLDER,
+    OTHER_SETUPS,
+    RECORDED,
+    SETUPS,
+    WITH_COUNTS,
+    in_z,
+    on_service,
+    run,
+    with_waiting_job,
+)
 
 import pennylane_ndecs as ndecs
 from pennylane_ndecs._legacy.experiments import Version1Design
@@ -23,6 +33,8 @@ def recorded(version, name):
 
 
 def copied(name, folder):
+    if (counts := FOLDER / f"{name}.jsonl.counts").exists():
+        shutil.copy(counts, folder / "run.jsonl.counts")
     return shutil.copy(FOLDER / f"{name}.jsonl", folder / "run.jsonl")
 
 
@@ -61,6 +73,47 @@ def test_a_training_run_that_was_killed_pays_for_the_rest_alone_and_then_replays
     results, circuits = run("emulator", "training", journal)
     assert circuits == 3 and results[:3] == pytest.approx(recorded(version, "emulator_training")[:3], abs=1e-9)
     assert run("emulator", "training", journal) == (results, 0) and journal.read_bytes().startswith(stored)
+
+
+@pytest.mark.parametrize(("setup", "program"), RECORDED["v3"])
+@pytest.mark.filterwarnings("ignore:The paper's protocol is biased", "ignore:The Clifford readings do not fit")
+def test_a_version_3_call_that_was_killed_before_its_fit_is_finished_for_no_shots(setup, program, tmp_path):
+    journal = copied(f"v3_{setup}_{program}", tmp_path)
+    journal.write_bytes(stored := as_far_as_the_readings(journal))
+    results, circuits = run(setup, program, journal)
+    assert circuits == 0 and results == pytest.approx(recorded("v3", f"{setup}_{program}"), abs=1e-9)
+    assert journal.read_bytes().startswith(stored) and run(setup, program, journal) == (results, 0)
+
+
+@pytest.mark.parametrize(("setup", "program"), WITH_COUNTS)
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
+def test_released_counts_answer_a_new_question(setup, program, tmp_path):
+    make, options = (SETUPS | OTHER_SETUPS)[setup]
+    journal, observable = copied(f"v3_{setup}_{program}", tmp_path), qml.Z(0) @ qml.Z(2)
+    device = qml.device("ndecs.estimator", noisy_device=make(), journal=journal, **options)
+    estimate, exact = ndecs.reanalyze(in_z(device, observable))(), in_z(qml.device("default.qubit"), observable)()
+    assert abs(estimate.value - exact) < 3 * estimate.std_error < abs(estimate.raw - exact) + 0.03
+
+
+@pytest.mark.parametrize(
+    ("setup", "program", "method"),
+    [
+        ("emulator", "forward", "paths"),
+        ("paper", "forward", "paper"),
+        ("folded_backend", "deep_report", "extrapolation"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The paper's protocol is biased", "ignore:The Clifford readings do not fit")
+def test_version_3_results_name_their_method(setup, program, method, tmp_path, monkeypatch):
+    methods, report = [], ndecs.report
+
+    def noted(qnode):
+        methods.append((estimate := report(qnode)()).method)
+        return estimate
+
+    monkeypatch.setattr(ndecs, "report", lambda qnode: lambda: noted(qnode))
+    monkeypatch.setattr(qml.QNode, "__call__", noted)
+    assert run(setup, program, copied(f"v3_{setup}_{program}", tmp_path))[1] == 0 and set(methods) == {method}
 
 
 def test_a_version_1_call_that_matches_in_part_warns_before_it_spends(tmp_path):
