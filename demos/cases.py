@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._template.gates import Layout, in_cz
+from pennylane_ndecs._template.gates import Ansatz, in_cz
 from pennylane_ndecs._template.layers import size_of, waits_of
 
 
@@ -160,11 +160,11 @@ def uneven_noise(edges: int | Iterable[Any], seed: int, readout: float = 0.015, 
     return ndecs.PauliNoise(**rates, readout=readout)
 
 
-def half_idle(layout: Layout, seed: int, scale: float) -> ndecs.PauliNoise:
-    """Uneven noise on a layout's gates, and as much again in all on its idle wires."""
-    wires, gates = RATED_WIRES, size_of(layout, in_cz).two_qubit_gates
+def half_idle(ansatz: Ansatz, seed: int, scale: float) -> ndecs.PauliNoise:
+    """Uneven noise on an ansatz's gates, and as much again in all on its idle wires."""
+    wires, gates = RATED_WIRES, size_of(ansatz, in_cz).two_qubit_gates
     on_gates, rng = uneven_noise(wires, seed, 0, scale / 2), np.random.default_rng([seed, 3])
-    each = _ERRORS_PER_GATE * scale / 2 * gates / max(sum(wait.length for wait in waits_of(layout)), gates / 4)
+    each = _ERRORS_PER_GATE * scale / 2 * gates / max(sum(wait.length for wait in waits_of(ansatz)), gates / 4)
     return replace(on_gates, idle=dict(enumerate(each * rng.uniform(0.3, 1.7, wires))))
 
 

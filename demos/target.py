@@ -1,4 +1,4 @@
-"""A case opened up into the package's own layout and angles, for demos that run variants of it."""
+"""A case opened up into the package's own ansatz and angles, for demos that run variants of it."""
 
 from typing import Any
 
@@ -10,26 +10,30 @@ from pennylane_ndecs._lowering.families import families_of
 from pennylane_ndecs._lowering.preprocess import lowering
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._template import Layout, group_words
+from pennylane_ndecs._template import Ansatz, group_words
 
 
 class Target:
-    """A case as a layout with angles, so that its variants can be run."""
+    """A case as an ansatz with angles, so that its variants can be run."""
 
     def __init__(self, case: Case) -> None:
         self.tape = qml.workflow.construct_tape(case.qnode(qml.device("default.qubit")))()
         [family] = families_of(lowering(None)([self.tape])[0])
         self.family = family = family.pinned()
-        self.angles, self.forms, self.bases = family.angles[0], family.outputs[0].forms, len(group_words(family.words))
+        self.angles, self.observables, self.bases = (
+            family.angles[0],
+            family.outputs[0].observables,
+            len(group_words(family.words)),
+        )
 
     def terms(self, rows: Any, device: Any, shots: int) -> np.ndarray:
         """Each term's value under each row of angles, on ``shots`` for each row, or exactly for 0."""
-        circuits = [Circuit(self.family.layout, np.array(row), self.family.words, shots // self.bases) for row in rows]
+        circuits = [Circuit(self.family.ansatz, np.array(row), self.family.words, shots // self.bases) for row in rows]
         return np.reshape(qml.execute(tapes_of(circuits), device), (len(circuits), -1))
 
-    def term_tape(self, shots: int, layout: Layout | None = None) -> Any:
-        """The case, or another layout of it, as a tape that measures each term, on ``shots`` over all bases."""
-        return tapes_of([Circuit(layout or self.family.layout, self.angles, self.family.words, shots // self.bases)])[0]
+    def term_tape(self, shots: int, ansatz: Ansatz | None = None) -> Any:
+        """The case, or another ansatz of it, as a tape that measures each term, on ``shots`` over all bases."""
+        return tapes_of([Circuit(ansatz or self.family.ansatz, self.angles, self.family.words, shots // self.bases)])[0]
 
     def repeated(self, tape: Any, device: Any, runs: int) -> np.ndarray:
         """A row of the terms' values for each of some runs of a tape."""
@@ -38,7 +42,7 @@ class Target:
 
     def combined(self, terms: np.ndarray) -> np.ndarray:
         """The observable's value, from the terms' values along the last axis."""
-        return np.apply_along_axis(lambda own: self.forms(own)[0], -1, terms)
+        return np.apply_along_axis(lambda own: self.observables(own)[0], -1, terms)
 
     def values(self, rows: Any, device: Any, shots: int) -> list[float]:
-        return [float(self.forms(terms)[0]) for terms in self.terms(rows, device, shots)]
+        return [float(self.observables(terms)[0]) for terms in self.terms(rows, device, shots)]

@@ -70,15 +70,15 @@ def _sampler(
     rng, count = np.random.default_rng(entropy_of(seed)), int(samples)
 
     def solve(family: Family) -> _Solved:
-        coefficients, forms = decompose(family.angles[0]), family.outputs[0].forms
-        draws = monte_carlo(Template(family.layout, sites=()), family.words, coefficients, dynamic, count, rng)
+        coefficients, observables = decompose(family.angles[0]), family.outputs[0].observables
+        draws = monte_carlo(Template(family.ansatz, sites=()), family.words, coefficients, dynamic, count, rng)
         means = draws.sum(axis=0) / count
-        slopes = forms.slopes(means)
+        slopes = observables.jacobian(means)
         outputs = draws @ slopes.T
         error = np.sqrt((outputs.power(2).sum(axis=0) / count - (slopes @ means) ** 2).clip(min=0) / (count - 1))
         log_overhead = 2 * np.log(np.abs(coefficients).sum(axis=1)).sum()
         blind = (outputs.count_nonzero(axis=0) < _FEWEST_CONTRIBUTIONS) & (log_overhead > np.log(count))
-        return _Solved(forms(means), error, NORMAL_95 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind])
+        return _Solved(observables(means), error, NORMAL_95 * error, [(_NO_SIGNAL,) * int(flag) for flag in blind])
 
     return _classical(qnode, solve)
 
@@ -191,14 +191,14 @@ def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> 
 
     def solve(family: Family) -> _Solved:
         family = family.pinned()
-        forms = family.outputs[0].forms
-        sizes = abs(forms.weights).max(axis=0).toarray()[:-1]
+        observables = family.outputs[0].observables
+        sizes = abs(observables.weights).max(axis=0).toarray()[:-1]
         thresholds = threshold / np.where(sizes > 0, sizes, 1.0)
-        template, width = Template(family.layout, sites=()), int(max_terms or _MOST_STRINGS)
+        template, width = Template(family.ansatz, sites=()), int(max_terms or _MOST_STRINGS)
         values, bounds, squares = sparse_pauli_dynamics(template, family.words, family.angles[0], width, thresholds)
-        slopes, bounds = forms.slopes(values), np.minimum(bounds, 1 + np.abs(values))
-        half = abs(slopes) @ bounds + (abs(forms.centres) @ np.append(bounds, 0.0)) ** 2
-        return _Solved(forms(values), np.sqrt(slopes.power(2) @ squares), half, [()] * len(half))
+        slopes, bounds = observables.jacobian(values), np.minimum(bounds, 1 + np.abs(values))
+        half = abs(slopes) @ bounds + (abs(observables.centres) @ np.append(bounds, 0.0)) ** 2
+        return _Solved(observables(values), np.sqrt(slopes.power(2) @ squares), half, [()] * len(half))
 
     return _classical(qnode, solve)
 

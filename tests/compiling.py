@@ -44,15 +44,15 @@ def circuits(draw):
 
 
 def compiled_on(device, ops, measured, trained=False):
-    """The family, and its compiled layout. If ``trained``, no angle is pinned."""
+    """The family, and its compiled ansatz. If ``trained``, no angle is pinned."""
     tape = qml.tape.QuantumScript(ops, [qml.expval(operator(word)) for word in measured])
     [family] = families_of(lowering(None)([tape])[0])
     family = family if trained else family.pinned()
     return family, runner_for(device, None, True).compile(family.written, family.words)
 
 
-def _values(layout, rows, words):
-    tapes = tapes_of([Circuit(layout, row, words, 0) for row in rows])
+def _values(ansatz, rows, words):
+    tapes = tapes_of([Circuit(ansatz, row, words, 0) for row in rows])
     return np.reshape(qml.execute(tapes, qml.device("default.qubit")), (len(rows), -1))
 
 
@@ -63,11 +63,11 @@ def assert_equivalent(backend, ops, measured, trained):
     rng, angles = np.random.default_rng(len(ops)), family.angles[0]
     shift = np.pi / 2 * (np.arange(len(angles)) == rng.integers(max(len(angles), 1)))
     rows = np.array([angles, rng.uniform(-3, 3, len(angles)), angles + shift, angles - shift])
-    found = _values(compiled.layout, compiled.angles(rows), compiled.words(family.words)) * (compiled.signs or 1)
-    assert found == pytest.approx(_values(family.layout, rows, family.words), abs=1e-6)
+    found = _values(compiled.ansatz, compiled.angles(rows), compiled.words(family.words)) * (compiled.signs or 1)
+    assert found == pytest.approx(_values(family.ansatz, rows, family.words), abs=1e-6)
     used, written = (
         [tuple(each.labels[wire] for wire in pair) for pair in pairs_of(each, in_cz)]
-        for each in (compiled.layout, family.layout)
+        for each in (compiled.ansatz, family.ansatz)
     )
     if hasattr(device, "session"):
         assert set(used) <= set(device.backend.coupling_map.get_edges())

@@ -7,7 +7,7 @@ import pennylane as qml
 from hypothesis import strategies as st
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._lowering.operations import angles_of, layout_of, signature
+from pennylane_ndecs._lowering.operations import angles_of, ansatz_of, signature
 
 TESTS = Path(__file__).parent
 SHARED_DATA = TESTS.parents[1] / "shared" / "data"  # published data that the project does not ship
@@ -45,10 +45,10 @@ def operator(word):
     return qml.pauli.PauliWord(word).operation()
 
 
-def as_layout(ops, word):
-    """The layout of some operations, their angles, and a word on the layout's wires."""
-    layout = layout_of(signature(ops), word)
-    return layout, angles_of(ops), tuple(sorted((layout.labels.index(w), p) for w, p in word.items()))
+def as_ansatz(ops, word):
+    """The ansatz of some operations, their angles, and a word on the ansatz's wires."""
+    ansatz = ansatz_of(signature(ops), word)
+    return ansatz, angles_of(ops), tuple(sorted((ansatz.labels.index(w), p) for w, p in word.items()))
 
 
 def expectation(ops, observable, device="default.qubit"):

@@ -173,7 +173,7 @@ FAULTS = [
     Fault(
         "drop the readout term",
         "_template/sites.py",
-        "for wire in range(len(layout.labels)))",
+        "for wire in range(len(ansatz.labels)))",
         "for wire in range(0))",
         "lowering/test_preprocess.py",
     ),

@@ -30,7 +30,7 @@ def level_3(case: Case, backend: Any) -> Compiled:
     tape = tape.copy(operations=[op for op in tape.operations if op.name != "GlobalPhase"])
     circuit = circuit_to_qiskit(tape, case.wires, diagonalize=False, measure=True)
     runs = (transpile(circuit, backend, optimization_level=3, seed_transpiler=seed) for seed in range(_SEEDS))
-    return min((read_transpiled(run, 0) for run in runs), key=lambda run: size_of(run.layout, as_run)[1:])
+    return min((read_transpiled(run, 0) for run in runs), key=lambda run: size_of(run.ansatz, as_run)[1:])
 
 
 def ours(case: Case, backend: Any) -> tuple[Size, float]:
@@ -41,7 +41,7 @@ def ours(case: Case, backend: Any) -> tuple[Size, float]:
     )
     start = time.perf_counter()
     compiled = runner.compile(family.written, family.words)
-    return size_of(compiled.layout, as_run), time.perf_counter() - start
+    return size_of(compiled.ansatz, as_run), time.perf_counter() - start
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     ours(workloads.kernel(4), backend)  # compiles the kernels
     print_header("Workload", "Qubits", "Gates", "Level 3", "Ratio", "Depth", "Level 3", "Seconds")
     for case in [workloads.kernel(4)] if quick else workloads.workloads():
-        (size, seconds), rival = ours(case, backend), size_of(level_3(case, backend).layout, as_run)
+        (size, seconds), rival = ours(case, backend), size_of(level_3(case, backend).ansatz, as_run)
         ratios.append(np.divide(size[1:], rival[1:]))
         gates = size.two_qubit_gates, rival.two_qubit_gates, f"{ratios[-1][0]:.2f}"
         print_row([case.name, case.wires, *gates, size.depth, rival.depth, f"{seconds:.1f}"])

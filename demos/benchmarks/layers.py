@@ -45,7 +45,7 @@ class Rig(NamedTuple):
 
 def on_emulator(case: Case, preparation: float) -> Rig:
     target = Target(case)
-    noise = leaving(_KEPT_SIGNAL, case, functools.partial(half_idle, target.family.layout, 0))
+    noise = leaving(_KEPT_SIGNAL, case, functools.partial(half_idle, target.family.ansatz, 0))
     noise = replace(noise, readout=_READOUT, preparation=preparation)
     device = qml.device("ndecs.emulator", noise=noise, seed=0)
     return Rig(lambda _seed: device, lambda shots, runs: tuned_zne(target, device, shots, runs, True, noise))
@@ -58,15 +58,15 @@ class _Compiled:
         self._target, self._couplers = Target(case), backend.coupling_map.get_edges()
         runner = cast(QiskitRunner, runner_for(qml.device("qiskit.remote", wires=case.wires, backend=backend), None))
         compiled = runner.compile(self._target.family.written, self._target.family.words)
-        self.layout, self._angles = compiled.layout, compiled.angles(self._target.angles[None])
-        words, weights = compiled.words(self._target.family.words), self._target.forms.weights.toarray()[0]
+        self.ansatz, self._angles = compiled.ansatz, compiled.angles(self._target.angles[None])
+        words, weights = compiled.words(self._target.family.words), self._target.observables.weights.toarray()[0]
         self._constant, self._bases = weights[-1], []
         for terms in group_words(words):
             basis = basis_of(tuple(words[term] for term in terms))
             bits = np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis))[::-1] & 1
             inside = np.array([[factor in words[term] for factor in basis] for term in terms])
             signs = (weights[:-1] * (compiled.signs or 1))[terms] / (1 - 2 * _READOUT) ** inside.sum(axis=1)
-            self._bases.append((runner.build(self.layout, basis, True), (1 - 2 * (bits @ inside.T % 2)) @ signs))
+            self._bases.append((runner.build(self.ansatz, basis, True), (1 - 2 * (bits @ inside.T % 2)) @ signs))
 
     def moments(self, noise: LayerNoise, gain: float = 1.0) -> tuple[float, float]:
         """The observable's mean with readout undone exactly, and its deviation in one shot, shared at its best."""
@@ -81,7 +81,7 @@ class _Compiled:
 def on_service(case: Case, preparation: float) -> Rig:
     fake, rng = FakeFez(), np.random.default_rng(0)
     compiled, rate = _Compiled(case, fake), 1e-4
-    gates, waits = size_of(compiled.layout, as_run).two_qubit_gates, sum(w.length for w in waits_of(compiled.layout))
+    gates, waits = size_of(compiled.ansatz, as_run).two_qubit_gates, sum(w.length for w in waits_of(compiled.ansatz))
     for _ in range(3):
         noise = LayerNoise(rate, rate * gates / max(waits, gates / 4))
         rate *= min(np.log(_KEPT_SIGNAL) / np.log(np.clip(compiled.moments(noise)[0] / case.exact, 0.01, 0.999)), 30)

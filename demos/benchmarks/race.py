@@ -25,7 +25,7 @@ from demos.common import arguments, print_header, print_row
 from demos.target import Target
 from pennylane_ndecs._runners import Circuit, runner_for, tapes_of
 from pennylane_ndecs._template.compiled import Compiled
-from pennylane_ndecs._template.gates import Layout
+from pennylane_ndecs._template.gates import Ansatz
 from pennylane_ndecs._template.words import Word
 
 _KEPT_SIGNAL, _READOUT = 0.5, 0.01
@@ -33,17 +33,17 @@ _KEPT_SIGNAL, _READOUT = 0.5, 0.01
 
 def as_case(case: Case, compiled: Compiled, angles: np.ndarray, words: Sequence[Word], weights: np.ndarray) -> Case:
     """A compiled circuit as a case of its own. ``weights`` are the coefficients of the user's words."""
-    layout = Layout(tuple(range(len(compiled.layout.labels))), compiled.layout.gates)
-    [tape] = tapes_of([Circuit(layout, compiled.angles(angles[None])[0], compiled.words(words), 0)])
+    ansatz = Ansatz(tuple(range(len(compiled.ansatz.labels))), compiled.ansatz.gates)
+    [tape] = tapes_of([Circuit(ansatz, compiled.angles(angles[None])[0], compiled.words(words), 0)])
     observable = qml.dot(weights * (compiled.signs or 1), [each.obs for each in tape.measurements])
-    return Case(case.name, len(layout.labels), lambda: list(map(qml.apply, tape.operations)), observable, case.exact)
+    return Case(case.name, len(ansatz.labels), lambda: list(map(qml.apply, tape.operations)), observable, case.exact)
 
 
 def both_sides(case: Case, backend: Any) -> tuple[Case, Case]:
     target = Target(case)
-    family, weights = target.family, target.forms.weights.toarray()[0, :-1]
+    family, weights = target.family, target.observables.weights.toarray()[0, :-1]
     runner = runner_for(qml.device("qiskit.remote", wires=case.wires, backend=backend), None)
-    by_label = [tuple((family.layout.labels[wire], letter) for wire, letter in word) for word in family.words]
+    by_label = [tuple((family.ansatz.labels[wire], letter) for wire, letter in word) for word in family.words]
     return (
         as_case(case, runner.compile(family.written, family.words), target.angles, family.words, weights),
         as_case(case, level_3(case, backend), np.zeros(0), by_label, weights),
@@ -61,9 +61,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     print_header("Workload", "Exact", "Ours", "Level 3 and tuned ZNE", "Ratio", "Our coverage")
     for case in cases:
         ours, theirs = both_sides(case, backend)
-        layout = Target(theirs).family.layout
+        ansatz = Target(theirs).family.ansatz
         at_scale = (
-            functools.partial(half_idle, layout, 0)
+            functools.partial(half_idle, ansatz, 0)
             if options.idle
             else functools.partial(uneven_noise, RATED_WIRES, 0, 0)
         )

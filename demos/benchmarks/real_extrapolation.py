@@ -22,7 +22,7 @@ from demos.target import Target
 from pennylane_ndecs._protocols import Calibration, Experiment, Settings
 from pennylane_ndecs._protocols.estimation.estimates import Estimates
 from pennylane_ndecs._protocols.estimation.uncertainty import summary_of, variances_of
-from pennylane_ndecs._protocols.experiment import Forms, Summary
+from pennylane_ndecs._protocols.experiment import Observables, Summary
 from pennylane_ndecs._protocols.extrapolation.targets import Extrapolation
 from pennylane_ndecs._protocols.folds import BARE
 from pennylane_ndecs._protocols.schedule import SHARED, Clifford, Round, RowKey, Schedule
@@ -62,14 +62,16 @@ def _readout(data: dict[str, Any]) -> np.ndarray:
 def summaries_of(data: dict[str, Any], steps: int, circuits: list[int], cap: int | None) -> list[Summary]:
     """For each circuit, the five qubits' values. With a ``cap`` they are extrapolated, and otherwise corrected."""
     target, shots = _target(data, steps, 0.5, 0.25), data["experiment"]["shots"]
-    layout, words, is_field = target.family.layout, target.family.words, target.angles > 0
+    ansatz, words, is_field = target.family.ansatz, target.family.words, target.angles > 0
     angles = np.array([np.where(is_field, data["h"][k], -data["J"][k]) for k in [0, *circuits]])
     readings, count = np.array(data["readings"][steps - 1]), len(words)
-    forms = Forms(scipy.sparse.csr_array(np.eye(count, count + 1)), scipy.sparse.csr_array((count, count + 1)))
+    observables = Observables(
+        scipy.sparse.csr_array(np.eye(count, count + 1)), scipy.sparse.csr_array((count, count + 1))
+    )
     wanted = np.ones((len(circuits), count), bool)
-    experiment = Experiment(layout, words, angles[1:], 1.0 * wanted, (forms,) * len(circuits), True, (0,), cap)
+    experiment = Experiment(ansatz, words, angles[1:], 1.0 * wanted, (observables,) * len(circuits), True, (0,), cap)
     turns, twirls = np.rint(angles[0] / QUARTER).astype(np.int8), readings.shape[-1]
-    ideal = ideal_values(layout, turns[None], words)[0]
+    ideal = ideal_values(ansatz, turns[None], words)[0]
     # Each twirl is a Clifford circuit of its own, so that their scatter is seen.
     cliffords = tuple(Clifford(turns, 0, ideal, shots, 0.5, means) for means in readings[0, :, 0].T)
     calibration, settings = Calibration(cliffords).fitted(experiment, None), Settings(randomized=True)

@@ -35,8 +35,8 @@ class ReadoutMitigated(Experiment):
 
     @functools.cached_property
     def template(self) -> Template:
-        gates = enumerate(self.layout.gates)
-        return Template(self.layout, [Site(index + 1, gate.name, gate.wires) for index, gate in gates])
+        gates = enumerate(self.ansatz.gates)
+        return Template(self.ansatz, [Site(index + 1, gate.name, gate.wires) for index, gate in gates])
 
 
 def _observable(text: str) -> Any:
@@ -68,10 +68,10 @@ def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
     clifford = int(np.argmax(np.abs(exact)))
     others = np.delete(np.arange(len(thetas)), clifford)[::every]
     turns = np.full(len(target.angles), round(thetas[clifford] / QUARTER), np.int8)
-    ideal = ideal_values(family.layout, turns[None], family.words)[0]
+    ideal = ideal_values(family.ansatz, turns[None], family.words)[0]
     angles, wanted = np.outer(thetas[others], np.ones(len(turns))), np.ones((len(others), len(ideal)), bool)
     experiment = ReadoutMitigated(
-        family.layout, family.words, angles, 1.0 * wanted, (target.forms,) * len(others), False, (0,)
+        family.ansatz, family.words, angles, 1.0 * wanted, (target.observables,) * len(others), False, (0,)
     )
     schedule = Schedule(wanted, (np.zeros((1, len(turns)), bool),), False, (), None, Round(), ~wanted)
 

@@ -13,11 +13,11 @@ import pennylane as qml
 import pennylane_ndecs as ndecs
 from demos.cases import paper_noise
 from demos.target import Target
-from pennylane_ndecs._emulation.lowering import NoisyLayout
+from pennylane_ndecs._emulation.lowering import NoisyAnsatz
 from pennylane_ndecs._paths import CODES, branches, census, cone_of, trace
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._template import QUARTER, Layout, folded, group_words, ideal_values, template_of
+from pennylane_ndecs._template import QUARTER, Ansatz, folded, group_words, ideal_values, template_of
 from pennylane_ndecs._template.folding import idle_pair
 
 CDR_OPTIONS = {"num_training_circuits": 20, "fraction_non_clifford": 0.2}
@@ -38,22 +38,22 @@ def readout_mitigation(target: Target, device: Any, shots: int, runs: int, wante
     if not wanted:
         return np.ones((runs, len(target.family.words))), shots
     words = tuple(tuple((wire, "Z") for wire, _ in word) for word in target.family.words)
-    [tape] = tapes_of([Circuit(folded(target.family.layout, 0), np.zeros(0), words, int(READOUT_SHARE * shots))])
+    [tape] = tapes_of([Circuit(folded(target.family.ansatz, 0), np.zeros(0), words, int(READOUT_SHARE * shots))])
     return target.repeated(tape, device, runs), int((1 - READOUT_SHARE) * shots)
 
 
-def _locally_folded(layout: Layout, gain: float) -> list[Layout]:
-    """Layouts that between them fold each two-qubit gate equally often, and so have this gain in the mean."""
+def _locally_folded(ansatz: Ansatz, gain: float) -> list[Ansatz]:
+    """Ansatzes that between them fold each two-qubit gate equally often, and so have this gain in the mean."""
     whole, share = divmod((gain - 1) / 2, 1)
     parts = round(1 / share) if share else 1
-    sides = np.random.default_rng(0).permutation(len(layout.gates)) % parts
+    sides = np.random.default_rng(0).permutation(len(ansatz.gates)) % parts
     pairs = (whole + (share > 0) * (sides == part) for part in range(parts))
     return [
-        Layout(
-            layout.labels,
+        Ansatz(
+            ansatz.labels,
             tuple(
                 g
-                for gate, n in zip(layout.gates, own)
+                for gate, n in zip(ansatz.gates, own)
                 for g in [gate, *idle_pair(gate) * int(n) * (len(gate.wires) > 1)]
             ),
         )
@@ -98,8 +98,8 @@ def tuned_zne(
     }
 
     def measure(gain: float, count: int, repeats: int) -> np.ndarray:
-        layouts = [target.family.layout] if noise else _locally_folded(target.family.layout, gain)
-        tapes = [target.term_tape(max(count // len(layouts), target.bases), layout) for layout in layouts]
+        ansatzes = [target.family.ansatz] if noise else _locally_folded(target.family.ansatz, gain)
+        tapes = [target.term_tape(max(count // len(ansatzes), target.bases), ansatz) for ansatz in ansatzes]
         terms = np.mean([target.repeated(tape, devices[gain], repeats) for tape in tapes], axis=0)
         return target.combined(terms / (divisors.mean(axis=0) if count == _PILOT_SHOTS else divisors))
 
@@ -110,14 +110,14 @@ def clifford_rescaling(target: Target, device: Any, shots: int, runs: int) -> np
     """The reading over the mean damping of Clifford circuits, each of which follows a typical path of one term."""
     family, rng, rows, ideals = target.family, np.random.default_rng(0), [], []
     for term in np.arange(RESCALING_CIRCUITS) * len(family.words) // RESCALING_CIRCUITS:
-        cone = cone_of(template_of(family.layout), family.words[term])
+        cone = cone_of(template_of(family.ansatz), family.words[term])
         odds = branches(target.angles[None, cone.slots]).squared()
         turns = np.rint(target.angles / QUARTER).astype(np.int64)
         sines = census(cone, odds, rng).sample(odds.rows(0), 1, rng)
         met = trace(cone, sines, sites=False).met[0]
         turns[cone.slots[met]] = sines[0, met]
         rows.append(turns)
-        ideals.append(ideal_values(family.layout, turns[None], family.words)[0])
+        ideals.append(ideal_values(family.ansatz, turns[None], family.words)[0])
     share = int(RESCALING_SHARE * shots)
     readings = target.terms(np.tile(rows, (runs, 1)) * QUARTER, device, share // len(rows)).reshape(runs, len(rows), -1)
     dampings = (readings * ideals).sum(axis=(1, 2)) / np.abs(ideals).sum()
@@ -130,11 +130,11 @@ def pec_error(target: Target, noise: ndecs.PauliNoise, shots: int) -> float:
     It is the closed form: the overhead of all errors in the terms' light cones, times the deviation of one shot, for
     which the terms are taken to be independent.
     """
-    template, rates = NoisyLayout(target.family.layout, noise).propagation
+    template, rates = NoisyAnsatz(target.family.ansatz, noise).propagation
     sites = np.unique(np.concatenate([cone_of(template, word).sites for word in target.family.words]))
     # Each error's overhead is the damping that it causes, and it damps half of all Paulis.
     overhead = np.exp(2 * rates.reshape(-1, CODES).mean(axis=1)[template.site_classes[sites]].sum())
-    weights = target.forms.weights.toarray()[0]
+    weights = target.observables.weights.toarray()[0]
     return float(
         overhead * sum(np.linalg.norm(weights[terms]) for terms in group_words(target.family.words)) / shots**0.5
     )
@@ -171,10 +171,10 @@ def quepp(target: Target, device: Any, shots: int, seed: int) -> float:
     """
     family, rng = target.family, np.random.default_rng(seed)
     usual = np.rint(target.angles / QUARTER).astype(np.int64) % 2
-    sizes = np.abs(target.forms.weights.toarray()[0])
+    sizes = np.abs(target.observables.weights.toarray()[0])
     paths: dict[tuple[int, ...], list[tuple[int, float, float]]] = {}
     for term, word in enumerate(family.words):
-        cone = cone_of(template_of(family.layout), word)
+        cone = cone_of(template_of(family.ansatz), word)
         if not cone.reachable:
             continue
         cos, sin = row = branches(target.angles[cone.slots])
@@ -197,7 +197,7 @@ def quepp(target: Target, device: Any, shots: int, seed: int) -> float:
             left[term] -= weight * readings[term]
             ratios[term].append(readings[term] / ideal)
     pooled = [ratio for own in ratios for ratio in own]
-    return float(target.forms(classical + left / [np.median(own or pooled) for own in ratios])[0])
+    return float(target.observables(classical + left / [np.median(own or pooled) for own in ratios])[0])
 
 
 class Cdr:

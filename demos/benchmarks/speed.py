@@ -32,9 +32,9 @@ def timed(action: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
 
 def rival_circuit(target: Target, angles: np.ndarray, noisy: bool) -> Any:
     """The Ising circuit for paulistrings-rs, with the paper's noise after each CZ of CNOT, RZ, CNOT."""
-    circuit = paulistrings.Circuit(len(target.family.layout.labels))
+    circuit = paulistrings.Circuit(len(target.family.ansatz.labels))
     each = 2e-3 * (1 - 2e-3)  # independent X, Y and Z errors as one Pauli channel
-    for gate, angle in zip(target.family.layout.gates, angles):
+    for gate, angle in zip(target.family.ansatz.gates, angles):
         if gate.name == "RX" or not noisy:
             circuit.pauli_rotation(gate.axis, list(gate.wires), angle)
             continue
@@ -67,7 +67,7 @@ def compare(name: str, ours: float, theirs: float, note: str = "") -> None:
 
 def rows_race(name: str, target: Target, rows: np.ndarray) -> None:
     """The rival gets the loosest threshold at which it is as accurate as we are, or 1e-7."""
-    tapes = tapes_of([Circuit(target.family.layout, row, target.family.words, 0) for row in rows])
+    tapes = tapes_of([Circuit(target.family.ansatz, row, target.family.words, 0) for row in rows])
     circuits = [rival_circuit(target, row, True) for row in rows]
     ours, values = timed(lambda: np.sum(qml.execute(tapes, qml.device("ndecs.emulator")), axis=1))
     truth = np.array([rival(circuit, 1e-11) for circuit in circuits[:4]])

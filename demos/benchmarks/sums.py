@@ -18,7 +18,7 @@ import pennylane_ndecs as ndecs
 from demos.chains import magnetisation, uniform
 from demos.common import arguments, print_header, print_row
 from demos.target import Target
-from pennylane_ndecs._emulation.lowering import NoisyLayout
+from pennylane_ndecs._emulation.lowering import NoisyAnsatz
 from pennylane_ndecs._parallel import pause, spread
 from pennylane_ndecs._paths import branches, cone_of, sweep, truncation_rule
 from pennylane_ndecs._protocols.extrapolation.curves import GRID
@@ -27,7 +27,7 @@ _RATE = 5e-4
 
 
 def ours(target: Target, width: int) -> np.ndarray:
-    template, rates = NoisyLayout(target.family.layout, ndecs.PauliNoise(x=_RATE, y=_RATE, z=_RATE)).propagation
+    template, rates = NoisyAnsatz(target.family.ansatz, ndecs.PauliNoise(x=_RATE, y=_RATE, z=_RATE)).propagation
 
     def term(word: Any) -> np.ndarray:
         cone = cone_of(template, word)

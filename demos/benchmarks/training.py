@@ -39,7 +39,7 @@ def shifted(weights: np.ndarray, seed: int, shots: int, gains: tuple[int, ...]) 
     [divisors], shots = readout_mitigation(target, device, shots, 1, len(gains) > 1)
     rows = target.angles + QUARTER * np.concatenate([np.eye(size), -np.eye(size)])
     each = shots // (len(rows) * len(gains) * target.bases)
-    tapes = tapes_of([Circuit(target.family.layout, row, target.family.words, each) for row in rows])
+    tapes = tapes_of([Circuit(target.family.ansatz, row, target.family.words, each) for row in rows])
     slopes = []
     for gain in gains:
         values = target.combined(

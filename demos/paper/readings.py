@@ -1,7 +1,7 @@
 """Algorithm 1's table of readings, drawn without running each of its circuits.
 
 The maps need 20 runs of 86,520 circuits. On the emulator an inserted Pauli gate is noiseless, and so only
-negates later angles. All readings therefore follow from exact values on one layout, plus binomial noise
+negates later angles. All readings therefore follow from exact values on one ansatz, plus binomial noise
 that is independent for each term. Sampling and solving are those of ``protocol="paper"``.
 """
 
@@ -25,26 +25,28 @@ class Table:
 
     def __init__(self, case: Case, n_cliffords: int, n_patterns: int, seed: int, distribution: str = "sparse") -> None:
         target, rng = Target(case), np.random.default_rng(seed)
-        layout, words = target.family.layout, target.family.words
-        experiment = Experiment(layout, words, target.angles[None], np.ones((1, len(words))), (target.forms,), True, ())
+        ansatz, words = target.family.ansatz, target.family.words
+        experiment = Experiment(
+            ansatz, words, target.angles[None], np.ones((1, len(words))), (target.observables,), True, ()
+        )
         turns = sample_cliffords(experiment, 0, n_cliffords, rng)
         flips, signs = [], []
-        plain = Template(layout, [])
-        for pattern in sample_patterns(layout, n_patterns, distribution, rng):
-            inserted = Template(with_insertions(layout, pattern), [])
+        plain = Template(ansatz, [])
+        for pattern in sample_patterns(ansatz, n_patterns, distribution, rng):
+            inserted = Template(with_insertions(ansatz, pattern), [])
             flips.append(inserted.signs * plain.signs)
             signs.append([inserted.front(word)[1] * plain.front(word)[1] for word in words])
 
         def exact(angles: np.ndarray) -> np.ndarray:
             rows = (angles[None] * np.array(flips)[:, None]).reshape(-1, angles.shape[1])
             [values] = Emulation(ndecs.PauliNoise()).readings(
-                layout, [Workload(rows, words, 0, np.zeros(len(rows), int))]
+                ansatz, [Workload(rows, words, 0, np.zeros(len(rows), int))]
             )
             return values.reshape(n_patterns, -1, len(words))
 
         means = np.concatenate([exact(target.angles[None]), exact(turns * QUARTER)], axis=1) * np.array(signs)[:, None]
         self.readings = 2 * rng.binomial(SHOTS, (1 + means) / 2) / SHOTS - 1
-        self.ideal, self.exact = ideal_values(layout, turns, words), case.exact
+        self.ideal, self.exact = ideal_values(ansatz, turns, words), case.exact
 
     def error(self, n_cliffords: int, n_patterns: int, per_term: bool = False, truncated: bool = True) -> float:
         """The relative error from the first so many Cliffords and patterns."""

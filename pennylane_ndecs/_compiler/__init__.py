@@ -1,4 +1,4 @@
-"""Rewrite a layout into one with fewer gates that gives its words the same values, at any angles.
+"""Rewrite an ansatz into one with fewer gates that gives its words the same values, at any angles.
 
 ``optimize.py`` orders the passes and chooses among their results. Nothing here imports Qiskit.
 """

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx
 
-from .._template import BARRIER, Compiled, Labels, Layout, Size, Word, as_run, in_cz, pairs_of, size_of, size_of_pairs
+from .._template import BARRIER, Ansatz, Compiled, Labels, Size, Word, as_run, in_cz, pairs_of, size_of, size_of_pairs
 from .absorbing import absorbed
 from .blocks import Block, blocks_of
 from .circuit import PauliCircuit, on_used_wires, word_of
@@ -85,13 +85,13 @@ def _region(labels: Labels, coupled: Iterable[Sequence[Any]], start: Iterable[An
 
 
 class _Contest:
-    """The forms of one layout that have been found so far."""
+    """The forms of one ansatz that have been found so far."""
 
-    def __init__(self, layout: Layout, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> None:
-        self._layout, self._words, self._written, self._hardware = layout, words, written, hardware
-        self._scales = Scales(hardware, len(layout.labels))
-        size = size_of(written.layout, as_run if hardware.whole_pairs else in_cz)
-        loss = self._scales.loss(size, written.words(words), len(written.layout.slots))
+    def __init__(self, ansatz: Ansatz, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> None:
+        self._ansatz, self._words, self._written, self._hardware = ansatz, words, written, hardware
+        self._scales = Scales(hardware, len(ansatz.labels))
+        size = size_of(written.ansatz, as_run if hardware.whole_pairs else in_cz)
+        loss = self._scales.loss(size, written.words(words), len(written.ansatz.slots))
         self._candidates = [_Candidate(loss, size, written.without_barriers)]
 
     def _enter(self, circuits: Iterable[PauliCircuit], write: Callable[[PauliCircuit], Compiled | None]) -> None:
@@ -118,14 +118,14 @@ class _Contest:
 
     def try_in_place(self, with_networks: bool) -> None:
         """Rewrite the circuit on the pairs of wires that it couples."""
-        layout, circuit = self._written.layout, _simplified(circuit_of(self._written, self._words))
-        gateset = gateset_of(layout, self._hardware.any_axis)
-        write = functools.partial(compiled_of, gateset=gateset, n_angles=len(self._layout.slots))
+        ansatz, circuit = self._written.ansatz, _simplified(circuit_of(self._written, self._words))
+        gateset = gateset_of(ansatz, self._hardware.any_axis)
+        write = functools.partial(compiled_of, gateset=gateset, n_angles=len(self._ansatz.slots))
         self._enter(_finished(circuit), write)
         if self._hardware.whole_pairs:
             self._enter([_in_layers(circuit)], write)
         if with_networks:
-            coupled = {tuple(layout.labels[wire] for wire in pair) for pair in pairs_of(layout, in_cz)}
+            coupled = {tuple(ansatz.labels[wire] for wire in pair) for pair in pairs_of(ansatz, in_cz)}
             self._enter(self._networks(circuit, _region(circuit.labels, coupled, circuit.labels, False)), write)
 
     def _on_qubits(self, processor: Processor, circuit: PauliCircuit, searches: bool = True) -> Compiled | None:
@@ -135,12 +135,12 @@ class _Contest:
         if min(qubits) < 0:
             return None
         placed = circuit._replace(labels=tuple(processor.labels[qubit] for qubit in qubits))
-        return compiled_of(placed, processor.gateset, len(self._layout.slots))
+        return compiled_of(placed, processor.gateset, len(self._ansatz.slots))
 
     def try_on(self, processor: Processor) -> bool:
         """Rewrite the user's circuit wherever it fits best. Returns whether Qiskit's route cannot do better."""
-        walled = any(gate.name == BARRIER for gate in self._layout.gates)
-        circuit = _simplified(circuit_of(Compiled.unchanged(self._layout), self._words, relabels=not walled))
+        walled = any(gate.name == BARRIER for gate in self._ansatz.gates)
+        circuit = _simplified(circuit_of(Compiled.unchanged(self._ansatz), self._words, relabels=not walled))
         n_wires, write = len(circuit.labels), functools.partial(self._on_qubits, processor)
         nowhere = tuple(range(-n_wires, 0))  # the labels of wires that have no qubit yet
         # Wires that are numbered were most likely meant to lie in that order.
@@ -170,14 +170,14 @@ class _Contest:
         return next(compiled for compiled in written if compiled)
 
 
-def optimized(layout: Layout, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> Compiled:
-    """The form of a layout that leaves its words most signal for each shot.
+def optimized(ansatz: Ansatz, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> Compiled:
+    """The form of an ansatz that leaves its words most signal for each shot.
 
     Args:
-        layout: the user's, with its barriers.
+        ansatz: the user's, with its barriers.
         written: the same as the device would run it unchanged, with those barriers too.
     """
-    contest = _Contest(layout, words, written, hardware)
+    contest = _Contest(ansatz, words, written, hardware)
     if hardware.processor is None or not contest.try_on(hardware.processor):
         contest.try_in_place(with_networks=hardware.processor is None)
     return contest.winner()

@@ -1,4 +1,4 @@
-"""From a layout to the form in which the passes see it."""
+"""From an ansatz to the form in which the passes see it."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +10,7 @@ from .paulis import IDENTITY, NAMES, Z, gate_as_local
 
 def _angles(compiled: Compiled) -> Iterator[Angle]:
     if compiled.matrix is None or compiled.offset is None:
-        yield from ({slot: 1.0} for slot in range(len(compiled.layout.slots)))
+        yield from ({slot: 1.0} for slot in range(len(compiled.ansatz.slots)))
         return
     matrix = compiled.matrix.tocsr()
     for (start, stop), offset in zip(itertools.pairwise(matrix.indptr.tolist()), compiled.offset.tolist()):
@@ -27,9 +27,9 @@ def _steps(gate: Gate) -> Iterable[Gate]:
 
 def circuit_of(compiled: Compiled, words: Sequence[Word], relabels: bool = False) -> PauliCircuit:
     """If it ``relabels``, a SWAP only exchanges the names of its wires."""
-    layout, angles = compiled.layout, _angles(compiled)
-    builder, places = Builder(layout.labels), list(range(len(layout.labels)))
-    for whole in layout.gates:
+    ansatz, angles = compiled.ansatz, _angles(compiled)
+    builder, places = Builder(ansatz.labels), list(range(len(ansatz.labels)))
+    for whole in ansatz.gates:
         if relabels and whole.name == "SWAP":
             first, second = whole.wires
             places[first], places[second] = places[second], places[first]

@@ -1,4 +1,4 @@
-"""From the form in which the passes see a circuit to a layout of a device's gates."""
+"""From the form in which the passes see a circuit to an ansatz of a device's gates."""
 
 import collections
 import functools
@@ -7,7 +7,7 @@ import statistics
 
 import numpy as np
 
-from .._template import Compiled, Gate, Labels, Layout, sparse_matrix
+from .._template import Ansatz, Compiled, Gate, Labels, sparse_matrix
 from .circuit import CONSTANT, Angle, Op, PauliCircuit, scaled, sign_of, word_of
 from .hardware import Gateset
 from .paulis import IDENTITY, NAMES, Local, X, Z, gate_as_local, inverse, pulled, then, turned
@@ -101,7 +101,7 @@ def compiled_of(circuit: PauliCircuit, gateset: Gateset, n_angles: int) -> Compi
     entries = [(k, row, slot) for row, angle in enumerate(writer.angles) for slot, k in angle.items() if slot >= 0]
     values, rows, columns = zip(*entries) if entries else ((), (), ())
     return Compiled(
-        Layout(circuit.labels, tuple(writer.gates)),
+        Ansatz(circuit.labels, tuple(writer.gates)),
         wires=(),
         matrix=sparse_matrix(values, rows, columns, (len(writer.angles), n_angles)),
         offset=np.array([angle.get(CONSTANT, 0.0) for angle in writer.angles]),
@@ -118,8 +118,8 @@ def _measured_letters(circuit: PauliCircuit) -> dict[int, set[int]]:
     return letters
 
 
-def gateset_of(layout: Layout, any_axis: bool) -> Gateset:
-    """The entangler that a layout uses most, as it uses it, since a device may attach its noise to just that."""
-    gates = [gate for gate in layout.gates if gate.name in _ENTANGLERS]
+def gateset_of(ansatz: Ansatz, any_axis: bool) -> Gateset:
+    """The entangler that an ansatz uses most, as it uses it, since a device may attach its noise to just that."""
+    gates = [gate for gate in ansatz.gates if gate.name in _ENTANGLERS]
     name = statistics.mode([gate.name for gate in gates] or ["CNOT"])
-    return Gateset(name, {tuple(layout.labels[w] for w in gate.wires) for gate in gates if gate.name == name}, any_axis)
+    return Gateset(name, {tuple(ansatz.labels[w] for w in gate.wires) for gate in gates if gate.name == name}, any_axis)

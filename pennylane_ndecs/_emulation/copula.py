@@ -5,7 +5,7 @@ import scipy.special
 import scipy.stats
 
 from .._template import Word, group_words
-from .lowering import NoisyLayout
+from .lowering import NoisyAnsatz
 from .propagation import noisy_products
 
 _CORRELATED_TERMS = 24  # in one basis; their pairs grow as the square, so more are given independent shot noise
@@ -27,7 +27,7 @@ def _correlation_roots(means: np.ndarray, products: np.ndarray) -> np.ndarray:
 
 
 def correlated_normals(
-    noisy: NoisyLayout,
+    noisy: NoisyAnsatz,
     words: tuple[Word, ...],
     angles: np.ndarray,
     means: np.ndarray,

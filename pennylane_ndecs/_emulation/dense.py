@@ -12,7 +12,7 @@ import stim
 
 from .._paths import CODES, inline, kernel
 from .._template import Gate, Word, tableau_of
-from .lowering import NoisyLayout, decays_of
+from .lowering import NoisyAnsatz, decays_of
 
 MOST_WIRES = 12  # a vector of 134 MB, and some seconds for a deep circuit
 _LETTERS = "IZXY"
@@ -21,7 +21,7 @@ _PLANES = {"X": (3, 1), "Y": (1, 2), "Z": (2, 3)}  # a rotation about each axis 
 
 
 class Program(NamedTuple):
-    """A layout as blocks on pairs of wires. Each block is a product of fixed matrices and rotations in turn.
+    """An ansatz as blocks on pairs of wires. Each block is a product of fixed matrices and rotations in turn.
 
     Attributes:
         wires: each block's two.
@@ -79,13 +79,13 @@ def _transfer(gate: Gate) -> np.ndarray:
     return matrix
 
 
-def program_of(noisy: NoisyLayout) -> Program:
+def program_of(noisy: NoisyAnsatz) -> Program:
     """Fuse each gate and error into the last block on its wires, or begin a new one."""
-    n_wires = max(len(noisy.layout.labels), 2)
+    n_wires = max(len(noisy.ansatz.labels), 2)
     blocks = [_Block((wire, (wire + 1) % n_wires)) for wire in range(0, n_wires, 2)]
     last = {wire: block for block in blocks for wire in block.wires}
     slot = 0
-    for position, gate in enumerate((*noisy.layout.gates, None)):
+    for position, gate in enumerate((*noisy.ansatz.gates, None)):
         for channel in noisy.channels.get(position, ()):
             last[channel.wires[0]].damp(channel.wires, decays_of(channel))
         if gate is None:

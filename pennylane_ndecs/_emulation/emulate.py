@@ -7,11 +7,11 @@ from concurrent.futures import Executor
 import cachetools
 import numpy as np
 
-from .._template import Layout, Word, basis_of, group_words, parities, pin, quarter_turns
+from .._template import Ansatz, Word, basis_of, group_words, parities, pin, quarter_turns
 from . import dense
 from .copula import binomial_means, correlated_normals
 from .exact import ExactSimulator, Workload
-from .lowering import NoisyLayout
+from .lowering import NoisyAnsatz
 from .noise import PauliNoise
 from .propagation import Accuracy, noisy_values
 
@@ -20,12 +20,12 @@ from .propagation import Accuracy, noisy_values
 _EXACT_AIM, _AIM_SHARE = 2e-7, 0.1
 _WORST_ERROR, _WORST_SHARE = 2e-3, 0.3
 _SHOTS_AT_ONCE = 200_000  # bounds the memory of stim's samples
-_REMEMBERED = 20  # layouts: a circuit's own, its folded ones, and their pinned forms
+_REMEMBERED = 20  # ansatzes: a circuit's own, its folded ones, and their pinned forms
 _STIM_WIRES = 7  # on fewer, a dense vector is quicker than stim even for a Clifford circuit
 
 
 def _sample_clifford(
-    noisy: NoisyLayout, turns: np.ndarray, words: tuple[Word, ...], shots: int, seed: int
+    noisy: NoisyAnsatz, turns: np.ndarray, words: tuple[Word, ...], shots: int, seed: int
 ) -> np.ndarray:
     ending = "\n".join(f"M{letter}({noisy.readout(wire)!r}) {wire}" for wire, letter in basis_of(words))
     sampler = noisy.program.circuit(turns, ending).compile_sampler(seed=seed)
@@ -38,33 +38,33 @@ def _part(job: Workload, rows: np.ndarray) -> Workload:
 
 
 class Emulation:
-    """One noise model, and the layouts that it has lately been put on."""
+    """One noise model, and the ansatzes that it has lately been put on."""
 
     def __init__(self, noise: PauliNoise, executor: Executor | None = None) -> None:
         self.noise, self._executor = noise, executor
         self._lock = threading.Lock()  # its caches are not safe to share between threads
-        self._layouts: cachetools.LRUCache[tuple[Layout, str], ExactSimulator] = cachetools.LRUCache(_REMEMBERED)
+        self._ansatzes: cachetools.LRUCache[tuple[Ansatz, str], ExactSimulator] = cachetools.LRUCache(_REMEMBERED)
 
     def __reduce__(self) -> tuple[type["Emulation"], tuple[PauliNoise]]:
         """A copy starts with nothing remembered, and on threads, since an executor belongs to its process."""
         return Emulation, (self.noise,)
 
-    def _simulator(self, layout: Layout) -> ExactSimulator:
-        key = (layout, repr(self.noise))  # a user may change the noise's mappings
-        if key not in self._layouts:
-            self._layouts[key] = ExactSimulator(NoisyLayout(layout, self.noise))
-        return self._layouts[key]
+    def _simulator(self, ansatz: Ansatz) -> ExactSimulator:
+        key = (ansatz, repr(self.noise))  # a user may change the noise's mappings
+        if key not in self._ansatzes:
+            self._ansatzes[key] = ExactSimulator(NoisyAnsatz(ansatz, self.noise))
+        return self._ansatzes[key]
 
-    def _by_stim(self, layout: Layout, job: Workload) -> np.ndarray:
-        values, noisy = np.zeros((len(job.angles), len(job.words))), self._simulator(layout).noisy
+    def _by_stim(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
+        values, noisy = np.zeros((len(job.angles), len(job.words))), self._simulator(ansatz).noisy
         for group, terms in enumerate(group_words(job.words)):
             basis = tuple(job.words[term] for term in terms)
             for row, (turns, seed) in enumerate(zip(quarter_turns(job.angles)[0], job.seeds.tolist())):
                 values[row, terms] = _sample_clifford(noisy, turns, basis, job.shots, seed + group)
         return values
 
-    def _by_propagation(self, layout: Layout, job: Workload) -> np.ndarray:
-        pinned, free = pin(layout, job.angles)
+    def _by_propagation(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
+        pinned, free = pin(ansatz, job.angles)
         noisy, angles = self._simulator(pinned).noisy, job.angles[:, free]
         rows, row_of = np.unique(angles, axis=0, return_inverse=True) if free.any() else (angles[:1], 0 * job.seeds)
         shot_noise = (np.bincount(row_of).max() * job.shots) ** -0.5 if job.shots else 0.0
@@ -76,14 +76,14 @@ class Emulation:
             means[row_of], job.shots, correlated_normals(noisy, job.words, rows, means, row_of, job.seeds)
         )
 
-    def readings(self, layout: Layout, jobs: Sequence[Workload]) -> list[np.ndarray]:
+    def readings(self, ansatz: Ansatz, jobs: Sequence[Workload]) -> list[np.ndarray]:
         """For each job, the reading of each word in each row."""
         with self._lock:
-            return self._readings(layout, jobs)
+            return self._readings(ansatz, jobs)
 
-    def _readings(self, layout: Layout, jobs: Sequence[Workload]) -> list[np.ndarray]:
+    def _readings(self, ansatz: Ansatz, jobs: Sequence[Workload]) -> list[np.ndarray]:
         results = [np.zeros((len(job.angles), len(job.words))) for job in jobs]
-        wires, exact = len(layout.labels), {}
+        wires, exact = len(ansatz.labels), {}
         for index, job in enumerate(jobs):
             if not job.words:
                 continue
@@ -92,11 +92,11 @@ class Emulation:
             small = ~clifford & (wires <= dense.MOST_WIRES)
             for rows, simulate in ((stim, self._by_stim), (~stim & ~small, self._by_propagation)):
                 if rows.any():
-                    results[index][rows] = simulate(layout, _part(job, rows))
+                    results[index][rows] = simulate(ansatz, _part(job, rows))
             if small.any():
                 exact[index] = small
         if exact:
             parts = [_part(jobs[index], rows) for index, rows in exact.items()]
-            for (index, rows), values in zip(exact.items(), self._simulator(layout).readings(parts, self._executor)):
+            for (index, rows), values in zip(exact.items(), self._simulator(ansatz).readings(parts, self._executor)):
                 results[index][rows] = values
         return results

@@ -12,7 +12,7 @@ from .._parallel import spread_over
 from .._paths import branches, complete_graph, cone_of
 from .._template import Span, Word, group_words, span_of, walsh_transform
 from . import dense
-from .lowering import NoisyLayout
+from .lowering import NoisyAnsatz
 
 # From this width on, a dense vector takes longer than the graphs of a few words, if those are small.
 _GRAPH_WIRES, _GRAPH_WORDS = 9, 64
@@ -37,9 +37,9 @@ class _Wanted(NamedTuple):
 
 
 class ExactSimulator:
-    """One noisy layout, and the values that it has lately had."""
+    """One noisy ansatz, and the values that it has lately had."""
 
-    def __init__(self, noisy: NoisyLayout) -> None:
+    def __init__(self, noisy: NoisyAnsatz) -> None:
         self.noisy = noisy
         self._wanted: cachetools.LRUCache[tuple[tuple[Word, ...], bool], _Wanted] = cachetools.LRUCache(1024)
         self._values: cachetools.LRUCache[tuple[bytes, bytes], np.ndarray] = cachetools.LRUCache(
@@ -63,7 +63,7 @@ class ExactSimulator:
 
     def _by_graphs(self, wanted: _Wanted, angles: np.ndarray) -> np.ndarray | None:
         """The values from the graphs of all paths, if that is the quicker way."""
-        if len(self.noisy.layout.labels) < _GRAPH_WIRES or len(wanted.words) > _GRAPH_WORDS:
+        if len(self.noisy.ansatz.labels) < _GRAPH_WIRES or len(wanted.words) > _GRAPH_WORDS:
             return None
         template, rates = self.noisy.propagation
         values = np.zeros((len(angles), len(wanted.words)))

@@ -1,4 +1,4 @@
-"""A layout lowered to CZ and one-qubit gates, with its noise in the forms that the simulators take."""
+"""An ansatz lowered to CZ and one-qubit gates, with its noise in the forms that the simulators take."""
 
 import collections
 import functools
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._paths import CODES
-from .._template import READOUT, Layout, Site, StimProgram, Template, Word, in_cz, waits_of
+from .._template import READOUT, Ansatz, Site, StimProgram, Template, Word, in_cz, waits_of
 from .noise import PauliNoise, rate_of
 
 _CODE = np.arange(CODES)
@@ -43,31 +43,31 @@ def decays_of(channel: Channel) -> np.ndarray:
     return np.sum(-np.log1p([[-2 * odds] for _, odds in channel.errors]) * flipped, axis=0)
 
 
-class NoisyLayout:
-    """A layout in CZs and one-wire gates.
+class NoisyAnsatz:
+    """An ansatz in CZs and one-wire gates.
 
     Attributes:
         channels: the noise that acts after each number of its gates. Readout is not among it.
     """
 
-    def __init__(self, layout: Layout, noise: PauliNoise) -> None:
-        steps = [list(in_cz(gate)) for gate in layout.gates]
-        self.layout, self._noise = Layout(layout.labels, tuple(itertools.chain(*steps))), noise
-        edges = {index: gate.wires for index, gate in enumerate(self.layout.gates) if gate.name == "CZ"}
+    def __init__(self, ansatz: Ansatz, noise: PauliNoise) -> None:
+        steps = [list(in_cz(gate)) for gate in ansatz.gates]
+        self.ansatz, self._noise = Ansatz(ansatz.labels, tuple(itertools.chain(*steps))), noise
+        edges = {index: gate.wires for index, gate in enumerate(self.ansatz.gates) if gate.name == "CZ"}
         self._neighbours = collections.defaultdict[int, set[int]](set)
         for a, b in edges.values() if noise.neighbour else ():
             self._neighbours[a].add(b)
             self._neighbours[b].add(a)
         of_edge = {edge: self._after_gate(edge) for edge in set(edges.values())}
         self.channels = {index + 1: of_edge[edge].copy() for index, edge in edges.items()}
-        for wire in range(len(layout.labels)) if noise.preparation else ():
+        for wire in range(len(ansatz.labels)) if noise.preparation else ():
             self.channels.setdefault(0, []).append(Channel((wire,), (("X", self._rate("preparation", wire)),)))
         positions = [0, *itertools.accumulate(map(len, steps))]
-        for place, wire, length in waits_of(layout) if noise.idle else ():
+        for place, wire, length in waits_of(ansatz) if noise.idle else ():
             self.channels.setdefault(positions[place], []).append(self._while_idle(wire, length))
 
     def _rate(self, name: str, where: int | tuple[int, ...]) -> float:
-        labels = self.layout.labels
+        labels = self.ansatz.labels
         return rate_of(self._noise, name, labels[where] if isinstance(where, int) else tuple(labels[w] for w in where))
 
     def _after_gate(self, edge: tuple[int, ...]) -> list[Channel]:
@@ -89,7 +89,7 @@ class NoisyLayout:
     @functools.cached_property
     def program(self) -> StimProgram:
         text = functools.cache(Channel.text)
-        return StimProgram(self.layout, {at: "\n".join(map(text, each)) for at, each in self.channels.items()})
+        return StimProgram(self.ansatz, {at: "\n".join(map(text, each)) for at, each in self.channels.items()})
 
     @functools.cached_property
     def propagation(self) -> tuple[Template, np.ndarray]:
@@ -97,4 +97,4 @@ class NoisyLayout:
         numbers, sites = dict[Channel, int](), list[Site]()
         for position, channels in sorted(self.channels.items()):
             sites += (Site(position, str(numbers.setdefault(each, len(numbers))), each.wires) for each in channels)
-        return Template(self.layout, sites), np.array(list(map(decays_of, numbers))).reshape(-1)
+        return Template(self.ansatz, sites), np.array(list(map(decays_of, numbers))).reshape(-1)

@@ -1,4 +1,4 @@
-"""Noisy expectation values by Pauli propagation, all rows of a layout together."""
+"""Noisy expectation values by Pauli propagation, all rows of an ansatz together."""
 
 import itertools
 from concurrent.futures import Executor
@@ -26,7 +26,7 @@ from .._paths import (
     trace,
 )
 from .._template import QUARTER, Template, Word, multiply
-from .lowering import NoisyLayout
+from .lowering import NoisyAnsatz
 
 _USUAL_EFFORT = 300_000  # nodes; some tens of milliseconds for a term
 _SMALL = 5_000  # nodes for each slot, enough for every string on six qubits
@@ -146,7 +146,7 @@ def _rough(template: Template, term: _Term) -> np.ndarray:
     return np.array([cone.sign * each.value if each.threshold < term.accuracy.bound else np.nan for each in grown])
 
 
-def noisy_products(noisy: NoisyLayout, angles: np.ndarray, words: list[Word]) -> np.ndarray:
+def noisy_products(noisy: NoisyAnsatz, angles: np.ndarray, words: list[Word]) -> np.ndarray:
     """Rough values of the products of all pairs of words of one basis, with NaN where there is none.
 
     Among many words, pairs whose light cones share few rotations are left out as nearly independent.
@@ -163,7 +163,7 @@ def noisy_products(noisy: NoisyLayout, angles: np.ndarray, words: list[Word]) ->
 
 
 def noisy_values(
-    noisy: NoisyLayout, angles: np.ndarray, words: list[Word], accuracy: Accuracy, executor: Executor | None
+    noisy: NoisyAnsatz, angles: np.ndarray, words: list[Word], accuracy: Accuracy, executor: Executor | None
 ) -> np.ndarray:
     """The value of each word in each row, readout error included."""
     template, rates = noisy.propagation

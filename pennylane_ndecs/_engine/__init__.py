@@ -8,12 +8,12 @@ from .notices import issue_without_device
 from .options import Options, check_executor, entropy_of
 from .price import Price, widest_cone
 from .register import Register, check_enough_wires
-from .request import BOTH, SLOPES, VALUES, Request
+from .request import BOTH, JACOBIANS, VALUES, Request
 from .tasks import Task
 
 __all__ = [
     "BOTH",
-    "SLOPES",
+    "JACOBIANS",
     "VALUES",
     "Answer",
     "Call",

@@ -9,7 +9,7 @@ from .._parallel import serial_blas
 from .._progress import watching
 from .._protocols import Factored, Settings, part_among
 from .._runners import Batch
-from .._template import Layout, Plan, Readings, Size, digest, size_of
+from .._template import Ansatz, CircuitTable, Readings, Size, digest, size_of
 from .answers import Reply
 from .destination import Destination
 from .dispatch import Receipt
@@ -46,7 +46,7 @@ class Call:
         self.tasks = [Task(family, request.wanted) for family in request.families]
         self.seed, self._destination = seed, destination
         self._progress = options.progress
-        rows, layouts = sum(task.shift() for task in self.tasks), [family.layout for family in request.unpinned]
+        rows, ansatzes = sum(task.shift() for task in self.tasks), [family.ansatz for family in request.unpinned]
         lends = destination.lends and options.protocol != "paper"
 
         def prepare(index: int) -> None:
@@ -54,13 +54,13 @@ class Call:
             task.prepare(options.protocol, _settings(task, options, destination, rows), destination, (*seed, index))
 
         with serial_blas(), watching(options.progress, "planning"):
-            stops = depths_among(layouts) if lends else []
+            stops = depths_among(ansatzes) if lends else []
             with destination.on_the_same_qubits():
                 for index in stops:
                     prepare(index)
-            for index in sorted(set(range(len(layouts))) - set(stops)):
+            for index in sorted(set(range(len(ansatzes))) - set(stops)):
                 prepare(index)
-            series = series_among(self.tasks, layouts) if lends else []
+            series = series_among(self.tasks, ansatzes) if lends else []
             self._depths = {index: depths for depths in series for index in depths}
             for index, task in enumerate(self.tasks):
                 part = part_among(len(self._depths.get(index, [index])))
@@ -73,17 +73,17 @@ class Call:
             )
 
     @property
-    def layouts(self) -> list[Layout]:
-        """The tasks' compiled layouts."""
-        return [task.plans[0].layout for task in self.tasks if task.plans]
+    def ansatzes(self) -> list[Ansatz]:
+        """The tasks' compiled ansatzes."""
+        return [task.plans[0].ansatz for task in self.tasks if task.plans]
 
     @property
     def size(self) -> Size:
         """Of its largest target."""
-        return self.size_among(self.layouts)
+        return self.size_among(self.ansatzes)
 
-    def size_among(self, layouts: Iterable[Layout]) -> Size:
-        sizes = (size_of(layout, self._destination.steps_of) for layout in layouts)
+    def size_among(self, ansatzes: Iterable[Ansatz]) -> Size:
+        sizes = (size_of(ansatz, self._destination.steps_of) for ansatz in ansatzes)
         return max(sizes, key=lambda size: (size.two_qubit_gates, size.depth, size.qubits), default=Size())
 
     @property
@@ -91,7 +91,7 @@ class Call:
         """The most that all its rounds could take."""
         return sum(task.protocol.most_shots for task in self.tasks if task.protocol)
 
-    def _batch(self, plans: list[Plan], number: int) -> Batch:
+    def _batch(self, plans: list[CircuitTable], number: int) -> Batch:
         destination = self._destination
         return Batch(
             plans, destination.packing(plans, number), destination.frames(number) if destination.twirls else None

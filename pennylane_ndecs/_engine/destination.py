@@ -8,7 +8,7 @@ import numpy as np
 
 from .._protocols import Calibration, Decisions, Experiment, Factored
 from .._runners import Packing
-from .._template import Compiled, Gate, Layout, Plan, Word, as_run
+from .._template import Ansatz, CircuitTable, Compiled, Gate, Word, as_run
 
 
 class Destination(NamedTuple):
@@ -30,8 +30,8 @@ class Destination(NamedTuple):
 
     exact: bool
     twirls: int
-    packing: Callable[[list[Plan], int], Packing]
-    compile: Callable[[Layout, tuple[Word, ...]], Compiled]
+    packing: Callable[[list[CircuitTable], int], Packing]
+    compile: Callable[[Ansatz, tuple[Word, ...]], Compiled]
     kept: Callable[[str], Calibration | None]
     frames: Callable[[int], np.random.Generator]
     shots: int | None = None

@@ -51,12 +51,12 @@ class Dispatch:
         if journal:
             journal.refresh()
             self.keys = [
-                digest((context, index, layout.digest, rounded(angles).tolist(), (words, shots)))
-                for index, (layout, angles, words, shots, _) in enumerate(batch.circuits)
+                digest((context, index, ansatz.digest, rounded(angles).tolist(), (words, shots)))
+                for index, (ansatz, angles, words, shots, _) in enumerate(batch.circuits)
             ]
         if notes:
             rows = [
-                (plan.layout.digest, rounded(row.angles).tolist(), *row[1:4])
+                (plan.ansatz.digest, rounded(row.angles).tolist(), *row[1:4])
                 for plan in batch.plans
                 for row in plan.rows
             ]

@@ -20,7 +20,7 @@ from .price import Price, price_of
 from .reanalysis import reanalysed
 from .records import Record, write_record
 from .register import Entry, Register
-from .request import SLOPES, VALUES, Request
+from .request import JACOBIANS, VALUES, Request
 from .runs import note_runs, placed_calibration
 from .turns import Turns
 
@@ -170,4 +170,4 @@ class Engine:
         priced = functools.partial(price_of, self._register, self.notices, expected)
         with self._turns.taken(None):
             forward = priced(Request(families, VALUES), 0)
-            return forward.followed_by(priced(Request(families, SLOPES), forward.shots)) if gradient else forward
+            return forward.followed_by(priced(Request(families, JACOBIANS), forward.shots)) if gradient else forward

@@ -10,7 +10,7 @@ import numpy as np
 from .._journal import Notes
 from .._protocols import Calibration, Decisions, decoded, encoded
 from .._runners import Batch, Packing, Runner
-from .._template import Compiled, Layout, Plan, Word, as_run, digest, in_cz
+from .._template import Ansatz, CircuitTable, Compiled, Word, as_run, digest, in_cz
 from .call import Call
 from .destination import Destination
 from .dispatch import Dispatch
@@ -36,7 +36,7 @@ class _NotedDecisions(Decisions):
             raise self._notes.journal.refusal("holds a plan that is damaged") from None
 
 
-def stored_layout(notes: Notes, name: str, source: Layout) -> Compiled:
+def stored_ansatz(notes: Notes, name: str, source: Ansatz) -> Compiled:
     try:
         return Compiled.from_json(notes.shared(name), source.labels)
     except (ValueError, LookupError, TypeError):
@@ -81,12 +81,12 @@ class Planner:
     """Plans the calls of one device. A call's random choices follow from the seed, its content and its repeat.
 
     Attributes:
-        relabel: puts a layout on the noisy device's wires.
+        relabel: puts an ansatz on the noisy device's wires.
         seed: the user's, as a whole number, or None.
     """
 
     def __init__(
-        self, runner: Runner, options: Options, entropy: int, relabel: Callable[[Layout], Layout], emulated: bool
+        self, runner: Runner, options: Options, entropy: int, relabel: Callable[[Ansatz], Ansatz], emulated: bool
     ) -> None:
         self.runner, self.options, self.relabel = runner, options, relabel
         self.seed = None if options.seed is None else entropy
@@ -98,7 +98,7 @@ class Planner:
             exact=self.options.shot_budget is None and runner.has_exact_values(),
             twirls=runner.twirls,
             packing=lambda plans, _number: runner.packing(plans),
-            compile=lambda layout, words: runner.compile(self.relabel(layout), words),
+            compile=lambda ansatz, words: runner.compile(self.relabel(ansatz), words),
             kept=lambda key: occasion.kept(key, when),
             frames=lambda number: np.random.default_rng([*seed, number, 0, 1]),
             shots=occasion.shots,
@@ -120,17 +120,17 @@ class Planner:
         seed = (entropy, occasion.request.content, occasion.repeat)
         base = self.destination(occasion, seed, then)._replace(**method)
 
-        changes_layouts = (self.runner.transpiles or self.runner.optimizes) and "compile" not in method
+        changes_ansatzes = (self.runner.transpiles or self.runner.optimizes) and "compile" not in method
 
-        def compiled(layout: Layout, words: tuple[Word, ...]) -> Compiled:
-            source = self.relabel(layout)
+        def compiled(ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
+            source = self.relabel(ansatz)
             name = notes.recall(
                 f"layout {source.digest} {digest(words)}",
-                lambda: notes.share(base.compile(layout, words).to_json(source.labels)),
+                lambda: notes.share(base.compile(ansatz, words).to_json(source.labels)),
             )
-            return stored_layout(notes, name, source)
+            return stored_ansatz(notes, name, source)
 
-        def packing(plans: list[Plan], number: int) -> Packing:
+        def packing(plans: list[CircuitTable], number: int) -> Packing:
             return Packing(*notes.recall(f"packing {number}", lambda: list(base.packing(plans, number))))
 
         def kept(key: str) -> Calibration | None:
@@ -143,7 +143,7 @@ class Planner:
 
         destination = base._replace(
             kept=kept,
-            compile=compiled if changes_layouts else base.compile,
+            compile=compiled if changes_ansatzes else base.compile,
             packing=packing,
             decisions=lambda task: _NotedDecisions(notes, task),
         )
@@ -157,7 +157,7 @@ class Planner:
         for notes in itertools.takewhile(_is_begun, _attempts(call)):
             planned = plan(notes)
             unpaid = planned.dispatch(planned.call.first, 0).unpaid(self.runner)
-            if not (unpaid and any(self.runner.faults(layout) for layout in planned.call.layouts)):
+            if not (unpaid and any(self.runner.faults(ansatz) for ansatz in planned.call.ansatzes)):
                 return planned
         return None
 

@@ -63,7 +63,7 @@ def widest_cone(families: Sequence[Family]) -> int:
     """The most wires on which any one term depends."""
     widths = [0]
     for family in families:
-        template = template_of(family.layout)
+        template = template_of(family.ansatz)
         for word in family.words:
             widths.append(
                 len({wire for index in cone_of(template, word).classes for wire in template.classes[index][1]})
@@ -76,7 +76,7 @@ def _lighter(register: Register, call: Call) -> Size | None:
         return None
     rewriting = runner_for(register.runner.device, 0, True)
     families = [task.family for task in call.tasks if task.plans]
-    size = call.size_among(rewriting.compile(register.planner.relabel(f.written), f.words).layout for f in families)
+    size = call.size_among(rewriting.compile(register.planner.relabel(f.written), f.words).ansatz for f in families)
     return size if size.two_qubit_gates < call.size.two_qubit_gates else None
 
 

@@ -17,7 +17,7 @@ from .._protocols import (
     SHARED,
     Clifford,
     Experiment,
-    Forms,
+    Observables,
     RowKey,
     Settings,
     Taken,
@@ -129,7 +129,7 @@ class _Reading:
         new = np.array([self._new_means(place, clifford.group, 1).mean(axis=0) for place in places])
         assert clifford.mean is not None
         return clifford._replace(
-            ideal=ideal_values(self._run.compiled.layout, clifford.turns[None], words)[0],
+            ideal=ideal_values(self._run.compiled.ansatz, clifford.turns[None], words)[0],
             mean=np.hstack([clifford.mean, new if clifford.mean.ndim > 1 else new[0]]),
         )
 
@@ -163,11 +163,13 @@ def _answer(
     onto = scipy.sparse.csr_array(([*reading.signs, 1.0], places), (len(family.words) + 1, count + 1))
     outputs = [family.outputs[member] for member in members]
     experiment = _Regrouped(
-        layout=run.compiled.layout,
+        ansatz=run.compiled.ansatz,
         words=tuple(reading.words),
         angles=run.compiled.angles(np.delete(family.angles[members], run.fixed, axis=1)),
         importance=np.array([each.importance @ abs(onto)[:-1, :-1] for each in outputs]),
-        forms=tuple(Forms(each.forms.weights @ onto, each.forms.centres @ onto) for each in outputs),
+        observables=tuple(
+            Observables(each.observables.weights @ onto, each.observables.centres @ onto) for each in outputs
+        ),
         error_bars=True,
         seed=(0,),
         max_terms=options.max_terms,

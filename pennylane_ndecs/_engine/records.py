@@ -64,9 +64,12 @@ def _fits(answer: Answer, family: Family, wanted: str) -> bool:
     parts = zip(answer.values, answer.summaries, answer.classical, family.outputs, strict=True)
     return all(
         values.shape == (words,)
-        and all(len(each.matrix) == outputs.forms.count for each in summary.loadings or ())
-        and all(each is None or len(each) == outputs.forms.count for each in (summary.bias_allowance, summary.curves))
-        and {len(summary.warnings), *(len(array) for array in (*summary[:6], *classical))} == {outputs.forms.count}
+        and all(len(each.matrix) == outputs.observables.count for each in summary.loadings or ())
+        and all(
+            each is None or len(each) == outputs.observables.count for each in (summary.bias_allowance, summary.curves)
+        )
+        and {len(summary.warnings), *(len(array) for array in (*summary[:6], *classical))}
+        == {outputs.observables.count}
         for values, summary, classical, outputs in parts
     )
 

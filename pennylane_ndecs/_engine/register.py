@@ -9,7 +9,7 @@ from .._errors import Refusal
 from .._journal import Journal, MemoryJournal, Notes
 from .._protocols import Calibration
 from .._runners import Circuit, Meter, runner_for
-from .._template import Layout, digest
+from .._template import Ansatz, digest
 from .call import Call
 from .options import Options
 from .planner import Occasion, Planned, Planner
@@ -41,14 +41,14 @@ def check_enough_wires(needed: int, device: Any) -> None:
         raise Refusal(f"The noisy device has too few wires: it has {len(device.wires)}, and {needed} are needed.")
 
 
-def _relabelled(device: Any, wires: Any, layout: Layout) -> Layout:
+def _relabelled(device: Any, wires: Any, ansatz: Ansatz) -> Ansatz:
     """Wires keep their labels if the noisy device has them all, and are matched by position if not."""
-    check_enough_wires(len(layout.labels), device)
-    declared = list(wires or layout.labels)
+    check_enough_wires(len(ansatz.labels), device)
+    declared = list(wires or ansatz.labels)
     if device.wires is None or set(declared) <= set(device.wires):
-        return layout
+        return ansatz
     position = dict(zip(declared, device.wires))
-    return Layout(tuple(position[label] for label in layout.labels), layout.gates)
+    return Ansatz(tuple(position[label] for label in ansatz.labels), ansatz.gates)
 
 
 class Register:
@@ -127,7 +127,7 @@ class Register:
         return (planned or planner.begun(occasion, entry.notes))._replace(detects_changes=entry.detects_changes)
 
     def faults(self, planned: Planned) -> list[str]:
-        if faults := ", ".join(fault for layout in planned.call.layouts for fault in self.runner.faults(layout)):
+        if faults := ", ".join(fault for ansatz in planned.call.ansatzes for fault in self.runner.faults(ansatz)):
             return [f"The layout that was asked for uses broken parts: {faults}. Choose another, or give none."]
         return []
 

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterable
 
 from .._lowering import Family
 from .._runners import Circuit
-from .._template import Layout, digest, rounded
+from .._template import Ansatz, digest, rounded
 
-VALUES, SLOPES, BOTH = "values", "slopes", "both"
+VALUES, JACOBIANS, BOTH = "values", "slopes", "both"
 _DIGITS = 12  # of a coefficient, whose last ones may differ between machines
 
 
 class Request:
-    """What is ``wanted`` of lowered tapes: their ``VALUES`` with error bars, their ``SLOPES``, or ``BOTH`` without.
+    """What is ``wanted`` of lowered tapes: their ``VALUES`` with error bars, their ``JACOBIANS``, or ``BOTH`` without.
 
     Attributes:
         content: a number that names its circuits and words, the same in every process.
-        unpinned: the families as they came, whose layouts do not depend on what is trained or batched.
+        unpinned: the families as they came, whose ansatzes do not depend on what is trained or batched.
     """
 
     def __init__(self, families: Iterable[Family], wanted: str) -> None:
@@ -24,7 +24,7 @@ class Request:
         self.families, self.wanted = [family.pinned() for family in self.unpinned], wanted
         hashed = hashlib.sha256()
         for family in self.families:
-            hashed.update(repr((wanted, family.layout.digest, family.words, family.shots)).encode())
+            hashed.update(repr((wanted, family.ansatz.digest, family.words, family.shots)).encode())
             hashed.update(rounded(family.angles).astype("<f8").tobytes())
         self.content = int.from_bytes(hashed.digest()[:8])
 
@@ -36,7 +36,7 @@ class Request:
 
     @property
     def barriers(self) -> str:
-        """A name for the layouts with the user's barriers, which only the compiler sees."""
+        """A name for the ansatzes with the user's barriers, which only the compiler sees."""
         return digest([family.written.digest for family in self.families])
 
     @property
@@ -51,11 +51,11 @@ class Request:
         """A name for the observables in full. Readings serve others of the same ``weights`` too, but results do not."""
         described = []
         for outputs in (outputs for family in self.families for outputs in family.outputs):
-            for matrix in (outputs.forms.weights, outputs.forms.centres):
+            for matrix in (outputs.observables.weights, outputs.observables.centres):
                 coefficients = [f"{value:.{_DIGITS}g}" for value in matrix.data.tolist()]
                 described.append((coefficients, matrix.indices.tolist(), matrix.indptr.tolist()))
         return digest(described)
 
-    def probes(self, relabel: Callable[[Layout], Layout]) -> list[Circuit]:
+    def probes(self, relabel: Callable[[Ansatz], Ansatz]) -> list[Circuit]:
         """One circuit of each family, as the user wrote it."""
-        return [Circuit(relabel(f.layout), f.angles[0], f.words, 1) for f in self.families if f.words]
+        return [Circuit(relabel(f.ansatz), f.angles[0], f.words, 1) for f in self.families if f.words]

@@ -45,14 +45,14 @@ class Run(NamedTuple):
 
 
 def label_names(family: Family) -> list[str]:
-    return [repr(label.item() if isinstance(label, np.generic) else label) for label in family.layout.labels]
+    return [repr(label.item() if isinstance(label, np.generic) else label) for label in family.ansatz.labels]
 
 
 def circuit_names(family: Family) -> list[str]:
     """For each member of an unpinned family, a name that its measurements do not change."""
     labels = label_names(family)
     gates = digest(
-        [(gate.name, [labels[w] for w in gate.wires], gate.axis, gate.turns) for gate in family.layout.gates]
+        [(gate.name, [labels[w] for w in gate.wires], gate.axis, gate.turns) for gate in family.ansatz.gates]
     )
     return [digest((gates, rounded(row).tolist())) for row in family.angles]
 
@@ -80,8 +80,8 @@ def _stored(notes: Notes, task: Task, unpinned: Family) -> dict[str, Any] | None
         of_checks = places[len(circuits.rows) + len(circuits.cliffords) + len(circuits.checks) :]
         folds = len(of_checks) // max(len(circuits.gain_checks), 1)
         gain_checks.append([(each, of_checks[k * folds :][:folds]) for k, each in enumerate(circuits.gain_checks)])
-    layout = task.compiled.layout
-    positional = replace(task.compiled, layout=replace(layout, labels=tuple(range(len(layout.labels)))))
+    ansatz = task.compiled.ansatz
+    positional = replace(task.compiled, ansatz=replace(ansatz, labels=tuple(range(len(ansatz.labels)))))
     return {
         "circuits": circuit_names(unpinned),
         "asked": notes.share({"labels": label_names(unpinned), "words": task.family.words, "fixed": task.family.fixed}),

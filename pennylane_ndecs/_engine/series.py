@@ -4,36 +4,36 @@ import collections
 from collections.abc import Hashable, Sequence
 
 from .._protocols import LENDERS, likeness
-from .._template import Layout
+from .._template import Ansatz
 from .request import VALUES
 from .tasks import Task
 
 _FEWEST_DEPTHS = 3  # two would save little, and lose the calibration that each could keep
 
 
-def _begins_with(layout: Layout, start: Layout) -> bool:
-    return layout.gates[: len(start.gates)] == start.gates
+def _begins_with(ansatz: Ansatz, start: Ansatz) -> bool:
+    return ansatz.gates[: len(start.gates)] == start.gates
 
 
-def depths_among(layouts: Sequence[Layout]) -> list[int]:
-    """The layouts that are a start of the deepest, deepest first, if they are enough for a series."""
-    order = sorted(range(len(layouts)), key=lambda index: -len(layouts[index].gates))
-    depths = [index for index in order if _begins_with(layouts[order[0]], layouts[index])]
+def depths_among(ansatzes: Sequence[Ansatz]) -> list[int]:
+    """The ansatzes that are a start of the deepest, deepest first, if they are enough for a series."""
+    order = sorted(range(len(ansatzes)), key=lambda index: -len(ansatzes[index].gates))
+    depths = [index for index in order if _begins_with(ansatzes[order[0]], ansatzes[index])]
     return depths * (len(depths) >= _FEWEST_DEPTHS)
 
 
-def series_among(tasks: Sequence[Task], layouts: Sequence[Layout]) -> list[list[int]]:
+def series_among(tasks: Sequence[Task], ansatzes: Sequence[Ansatz]) -> list[list[int]]:
     """Sets of tasks, shallowest first, that stop one circuit at different depths and run on the same gates and qubits.
 
-    ``layouts`` are theirs as the user wrote them. Exact readings take no shots, so there is nothing to share.
+    ``ansatzes`` are theirs as the user wrote them. Exact readings take no shots, so there is nothing to share.
     """
     alike = collections.defaultdict[Hashable, list[int]](list)
-    for index in sorted(range(len(tasks)), key=lambda index: len(layouts[index].gates)):
+    for index in sorted(range(len(tasks)), key=lambda index: len(ansatzes[index].gates)):
         if (planned := tasks[index].planned) and tasks[index].wanted == VALUES:
             experiment, settings = planned
             if (settings.budget or settings.shots) and experiment.variable.any():
                 alike[likeness(experiment), settings.shots].append(index)
-    nested = ([i for i in some if _begins_with(layouts[some[-1]], layouts[i])] for some in alike.values())
+    nested = ([i for i in some if _begins_with(ansatzes[some[-1]], ansatzes[i])] for some in alike.values())
     return [depths for depths in nested if len(depths) >= _FEWEST_DEPTHS]
 
 

@@ -7,7 +7,7 @@ import cachetools
 from .._protocols import Calibration
 
 LIFETIME = 3600.0  # seconds; processors drift, and are recalibrated, on this scale
-MOST_KEPT = 64  # more layouts than a training loop visits
+MOST_KEPT = 64  # more ansatzes than a training loop visits
 MOST_BYTES = 256_000_000
 
 

@@ -30,11 +30,11 @@ from .._protocols import (
     with_affordable_twirls,
 )
 from .._runners import shot_covariance
-from .._template import Compiled, Plan
+from .._template import CircuitTable, Compiled
 from .answers import Answer
 from .destination import Destination
 from .dispatch import Receipt
-from .request import SLOPES, VALUES
+from .request import JACOBIANS, VALUES
 
 # Up to this many pairs of a shifted row and a term, which take about a second, each is surveyed apart. That finds the
 # pairs that are exactly zero, and spends no shots on them.
@@ -55,18 +55,18 @@ class Task:
     Attributes:
         protocol: None if nothing needs the device.
         key: names the calibration that the task can use and extend.
-        compiled, planned: its layout as it runs, and the experiment with its settings. Set by ``prepare``.
+        compiled, planned: its ansatz as it runs, and the experiment with its settings. Set by ``prepare``.
         outcome: set once ``steps`` has finished.
         receipts: for each of its rounds, by plan and row.
     """
 
     def __init__(self, family: Family, wanted: str) -> None:
         self.family, self.wanted = family, wanted
-        self._unshifted = len(family.members) * (wanted != SLOPES)
+        self._unshifted = len(family.members) * (wanted != JACOBIANS)
         self._shifts: Shifts | None = None
         self.protocol: Factored | Paper | None = None
         self.key = ""
-        self.compiled = Compiled.unchanged(family.layout)
+        self.compiled = Compiled.unchanged(family.ansatz)
         self.receipts: list[list[list[Receipt]]] = []
         self._signs = np.ones(len(family.words))  # between the words that are measured and the family's
         self.planned: tuple[Experiment, Settings] | None = None
@@ -82,11 +82,11 @@ class Task:
     ) -> Experiment:
         family, shifts = self.family, self._shifts
         self.compiled = compiled = destination.compile(family.written, family.words)
-        forms = [outputs.forms for outputs in family.outputs]
+        observables = [outputs.observables for outputs in family.outputs]
         if compiled.signs is not None:
             self._signs = np.array(compiled.signs)
-            signed = {id(each): each.with_signs(self._signs) for each in forms}
-            forms = [signed[id(each)] for each in forms]
+            signed = {id(each): each.with_signs(self._signs) for each in observables}
+            observables = [signed[id(each)] for each in observables]
         owners = np.array([*range(self._unshifted), *(shifts.owners if shifts else ())])
         angles, importance = (
             family.angles[: self._unshifted],
@@ -104,11 +104,11 @@ class Task:
             members, places = np.unique(owners, return_inverse=True)
             origins = Origins(compiled.angles(family.angles[members]), places)
         return destination.experiment(
-            layout=compiled.layout,
+            ansatz=compiled.ansatz,
             words=compiled.words(family.words),
             angles=compiled.angles(angles),
             importance=importance,
-            forms=tuple(forms[owner] for owner in owners),
+            observables=tuple(observables[owner] for owner in owners),
             error_bars=error_bars,
             seed=seed,
             max_terms=settings.max_terms,
@@ -150,7 +150,7 @@ class Task:
         return shot_covariance(counts, self.planned[0].words_of(key.group)) if counts else None
 
     @property
-    def plans(self) -> list[Plan]:
+    def plans(self) -> list[CircuitTable]:
         return self.protocol.plans if self.protocol else []
 
     def steps(self) -> Steps:
@@ -169,7 +169,7 @@ class Task:
 
     def _constants(self) -> list[Summary]:
         """The summaries of a family that measures no word."""
-        constants = [outputs.forms(np.zeros(0)) for outputs in self.family.outputs]
+        constants = [outputs.observables(np.zeros(0)) for outputs in self.family.outputs]
         return [Summary(c, 0 * c, c, c, c, 0 * c, [()] * len(c)) for c in constants]
 
     def _answer(self, summaries: list[Summary]) -> Answer:

@@ -39,7 +39,7 @@ class Translation:
         left, factors = (0, 1 << self._words.index(word)) if word in self._words else self._reduced(_bits(word), 0)
         if left:
             return None
-        asked, read = stim.PauliString(self._wires), stim.PauliString(len(compiled.layout.labels))
+        asked, read = stim.PauliString(self._wires), stim.PauliString(len(compiled.ansatz.labels))
         for index in (index for index in range(factors.bit_length()) if factors >> index & 1):
             asked *= pauli_string(self._words[index], self._wires)
             read *= compiled.signs[index] * pauli_string(compiled.measured[index], len(read))

@@ -61,12 +61,12 @@ class Emulator(PauliDevice):
         return f"<{self.name} device (wires={self.wires and len(self.wires)}, noise={self._emulation.noise!r})>"
 
     def _run(self, families: list[Family], angles: list[np.ndarray], seeds: list[np.ndarray]) -> list[np.ndarray]:
-        """Readings for some rows of each family. Those of one layout run together, since they can share rows."""
+        """Readings for some rows of each family. Those of one ansatz run together, since they can share rows."""
         results: dict[int, np.ndarray] = {}
-        for layout in dict.fromkeys(family.layout for family in families):
-            members = [index for index, family in enumerate(families) if family.layout == layout]
+        for ansatz in dict.fromkeys(family.ansatz for family in families):
+            members = [index for index, family in enumerate(families) if family.ansatz == ansatz]
             jobs = [Workload(angles[i], families[i].words, families[i].shots or 0, seeds[i]) for i in members]
-            results.update(zip(members, self._emulation.readings(layout, jobs)))
+            results.update(zip(members, self._emulation.readings(ansatz, jobs)))
         for index, family in enumerate(families if self.tracker.active else ()):
             bases = len(group_words(family.words)) if family.shots else 1
             for row in results[index]:

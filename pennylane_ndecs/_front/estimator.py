@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
-from .._engine import SLOPES, VALUES, Engine, Options, Register, Reply, Ticket, check_enough_wires, entropy_of
+from .._engine import JACOBIANS, VALUES, Engine, Options, Register, Reply, Ticket, check_enough_wires, entropy_of
 from .._legacy import EarlierCalls
 from .._lowering import lowering
 from .device import PauliDevice
@@ -146,4 +146,4 @@ class Estimator(PauliDevice):
         return self._run(tapes, VALUES).by_tape(lambda answer: answer.values)
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
-        return self._run(tapes, SLOPES).by_tape(lambda answer: answer.jacobians)
+        return self._run(tapes, JACOBIANS).by_tape(lambda answer: answer.jacobians)

@@ -14,7 +14,7 @@ from .._protocols.noise.calibration import Calibration
 from .._protocols.planning.design import Design
 from .._protocols.planning.survey import Survey, SurveyRequest, survey
 from .._protocols.stored import Decisions
-from .._template.gates import Layout
+from .._template.gates import Ansatz
 from .._template.sites import Sited, gate_sites
 from .._template.template import Template, template_of
 from .gains import CHECKED_FOLDS, Version2Rounds, folded_by_gate
@@ -31,10 +31,10 @@ class Version2Experiment(Experiment):
     @property
     def template(self) -> Template:
         """It knew of noise on gates and at readout alone."""
-        return template_of(self.layout, self.max_terms, gate_sites)
+        return template_of(self.ansatz, self.max_terms, gate_sites)
 
-    def folded(self, gain: float, part: int) -> Layout:
-        return folded_by_gate(self.layout, gain, part)
+    def folded(self, gain: float, part: int) -> Ansatz:
+        return folded_by_gate(self.ansatz, gain, part)
 
     def checked_folds(self, folds: Iterable[int]) -> tuple[int, ...]:
         return CHECKED_FOLDS
@@ -48,8 +48,8 @@ class Version2Factored(Factored):
     rounds_of = Version2Rounds
 
 
-def _sites_outside_ladders(layout: Layout) -> Sited:
-    return gate_sites(layout, lambda gate: [gate])
+def _sites_outside_ladders(ansatz: Ansatz) -> Sited:
+    return gate_sites(ansatz, lambda gate: [gate])
 
 
 class Version1Experiment(Version2Experiment):
@@ -61,7 +61,7 @@ class Version1Experiment(Version2Experiment):
 
     @property
     def template(self) -> Template:
-        return template_of(self.layout, self.max_terms, _sites_outside_ladders)
+        return template_of(self.ansatz, self.max_terms, _sites_outside_ladders)
 
 
 def _version_1_survey(template: Template, request: SurveyRequest) -> Survey:

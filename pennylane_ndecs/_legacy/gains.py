@@ -13,7 +13,7 @@ from .._protocols.rounds import Rounds
 from .._protocols.schedule import Clifford
 from .._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
 from .._template.folding import folded, turns_to_fold, with_idle_pairs
-from .._template.gates import Layout
+from .._template.gates import Ansatz
 
 CHECKED_FOLDS = (1, 2)  # both halves of gain 2
 # A single path's gain differs from the mean one by about this much, since a folded gate's noise acts on the Pauli
@@ -24,10 +24,10 @@ _EFFICIENCIES = np.linspace(-0.25, 2, 226)  # searched in steps of 0.01, from no
 
 
 @functools.lru_cache(maxsize=16)
-def folded_by_gate(layout: Layout, gain: float, part: int) -> Layout:
+def folded_by_gate(ansatz: Ansatz, gain: float, part: int) -> Ansatz:
     if not gain:
-        return folded(layout, gain)
-    return with_idle_pairs(layout, turns_to_fold((gate[:2] for gate in layout.gates), gain, part))
+        return folded(ansatz, gain)
+    return with_idle_pairs(ansatz, turns_to_fold((gate[:2] for gate in ansatz.gates), gain, part))
 
 
 def _efficiency(

@@ -17,7 +17,7 @@ from .._journal.file import Journal
 from .._runners.base import Packing, Runner
 from .._runners.batch import Batch
 from .._runners.generic import GenericRunner
-from .._template import Layout
+from .._template import Ansatz
 from .._template.compiled import Compiled
 from .._template.gates import without_barriers
 from .experiments import Version1Experiment, Version1Factored
@@ -37,7 +37,7 @@ class _Device(NamedTuple):
     Attributes:
         identity: what told it from other devices.
         detects_changes: whether that covered all of its noise.
-        transpiled: whether its layouts are memos in the journal.
+        transpiled: whether its ansatzes are memos in the journal.
     """
 
     identity: str
@@ -46,11 +46,11 @@ class _Device(NamedTuple):
     detects_changes: bool
     transpiled: bool
 
-    def compile(self, journal: Journal, layout: Layout) -> Compiled:
-        """Raises ``KeyError`` if the journal has no such layout."""
+    def compile(self, journal: Journal, ansatz: Ansatz) -> Compiled:
+        """Raises ``KeyError`` if the journal has no such ansatz."""
         if not self.transpiled:
-            return Compiled.unchanged(layout)
-        key = hashlib.sha256(f"{self.identity} {layout.digest}".encode()).hexdigest()[:32]
+            return Compiled.unchanged(ansatz)
+        key = hashlib.sha256(f"{self.identity} {ansatz.digest}".encode()).hexdigest()[:32]
         return Compiled.from_json(journal.memos[f"layout {key}"])
 
 
@@ -89,7 +89,7 @@ def find(journal: Journal, planner: Planner, occasion: Occasion, claimed: set[st
     destination = planner.destination(occasion, seed, then)._replace(
         twirls=device.twirls,
         packing=lambda _plans, _number: device.packing,
-        compile=lambda layout, _words: device.compile(journal, planner.relabel(without_barriers(layout))),
+        compile=lambda ansatz, _words: device.compile(journal, planner.relabel(without_barriers(ansatz))),
         shots=None,
         randomizes=False,
         shot_step=1,

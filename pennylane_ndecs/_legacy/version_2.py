@@ -1,13 +1,13 @@
 """Find a call in a journal of format version 2, which holds its plan and its readings."""
 
-from .._engine.planner import Occasion, Planned, Planner, stored_layout
+from .._engine.planner import Occasion, Planned, Planner, stored_ansatz
 from .._journal.file import Journal
 from .._journal.notes import Notes
 from .._runners.base import Packing
 from .._template.compiled import Compiled
 from .._template.digests import digest
-from .._template.gates import Layout, without_barriers
-from .._template.plan import Plan
+from .._template.gates import Ansatz, without_barriers
+from .._template.tables import CircuitTable
 from .._template.words import Word
 from .experiments import Version2Experiment, Version2Factored
 
@@ -24,7 +24,7 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
     device = (identity.text, planner.options.of_experiment(), planner.seed, occasion.shots)
     name = digest((*device, request.content, request.weights, occasion.repeat))
 
-    def packing(plans: list[Plan], _number: int) -> Packing:
+    def packing(plans: list[CircuitTable], _number: int) -> Packing:
         """A further round must suffer the same noise as those that it sent."""
         return planner.runner.packing(plans)._replace(layered=False, step=1)
 
@@ -33,12 +33,12 @@ def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | No
         if fit not in (None, *range(1, _RELEASED_FIT + 1)):
             raise journal.refusal("holds a call whose fit is not known here")
 
-        def compiled(layout: Layout, _words: tuple[Word, ...]) -> Compiled:
+        def compiled(ansatz: Ansatz, _words: tuple[Word, ...]) -> Compiled:
             """It rewrote nothing, and so needed no words."""
-            source = planner.relabel(without_barriers(layout))
+            source = planner.relabel(without_barriers(ansatz))
             if not planner.runner.transpiles:
                 return Compiled.unchanged(source)
-            return stored_layout(notes, notes.get(f"layout {source.digest}"), source)
+            return stored_ansatz(notes, notes.get(f"layout {source.digest}"), source)
 
         method = {
             "compile": compiled,

@@ -1,4 +1,4 @@
-"""From tapes to families of layouts and Pauli words, and from the words' values back to results."""
+"""From tapes to families of ansatzes and Pauli words, and from the words' values back to results."""
 
 from .decomposition.decomposer import decompose_batch
 from .decomposition.tensors import concrete, is_differentiated, parameters_of

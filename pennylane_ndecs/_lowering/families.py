@@ -7,27 +7,27 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._template import Layout, Word, pin, without_barriers
+from .._template import Ansatz, Word, pin, without_barriers
 from .decomposition import Tie, decompose
 from .identity import ByIdentity
 from .measurements import Outputs
-from .operations import Signature, angles_of, is_decomposed, layout_of, signature
+from .operations import Signature, angles_of, ansatz_of, is_decomposed, signature
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Family:
-    """Tapes with one layout, one list of words and one number of shots.
+    """Tapes with one ansatz, one list of words and one number of shots.
 
     Attributes:
-        written: the layout with the user's barriers.
+        written: the ansatz with the user's barriers.
         members: the tapes' places in the batch.
         angles, outputs, ties, trainable: for each member. The last lists slots, in the order of its parameters.
         fixed: the slots that ``pinned`` took out.
     """
 
-    written: Layout
+    written: Ansatz
     words: tuple[Word, ...]
     shots: int | None
     members: list[int]
@@ -38,14 +38,14 @@ class Family:
     fixed: tuple[int, ...] = ()
 
     @functools.cached_property
-    def layout(self) -> Layout:
+    def ansatz(self) -> Ansatz:
         return without_barriers(self.written)
 
     def pinned(self) -> "Family":
         """With the rotations that are Clifford gates in every member, and trainable in none, fixed."""
         keep = np.zeros(self.angles.shape[1], bool)
         keep[np.concatenate(self.trainable)] = True
-        layout, free = pin(self.written, self.angles, keep)
+        ansatz, free = pin(self.written, self.angles, keep)
         numbers = np.cumsum(free) - 1
         ties = [
             tuple(
@@ -57,7 +57,7 @@ class Family:
         ]
         trainable = [numbers[slots] for slots in self.trainable]
         fixed = tuple(np.flatnonzero(~free).tolist())
-        return replace(self, written=layout, angles=self.angles[:, free], trainable=trainable, ties=ties, fixed=fixed)
+        return replace(self, written=ansatz, angles=self.angles[:, free], trainable=trainable, ties=ties, fixed=fixed)
 
 
 class _Gates(NamedTuple):
@@ -82,7 +82,7 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
         places.setdefault(
             (gates[place].signature, tape.measurements[0].outputs.words, tape.shots.total_shots), []
         ).append(place)
-    signatures, laid_out = list(numbers), functools.cache(lambda number, more: layout_of(signatures[number], more))
+    signatures, laid_out = list(numbers), functools.cache(lambda number, more: ansatz_of(signatures[number], more))
     families: list[Family] = []
     for (number, words, shots), members in places.items():
         grouped = [tapes[member] for member in members]
@@ -92,11 +92,11 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
             families += [replace(f, members=[members[m] for m in f.members]) for f in families_of(redone)]
             continue
         used = laid_out(number, ()).labels
-        layout = laid_out(number, tuple(dict.fromkeys(label for word in words for label in word if label not in used)))
-        wire_of = {label: wire for wire, label in enumerate(layout.labels)}
+        ansatz = laid_out(number, tuple(dict.fromkeys(label for word in words for label in word if label not in used)))
+        wire_of = {label: wire for wire, label in enumerate(ansatz.labels)}
         families.append(
             Family(
-                written=layout,
+                written=ansatz,
                 words=tuple(
                     tuple(sorted((wire_of[label], letter) for label, letter in word.items())) for word in words
                 ),

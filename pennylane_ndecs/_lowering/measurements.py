@@ -13,7 +13,7 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.pauli import PauliSentence, PauliWord
 
 from .._errors import MAX_TERMS, check_limit
-from .._protocols import Forms
+from .._protocols import Observables
 from .._upstream import short_name
 from .decomposition import Tie, concrete
 from .observables import FEWER_TERMS, from_diagonal, product, real_coefficients, sentence_of, walsh
@@ -81,8 +81,8 @@ class Outputs:
         return scipy.sparse.csr_array((data.astype(float), columns, starts), shape=(len(rows), len(self.words) + 1))
 
     @functools.cached_property
-    def forms(self) -> Forms:
-        return Forms(self._matrix(0), self._matrix(1))
+    def observables(self) -> Observables:
+        return Observables(self._matrix(0), self._matrix(1))
 
     @functools.cached_property
     def importance(self) -> np.ndarray:
@@ -90,7 +90,7 @@ class Outputs:
 
         A trainable coefficient's gradient is its word's value, which then matters even if the coefficient is zero.
         """
-        squares = (self.forms.weights.power(2) + self.forms.centres.power(2)).tocsr()[:, :-1]
+        squares = (self.observables.weights.power(2) + self.observables.centres.power(2)).tocsr()[:, :-1]
         norms = squares.sum(axis=1)
         importance = np.sqrt(np.divide(norms.max(), norms, out=np.zeros(len(norms)), where=norms > 0) @ squares)
         typical = np.sqrt((importance**2).mean()) or 1.0

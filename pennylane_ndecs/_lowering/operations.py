@@ -1,4 +1,4 @@
-"""Read decomposed operations as a layout and its angles."""
+"""Read decomposed operations as an ansatz and its angles."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._errors import MAX_ROTATIONS, MAX_WIRES, SPLIT, check_limit
-from .._template import BARRIER, CLIFFORDS, ROTATIONS, Gate, Labels, Layout
+from .._template import BARRIER, CLIFFORDS, ROTATIONS, Ansatz, Gate, Labels
 from .decomposition import concrete
 
 Signature = tuple[tuple[str, Labels, str], ...]  # each operation's name, wires, and word if it is a PauliRot
@@ -29,8 +29,8 @@ def signature(operations: list[Any]) -> Signature:
     )
 
 
-def layout_of(described: Signature, measured: Iterable[Hashable]) -> Layout:
-    """The layout of a ``signature``, in which every rotation is a slot. A barrier without wires is on all."""
+def ansatz_of(described: Signature, measured: Iterable[Hashable]) -> Ansatz:
+    """The ansatz of a ``signature``, in which every rotation is a slot. A barrier without wires is on all."""
     labels = dict.fromkeys(
         [label for name, wires, _ in described if name != BARRIER for label in wires] + list(measured)
     )
@@ -45,7 +45,7 @@ def layout_of(described: Signature, measured: Iterable[Hashable]) -> Layout:
             )
         elif walled := tuple(place[label] for label in wires or labels if label in place):
             gates.append(Gate(BARRIER, walled))
-    return Layout(tuple(labels), tuple(gates))
+    return Ansatz(tuple(labels), tuple(gates))
 
 
 def angles_of(operations: list[Any]) -> np.ndarray:

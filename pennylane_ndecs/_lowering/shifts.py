@@ -51,7 +51,7 @@ class Shifts:
         self._family = family
         reach = np.zeros((family.angles.shape[1], len(family.words)), bool)
         for term, word in enumerate(family.words if any(map(len, family.trainable)) else ()):
-            cone = cone_of(template_of(family.layout), word)
+            cone = cone_of(template_of(family.ansatz), word)
             reach[cone.slots, term] = cone.reachable
         self._shifted = [
             parameter for member in range(len(family.members)) for parameter in _parameters(family, member, reach)
@@ -74,7 +74,7 @@ class Shifts:
             np.arange(len(self._shifted)), [len(parameter.tie.shifts) for parameter in self._shifted]
         )
         for member in np.unique(self.owners):
-            rows, weights = self.owners == member, self._family.outputs[member].forms.weights[:, :-1]
+            rows, weights = self.owners == member, self._family.outputs[member].observables.weights[:, :-1]
             slopes = np.zeros((len(self._shifted), weights.shape[0]))
             np.add.at(slopes, parameters[rows], (self.coefficients[:, None] * self.felt * values)[rows] @ weights.T)
             noise = (self.coefficients[rows] ** 2 @ (self.felt * variances)[rows] @ weights.power(2).T).sum()

@@ -201,7 +201,7 @@ def _turned(rows: np.ndarray, turning: np.ndarray) -> np.ndarray:
 def is_reachable_at(cone: Cone, cos: np.ndarray, sin: np.ndarray) -> bool:
     """As ``Cone.reachable``, for one row of branch weights. A slot with a weight of zero is a Clifford gate there.
 
-    Pinning the layout gives the same answer, but builds a whole template for each row.
+    Pinning the ansatz gives the same answer, but builds a whole template for each row.
     """
     rows = _turned(np.vstack([cone.rotations.generators, cone.rotations.string]), np.append(cos == 0, False))
     string, generators = rows[-1], rows[:-1][(cos != 0) & (sin != 0)]

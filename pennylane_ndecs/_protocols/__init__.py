@@ -1,7 +1,7 @@
 """Plan experiments and fit their readings. Nothing here touches a device."""
 
 from .estimation.covariance import loadings_of
-from .experiment import TYPICAL_DAMPING, Experiment, Forms, Loadings, Origins, Settings, Summary
+from .experiment import TYPICAL_DAMPING, Experiment, Loadings, Observables, Origins, Settings, Summary
 from .factored import Factored
 from .messages import PRECISION_MISSED
 from .noise.calibration import Calibration
@@ -26,8 +26,8 @@ __all__ = [
     "Decisions",
     "Experiment",
     "Factored",
-    "Forms",
     "Loadings",
+    "Observables",
     "Origins",
     "Outcome",
     "Paper",

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from .._paths import Effort, cone_of
-from .._template import Layout, Template, Word, digest, folded, group_words, template_of
+from .._template import Ansatz, Template, Word, digest, folded, group_words, template_of
 from .folds import shares_among
 
 TYPICAL_DAMPING = 0.75  # assumed in planning, as on the paper's circuit. It moves shots about, and biases nothing.
@@ -21,7 +21,7 @@ _SHARED_GRAPH_WORTH = 4  # a graph that serves all rows of a gradient may take t
 
 
 @dataclass(frozen=True)
-class Forms:
+class Observables:
     """Outputs as functions of the terms' values ``v``: ``weights @ (v, 1) - (centres @ (v, 1)) ** 2``.
 
     ``centres`` is zero except for variances.
@@ -38,11 +38,13 @@ class Forms:
         extended = np.append(terms, 1.0)
         return self.weights @ extended - (self.centres @ extended) ** 2
 
-    def with_signs(self, signs: np.ndarray) -> "Forms":
+    def with_signs(self, signs: np.ndarray) -> "Observables":
         """The same outputs, of terms that are these signs times the old ones."""
-        return Forms(*(scipy.sparse.csr_array(part * np.append(signs, 1)) for part in (self.weights, self.centres)))
+        return Observables(
+            *(scipy.sparse.csr_array(part * np.append(signs, 1)) for part in (self.weights, self.centres))
+        )
 
-    def slopes(self, terms: np.ndarray) -> scipy.sparse.csc_array:
+    def jacobian(self, terms: np.ndarray) -> scipy.sparse.csc_array:
         """The derivative of each output by each term."""
         slopes = self.weights
         if self.centres.nnz:
@@ -97,12 +99,12 @@ class Origins(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """Targets that share a layout and a list of Pauli terms.
+    """Targets that share an ansatz and a list of Pauli terms.
 
     Attributes:
         angles: one row for each target.
         importance: for each target and term, how much an error in the term matters. Zero skips it.
-        forms: each target's outputs.
+        observables: each target's outputs.
         error_bars: whether the outputs need raw values and error bars. Shifted circuits do not.
         seed: names the random stream, which no reading and no thread count can change.
         max_terms: the user's cap on every classical sum.
@@ -111,11 +113,11 @@ class Experiment:
         weights: how much each target's error counts, if they pool their budgets. The budget is then their mean.
     """
 
-    layout: Layout
+    ansatz: Ansatz
     words: tuple[Word, ...]
     angles: np.ndarray
     importance: np.ndarray
-    forms: tuple[Forms, ...]
+    observables: tuple[Observables, ...]
     error_bars: bool
     seed: tuple[int, ...]
     max_terms: int | None = None
@@ -134,7 +136,7 @@ class Experiment:
 
     @property
     def template(self) -> Template:
-        return template_of(self.layout, self.max_terms)
+        return template_of(self.ansatz, self.max_terms)
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:
@@ -145,8 +147,8 @@ class Experiment:
         """For each term, whether an angle can change it."""
         return np.array([cone_of(self.template, word).constant is None for word in self.words])
 
-    def folded(self, gain: float, part: int) -> Layout:
-        return folded(self.layout, gain, part)
+    def folded(self, gain: float, part: int) -> Ansatz:
+        return folded(self.ansatz, gain, part)
 
     def checked_folds(self, folds: Iterable[int]) -> tuple[int, ...]:
         """Those under which a Clifford circuit checks the gain, given the folds of the targets' rows."""
@@ -154,7 +156,7 @@ class Experiment:
 
     def calibration_key(self, shots: int | None) -> str:
         """Equal for experiments that can share a calibration, given the ``shots`` that are set for each circuit."""
-        return digest((self.layout.digest, self.words, shots))
+        return digest((self.ansatz.digest, self.words, shots))
 
     def words_of(self, group: int) -> tuple[Word, ...]:
         return tuple(self.words[term] for term in self.groups[group])

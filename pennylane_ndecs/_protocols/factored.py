@@ -11,7 +11,7 @@ from .experiment import Experiment, Settings
 from .extrapolation.widths import refuse_too_wide
 from .folds import shares_among
 from .noise.calibration import Calibration
-from .noise.lending import Lent
+from .noise.lending import LentCliffords
 from .outcome import Steps
 from .planning.budget import Sizes, in_whole_steps, refuse_small_budget
 from .planning.design import Design
@@ -53,7 +53,7 @@ class Factored:
         self.kept = kept if schedule.reuses else Calibration()
         self._plan = plan_to_keep(experiment, settings, self.kept, schedule)
         self.expected = self.kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)
-        self.borrowed: list[Lent] = []
+        self.borrowed: list[LentCliffords] = []
         self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
 
     @property
@@ -79,12 +79,12 @@ class Factored:
             shares_among(self._schedule.first.folds),
         )
 
-    def lent(self, name: str, readings: list[Readings]) -> Lent:
+    def lent(self, name: str, readings: list[Readings]) -> LentCliffords:
         """Its Clifford circuits, given the readings of the first round."""
         first = self._schedule.first
         means = in_round_order(self._experiment, first, readings)[len(first.rows) :]
         read = tuple(each._replace(mean=mean.mean(axis=0)) for each, mean in zip(first.cliffords, means))
-        return Lent(name, self._experiment, read)
+        return LentCliffords(name, self._experiment, read)
 
     def steps(self) -> Steps:
         def decide(step: str, make: Callable[[], Any]) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._template import Plan, Readings
+from .._template import CircuitTable, Readings
 from .estimation.covariance import Sources
 from .experiment import Summary
 from .noise.calibration import Calibration
@@ -19,7 +19,7 @@ class Outcome:
     Attributes:
         values: noiseless, for each target and term.
         summaries: for each target, if error bars were asked for.
-        calibration: what later experiments on the same layout and terms can build on.
+        calibration: what later experiments on the same ansatz and terms can build on.
         shot_variances: of each value alone, where that is known.
         sources: of its errors, from which the outputs' covariance follows.
         ran: its first schedule, and the rounds as they ran.
@@ -35,4 +35,4 @@ class Outcome:
 
 
 # A protocol at work: it yields plans, is sent their readings, and returns the outcome.
-Steps = Generator[list[Plan], list[Readings], Outcome]
+Steps = Generator[list[CircuitTable], list[Readings], Outcome]

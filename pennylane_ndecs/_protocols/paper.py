@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
-from .._template import QUARTER, Gate, Layout, Plan, Readings, Row, ideal_values
+from .._template import QUARTER, Ansatz, CircuitTable, Gate, Readings, Row, ideal_values
 from .._template.lemmas import draw_turns, four_terms
 from . import messages
 from .estimation.intervals import KNOWN, interval
@@ -67,7 +67,7 @@ def _by_path(cones: list[Cone], angles: np.ndarray, count: int, rng: np.random.G
 
 def sample_cliffords(experiment: Experiment, target: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draw configurations by the coefficients of Lemma 2, and drop those that contribute nothing."""
-    angles, weights = experiment.angles[target], experiment.forms[target].weights[:, :-1]
+    angles, weights = experiment.angles[target], experiment.observables[target].weights[:, :-1]
     cones = [cone_of(experiment.template, word) for word in experiment.words]
     kept = np.zeros((0, len(angles)), np.int8)
     while len(kept) < count:
@@ -80,25 +80,25 @@ def sample_cliffords(experiment: Experiment, target: int, count: int, rng: np.ra
     return kept[:count]
 
 
-def with_insertions(layout: Layout, paulis: np.ndarray) -> Layout:
+def with_insertions(ansatz: Ansatz, paulis: np.ndarray) -> Ansatz:
     """Put real Pauli gates after the slots. ``paulis`` is 0 to 3 for each slot and wire."""
     gates, rows = [], iter(paulis)
-    for gate in layout.gates:
+    for gate in ansatz.gates:
         gates.append(gate)
         if gate.is_slot:
             gates += [Gate(name, (wire,)) for wire, code in enumerate(next(rows)) if (name := _PAULIS[code])]
-    return Layout(layout.labels, tuple(gates))
+    return Ansatz(ansatz.labels, tuple(gates))
 
 
-def sample_patterns(layout: Layout, count: int, distribution: str, rng: np.random.Generator) -> np.ndarray:
+def sample_patterns(ansatz: Ansatz, count: int, distribution: str, rng: np.random.Generator) -> np.ndarray:
     """Any Pauli on all wires after each slot, or else the empty pattern and then a few single insertions."""
-    shape = (count, len(layout.slots), len(layout.labels))
+    shape = (count, len(ansatz.slots), len(ansatz.labels))
     if distribution == "uniform":
         return rng.integers(4, size=shape, dtype=np.int8)
     patterns = np.zeros(shape, np.int8)
-    for pattern in patterns[1:] if layout.slots else ():
-        for slot in rng.integers(len(layout.slots), size=rng.integers(1, _MOST_INSERTIONS + 1)):
-            pattern[slot, rng.choice(layout.slots[slot].wires)] = rng.integers(1, 4)
+    for pattern in patterns[1:] if ansatz.slots else ():
+        for slot in rng.integers(len(ansatz.slots), size=rng.integers(1, _MOST_INSERTIONS + 1)):
+            pattern[slot, rng.choice(ansatz.slots[slot].wires)] = rng.integers(1, 4)
     return patterns
 
 
@@ -129,18 +129,18 @@ class Paper:
         n_cliffords = settings.n_cliffords or int(np.clip(rows // n_patterns - 1, 1, _MOST_CLIFFORDS))
         self._shots = (settings.budget or 0) // (per_row * (n_cliffords + 1) * n_patterns) or settings.shots or 0
         self._shots -= self._shots % settings.shot_step
-        self.plans: list[Plan] = []
+        self.plans: list[CircuitTable] = []
         self._ideals = []
         bases = [experiment.words_of(group) for group in range(len(experiment.groups))]
         for target, angles in enumerate(experiment.angles):
             turns, patterns = decisions.recall(
                 f"target {target}", functools.partial(self._draw, target, n_cliffords, n_patterns)
             )
-            self._ideals.append(ideal_values(experiment.layout, turns, experiment.words))
+            self._ideals.append(ideal_values(experiment.ansatz, turns, experiment.words))
             table = tuple(
                 Row(a, words, self._shots, settings.frames) for a in [angles, *turns * QUARTER] for words in bases
             )
-            self.plans += [Plan(with_insertions(experiment.layout, pattern), table) for pattern in patterns]
+            self.plans += [CircuitTable(with_insertions(experiment.ansatz, pattern), table) for pattern in patterns]
 
     @property
     def most_shots(self) -> int:
@@ -150,7 +150,7 @@ class Paper:
         """The Clifford circuits' quarter turns, and the patterns."""
         experiment, rng = self._experiment, self._experiment.rng(target)
         turns = sample_cliffords(experiment, target, n_cliffords, rng)
-        return turns, sample_patterns(experiment.layout, n_patterns, self._settings.pattern_distribution, rng)
+        return turns, sample_patterns(experiment.ansatz, n_patterns, self._settings.pattern_distribution, rng)
 
     def spending(self) -> Spending:
         """As if all patterns' readings were averaged, which is the best that they could do."""
@@ -177,8 +177,8 @@ class Paper:
         values = np.array(
             [solve(table[..., t], ideal[:, t], noise).coefficients @ ideal[:, t] for t in range(ideal.shape[1])]
         )
-        forms = experiment.forms[target]
-        slopes = forms.slopes(values).toarray()
+        observables = experiment.observables[target]
+        slopes = observables.jacobian(values).toarray()
         wholes, variances, coefficients = [], [], []
         for weights in slopes:
             b, by_reading = solve(table @ weights, ideal @ weights, noise * np.linalg.norm(weights))
@@ -197,13 +197,13 @@ class Paper:
         ]
         sums = Sum(*np.hstack([sum_term(experiment.template, request) for request in requests]))
         value, variance, classical = (
-            forms(values),
+            observables(values),
             np.array(variances),
-            Sum(forms(sums.value), slopes**2 @ sums.variance),
+            Sum(observables(sums.value), slopes**2 @ sums.variance),
         )
         low, high, apart = interval(value, variance, np.full(len(value), KNOWN), classical, sizes)
         unchecked = classical.variance > variance + _UNCHECKED_VARIANCE * sizes**2
         warnings = [(messages.TOO_FEW,) * int(flag) for flag in apart | unchecked]
-        raw = forms(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
+        raw = observables(table[0, 0]) if self._settings.pattern_distribution == "sparse" else np.nan * value
         summary = Summary(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))
         return _Estimated(values, summary)

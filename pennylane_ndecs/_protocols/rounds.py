@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._template import Plan, Readings
+from .._template import CircuitTable, Readings
 from . import messages
 from .estimation.covariance import Sources
 from .estimation.estimates import Estimates
@@ -17,7 +17,7 @@ from .extrapolation.targets import Extrapolation
 from .folds import GAIN_CHECK_SHARE
 from .noise.calibration import Calibration
 from .noise.diagnostics import calibration_warnings
-from .noise.lending import Lent
+from .noise.lending import LentCliffords
 from .outcome import Outcome, Steps
 from .planning.budget import Sizes, in_whole_steps
 from .planning.design import Design
@@ -54,7 +54,7 @@ class Rounds:
         self._tallies: Tallies = {}
         self._gain_checks: tuple[Clifford, ...] = ()  # with their readings over all rounds
         self._ran: list[Round] = []
-        self._lenders: Sequence[Lent] = ()
+        self._lenders: Sequence[LentCliffords] = ()
         self._stale = False  # whether the kept calibration has proved so
         self._spent = np.zeros(len(experiment.angles))  # by each target, with an even part of the calibration
         self._stages = itertools.count(SECOND_SURVEY_STAGE + 1)
@@ -88,7 +88,7 @@ class Rounds:
 
         return self._decide(name, planned if shots != 0 else Round)
 
-    def _run(self, circuits: Round) -> Generator[list[Plan], list[Readings], None]:
+    def _run(self, circuits: Round) -> Generator[list[CircuitTable], list[Readings], None]:
         circuits = in_whole_steps(circuits, self._experiment, self._settings)
         readings = yield plans_of(self._experiment, self._schedule, circuits, self._settings.frames)
         taken = self._take(circuits, readings)
@@ -117,7 +117,7 @@ class Rounds:
         self._gain_checks = tuple(functools.reduce(_joined, runs) for runs in zip(*filter(None, gain_checks)))
         return self._outcome(*self._fit(), ())
 
-    def steps(self, plans: list[Plan], lenders: Sequence[Lent]) -> Steps:
+    def steps(self, plans: list[CircuitTable], lenders: Sequence[LentCliffords]) -> Steps:
         self._lenders = lenders
         experiment, settings, schedule = self._experiment, self._settings, self._schedule
         first = self._take(schedule.first, (yield plans))

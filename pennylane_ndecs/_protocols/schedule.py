@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._template import QUARTER, Plan, Row
+from .._template import QUARTER, CircuitTable, Row
 from .experiment import Experiment, Settings
 from .folds import BARE, FOLDS
 
@@ -72,7 +72,7 @@ class Round(NamedTuple):
 
     @property
     def shared_shots(self) -> int:
-        """With those of the bare layout, which also serve all targets."""
+        """With those of the bare ansatz, which also serve all targets."""
         bare = sum(row.shots * row.copies for row in self.rows if row.key.target == SHARED)
         return bare + sum(clifford.shots for clifford in (*self.cliffords, *self.checks, *self.gain_checks))
 
@@ -102,7 +102,7 @@ class Schedule(NamedTuple):
     summed_whole: bool = False
 
 
-class KeptPlan(NamedTuple):
+class KeptSchedule(NamedTuple):
     """A schedule, and what it was planned for.
 
     It serves near its own angles, and within ``reach`` of ``centre``. That is a summed squared change of angles.
@@ -141,12 +141,12 @@ def _rows_by_fold(experiment: Experiment, schedule: Schedule, circuits: Round, f
     return rows + [(fold, clifford_row(experiment, check, frames)) for check in parts for fold in checked]
 
 
-def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[Plan]:
+def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[CircuitTable]:
     """A round as rows of angles, with a plan for each fold that it uses."""
     rows, plans = _rows_by_fold(experiment, schedule, circuits, frames), []
     for index in sorted({0, *(fold for fold, _ in rows)}):
-        layout = experiment.folded(*FOLDS[index]) if index else experiment.layout
-        plans.append(Plan(layout, tuple(row for fold, row in rows if fold == index), joins=index > 0))
+        ansatz = experiment.folded(*FOLDS[index]) if index else experiment.ansatz
+        plans.append(CircuitTable(ansatz, tuple(row for fold, row in rows if fold == index), joins=index > 0))
     return plans
 
 

@@ -14,20 +14,20 @@ import cachetools
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._template import Compiled, Layout, Plan, Word
+from .._template import Ansatz, CircuitTable, Compiled, Word
 
 T = TypeVar("T")
 
 ATTEMPTS = 3  # a fault that comes three times running is taken to stay
 _LARGEST_READING = 1.001  # allows for a simulator in single precision
-_KEPT_LAYOUTS = 32  # more than a training loop visits
+_KEPT_ANSATZES = 32  # more than a training loop visits
 _PAUSE = 0.5  # seconds before the first retry; each further one waits four times as long
 
 
 class Circuit(NamedTuple):
     """One circuit as the device runs it. No shots asks for exact values. ``layered`` is as in ``Packing``."""
 
-    layout: Layout
+    ansatz: Ansatz
     angles: np.ndarray
     words: tuple[Word, ...]
     shots: int
@@ -125,8 +125,8 @@ class Runner(abc.ABC):
     Attributes:
         twirls: how many Pauli frames the caller must draw for each circuit.
         randomizes: whether the device draws frames of its own.
-        optimizes: whether ``compile`` may rewrite a layout into fewer gates.
-        transpiles: whether it changes a layout in any case.
+        optimizes: whether ``compile`` may rewrite an ansatz into fewer gates.
+        transpiles: whether it changes an ansatz in any case.
         gives_counts: whether it delivers outcomes, and not only means.
         fetches_jobs: whether a job outlives the process that submitted it.
     """
@@ -136,20 +136,20 @@ class Runner(abc.ABC):
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
         self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)
         self._places: dict[Hashable, list[int] | None] | None = None
-        self._compiled: cachetools.LRUCache[tuple[Layout, tuple[Word, ...]], Compiled] = cachetools.LRUCache(
-            _KEPT_LAYOUTS
+        self._compiled: cachetools.LRUCache[tuple[Ansatz, tuple[Word, ...]], Compiled] = cachetools.LRUCache(
+            _KEPT_ANSATZES
         )
 
     @contextlib.contextmanager
     def on_the_same_qubits(self) -> Iterator[None]:
-        """Within it, layouts that couple the same pairs get the qubits that were best for the first of them."""
+        """Within it, ansatzes that couple the same pairs get the qubits that were best for the first of them."""
         self._places = {}
         try:
             yield
         finally:
             self._places = None
 
-    def packing(self, plans: Sequence[Plan]) -> Packing:
+    def packing(self, plans: Sequence[CircuitTable]) -> Packing:
         return Packing()
 
     def seconds(self, circuits: Sequence[Circuit]) -> float | None:
@@ -188,8 +188,8 @@ class Runner(abc.ABC):
         """What the user must be told of the device's options."""
         return []
 
-    def faults(self, layout: Layout) -> list[str]:
-        """The broken parts that a compiled layout uses."""
+    def faults(self, ansatz: Ansatz) -> list[str]:
+        """The broken parts that a compiled ansatz uses."""
         return []
 
     @abc.abstractmethod
@@ -200,17 +200,17 @@ class Runner(abc.ABC):
         """What keys the journal. ``probes`` are circuits like those that will run, and are not run."""
 
     @abc.abstractmethod
-    def _compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled: ...
+    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled: ...
 
     def _has_broken(self, compiled: Compiled) -> bool:
-        """Whether a kept layout must be compiled again."""
+        """Whether a kept ansatz must be compiled again."""
         return False
 
-    def compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled:
-        """Prepare a layout whose labels are wires of the device. It is kept, so that its calibration can be too."""
-        key = (layout, words if self.optimizes else ())
+    def compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
+        """Prepare an ansatz whose labels are wires of the device. It is kept, so that its calibration can be too."""
+        key = (ansatz, words if self.optimizes else ())
         if key not in self._compiled or self._has_broken(self._compiled[key]):
-            self._compiled[key] = self._compile(layout, words)
+            self._compiled[key] = self._compile(ansatz, words)
         return self._compiled[key]
 
     @abc.abstractmethod

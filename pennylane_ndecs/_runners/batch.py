@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._template import Plan, Readings, Word, basis_of
+from .._template import CircuitTable, Readings, Word, basis_of
 from .base import Circuit, Packing
 from .twirling import twirl
 
@@ -75,7 +75,7 @@ class Batch:
         circuits, sources: in the order in which they should run.
     """
 
-    def __init__(self, plans: Sequence[Plan], packing: Packing, frames: np.random.Generator | None) -> None:
+    def __init__(self, plans: Sequence[CircuitTable], packing: Packing, frames: np.random.Generator | None) -> None:
         """``frames`` is the stream to twirl with, or None for no twirling."""
         shots = np.array([row.shots for plan in plans for row in plan.rows for _ in range(row.copies)], np.int64)
         pieces, circuits, sources, times, turn = iter(_pieces(shots, packing)), [], [], [], 0
@@ -83,7 +83,7 @@ class Batch:
         self._rows: list[list[_Placed]] = []
         for number, plan in enumerate(plans):
             turn += not plan.joins
-            layout, angles, flips = twirl(plan, frames) if frames and plan.rows else (plan.layout, None, None)
+            ansatz, angles, flips = twirl(plan, frames) if frames and plan.rows else (plan.ansatz, None, None)
             self._rows.append([])
             done = 0
             for place, row in enumerate(plan.rows):
@@ -92,7 +92,7 @@ class Batch:
                 for copy, sizes in enumerate(placed.pieces):
                     circuits += [
                         Circuit(
-                            layout, row.angles if angles is None else angles[done + copy], row.words, n, packing.layered
+                            ansatz, row.angles if angles is None else angles[done + copy], row.words, n, packing.layered
                         )
                         for n in sizes
                     ]

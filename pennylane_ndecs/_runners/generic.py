@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from .._compiler import Hardware, optimized
-from .._template import QUARTER, Compiled, Gate, Labels, Layout, Word, digest, operation_of
+from .._template import QUARTER, Ansatz, Compiled, Gate, Labels, Word, digest, operation_of
 from .base import Circuit, Identity, Ledger, Runner, described, with_retries
 
 _UPDATES = 20  # of the progress bar, for one run
@@ -27,19 +27,19 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
         return known[gate, angle]
 
     @functools.cache
-    def skeleton(layout: Layout) -> tuple[list[Any], list[int]]:
-        known = made.setdefault(layout.labels, {})
+    def skeleton(ansatz: Ansatz) -> tuple[list[Any], list[int]]:
+        known = made.setdefault(ansatz.labels, {})
         fixed = [
-            None if g.is_slot else operation(g, layout.labels, known, (g.turns or 0) * QUARTER) for g in layout.gates
+            None if g.is_slot else operation(g, ansatz.labels, known, (g.turns or 0) * QUARTER) for g in ansatz.gates
         ]
-        return fixed, [place for place, gate in enumerate(layout.gates) if gate.is_slot]
+        return fixed, [place for place, gate in enumerate(ansatz.gates) if gate.is_slot]
 
     @functools.cache
-    def gates(layout: Layout, angles: bytes) -> list[Any]:
-        fixed, places = skeleton(layout)
-        operations, known = fixed.copy(), made[layout.labels]
-        for place, gate, angle in zip(places, layout.slots, np.frombuffer(angles).tolist()):
-            operations[place] = operation(gate, layout.labels, known, angle)
+    def gates(ansatz: Ansatz, angles: bytes) -> list[Any]:
+        fixed, places = skeleton(ansatz)
+        operations, known = fixed.copy(), made[ansatz.labels]
+        for place, gate, angle in zip(places, ansatz.slots, np.frombuffer(angles).tolist()):
+            operations[place] = operation(gate, ansatz.labels, known, angle)
         return operations
 
     @functools.cache
@@ -49,16 +49,16 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
 
     tapes = []
     with qml.QueuingManager.stop_recording():
-        for layout, angles, words, shots, _ in circuits:
-            operations = gates(layout, np.asarray(angles, float).tobytes())
-            ending = measurements(layout.labels, words)
+        for ansatz, angles, words, shots, _ in circuits:
+            operations = gates(ansatz, np.asarray(angles, float).tobytes())
+            ending = measurements(ansatz.labels, words)
             tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))
     return tapes
 
 
-def compiled_for_any_device(layout: Layout, words: tuple[Word, ...], optimize: bool) -> Compiled:
-    written = Compiled.unchanged(layout)
-    return optimized(layout, words, written, Hardware()) if optimize else written.without_barriers()
+def compiled_for_any_device(ansatz: Ansatz, words: tuple[Word, ...], optimize: bool) -> Compiled:
+    written = Compiled.unchanged(ansatz)
+    return optimized(ansatz, words, written, Hardware()) if optimize else written.without_barriers()
 
 
 class GenericRunner(Runner):
@@ -103,8 +103,8 @@ class GenericRunner(Runner):
         steady = transformed == self._transformed(probes)  # a transform may draw its errors at random
         return Identity(described((device.name, device.wires, device, transformed * steady)), self.is_known and steady)
 
-    def _compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled:
-        return compiled_for_any_device(layout, words, self.optimizes)
+    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
+        return compiled_for_any_device(ansatz, words, self.optimizes)
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         tapes = tapes_of(circuits)

@@ -1,4 +1,4 @@
-"""Pauli twirling that keeps one layout for all circuits.
+"""Pauli twirling that keeps one ansatz for all circuits.
 
 A layer of RZ and RX slots, each at 0 or a half turn, moves the Pauli frame at the start, before every
 gate on several wires, and before readout. In between, the frame is carried through Clifford gates, and
@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from .._template import Gate, Layout, Plan, basis_of, tableau_of
+from .._template import Ansatz, CircuitTable, Gate, basis_of, tableau_of
 
 # The 16 Paulis on two wires as X and Z bits of each, so ordered that every run of four is even on each wire.
 _ONE = np.array([[0, 0], [1, 1], [1, 0], [0, 1]], np.uint8)
@@ -21,10 +21,10 @@ def _layer(wires: tuple[int, ...] | range) -> list[Gate]:
 
 
 @functools.lru_cache(maxsize=8)
-def _twirled_layout(layout: Layout) -> Layout:
-    everywhere = _layer(range(len(layout.labels)))
-    body = [g for gate in layout.gates for g in (*(_layer(gate.wires) if len(gate.wires) > 1 else ()), gate)]
-    return Layout(layout.labels, (*everywhere, *body, *everywhere))
+def _twirled_ansatz(ansatz: Ansatz) -> Ansatz:
+    everywhere = _layer(range(len(ansatz.labels)))
+    body = [g for gate in ansatz.gates for g in (*(_layer(gate.wires) if len(gate.wires) > 1 else ()), gate)]
+    return Ansatz(ansatz.labels, (*everywhere, *body, *everywhere))
 
 
 @functools.lru_cache(maxsize=256)
@@ -39,19 +39,19 @@ def _anticommute(frames: np.ndarray, letters: str) -> np.ndarray:
     return (frames * dual).sum(axis=(1, 2)).astype(np.int64) % 2
 
 
-def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, list[np.ndarray]]:
-    """The twirled layout, its angles for every copy of every row, and for each row the bits that its frames flip.
+def twirl(plan: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.ndarray, list[np.ndarray]]:
+    """The twirled ansatz, its angles for every copy of every row, and for each row the bits that its frames flip.
 
     Those have a row for each copy, and a column for each wire of the basis.
 
     The copies of a row go through the Paulis evenly rather than independently, so that with 16 of them each
     gate's coherent error cancels exactly to first order. Each run of four copies is even on every single wire.
     """
-    layout = plan.layout
+    ansatz = plan.ansatz
     owner = np.repeat(np.arange(len(plan.rows)), [row.copies for row in plan.rows])
     starts = np.searchsorted(owner, np.arange(len(plan.rows) + 1))
     fours = starts[owner] + (np.arange(len(owner)) - starts[owner]) // 4
-    frames = np.zeros((len(owner), len(layout.labels), 2), np.uint8)
+    frames = np.zeros((len(owner), len(ansatz.labels), 2), np.uint8)
     logical = iter(np.array([row.angles for row in plan.rows])[owner].T)
     columns: list[np.ndarray] = []
 
@@ -65,8 +65,8 @@ def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, lis
             columns.extend(np.pi * (frames[:, wire] ^ new).T[::-1])
             frames[:, wire] = new
 
-    move(range(len(layout.labels)))
-    for gate in layout.gates:
+    move(range(len(ansatz.labels)))
+    for gate in ansatz.gates:
         if len(gate.wires) > 1:
             move(gate.wires)
         local = frames[:, gate.wires]
@@ -74,9 +74,9 @@ def twirl(plan: Plan, rng: np.random.Generator) -> tuple[Layout, np.ndarray, lis
             columns.append(next(logical) * (1 - 2 * _anticommute(local, gate.axis)))
         else:
             frames[:, gate.wires] = (local.reshape(len(owner), -1) @ _symplectic(gate) % 2).reshape(local.shape)
-    move(range(len(layout.labels)))
+    move(range(len(ansatz.labels)))
     flips = [
         np.transpose([_anticommute(frames[start:stop, [wire]], letter) for wire, letter in basis_of(row.words)])
         for row, start, stop in zip(plan.rows, starts, starts[1:])
     ]
-    return _twirled_layout(layout), np.transpose(columns), flips
+    return _twirled_ansatz(ansatz), np.transpose(columns), flips

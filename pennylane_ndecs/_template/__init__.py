@@ -1,4 +1,4 @@
-"""A circuit's layout: fixed Cliffords, rotations and noise sites, as gates and as packed bits."""
+"""A circuit's ansatz: fixed Cliffords, rotations and noise sites, as gates and as packed bits."""
 
 from .compiled import Compiled, sparse_matrix
 from .digests import digest, rounded
@@ -8,9 +8,9 @@ from .gates import (
     CLIFFORDS,
     QUARTER,
     ROTATIONS,
+    Ansatz,
     Gate,
     Labels,
-    Layout,
     active_wires,
     as_ladder,
     as_run,
@@ -22,10 +22,10 @@ from .gates import (
 from .layers import Size, layer_numbers, layers_of, pairs_of, size_of, size_of_pairs, waits_of
 from .memo import Memo
 from .operators import operation_of
-from .plan import Plan, Readings, Row
 from .sites import IDLE, PREPARATION, READOUT, Site, idle_length
 from .spans import Span, span_of, walsh_transform
 from .stabilizer import StimProgram, ideal_values, pauli_string, tableau_of
+from .tables import CircuitTable, Readings, Row
 from .template import Template, template_of
 from .words import Word, basis_of, group_words, multiply, parities
 
@@ -37,12 +37,12 @@ __all__ = [
     "QUARTER",
     "READOUT",
     "ROTATIONS",
+    "Ansatz",
+    "CircuitTable",
     "Compiled",
     "Gate",
     "Labels",
-    "Layout",
     "Memo",
-    "Plan",
     "Readings",
     "Row",
     "Site",

@@ -1,4 +1,4 @@
-"""A layout as a device will run it, and how the user's angles and words map onto it."""
+"""An ansatz as a device will run it, and how the user's angles and words map onto it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .gates import Gate, Labels, Layout, without_barriers
+from .gates import Ansatz, Gate, Labels, without_barriers
 from .words import Word
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """The layout that the device will really run.
+    """The ansatz that the device will really run.
 
     Attributes:
-        wires: where each of the user's wires ends up, as a position in the new layout. Empty if it was rewritten.
+        wires: where each of the user's wires ends up, as a position in the new ansatz. Empty if it was rewritten.
         matrix, offset: its slots' angles are ``matrix @ angles + offset``. None leaves them as they are.
         measured, signs: if it was rewritten, the word to measure for each of the user's, and the sign between them.
     """
 
-    layout: Layout
+    ansatz: Ansatz
     wires: tuple[int, ...]
     matrix: scipy.sparse.coo_array | None = None
     offset: np.ndarray | None = None
@@ -29,11 +29,11 @@ class Compiled:
     signs: tuple[int, ...] | None = None
 
     @classmethod
-    def unchanged(cls, layout: Layout) -> "Compiled":
-        return cls(layout, tuple(range(len(layout.labels))))
+    def unchanged(cls, ansatz: Ansatz) -> "Compiled":
+        return cls(ansatz, tuple(range(len(ansatz.labels))))
 
     def without_barriers(self) -> "Compiled":
-        return replace(self, layout=without_barriers(self.layout))
+        return replace(self, ansatz=without_barriers(self.ansatz))
 
     def angles(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.matrix is None else (self.matrix.tocsr() @ rows.T).T + self.offset
@@ -46,12 +46,12 @@ class Compiled:
 
     def to_json(self, source: Labels) -> dict[str, Any]:
         """Labels that are not numbers, which JSON may not hold, are given by their places in the ``source``'s."""
-        labels, data = self.layout.labels, dict[str, Any]()
+        labels, data = self.ansatz.labels, dict[str, Any]()
         if all(type(label) is int for label in labels):
             data["qubits"] = labels
         else:
             data["places"] = list(map(source.index, labels))
-        data.update(gates=[tuple(gate) for gate in self.layout.gates], wires=self.wires)
+        data.update(gates=[tuple(gate) for gate in self.ansatz.gates], wires=self.wires)
         if self.matrix is not None and self.offset is not None:
             entries = [part.tolist() for part in (self.matrix.data, *self.matrix.coords)]
             data.update(entries=entries, shape=self.matrix.shape, offset=self.offset.tolist())
@@ -61,7 +61,7 @@ class Compiled:
     def from_json(cls, data: dict[str, Any], source: Labels = ()) -> "Compiled":
         gates = tuple(Gate(name, tuple(wires), axis, turns) for name, wires, axis, turns in data["gates"])
         labels = data["qubits"] if "qubits" in data else [source[place] for place in data["places"]]
-        made = cls(Layout(tuple(labels), gates), tuple(data["wires"]))
+        made = cls(Ansatz(tuple(labels), gates), tuple(data["wires"]))
         if "entries" in data:
             values, rows, columns = data["entries"]
             matrix = sparse_matrix(values, rows, columns, tuple(data["shape"]))

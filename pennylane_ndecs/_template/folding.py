@@ -1,4 +1,4 @@
-"""Raise a layout's noise by following whole layers of gates with pairs of layers that undo each other.
+"""Raise an ansatz's noise by following whole layers of gates with pairs of layers that undo each other.
 
 On a processor that runs layer after layer, the wires that wait decohere too. Folding some gates of a layer would
 lengthen the wait as much as folding all of them.
@@ -8,7 +8,7 @@ import collections
 import functools
 from collections.abc import Hashable, Iterable, Iterator
 
-from .gates import Gate, Layout
+from .gates import Ansatz, Gate
 from .layers import layers_of
 
 _INVERSES = {"S": "Adjoint(S)", "Adjoint(S)": "S", "SX": "Adjoint(SX)", "Adjoint(SX)": "SX"}
@@ -46,14 +46,14 @@ def turns_to_fold(kinds: Iterable[Hashable], gain: float, part: int) -> Iterator
         seen[kind] += 1
 
 
-def with_idle_pairs(layout: Layout, counts: Iterable[int]) -> Layout:
+def with_idle_pairs(ansatz: Ansatz, counts: Iterable[int]) -> Ansatz:
     """``counts`` has an entry for each gate."""
-    gates = (each for gate, count in zip(layout.gates, counts) for each in [gate, *idle_pair(gate) * count])
-    return Layout(layout.labels, tuple(gates))
+    gates = (each for gate, count in zip(ansatz.gates, counts) for each in [gate, *idle_pair(gate) * count])
+    return Ansatz(ansatz.labels, tuple(gates))
 
 
 @functools.lru_cache(maxsize=16)
-def folded(layout: Layout, gain: float, part: int = 0) -> Layout:
+def folded(ansatz: Ansatz, gain: float, part: int = 0) -> Ansatz:
     """The same circuit and slots, with ``gain`` times the noise of its gates and its idle wires.
 
     Each gate waits for one in the layer before, so a device that starts every gate as early as it can forms the folded
@@ -61,12 +61,12 @@ def folded(layout: Layout, gain: float, part: int = 0) -> Layout:
     preparation and readout.
     """
     if not gain:
-        return Layout(layout.labels, ())
-    layers, counts = layers_of(layout), [0] * len(layout.gates)
+        return Ansatz(ansatz.labels, ())
+    layers, counts = layers_of(ansatz), [0] * len(ansatz.gates)
     singles = [[place] for place in sorted(place for layer in layers for place in layer.singles)]
     for groups in (singles, [layer.multiples for layer in layers[:-1]]):
-        kinds = (frozenset(layout.gates[place][:2] for place in group) for group in groups)
+        kinds = (frozenset(ansatz.gates[place][:2] for place in group) for group in groups)
         for group, count in zip(groups, turns_to_fold(kinds, gain, part)):
             for place in group:
                 counts[place] = count
-    return with_idle_pairs(layout, counts)
+    return with_idle_pairs(ansatz, counts)

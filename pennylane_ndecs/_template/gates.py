@@ -1,4 +1,4 @@
-"""The gates that a layout may hold, under PennyLane's names."""
+"""The gates that an ansatz may hold, under PennyLane's names."""
 
 import functools
 import hashlib
@@ -49,7 +49,7 @@ ROTATIONS = {
 }
 
 
-BARRIER = "Barrier"  # a wall for the compiler. No layout that is planned or run has one.
+BARRIER = "Barrier"  # a wall for the compiler. No ansatz that is planned or run has one.
 
 
 class Gate(NamedTuple):
@@ -69,7 +69,7 @@ class Gate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Ansatz:
     """What all circuits of an experiment share: everything but the angles of the slots.
 
     Gates name wires by position in ``labels``, the wires' names on the device.
@@ -91,7 +91,7 @@ class Layout:
         return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Layout) and self.digest == other.digest
+        return isinstance(other, Ansatz) and self.digest == other.digest
 
 
 def quarter_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,18 +101,18 @@ def quarter_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(exact, turns, 0).astype(np.int64), exact
 
 
-def pin(layout: Layout, angles: np.ndarray, keep: np.ndarray | bool = False) -> tuple[Layout, np.ndarray]:
+def pin(ansatz: Ansatz, angles: np.ndarray, keep: np.ndarray | bool = False) -> tuple[Ansatz, np.ndarray]:
     """Pin the slots that sit at one quarter turn in every row, except those in ``keep``.
 
-    Returns the new layout and a mask of the old slots that remain.
+    Returns the new ansatz and a mask of the old slots that remain.
     """
     turns, exact = quarter_turns(angles)
     free = ~(exact & (turns == turns[0])).all(axis=0) | keep
     if free.all():
-        return layout, free
+        return ansatz, free
     fixed = iter([None if stays else turn for stays, turn in zip(free, turns[0].tolist())])
-    gates = tuple(gate._replace(turns=next(fixed)) if gate.is_slot else gate for gate in layout.gates)
-    return Layout(layout.labels, gates), free
+    gates = tuple(gate._replace(turns=next(fixed)) if gate.is_slot else gate for gate in ansatz.gates)
+    return Ansatz(ansatz.labels, gates), free
 
 
 def active_wires(gate: Gate) -> tuple[int, ...]:
@@ -153,9 +153,9 @@ def in_cz(gate: Gate) -> Iterator[Gate]:
             yield from in_cz(Gate(step.name, tuple(gate.wires[place] for place in step.wires)))
 
 
-def without_barriers(layout: Layout) -> Layout:
-    gates = tuple(gate for gate in layout.gates if gate.name != BARRIER)
-    return layout if len(gates) == len(layout.gates) else Layout(layout.labels, gates)
+def without_barriers(ansatz: Ansatz) -> Ansatz:
+    gates = tuple(gate for gate in ansatz.gates if gate.name != BARRIER)
+    return ansatz if len(gates) == len(ansatz.gates) else Ansatz(ansatz.labels, gates)
 
 
 def _is_ladder(gate: Gate) -> bool:

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from .gates import BARRIER, Gate, Layout, active_wires, in_cz
+from .gates import BARRIER, Ansatz, Gate, active_wires, in_cz
 
 
 class Size(NamedTuple):
@@ -30,28 +30,28 @@ def size_of_pairs(qubits: int, pairs: Sequence[Sequence[int]]) -> Size:
     return Size(qubits, len(pairs), max(layer_numbers(pairs), default=0))
 
 
-def pairs_of(layout: Layout, steps_of: Callable[[Gate], Iterable[Gate]]) -> list[tuple[int, ...]]:
+def pairs_of(ansatz: Ansatz, steps_of: Callable[[Gate], Iterable[Gate]]) -> list[tuple[int, ...]]:
     """The wires of each two-wire gate, on a device that runs a gate as ``steps_of`` spells it out."""
-    steps = (step for gate in layout.gates if gate.name != BARRIER for step in steps_of(gate))
+    steps = (step for gate in ansatz.gates if gate.name != BARRIER for step in steps_of(gate))
     return [wires for step in steps if len(wires := active_wires(step)) > 1]
 
 
-def size_of(layout: Layout, steps_of: Callable[[Gate], Iterable[Gate]]) -> Size:
-    return size_of_pairs(len(layout.labels), pairs_of(layout, steps_of))
+def size_of(ansatz: Ansatz, steps_of: Callable[[Gate], Iterable[Gate]]) -> Size:
+    return size_of_pairs(len(ansatz.labels), pairs_of(ansatz, steps_of))
 
 
 class Layer(NamedTuple):
-    """Places in a layout's list of gates: those on one wire that can run first, and then those on several."""
+    """Places in an ansatz's list of gates: those on one wire that can run first, and then those on several."""
 
     singles: list[int]
     multiples: list[int]
 
 
 @functools.lru_cache(maxsize=16)
-def layers_of(layout: Layout) -> tuple[Layer, ...]:
+def layers_of(ansatz: Ansatz) -> tuple[Layer, ...]:
     """Every gate as early as it can be. The last layer has only the one-wire gates that close the circuit."""
-    layers, reached = [Layer([], [])], [0] * len(layout.labels)
-    for place, gate in enumerate(layout.gates):
+    layers, reached = [Layer([], [])], [0] * len(ansatz.labels)
+    for place, gate in enumerate(ansatz.gates):
         wires = active_wires(gate)
         number = max(reached[wire] for wire in wires)
         if len(wires) == 1:
@@ -77,16 +77,16 @@ class Wait(NamedTuple):
     length: int
 
 
-def waits_of(layout: Layout) -> list[Wait]:
+def waits_of(ansatz: Ansatz) -> list[Wait]:
     """In order of place. A layer lasts as long as the CZs of its longest gate."""
-    now, busy_until, waits = 0, [0] * len(layout.labels), []
-    for layer in layers_of(layout):
+    now, busy_until, waits = 0, [0] * len(ansatz.labels), []
+    for layer in layers_of(ansatz):
         start = now
         for place in layer.multiples:
-            gate = layout.gates[place]
+            gate = ansatz.gates[place]
             end = start + _duration(gate.name, gate.axis, len(gate.wires))
             for wire in active_wires(gate):
                 waits.append(Wait(place, wire, start - busy_until[wire]))
                 busy_until[wire], now = end, max(now, end)
-    waits += (Wait(len(layout.gates), wire, now - until) for wire, until in enumerate(busy_until))
+    waits += (Wait(len(ansatz.gates), wire, now - until) for wire, until in enumerate(busy_until))
     return sorted(wait for wait in waits if wait.length)

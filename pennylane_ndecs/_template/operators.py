@@ -1,4 +1,4 @@
-"""A layout's gate as PennyLane's operator."""
+"""An ansatz's gate as PennyLane's operator."""
 
 from typing import Any
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import stim
 
-from .gates import CLIFFORDS, Gate, Layout
+from .gates import CLIFFORDS, Ansatz, Gate
 from .words import Word
 
 
@@ -32,13 +32,13 @@ def tableau_of(gate: Gate, inverse: bool = False) -> stim.Tableau:
 
 
 class StimProgram:
-    """A layout as stim text, for any quarter turns. ``extra`` maps a number of gates to text after so many."""
+    """An ansatz as stim text, for any quarter turns. ``extra`` maps a number of gates to text after so many."""
 
-    def __init__(self, layout: Layout, extra: Mapping[int, str] | None = None) -> None:
+    def __init__(self, ansatz: Ansatz, extra: Mapping[int, str] | None = None) -> None:
         self._choices: list[list[str]] = []
         extra = extra or {}
-        pending = [f"I {max(len(layout.labels) - 1, 0)}", extra.get(0, "")]
-        for index, gate in enumerate(layout.gates):
+        pending = [f"I {max(len(ansatz.labels) - 1, 0)}", extra.get(0, "")]
+        for index, gate in enumerate(ansatz.gates):
             if gate.is_slot:
                 before = "\n".join(pending)
                 self._choices.append([f"{before}\n{_text(gate._replace(turns=k))}\n" for k in range(4)])
@@ -61,10 +61,10 @@ def pauli_string(word: Word, n_wires: int) -> stim.PauliString:
     return stim.PauliString("".join(letters))
 
 
-def ideal_values(layout: Layout, turns: np.ndarray, words: Sequence[Word]) -> np.ndarray:
+def ideal_values(ansatz: Ansatz, turns: np.ndarray, words: Sequence[Word]) -> np.ndarray:
     """The noiseless value, -1, 0 or 1, of each word under each row of quarter turns."""
-    program = StimProgram(layout)
-    strings = [pauli_string(word, len(layout.labels)) for word in words]
+    program = StimProgram(ansatz)
+    strings = [pauli_string(word, len(ansatz.labels)) for word in words]
     values = np.zeros((len(turns), len(words)))
     for index, row in enumerate(turns):
         simulator = stim.TableauSimulator()

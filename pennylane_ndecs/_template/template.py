@@ -1,4 +1,4 @@
-"""A layout with its Clifford gates moved to the front, as packed bits.
+"""An ansatz with its Clifford gates moved to the front, as packed bits.
 
 A Pauli string is a row of 64-bit words: its X part, then its Z part. In this picture a path changes only
 at slots, and what it looks like on the wires of a noise site is read off by commutation with probes.
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import stim
 
-from .gates import Gate, Layout
+from .gates import Ansatz, Gate
 from .memo import Memo
 from .sites import Site, Sited, all_sites, gate_sites
 from .stabilizer import pauli_string, tableau_of
@@ -19,7 +19,7 @@ from .words import Word
 
 
 class Template:
-    """The packed form of a layout, with the given noise sites or else those of ``gate_sites``.
+    """The packed form of an ansatz, with the given noise sites or else those of ``gate_sites``.
 
     Attributes:
         generators: each slot's axis, with its sign in ``signs``.
@@ -32,20 +32,20 @@ class Template:
         memo: what other modules derive from the template. It is not sent to workers.
     """
 
-    def __init__(self, layout: Layout, sites: Sequence[Site] | None = None, max_terms: int | None = None) -> None:
+    def __init__(self, ansatz: Ansatz, sites: Sequence[Site] | None = None, max_terms: int | None = None) -> None:
         if sites is None:
-            layout, sites = gate_sites(layout)
-        self.layout, self.max_terms = layout, max_terms
-        self.n_wires = len(layout.labels)
+            ansatz, sites = gate_sites(ansatz)
+        self.ansatz, self.max_terms = ansatz, max_terms
+        self.n_wires = len(ansatz.labels)
         self.width = max(1, -(-self.n_wires // 64))
         self.memo = Memo()
         index_of: dict[tuple[str, tuple[int, ...]], int] = {}
         self.site_classes = np.array([index_of.setdefault(s[1:], len(index_of)) for s in sites], np.int64)
         self.classes = list(index_of)
-        slots_before = np.cumsum([0] + [gate.is_slot for gate in layout.gates])
+        slots_before = np.cumsum([0] + [gate.is_slot for gate in ansatz.gates])
         self.site_slots = slots_before[[site.position for site in sites]].astype(np.int64)
-        self.generators = np.zeros((len(layout.slots), 2 * self.width), np.uint64)
-        self.signs = np.ones(len(layout.slots), np.int64)
+        self.generators = np.zeros((len(ansatz.slots), 2 * self.width), np.uint64)
+        self.signs = np.ones(len(ansatz.slots), np.int64)
         self.probes = np.zeros((len(sites), 4, 2 * self.width), np.uint64)
         self._to_front = stim.Tableau(self.n_wires)
         self._walk(sites, slots_before)
@@ -60,7 +60,7 @@ class Template:
         stale = set(range(self.n_wires))
         axes: dict[Gate, tuple[np.ndarray, int]] = {}  # since the last Clifford gate
         site = 0
-        for position, gate in enumerate((*self.layout.gates, None)):
+        for position, gate in enumerate((*self.ansatz.gates, None)):
             while site < len(sites) and sites[site].position == position:
                 for place, wire in enumerate(sites[site].wires):
                     if wire in stale:
@@ -98,7 +98,7 @@ class Template:
 
 @functools.lru_cache(maxsize=8)
 def template_of(
-    layout: Layout, max_terms: int | None = None, sites_of: Callable[[Layout], Sited] = all_sites
+    ansatz: Ansatz, max_terms: int | None = None, sites_of: Callable[[Ansatz], Sited] = all_sites
 ) -> Template:
     """The template with the estimator's noise sites."""
-    return Template(*sites_of(layout), max_terms)
+    return Template(*sites_of(ansatz), max_terms)

@@ -133,7 +133,7 @@ def test_a_users_layout_is_kept():
     ops = qml.tape.make_qscript(workloads.dense_qaoa(4).gates)().operations
     remote = qml.device("qiskit.remote", wires=4, backend=fake_provider.FakeGuadalupeV2(), initial_layout=[5, 8, 11, 9])
     _, compiled = compiled_on(remote, ops, [{wire: "Z"} for wire in range(4)])
-    assert set(compiled.layout.labels) == {5, 8, 9, 11} and compiled.signs is not None
+    assert set(compiled.ansatz.labels) == {5, 8, 9, 11} and compiled.signs is not None
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_users_layout_is_kept():
 def test_a_network_beats_level_3_by_a_third(case):
     backend = fake_provider.FakeGuadalupeV2()
     cost = ndecs.plan(case.qnode(estimator(noisy_device=qml.device("qiskit.remote", wires=6, backend=backend))))()
-    assert cost.two_qubit_gates < 2 / 3 * size_of(level_3(case, backend).layout, as_run).two_qubit_gates
+    assert cost.two_qubit_gates < 2 / 3 * size_of(level_3(case, backend).ansatz, as_run).two_qubit_gates
     assert f"{cost.qubits} qubits, {cost.two_qubit_gates} two-qubit gates, depth {cost.depth}" in str(cost)
 
 
@@ -174,4 +174,4 @@ def test_commuting_gates_on_all_pairs_take_three_gates_each_however_many_wires()
     )
     ops = qml.tape.make_qscript(case.gates)().operations
     _, compiled = compiled_on(remote, ops, [{wire: "Z"} for wire in range(18)])
-    assert size_of(compiled.layout, as_run)[1:] <= (3 * 153, 3 * 18)
+    assert size_of(compiled.ansatz, as_run)[1:] <= (3 * 153, 3 * 18)

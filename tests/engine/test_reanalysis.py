@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 import pennylane_ndecs as ndecs
 from pennylane_ndecs._compiler import Hardware, optimized
 from pennylane_ndecs._engine.translation import Translation
-from pennylane_ndecs._lowering.operations import angles_of, layout_of, signature
+from pennylane_ndecs._lowering.operations import angles_of, ansatz_of, signature
 from pennylane_ndecs._runners import Circuit, tapes_of
 from pennylane_ndecs._template import Compiled
 
@@ -95,14 +95,14 @@ def test_damaged_counts_get_a_clear_error_and_stay(tmp_path, damage):
 
 @given(operations(most=20), st.text("XYZ", min_size=4, max_size=4), st.sets(st.integers(0, 3), min_size=2))
 def test_a_product_of_words_keeps_its_value_through_the_compiler(ops, letters, wires):
-    layout = layout_of(signature(ops), range(4))
+    ansatz = ansatz_of(signature(ops), range(4))
     words, angles = tuple(((wire, letter),) for wire, letter in enumerate(letters)), angles_of(ops)
-    compiled = optimized(layout, words, Compiled.unchanged(layout), Hardware())
+    compiled = optimized(ansatz, words, Compiled.unchanged(ansatz), Hardware())
     product = tuple((wire, letters[wire]) for wire in sorted(wires))
     read, sign = Translation(compiled, words, 4).of(product)
     circuits = [
-        Circuit(layout, angles, (product,), 0),
-        Circuit(compiled.layout, compiled.angles(angles[None])[0], (read,), 0),
+        Circuit(ansatz, angles, (product,), 0),
+        Circuit(compiled.ansatz, compiled.angles(angles[None])[0], (read,), 0),
     ]
     before, after = qml.execute(tapes_of(circuits), qml.device("default.qubit"))
     assert before == pytest.approx(sign * after, abs=1e-9)

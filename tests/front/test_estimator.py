@@ -135,7 +135,7 @@ def test_a_device_without_exact_values_gets_the_default_budget():
     assert 99_000 < sum(tape.shots.total_shots for tape in device.seen) <= 100_000
 
 
-def test_the_users_gates_reach_the_device_in_one_layout():
+def test_the_users_gates_reach_the_device_in_one_ansatz():
     device, case = WordsOnly(depolarising(0.01)), cases.ising(3, 1)
     case.estimate(device, 0, shot_budget=20_000, n_patterns=3)
     written = [(op.name, op.wires) for op in qml.tape.make_qscript(case.gates)().operations]

@@ -159,7 +159,7 @@ def test_a_version_1_file_opens_whole():
     journal = Journal(TESTS / "legacy" / "journals" / "v1_every_record.jsonl")
     assert {key: means.tolist() for key, means in journal.readings.items()} == {"k1": [0.5, -0.25]}
     assert journal.jobs == {"j1": ["k1", "k2"]} and journal.memos["seed"] == 7
-    assert Compiled.from_json(journal.memos["layout l1"]).layout.labels == (3, 4)
+    assert Compiled.from_json(journal.memos["layout l1"]).ansatz.labels == (3, 4)
 
 
 @pytest.mark.parametrize("progress", [True, False, None])

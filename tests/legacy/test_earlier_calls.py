@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import as_far_as_the_readings, as_layout
+from helpers import as_ansatz, as_far_as_the_readings
 from released_programs import (
     FOLDER,
     OTHER_SETUPS,
@@ -136,10 +136,10 @@ def test_a_call_under_a_fit_that_was_never_released_gets_the_released_one_with_a
 def test_version_1_is_still_planned_to_measure_a_row_that_vanishes_by_symmetry(design, measured):
     """Its journals hold no plan, so they are found only by spending the shots as it did."""
     ops = [qml.RY(0.0, 0), qml.RY(0.0, 1), *[qml.IsingXX(0.7, [0, 1]), qml.RZ(0.4, 0), qml.RZ(0.9, 1)] * 3]
-    layout, angles, word = as_layout([*ops, qml.RY(0.0, 0), qml.RY(0.0, 1)], {0: "X"})
+    ansatz, angles, word = as_ansatz([*ops, qml.RY(0.0, 0), qml.RY(0.0, 1)], {0: "X"})
     known, rng = Known(np.zeros((0, len(angles)), int), np.zeros(0)), np.random.default_rng(0)
     request = SurveyRequest(word, angles[None], np.ones(1), known, 8, Effort(1000), rng)
-    assert design.survey(Template(layout, max_terms=1), request).live.tolist() == [measured]
+    assert design.survey(Template(ansatz, max_terms=1), request).live.tolist() == [measured]
 
 
 @pytest.mark.parametrize("fold", [12, -1])

@@ -7,7 +7,7 @@ from helpers import operations
 from hypothesis import given
 
 from pennylane_ndecs._lowering.decomposition import decompose
-from pennylane_ndecs._lowering.operations import layout_of, signature
+from pennylane_ndecs._lowering.operations import ansatz_of, signature
 from pennylane_ndecs._template.gates import in_cz
 from pennylane_ndecs._template.layers import size_of
 
@@ -18,7 +18,7 @@ def gates_for(ops, wires):
     gates = decompose([qml.QubitUnitary(matrix, range(wires))]).gates
     made = qml.matrix(qml.tape.QuantumScript([qml.I(0), *gates]), wire_order=range(wires))
     assert abs(np.vdot(matrix, made)) == pytest.approx(2**wires, abs=1e-6)
-    return gates, size_of(layout_of(signature(gates), ()), in_cz).two_qubit_gates
+    return gates, size_of(ansatz_of(signature(gates), ()), in_cz).two_qubit_gates
 
 
 @given(operations(4, 10))

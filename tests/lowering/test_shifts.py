@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import WordsOnly, as_layout, depolarising, emulator, entangled, estimator, operations, words
+from helpers import WordsOnly, as_ansatz, depolarising, emulator, entangled, estimator, operations, words
 from hypothesis import given
 from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
@@ -29,8 +29,8 @@ def either_way(request, monkeypatch):
 
 @given(operations(), words(), st.integers(0, 99))
 def test_two_passes_give_the_sums_of_all_shifted_rows(ops, word, seed):
-    layout, angles, numbered = as_layout([*(qml.RX(0.3, w) for w in word), *(qml.RY(0.4, w) for w in word), *ops], word)
-    cone, rng = cone_of(Template(layout), numbered), np.random.default_rng(seed)
+    ansatz, angles, numbered = as_ansatz([*(qml.RX(0.3, w) for w in word), *(qml.RY(0.4, w) for w in word), *ops], word)
+    cone, rng = cone_of(Template(ansatz), numbered), np.random.default_rng(seed)
     if cone.constant is None:
         graph, origin = complete_graph(cone), angles[None, cone.slots]
         rows = branches(origin + rng.normal(size=(6, origin.size)) * (rng.random((6, origin.size)) < 0.2))

@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import as_layout, expectation, operations, operator, words
+from helpers import as_ansatz, expectation, operations, operator, words
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -25,7 +25,7 @@ from pennylane_ndecs._paths import (
 from pennylane_ndecs._paths.graph import Graph
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
 from pennylane_ndecs._protocols.estimation.weights import weigh_paths
-from pennylane_ndecs._template import QUARTER, Gate, Layout, Template, group_words, ideal_values, pin
+from pennylane_ndecs._template import QUARTER, Ansatz, Gate, Template, group_words, ideal_values, pin
 
 
 def dense(ops, word):
@@ -40,8 +40,8 @@ def with_angles(ops, angles):
 
 
 def prepared(ops, word):
-    layout, angles, numbered = as_layout(ops, word)
-    cone = cone_of(Template(layout), numbered)
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    cone = cone_of(Template(ansatz), numbered)
     return cone, branches(angles[None, cone.slots])
 
 
@@ -60,10 +60,10 @@ def test_the_sum_over_paths_is_the_expectation_value(ops, word):
 @given(operations(), words(), st.sampled_from([0, 70]))
 def test_a_row_reaches_the_diagonal_as_it_would_with_its_quarter_turns_pinned(ops, word, more_wires):
     """The further wires push the others' bits across a 64-bit word, and hold a factor that is 1."""
-    layout, angles, numbered = as_layout(
+    ansatz, angles, numbered = as_ansatz(
         [*map(qml.Z, range(4, 4 + more_wires)), *ops], word | dict.fromkeys(range(4, 4 + more_wires), "Z")
     )
-    cone, pinned = cone_of(Template(layout), numbered), pin(layout, angles[None], np.zeros(len(angles), bool))[0]
+    cone, pinned = cone_of(Template(ansatz), numbered), pin(ansatz, angles[None], np.zeros(len(angles), bool))[0]
     reachable = is_reachable_at(cone, *branches(angles[cone.slots]))
     assert reachable == cone_of(Template(pinned), numbered).reachable
     assert reachable or dense(ops, word) == pytest.approx(0, abs=1e-9)
@@ -73,8 +73,8 @@ def test_a_row_reaches_the_diagonal_as_it_would_with_its_quarter_turns_pinned(op
 def test_ranking_by_mass_keeps_a_string_whose_paths_cancel_only_without_noise(by_mass):
     """Going back from Z, the echo leaves Y with no amplitude, and the small turn adds a light X. Two strings fit."""
     ops = [qml.RX(0.7, 0), qml.RY(0.1, 0), qml.RX(0.6, 0), qml.RX(-0.6, 0)]
-    layout, angles, word = as_layout([qml.RY(0.3, 0), *ops], {0: "Z"})
-    cone = cone_of(Template(layout, max_terms=2), word)
+    ansatz, angles, word = as_ansatz([qml.RY(0.3, 0), *ops], {0: "Z"})
+    cone = cone_of(Template(ansatz, max_terms=2), word)
     graph = truncated_graph(cone, branches(angles[None, cone.slots]), truncation_rule(256, by_mass))
     # At these angles the echo is not undone, so the kept paths through Y show.
     moved = branches(np.array([[0.0, 0.7, 0.0, 0.6, 0.2]]))
@@ -83,26 +83,26 @@ def test_ranking_by_mass_keeps_a_string_whose_paths_cancel_only_without_noise(by
 
 @given(operations(), words(), st.integers(0, 99))
 def test_stim_and_the_tracing_kernel_agree_with_matrices(ops, word, seed):
-    layout, angles, numbered = as_layout(ops, word)
+    ansatz, angles, numbered = as_ansatz(ops, word)
     turns = np.random.default_rng(seed).integers(4, size=(3, len(angles)))
     expected = [dense(with_angles(ops, row * QUARTER), word) for row in turns]
-    assert ideal_values(layout, turns, [numbered])[:, 0] == pytest.approx(expected, abs=1e-9)
-    assert clifford_values(cone_of(Template(layout), numbered), turns) == pytest.approx(expected, abs=1e-9)
+    assert ideal_values(ansatz, turns, [numbered])[:, 0] == pytest.approx(expected, abs=1e-9)
+    assert clifford_values(cone_of(Template(ansatz), numbered), turns) == pytest.approx(expected, abs=1e-9)
 
 
 @given(operations(), words(), st.data())
 def test_an_inserted_pauli_only_negates_later_rotations(ops, word, data):
-    layout, angles, numbered = as_layout(ops, word)
-    last = data.draw(st.integers(0, len(layout.labels) - 1))
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    last = data.draw(st.integers(0, len(ansatz.labels) - 1))
     # One-qubit gates have one site each, so a marker gate tells which site is the insertion's.
     place = data.draw(st.integers(0, len(ops)))
-    marked = Layout(layout.labels, (*layout.gates[:place], Gate("Identity", (last,)), *layout.gates[place:]))
+    marked = Ansatz(ansatz.labels, (*ansatz.gates[:place], Gate("Identity", (last,)), *ansatz.gates[place:]))
     template = Template(marked)
     site = int(np.flatnonzero(template.site_classes == template.classes.index(("Identity", (last,))))[0])
     pauli = template.probes[site, 0]
     flips = anticommuting(template.generators, pauli) & (np.arange(len(angles)) >= template.site_slots[site])
     sign = 1 - 2 * anticommuting(template.front(numbered)[0][None], pauli)[0]
-    inserted = [*ops[:place], qml.X(layout.labels[last]), *ops[place:]]
+    inserted = [*ops[:place], qml.X(ansatz.labels[last]), *ops[place:]]
     assert sign * dense(with_angles(ops, angles * (1 - 2 * flips)), word) == pytest.approx(
         dense(inserted, word), abs=1e-9
     )

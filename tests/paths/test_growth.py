@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import as_layout, assert_accurate
+from helpers import as_ansatz, assert_accurate
 
 import pennylane_ndecs as ndecs
 from demos import cases
@@ -26,8 +26,8 @@ def deep(layers, wires=8):
 
 
 def cone_and_weights(ops, word, max_terms=None):
-    layout, angles, numbered = as_layout(ops, word)
-    cone = cone_of(Template(layout, max_terms=max_terms), numbered)
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    cone = cone_of(Template(ansatz, max_terms=max_terms), numbered)
     return cone, branches(angles[cone.slots])
 
 

@@ -23,7 +23,7 @@ POWERS = np.array([0, 1, 3, 8])
 def setting(wires, steps, observable, cap=None):
     case = disordered("", wires, steps, 0.6, 1.0, observable)
     target = Target(case)
-    cone = cone_of(template_of(target.family.layout, cap), target.family.words[0])
+    cone = cone_of(template_of(target.family.ansatz, cap), target.family.words[0])
     rng = np.random.default_rng(0)
     angles = target.angles[cone.slots] * rng.uniform(0.9, 1.1, len(cone.slots))  # no two priorities are equal
     return case, cone, branches(angles), rng.random(len(cone.features)) * 0.01 * (cone.features % 16 > 0)

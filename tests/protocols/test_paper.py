@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import WordsOnly, as_layout, depolarising, emulator, estimator, expectation, holds
+from helpers import WordsOnly, as_ansatz, depolarising, emulator, estimator, expectation, holds
 
 import pennylane_ndecs as ndecs
 from demos import cases
@@ -33,7 +33,7 @@ def test_observation_3_and_its_cure():
 
 
 def test_theorem_1_with_every_pattern():
-    layout, angles, _ = as_layout([qml.RX(0.7, 0), qml.RZ(0.9, 0), qml.RY(-0.4, 0)], {0: "Z"})
+    ansatz, angles, _ = as_ansatz([qml.RX(0.7, 0), qml.RZ(0.9, 0), qml.RY(-0.4, 0)], {0: "Z"})
     table = [angles, *np.array(list(itertools.product(range(2), repeat=3))) * QUARTER]
 
     def read(own, noise):
@@ -46,8 +46,8 @@ def test_theorem_1_with_every_pattern():
     noise = [qml.BitFlip(0.1, 0), qml.PhaseFlip(0.25, 0)]
     patterns = np.array(list(itertools.product(range(4), repeat=3)))[..., None]
     readings, ideal = (
-        np.array([read(with_insertions(layout, pattern), noise) for pattern in patterns]),
-        read(layout, []),
+        np.array([read(with_insertions(ansatz, pattern), noise) for pattern in patterns]),
+        read(ansatz, []),
     )
     b = solve(readings, ideal[1:], 0)[0]
     assert readings[:, 1:] @ b == pytest.approx(readings[:, 0]) and b @ ideal[1:] == pytest.approx(ideal[0])

@@ -7,7 +7,7 @@ import pennylane as qml
 import pytest
 from helpers import (
     WordsOnly,
-    as_layout,
+    as_ansatz,
     assert_accurate,
     damping,
     depolarising,
@@ -23,15 +23,15 @@ from hypothesis import given
 import pennylane_ndecs as ndecs
 from demos import cases
 from pennylane_ndecs._runners import Batch, Packing, tapes_of
-from pennylane_ndecs._template import Plan, Row
+from pennylane_ndecs._template import CircuitTable, Row
 
 CASE = cases.ising(3, 2, time=0.6)
 
 
 def twirled(ops, word, device, copies):
-    layout, angles, numbered = as_layout(ops, word)
-    batch = Batch([Plan(layout, (Row(angles, (numbered,), 0, copies),))], Packing(), np.random.default_rng(0))
-    assert len({circuit.layout for circuit in batch.circuits}) == 1
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    batch = Batch([CircuitTable(ansatz, (Row(angles, (numbered,), 0, copies),))], Packing(), np.random.default_rng(0))
+    assert len({circuit.ansatz for circuit in batch.circuits}) == 1
     return batch.readings([np.atleast_1d(r) for r in qml.execute(tapes_of(batch.circuits), device)])[0][0]
 
 

@@ -1,4 +1,4 @@
-"""Folded layouts keep the circuit and multiply its noise."""
+"""Folded ansatzes keep the circuit and multiply its noise."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from helpers import (
-    as_layout,
+    as_ansatz,
     emulator,
     expectation,
     operations,
@@ -23,8 +23,8 @@ from pennylane_ndecs._template.layers import layers_of, waits_of
 
 @given(operations(), words(), st.sampled_from([(1.5, 0), (1.5, 3), (2, 0), (2, 1), (5, 0)]))
 def test_folding_keeps_the_circuit(ops, word, fold):
-    layout, angles, numbered = as_layout(ops, word)
-    tapes = tapes_of([Circuit(folded(layout, *fold), angles, (numbered,), 0)])
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    tapes = tapes_of([Circuit(folded(ansatz, *fold), angles, (numbered,), 0)])
     assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
         expectation(ops, operator(word)), abs=1e-9
     )
@@ -34,9 +34,9 @@ def test_folding_keeps_the_circuit(ops, word, fold):
 @pytest.mark.parametrize("repeats", [1, 3, 18])
 def test_folding_raises_the_noise_by_its_gain_in_the_mean_over_its_parts(gain, parts, repeats):
     ops = [qml.RY(0.7, 0), *[qml.IsingZZ(0.0, [0, 1]), qml.CZ([0, 1])] * repeats]
-    layout, angles, word = as_layout(ops, {0: "Z"})
-    layouts = [layout, *(folded(layout, gain, part) for part in range(parts))]
-    readings = qml.execute(tapes_of([Circuit(own, angles, (word,), 0) for own in layouts]), emulator())
+    ansatz, angles, word = as_ansatz(ops, {0: "Z"})
+    ansatzes = [ansatz, *(folded(ansatz, gain, part) for part in range(parts))]
+    readings = qml.execute(tapes_of([Circuit(own, angles, (word,), 0) for own in ansatzes]), emulator())
     plain, *decays = -np.log(np.array(readings) / np.cos(0.7))
     assert np.mean(decays) == pytest.approx(gain * plain) and plain > 0.02
     assert np.ptp(decays) <= 2.001 * plain / repeats
@@ -44,7 +44,7 @@ def test_folding_raises_the_noise_by_its_gain_in_the_mean_over_its_parts(gain, p
 
 @given(operations(5, 25), st.sampled_from([(1.5, 4), (2, 2), (5, 1)]))
 def test_folds_keep_every_layer_whole_and_multiply_the_time_that_each_wire_waits(ops, fold):
-    (gain, parts), layout = fold, as_layout(ops, {0: "Z"})[0]
+    (gain, parts), ansatz = fold, as_ansatz(ops, {0: "Z"})[0]
 
     def layers(of):
         return [sorted(of.gates[place].wires for place in layer.multiples) for layer in layers_of(of)]
@@ -52,9 +52,9 @@ def test_folds_keep_every_layer_whole_and_multiply_the_time_that_each_wire_waits
     def waits(of):
         return np.bincount([w.wire for w in waits_of(of)], [w.length for w in waits_of(of)], len(of.labels))
 
-    layouts = [folded(layout, gain, part) for part in range(parts)]
-    assert np.mean(list(map(waits, layouts)), axis=0) == pytest.approx(gain * waits(layout))
+    ansatzes = [folded(ansatz, gain, part) for part in range(parts)]
+    assert np.mean(list(map(waits, ansatzes)), axis=0) == pytest.approx(gain * waits(ansatz))
     assert all(
-        [k for k, _ in itertools.groupby(layers(each))] == [k for k, _ in itertools.groupby(layers(layout))]
-        for each in layouts
+        [k for k, _ in itertools.groupby(layers(each))] == [k for k, _ in itertools.groupby(layers(ansatz))]
+        for each in ansatzes
     )

@@ -168,7 +168,7 @@ def _by_allowances(sources: Sources, target: int, slopes: scipy.sparse.csc_array
 def loadings_of(sources: Sources, counted: Counted, call: str, name: str) -> list[tuple[Loadings, ...] | None]:
     """For each target. ``call`` and ``name`` tell the call from others, and the experiment from its others."""
     experiment, estimates, shots = sources.experiment, sources.estimates, _Shots(sources, counted)
-    slopes = [forms.slopes(values) for forms, values in zip(experiment.forms, estimates.values)]
+    slopes = [observables.jacobian(values) for observables, values in zip(experiment.observables, estimates.values)]
     errors = np.concatenate([np.sqrt(each.total) for each in sources.variances])
     ends = np.cumsum([0, *(each.shape[0] for each in slopes)])
     of_row, own, bare = functools.cache(shots.loadings), [], dict[RowKey, np.ndarray]()

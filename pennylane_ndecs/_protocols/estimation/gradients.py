@@ -48,7 +48,7 @@ def stand_in(experiment: Experiment) -> Experiment:
         experiment,
         angles=np.array([smoothed(origin, experiment.angles[rows]) for origin, rows in zip(angles, members)]),
         importance=np.array([experiment.importance[rows].max(axis=0) for rows in members]),
-        forms=tuple(experiment.forms[rows[0]] for rows in members),
+        observables=tuple(experiment.observables[rows[0]] for rows in members),
         origins=None,
         weights=None,
     )

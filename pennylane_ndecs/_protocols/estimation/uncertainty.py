@@ -139,7 +139,7 @@ def variances_of(
 ) -> Variances:
     """Carry each source of error to one target's outputs. Degrees of freedom combine as Satterthwaite's."""
     values, lost, sensitivities = estimates.values[target], estimates.lost[target], estimates.sensitivities[target]
-    slopes = experiment.forms[target].slopes(values)
+    slopes = experiment.observables[target].jacobian(values)
     shots, inverse_freedom = {}, np.zeros(slopes.shape[0])
     for group, terms in enumerate(experiment.groups):
         by_reading = [sensitivities[term].by_reading if term in sensitivities else {} for term in terms]
@@ -175,12 +175,12 @@ def curves_of_outputs(
     """As in ``Summary``. Terms that were not extrapolated count with their noiseless values at every gain."""
     if not (curves := estimates.curves[target]):
         return None
-    forms, values, hard = experiment.forms[target], estimates.values[target], list(curves)
-    slopes = forms.slopes(values)
+    observables, values, hard = experiment.observables[target], estimates.values[target], list(curves)
+    slopes = observables.jacobian(values)
     sizes, count = abs(slopes[:, hard]).toarray(), len(curves[hard[0]].gains)
     read, fitted = np.tile(values, (2, count, 1))
     read[:, hard], fitted[:, hard] = np.transpose([(c.readings, c.fitted) for c in curves.values()], (1, 2, 0))
-    variances = np.zeros((count, forms.count))
+    variances = np.zeros((count, observables.count))
     for group, terms in enumerate(experiment.groups):
         dense = slopes[:, terms].toarray()
         for fold in curves[hard[0]].by_fold if curves.keys() & set(terms) else ():
@@ -188,7 +188,7 @@ def curves_of_outputs(
             tally = tallies[RowKey(target, group, 0, fold)]
             variances += [shot_variances([dense * share], [tally], twirled)[0].variance for share in shares]
     gains = np.array([each.gains for each in curves.values()])[sizes.argmax(axis=1)].T
-    table = np.transpose([gains, list(map(forms, read)), np.sqrt(variances), list(map(forms, fitted))])
+    table = np.transpose([gains, list(map(observables, read)), np.sqrt(variances), list(map(observables, fitted))])
     return np.where(sizes.any(axis=1)[:, None, None], table, np.nan)
 
 
@@ -196,14 +196,14 @@ def summary_of(
     experiment: Experiment, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
 ) -> Summary:
     """One target's outputs with their intervals and warnings. ``general`` are warnings that concern them all."""
-    forms, values = experiment.forms[target], estimates.values[target]
-    value, slopes, total = forms(values), forms.slopes(values), variances.total
-    ideal = forms(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
+    observables, values = experiment.observables[target], estimates.values[target]
+    value, slopes, total = observables(values), observables.jacobian(values), variances.total
+    ideal = observables(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
     classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
     ranges = abs(slopes).sum(axis=1)
     ends = interval(value, total, variances.freedom, classical, ranges)
     extrapolated = variances.bias > 0
-    low, high = range_of(experiment, forms, tight=bool(extrapolated.any()))
+    low, high = range_of(experiment, observables, tight=bool(extrapolated.any()))
     allowed = np.where(extrapolated, 1, _OUTSIDE_DEVIATIONS) * np.sqrt(total) + _ROUNDING * ranges
     flags = {
         messages.DECAYED: (variances.lost > _DECAYED_SHARE * total)
@@ -218,8 +218,8 @@ def summary_of(
         std_error=np.sqrt(total),
         low=ends.low,
         high=ends.high,
-        raw=forms(estimates.raw[target]),
-        correction=value - forms(values - estimates.remainder[target]),
+        raw=observables(estimates.raw[target]),
+        correction=value - observables(values - estimates.remainder[target]),
         warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
         bias_allowance=np.sqrt(variances.unresolved + variances.unexplained + variances.bias),
     )

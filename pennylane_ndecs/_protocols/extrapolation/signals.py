@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._paths import TINY
-from ..experiment import Forms
+from ..experiment import Observables
 from ..noise.gains import Efficiency
 from ..shot_noise import ROUNDING_VARIANCE
 from .curves import GRID, Curve
@@ -70,9 +70,9 @@ class Noiseless(NamedTuple):
     fitted: np.ndarray
 
 
-def signals_of(forms: Forms) -> list[np.ndarray]:
+def signals_of(observables: Observables) -> list[np.ndarray]:
     """The sets of terms that are extrapolated together: those that one output sums, or a chain of outputs does."""
-    used = scipy.sparse.csr_array((abs(forms.weights) + abs(forms.centres))[:, :-1] > 0)
+    used = scipy.sparse.csr_array((abs(observables.weights) + abs(observables.centres))[:, :-1] > 0)
     joined = scipy.sparse.block_array([[None, used.T], [used, None]])
     labels = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][: used.shape[1]]
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
@@ -132,7 +132,7 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     """
     parts, curve = aligned_parts(signal), signal.curve
     gains, gain_of, counts = np.unique(efficiency.applied(signal.gains), return_inverse=True, return_counts=True)
-    pooling = np.eye(len(gains))[gain_of] / counts  # partly folded layouts have their gain only in the mean
+    pooling = np.eye(len(gains))[gain_of] / counts  # partly folded ansatzes have their gain only in the mean
     response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
     truncation = truncation_of(curve, parts, signal.rate_variances)
     found = extrapolate(response, truncation)

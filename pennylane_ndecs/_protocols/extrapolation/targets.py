@@ -112,7 +112,9 @@ class Extrapolation:
         for target in np.flatnonzero(wanted.any(axis=1)).tolist():
             means, variances = self._readings(target)
             for terms in (
-                chosen for terms in signals_of(experiment.forms[target]) if len(chosen := terms[wanted[target, terms]])
+                chosen
+                for terms in signals_of(experiment.observables[target])
+                if len(chosen := terms[wanted[target, terms]])
             ):
                 at = (target, terms)
                 read = (experiment.importance[at], self._gains, means[terms], variances[terms])

@@ -42,7 +42,7 @@ def refuse_too_wide(experiment: Experiment, settings: Settings) -> None:
     """The workers of an ``executor`` are taken to be like this machine, with one sum on each."""
     if not (experiment.sweeps and experiment.max_terms):
         return
-    wires, sums = len(experiment.layout.labels), 1 if settings.executor else numba.config.NUMBA_NUM_THREADS
+    wires, sums = len(experiment.ansatz.labels), 1 if settings.executor else numba.config.NUMBA_NUM_THREADS
     each, usable = sums * bytes_for_each_string(wires, len(GRID)), _USABLE_MEMORY * _memory()
     if (needed := each * min(experiment.max_terms, 4**wires)) > usable:
         raise ValueError(

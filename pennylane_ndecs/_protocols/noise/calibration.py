@@ -1,4 +1,4 @@
-"""The Clifford circuits run on one layout and what they taught. It holds at any angles."""
+"""The Clifford circuits run on one ansatz and what they taught. It holds at any angles."""
 
 import collections
 import hashlib
@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._parallel import spread
 from ..experiment import Experiment
-from ..schedule import Clifford, KeptPlan
+from ..schedule import Clifford, KeptSchedule
 from .damping import DampingFit, DampingRequest, Measured, fit_damping
-from .lending import Lent, borrowed_by
+from .lending import LentCliffords, borrowed_by
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
 _KEPT_PLANS = 4  # forward and backward, each for training and for validation
@@ -62,7 +62,7 @@ class Calibration:
     cliffords: tuple[Clifford, ...] = ()
     baseline: float = 0.0
     blocks: tuple[Block, ...] | None = None
-    plans: tuple[KeptPlan, ...] = ()
+    plans: tuple[KeptSchedule, ...] = ()
 
     @property
     def nbytes(self) -> int:
@@ -86,7 +86,7 @@ class Calibration:
             return self
         return Calibration((*(c._replace(when=np.nan) for c in self.cliffords), *fresh), baseline, None, self.plans)
 
-    def having_served(self, plan: KeptPlan) -> "Calibration":
+    def having_served(self, plan: KeptSchedule) -> "Calibration":
         if any(kept is plan for kept in self.plans) or not self.cliffords:
             return self
         return replace(self, plans=(plan, *self.plans[: _KEPT_PLANS - 1]))
@@ -137,7 +137,9 @@ class Calibration:
                         readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
         return readings
 
-    def fitted(self, experiment: Experiment, executor: Executor | None, lenders: Sequence[Lent] = ()) -> "Calibration":
+    def fitted(
+        self, experiment: Experiment, executor: Executor | None, lenders: Sequence[LentCliffords] = ()
+    ) -> "Calibration":
         """With the terms fitted in blocks of neighbours, which feel much the same noise."""
         if self.blocks is not None:
             return self

@@ -1,6 +1,6 @@
 """Let the depths of a series use each other's Clifford readings.
 
-Where two layouts run the same gates on the same qubits, the model gives them the same rates. So a path that was
+Where two ansatzes run the same gates on the same qubits, the model gives them the same rates. So a path that was
 measured at one depth is one more equation in the rates of another.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._paths import CODES, cone_of, trace
-from ..._template import Layout, Template, Word
+from ..._template import Ansatz, Template, Word
 from ..experiment import Experiment
 from ..schedule import Clifford
 
@@ -20,7 +20,7 @@ LENDERS = 4
 _LEAST_PART = 0.25  # with those lenders, each depth then still sees a little more than a whole calibration
 
 
-class Lent(NamedTuple):
+class LentCliffords(NamedTuple):
     """Clifford circuits that have run for another experiment, and a name for their shots."""
 
     name: str
@@ -43,28 +43,30 @@ def part_among(depths: int) -> float:
     return max(depths**-0.5, _LEAST_PART)
 
 
-def _on_qubits(layout: Layout, word: Word) -> frozenset[tuple[Hashable, str]]:
-    return frozenset((layout.labels[wire], letter) for wire, letter in word)
+def _on_qubits(ansatz: Ansatz, word: Word) -> frozenset[tuple[Hashable, str]]:
+    return frozenset((ansatz.labels[wire], letter) for wire, letter in word)
 
 
 def likeness(experiment: Experiment) -> Hashable:
     """Equal for experiments that run the same gates on the same pairs of qubits, and read the same words there."""
-    layout = experiment.layout
-    pairs = {(g.name, g.axis, *(layout.labels[wire] for wire in g.wires)) for g in layout.gates if len(g.wires) > 1}
-    return frozenset(pairs), tuple(_on_qubits(layout, word) for word in experiment.words)
+    ansatz = experiment.ansatz
+    pairs = {(g.name, g.axis, *(ansatz.labels[wire] for wire in g.wires)) for g in ansatz.gates if len(g.wires) > 1}
+    return frozenset(pairs), tuple(_on_qubits(ansatz, word) for word in experiment.words)
 
 
 def _features_in(own: Template, other: Template) -> np.ndarray:
     """For each feature of the ``other`` template, the same one of this, or a negative number."""
 
     def named(template: Template) -> list[Hashable]:
-        return [(kind, *(template.layout.labels[wire] for wire in wires)) for kind, wires in template.classes]
+        return [(kind, *(template.ansatz.labels[wire] for wire in wires)) for kind, wires in template.classes]
 
     place = {name: index for index, name in enumerate(named(own))}
     return (np.array([place.get(name, -1) for name in named(other)])[:, None] * CODES + np.arange(CODES)).ravel()
 
 
-def borrowed_by(experiment: Experiment, lenders: Sequence[Lent], own_circuits: int) -> dict[int, list[Borrowed]]:
+def borrowed_by(
+    experiment: Experiment, lenders: Sequence[LentCliffords], own_circuits: int
+) -> dict[int, list[Borrowed]]:
     """By term. A path that meets a kind of site which the borrower lacks is left out."""
     found, first = dict[int, list[Borrowed]](), own_circuits
     for _, other, cliffords in lenders:

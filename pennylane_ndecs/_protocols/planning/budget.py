@@ -107,8 +107,8 @@ class Sizes:
         # The covariance of terms read from the same shots is measured by running the target several times.
         summed = np.zeros(self._groups, bool)
         if experiment.error_bars:
-            for forms in {id(forms): forms for forms in experiment.forms}.values():
-                used = (abs(forms.weights) + abs(forms.centres)).tocsc().astype(bool)
+            for observables in {id(observables): observables for observables in experiment.observables}.values():
+                used = (abs(observables.weights) + abs(observables.centres)).tocsc().astype(bool)
                 summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
         sampled = bool(settings.budget or settings.shots)
         self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)

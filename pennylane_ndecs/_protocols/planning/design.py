@@ -201,7 +201,7 @@ class Design:
             terms = [offered for term in experiment.groups[group] if (offered := self._surveys[term].candidates)]
             shots = int(each[group] * frames)
             packed = pack(terms, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng, most)
-            ideals = ideal_values(experiment.layout, packed.turns, experiment.words_of(group))
+            ideals = ideal_values(experiment.ansatz, packed.turns, experiment.words_of(group))
             whens = [*itertools.islice(times, counts[group]), *self._rng.random(len(ideals) - counts[group])]
             fresh += [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
             variance -= packed.explained / len(self._surveys[0].live)

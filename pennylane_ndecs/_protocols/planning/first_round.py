@@ -19,7 +19,7 @@ from ..folds import (
     Shares,
 )
 from ..noise.calibration import Calibration
-from ..schedule import SHARED, Clifford, KeptPlan, Round, RowKey, Schedule, TargetRow
+from ..schedule import SHARED, Clifford, KeptSchedule, Round, RowKey, Schedule, TargetRow
 from .budget import Sizes, Split, allot
 from .design import Design
 
@@ -126,7 +126,7 @@ def _distance(experiment: Experiment, angles: np.ndarray) -> float:
     return float(((experiment.angles - angles) ** 2).sum(axis=1).max())
 
 
-def _is_fresh(plan: KeptPlan, experiment: Experiment, settings: Settings) -> bool:
+def _is_fresh(plan: KeptSchedule, experiment: Experiment, settings: Settings) -> bool:
     """Whether a kept plan serves these targets too. A rotation that sat at a quarter turn hid paths, and must stay."""
     if plan.settings != replace(settings, executor=None) or not np.array_equal(plan.importance, experiment.importance):
         return False
@@ -134,11 +134,11 @@ def _is_fresh(plan: KeptPlan, experiment: Experiment, settings: Settings) -> boo
     return near and not (experiment.angles - plan.angles)[quarter_turns(plan.angles)[1]].any()
 
 
-def _fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -> KeptPlan | None:
+def _fresh_plan(experiment: Experiment, settings: Settings, kept: Calibration) -> KeptSchedule | None:
     return next((plan for plan in kept.plans if _is_fresh(plan, experiment, settings)), None)
 
 
-def plan_to_keep(experiment: Experiment, settings: Settings, kept: Calibration, schedule: Schedule) -> KeptPlan:
+def plan_to_keep(experiment: Experiment, settings: Settings, kept: Calibration, schedule: Schedule) -> KeptSchedule:
     """Where a survey at other angles found the calibration still good, its plan is trusted for all nearer ones.
 
     A model's inputs then stop costing a survey each, while a sweep or a descent, which moves ever further, is surveyed
@@ -149,7 +149,7 @@ def plan_to_keep(experiment: Experiment, settings: Settings, kept: Calibration, 
     earlier = [plan.centre for plan in kept.plans if plan.angles.shape == experiment.angles.shape]
     confirmed = earlier and schedule.summed_whole and not schedule.first.cliffords
     centre, bare = earlier[0] if confirmed else experiment.angles, replace(settings, executor=None)
-    return KeptPlan(experiment.angles, experiment.importance, bare, schedule, centre, _distance(experiment, centre))
+    return KeptSchedule(experiment.angles, experiment.importance, bare, schedule, centre, _distance(experiment, centre))
 
 
 def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept: Calibration) -> Schedule:

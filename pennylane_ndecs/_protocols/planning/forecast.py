@@ -71,7 +71,7 @@ def _covariances(
     Each is scaled by the number of pairs that it stands for.
     """
     rng, pairs = experiment.rng(_PAIR_STAGE), collections.defaultdict[tuple[int, int], float](float)
-    used = abs(experiment.forms[0].weights[:, :-1]).tocsc()
+    used = abs(experiment.observables[0].weights[:, :-1]).tocsc()
     for terms in (terms for terms in experiment.groups if (used[:, terms] > 0).sum(axis=1).max() > 1):
         count = len(terms) * (len(terms) - 1) // 2
         drawn = (rng.choice(terms, 2, replace=False) for _ in range(_PAIRS))
@@ -109,8 +109,8 @@ def _rehearse(
         requests.append(CurveRequest(word, experiment.angles, rates, experiment.effort, width, rng))
     curves = dict(zip(terms.tolist(), curves_of(template, requests, settings.executor)))
     efficiency, shares = Efficiency(variance=USUAL_GAIN_DEVIATION**2), [share.shots for share in spending.folds]
-    for target, forms in enumerate(experiment.forms):
-        for chosen in (some for joined in signals_of(forms) if len(some := joined[hard[target, joined]])):
+    for target, observables in enumerate(experiment.observables):
+        for chosen in (some for joined in signals_of(observables) if len(some := joined[hard[target, joined]])):
             at, kept = (target, chosen), readout[chosen, None]
             ranked = [
                 Curve(*(np.array(part)[:, target] for part in zip(*of_terms)))
@@ -151,9 +151,9 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending, noi
     if spending.extrapolated.any():
         _rehearse(experiment, settings, spending, noise, shots, terms)
     forecasts = []
-    for target, (forms, hard) in enumerate(zip(experiment.forms, spending.extrapolated)):
+    for target, (observables, hard) in enumerate(zip(experiment.observables, spending.extrapolated)):
         values, kept, variances, bias, scatter, lost = (part[target] for part in terms)
-        slopes = forms.slopes(values).toarray() * spending.live[target]
+        slopes = observables.jacobian(values).toarray() * spending.live[target]
         sizes, by_lost = np.abs(slopes), _LOST_ERROR * np.abs(slopes) @ lost
         slopes *= ~lost
         independent, counts = slopes**2 @ variances, np.count_nonzero(slopes * hard, axis=1).clip(min=1)
@@ -171,6 +171,6 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending, noi
         allowance = (np.abs(slopes) @ bias) ** 2 + slopes**2 @ scatter
         signal = np.divide(sizes @ kept, sizes.sum(axis=1), out=np.ones(len(sizes)), where=sizes.any(axis=1))
         forecasts.append(
-            Forecast(forms(values), np.sqrt(variance + allowance + by_lost**2), np.sqrt(allowance), signal)
+            Forecast(observables(values), np.sqrt(variance + allowance + by_lost**2), np.sqrt(allowance), signal)
         )
     return forecasts

@@ -45,8 +45,8 @@ def unresolved_terms(
     if promised.max(initial=0) < _BELIEVED * _SHARE_OF_RANGE**2:
         return unresolved
     signals = []
-    for target, forms in enumerate(experiment.forms):
-        for terms in (needed for terms in signals_of(forms) if len(needed := terms[live[target, terms]])):
+    for target, observables in enumerate(experiment.observables):
+        for terms in (needed for terms in signals_of(observables) if len(needed := terms[live[target, terms]])):
             weights = experiment.importance[target, terms] / experiment.importance[target, terms].sum()
             bound = max(_TIMES_SHOT_NOISE * np.linalg.norm(weights) / np.sqrt(shots or np.inf), _SHARE_OF_RANGE)
             order = np.argsort(-weights * np.sqrt(promised[target, terms]), kind="stable")

@@ -58,7 +58,7 @@ def expected_noise(
     template, blocks = experiment.template, kept.fitted(experiment, settings.executor).blocks
     fits, general = {term: fit for terms, fit in blocks or () for term in terms}, prior_of(template).nominal
     if reported:
-        by_class = [reported(kind, tuple(template.layout.labels[w] for w in wires)) for kind, wires in template.classes]
+        by_class = [reported(kind, tuple(template.ansatz.labels[w] for w in wires)) for kind, wires in template.classes]
         general = np.outer(by_class, np.arange(CODES) > 0).ravel()
     terms = np.flatnonzero(wanted.any(axis=0)).tolist()
     assumed = not reported and not (fits and fits.keys() >= set(terms))

@@ -42,13 +42,15 @@ def classical_sums(
 ) -> list[Sum]:
     """Each target's outputs by the sum over paths alone. The variance is infinite unless it beats these errors."""
     aims, summed = np.full(experiment.importance.shape, np.inf), to_sum(experiment, spending)
-    for target, (forms, errors) in enumerate(zip(experiment.forms, std_errors)):
-        norms = (forms.weights.power(2) + forms.centres.power(2))[:, :-1].sum(axis=1)
+    for target, (observables, errors) in enumerate(zip(experiment.observables, std_errors)):
+        norms = (observables.weights.power(2) + observables.centres.power(2))[:, :-1].sum(axis=1)
         relative = errors[norms > 0] ** 2 / norms[norms > 0] / _BETTER**2
         aims[target, summed[target]] = max(relative.min(initial=1.0), _AIM_BESIDE_EXACT)
     sums, results = sum_terms(experiment, settings, aims, _CLASSICAL_STAGE), []
-    for forms, value, variance, hard, errors in zip(experiment.forms, *sums, spending.extrapolated, std_errors):
-        squares = forms.slopes(value).power(2)
+    for observables, value, variance, hard, errors in zip(
+        experiment.observables, *sums, spending.extrapolated, std_errors
+    ):
+        squares = observables.jacobian(value).power(2)
         better = (squares @ variance <= errors**2) & (squares @ hard == 0)
-        results.append(Sum(forms(value), np.where(better, squares @ (variance + _ROUNDING**2), np.inf)))
+        results.append(Sum(observables(value), np.where(better, squares @ (variance + _ROUNDING**2), np.inf)))
     return results

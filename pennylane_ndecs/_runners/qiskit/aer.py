@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 from qiskit_aer import AerSimulator
 
-from ..._template import Layout, Word, basis_of
+from ..._template import Ansatz, Word, basis_of
 from ..base import Circuit, Ledger
 from .runner import DEFAULT_TWIRLS, QiskitRunner, counts_of
 
@@ -41,31 +41,31 @@ class AerRunner(QiskitRunner):
     def native_gates(self) -> set[str]:
         return super().native_gates() & set(AerSimulator(method="density_matrix").target.operation_names)
 
-    def size(self, layout: Layout) -> int:
-        return max(layout.labels) + 1
+    def size(self, ansatz: Ansatz) -> int:
+        return max(ansatz.labels) + 1
 
-    def _method(self, layout: Layout) -> str:
+    def _method(self, ansatz: Ansatz) -> str:
         """One method for all circuits. Left to itself Aer runs the Clifford ones with other gates."""
         method = self.run_options.get("method") or self.backend.options.method or "automatic"
-        if method in _EXACT_METHODS and len(layout.labels) <= DENSITY_WIRES:
+        if method in _EXACT_METHODS and len(ansatz.labels) <= DENSITY_WIRES:
             return "density_matrix"
         return "statevector" if method in ("automatic", "stabilizer") else method
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         self.track_batch(len(circuits))
         options = {key: value for key, value in self.run_options.items() if hasattr(self.backend.options, key)}
-        jobs: dict[tuple[Layout, tuple[Word, ...], int, int], list[int]] = {}
+        jobs: dict[tuple[Ansatz, tuple[Word, ...], int, int], list[int]] = {}
         for index, circuit in enumerate(circuits):
-            alone = ledger.durable or self._method(circuit.layout) != "density_matrix"
-            jobs.setdefault((circuit.layout, circuit.words, circuit.shots, index if alone else -1), []).append(index)
-        for (layout, words, shots, _), members in jobs.items():
-            template, basis = self.build(layout, basis_of(words), circuits[members[0]].layered), basis_of(words)
-            size = _ROWS_PER_UPDATE if ledger.watched and len(layout.labels) > _SLOW_WIRES else len(members)
+            alone = ledger.durable or self._method(circuit.ansatz) != "density_matrix"
+            jobs.setdefault((circuit.ansatz, circuit.words, circuit.shots, index if alone else -1), []).append(index)
+        for (ansatz, words, shots, _), members in jobs.items():
+            template, basis = self.build(ansatz, basis_of(words), circuits[members[0]].layered), basis_of(words)
+            size = _ROWS_PER_UPDATE if ledger.watched and len(ansatz.labels) > _SLOW_WIRES else len(members)
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 angles = np.array([circuits[index].angles for index in indices])
                 binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
                 options.update(
-                    shots=shots, memory=False, method=self._method(layout), seed_simulator=self.fresh_seed(rng)
+                    shots=shots, memory=False, method=self._method(ansatz), seed_simulator=self.fresh_seed(rng)
                 )
                 ledger.charge(indices)
                 if template.parameters:

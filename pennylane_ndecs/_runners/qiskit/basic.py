@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._template import Layout, basis_of
+from ..._template import Ansatz, basis_of
 from ..base import Circuit, Ledger
 from .runner import QiskitRunner, counts_of
 
@@ -12,14 +12,14 @@ from .runner import QiskitRunner, counts_of
 class BasicRunner(QiskitRunner):
     level = 0
 
-    def size(self, layout: Layout) -> int:
-        return max(layout.labels) + 1
+    def size(self, ansatz: Ansatz) -> int:
+        return max(ansatz.labels) + 1
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         self.track_batch(len(circuits))
         for index, circuit in enumerate(circuits):
             basis = basis_of(circuit.words)
-            bound = self.build(circuit.layout, basis, circuit.layered).assign_parameters(circuit.angles)
+            bound = self.build(circuit.ansatz, basis, circuit.layered).assign_parameters(circuit.angles)
             seed = self.fresh_seed(rng)
             ledger.charge([index])
             job = self.backend.run(bound, shots=circuit.shots, memory=False, seed_simulator=seed and seed % 2**31)

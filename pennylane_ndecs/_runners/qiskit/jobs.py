@@ -63,11 +63,11 @@ def shots_per_randomization(job: Job) -> int:
 
 
 def _job(circuits: Sequence[Circuit], indices: list[int]) -> Job:
-    """A PUB holds one layout and basis. The later half of the circuits follows with its PUBs in reverse order,
+    """A PUB holds one ansatz and basis. The later half of the circuits follows with its PUBs in reverse order,
     so that a steady drift falls on all of them alike."""
     halves: list[dict[tuple[str, tuple[Word, ...]], list[int]]] = [{}, {}]
     for place, index in enumerate(indices):
-        halves[2 * place >= len(indices)].setdefault((circuits[index].layout.digest, circuits[index].words), []).append(
+        halves[2 * place >= len(indices)].setdefault((circuits[index].ansatz.digest, circuits[index].words), []).append(
             index
         )
     pubs = [halves[0][key] for key in sorted(halves[0])] + [halves[1][key] for key in sorted(halves[1])[::-1]]

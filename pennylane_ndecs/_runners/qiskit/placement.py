@@ -11,7 +11,7 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.passes import VF2Layout
 
 from ..._compiler import Gateset, Hardware, Processor
-from ..._template import Layout
+from ..._template import Ansatz
 
 # IBM's fractional gates take only some angles and cannot be twirled, so they are compiled away.
 FRACTIONAL = ("rzz", "rx")
@@ -56,10 +56,10 @@ def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
     return frozenset(broken)
 
 
-def parts_of(layout: Layout) -> set[Part]:
-    """The qubits and couplers that a physical layout uses."""
-    wires = {gate.wires for gate in layout.gates} | {(wire,) for wire in range(len(layout.labels))}
-    return {frozenset(layout.labels[wire] for wire in acted_on) for acted_on in wires}
+def parts_of(ansatz: Ansatz) -> set[Part]:
+    """The qubits and couplers that a physical ansatz uses."""
+    wires = {gate.wires for gate in ansatz.gates} | {(wire,) for wire in range(len(ansatz.labels))}
+    return {frozenset(ansatz.labels[wire] for wire in acted_on) for acted_on in wires}
 
 
 def working_qubits(target: Target, broken: frozenset[Part]) -> list[int]:

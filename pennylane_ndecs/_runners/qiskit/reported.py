@@ -1,4 +1,4 @@
-"""What a backend's reported errors say of the noise on a layout. They guide forecasts, and never an estimate."""
+"""What a backend's reported errors say of the noise on an ansatz. They guide forecasts, and never an estimate."""
 
 import math
 import statistics

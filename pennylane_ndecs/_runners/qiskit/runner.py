@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit, transpile
 
 from ..._compiler import Hardware, optimized
 from ..._errors import Refusal
-from ..._template import Compiled, Layout, Plan, Word
+from ..._template import Ansatz, CircuitTable, Compiled, Word
 from ..._upstream import qiskit_options
 from ..base import Circuit, Counts, Identity, Packing, Runner, described
 from .placement import (
@@ -78,14 +78,14 @@ class QiskitRunner(Runner):
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
         if optimize is None:
             self.optimizes = self._coupled and self.transpile_options.get("optimization_level") != 0
-        self._built: cachetools.LRUCache[tuple[Layout, Word, bool], QuantumCircuit] = cachetools.LRUCache(
+        self._built: cachetools.LRUCache[tuple[Ansatz, Word, bool], QuantumCircuit] = cachetools.LRUCache(
             _KEPT_CIRCUITS
         )
 
     def has_exact_values(self) -> bool:
         return False
 
-    def packing(self, plans: Sequence[Plan]) -> Packing:
+    def packing(self, plans: Sequence[CircuitTable]) -> Packing:
         return Packing(layered=True)
 
     def cautions(self) -> list[str]:
@@ -156,32 +156,32 @@ class QiskitRunner(Runner):
         without, with_broken = (reduced(target, self._dropped_gates, parts, working) for parts in (broken, frozenset()))
         return WorkingPart(without, working, with_broken)
 
-    def _transpiled(self, layout: Layout, part: WorkingPart | None) -> Compiled:
-        """The layout as written, on a working ``part`` of our choice or else where Qiskit's options put it."""
+    def _transpiled(self, ansatz: Ansatz, part: WorkingPart | None) -> Compiled:
+        """The ansatz as written, on a working ``part`` of our choice or else where Qiskit's options put it."""
         options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
         fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
         if part is None:
             wires = list(self.device.wires)
             # The plugin's local devices give a wire the qubit of its place, and ``qiskit.remote`` that of its number.
             numbered = self.remote and set(wires) == set(range(len(wires)))
-            qubits = [int(label) if numbered else wires.index(label) for label in layout.labels]
+            qubits = [int(label) if numbered else wires.index(label) for label in ansatz.labels]
             circuit = transpile(
-                logical_circuit(layout, qubits, len(wires), fenced), **{**self._destination(), **options}
+                logical_circuit(ansatz, qubits, len(wires), fenced), **{**self._destination(), **options}
             )
-            return read_transpiled(circuit, len(layout.slots))
-        size, (target, working, _) = len(layout.labels), part
+            return read_transpiled(circuit, len(ansatz.slots))
+        size, (target, working, _) = len(ansatz.labels), part
         # The search for qubits must see every gate, also those that its own level would cancel.
-        whole = logical_circuit(layout, list(range(size)), size, fenced=True)
+        whole = logical_circuit(ansatz, list(range(size)), size, fenced=True)
         options.update(target=target, initial_layout=good_qubits(whole, target, options["seed_transpiler"]))
-        circuit = whole if fenced else logical_circuit(layout, list(range(size)), size, fenced=False)
-        compiled = read_transpiled(transpile(circuit, **options), len(layout.slots))
+        circuit = whole if fenced else logical_circuit(ansatz, list(range(size)), size, fenced=False)
+        compiled = read_transpiled(transpile(circuit, **options), len(ansatz.slots))
         return replace(
-            compiled, layout=Layout(tuple(working[place] for place in compiled.layout.labels), compiled.layout.gates)
+            compiled, ansatz=Ansatz(tuple(working[place] for place in compiled.ansatz.labels), compiled.ansatz.gates)
         )
 
-    def _compile(self, layout: Layout, words: tuple[Word, ...]) -> Compiled:
-        part = self._working_part(len(layout.labels)) if self._places_qubits() else None
-        written = self._transpiled(layout, part)
+    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
+        part = self._working_part(len(ansatz.labels)) if self._places_qubits() else None
+        written = self._transpiled(ansatz, part)
         if not self.optimizes:
             return written.without_barriers()
         native = self.native_gates()
@@ -190,7 +190,7 @@ class QiskitRunner(Runner):
         processor = part and processor_of(part)
         if processor and self._places is not None:
             processor = placing_alike(processor, self._places)
-        return optimized(layout, words, written, hardware._replace(processor=processor))
+        return optimized(ansatz, words, written, hardware._replace(processor=processor))
 
     def reported_decays(self) -> Callable[[str, tuple[int, ...]], float] | None:
         idles = self.on_service or self._scheduling is not None
@@ -198,27 +198,27 @@ class QiskitRunner(Runner):
         return ReportedNoise(target, idles, self.twirls > 0).decay if has_errors(target) else None
 
     def _has_broken(self, compiled: Compiled) -> bool:
-        return self._places_qubits() and bool(self._broken() & parts_of(compiled.layout))
+        return self._places_qubits() and bool(self._broken() & parts_of(compiled.ansatz))
 
-    def faults(self, layout: Layout) -> list[str]:
-        used = sorted(sorted(part) for part in self._broken() & parts_of(layout))
+    def faults(self, ansatz: Ansatz) -> list[str]:
+        used = sorted(sorted(part) for part in self._broken() & parts_of(ansatz))
         return [
             f"qubit {part[0]}" if len(part) == 1 else f"the coupler of qubits {part[0]} and {part[1]}" for part in used
         ]
 
-    def size(self, layout: Layout) -> int:
-        return int(self.backend.num_qubits or max(layout.labels) + 1)
+    def size(self, ansatz: Ansatz) -> int:
+        return int(self.backend.num_qubits or max(ansatz.labels) + 1)
 
-    def build(self, layout: Layout, basis: Word, layered: bool) -> QuantumCircuit:
-        if (layout, basis, layered) not in self._built:
-            circuit = device_circuit(layout, basis, self.size(layout), self.native_gates(), layered)
+    def build(self, ansatz: Ansatz, basis: Word, layered: bool) -> QuantumCircuit:
+        if (ansatz, basis, layered) not in self._built:
+            circuit = device_circuit(ansatz, basis, self.size(ansatz), self.native_gates(), layered)
             if self._scheduling is not None:
                 placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
                 circuit = transpile(
                     circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination()
                 )
-            self._built[layout, basis, layered] = circuit
-        return self._built[layout, basis, layered]
+            self._built[ansatz, basis, layered] = circuit
+        return self._built[ansatz, basis, layered]
 
     def fresh_seed(self, rng: np.random.Generator) -> int | None:
         """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""

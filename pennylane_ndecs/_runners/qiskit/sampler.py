@@ -21,7 +21,7 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 from qiskit_ibm_runtime.utils.default_session import get_cm_session
 
 from ..._errors import Refusal
-from ..._template import Layout, Plan, Word, basis_of
+from ..._template import Ansatz, CircuitTable, Word, basis_of
 from ..base import ATTEMPTS, Circuit, Counts, JobState, Ledger, Packing
 from .aer import DENSITY_WIRES
 from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Randomizations, jobs_of, largest_row, shots_per_randomization
@@ -132,12 +132,12 @@ class SamplerRunner(QiskitRunner):
                 self.backend.properties(refresh=True)
         return super()._properties()
 
-    def _shot_seconds(self, layout: Layout, words: tuple[Word, ...], options: Any) -> float:
+    def _shot_seconds(self, ansatz: Ansatz, words: tuple[Word, ...], options: Any) -> float:
         pause = options.execution.rep_delay
         if not isinstance(pause, int | float):
             pause = getattr(self.backend, "default_rep_delay", None) or _USUAL_REP_DELAY
         try:
-            return pause + self.build(layout, basis_of(words), True).estimate_duration(self.backend.target)
+            return pause + self.build(ansatz, basis_of(words), True).estimate_duration(self.backend.target)
         except QiskitError:
             return pause + _USUAL_REP_DELAY
 
@@ -145,16 +145,16 @@ class SamplerRunner(QiskitRunner):
         """The jobs for some of the circuits, and their processor time by IBM's formula."""
         options = self._options()
         of_one = functools.cache(functools.partial(self._shot_seconds, options=options))
-        seconds = {index: of_one(circuits[index].layout, circuits[index].words) for index in indices}
+        seconds = {index: of_one(circuits[index].ansatz, circuits[index].words) for index in indices}
         jobs = jobs_of(circuits, seconds, options.max_execution_time or None, self.shot_step)
         return jobs, JOB_SECONDS * len(jobs) + sum(self.executions([circuits[i]]) * each for i, each in seconds.items())
 
     def job_count(self, circuits: Sequence[Circuit]) -> int | None:
         return len(self._jobs(circuits, range(len(circuits)))[0])
 
-    def packing(self, plans: Sequence[Plan]) -> Packing:
+    def packing(self, plans: Sequence[CircuitTable]) -> Packing:
         options = self._options()
-        rows = {(plan.layout, plan.rows[0].words) for plan in plans if plan.rows}
+        rows = {(plan.ansatz, plan.rows[0].words) for plan in plans if plan.rows}
         slowest = max((self._shot_seconds(*row, options) for row in rows), default=_USUAL_REP_DELAY)
         if (most := largest_row(slowest, options.max_execution_time or None)) < 1:
             raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
@@ -195,13 +195,13 @@ class SamplerRunner(QiskitRunner):
     ) -> Any:
         pubs = []
         for members in job.pubs:
-            layout, _, words, shots, layered = circuits[members[0]]
+            ansatz, _, words, shots, layered = circuits[members[0]]
             pubs.append(
-                (self.build(layout, basis_of(words), layered), np.array([circuits[i].angles for i in members]), shots)
+                (self.build(ansatz, basis_of(words), layered), np.array([circuits[i].angles for i in members]), shots)
             )
         if charges:
             ledger.charge(job.indices)
-        fits = all(len(circuits[members[0]].layout.labels) <= DENSITY_WIRES for members in job.pubs)
+        fits = all(len(circuits[members[0]].ansatz.labels) <= DENSITY_WIRES for members in job.pubs)
         if isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs):
             handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng))
         else:

@@ -1,4 +1,4 @@
-"""Between layouts and Qiskit circuits. One parameterised circuit is transpiled once, and never optimised again."""
+"""Between ansatzes and Qiskit circuits. One parameterised circuit is transpiled once, and never optimised again."""
 
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -15,9 +15,9 @@ from ..._template import (
     BARRIER,
     QUARTER,
     ROTATIONS,
+    Ansatz,
     Compiled,
     Gate,
-    Layout,
     Word,
     as_ladder,
     layers_of,
@@ -88,10 +88,10 @@ def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircu
     return PassManager(BasisTranslator(SessionEquivalenceLibrary, sorted(allowed))).run(circuit)
 
 
-def logical_circuit(layout: Layout, qubits: list[int], size: int, fenced: bool) -> QuantumCircuit:
+def logical_circuit(ansatz: Ansatz, qubits: list[int], size: int, fenced: bool) -> QuantumCircuit:
     """The user's circuit. Its measurements show where wires end up, and let the layout avoid bad readout."""
     circuit = QuantumCircuit(size, len(qubits))
-    _append(circuit, layout.gates, qubits, ParameterVector("a", len(layout.slots)), fenced, _USERS_BARRIER)
+    _append(circuit, ansatz.gates, qubits, ParameterVector("a", len(ansatz.slots)), fenced, _USERS_BARRIER)
     circuit.barrier(qubits)
     circuit.measure(qubits, range(len(qubits)))
     return circuit
@@ -110,7 +110,7 @@ def _affine(angle: Any) -> tuple[float, dict[int, float]]:
 
 
 def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
-    """The physical layout of a transpiled ``logical_circuit``, on the qubits that it uses."""
+    """The physical ansatz of a transpiled ``logical_circuit``, on the qubits that it uses."""
     circuit = _translated(circuit, _FROM_QISKIT)
     kept = (step for step in circuit.data if step.name != "barrier" or step.label == _USERS_BARRIER)
     steps = [(step, [circuit.find_bit(q).index for q in step.qubits]) for step in kept]
@@ -139,28 +139,28 @@ def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
                 offset.append(constant)
         gates.append(gate)
     matrix = sparse_matrix(values, rows, columns, (len(offset), n_angles))
-    return Compiled(Layout(tuple(place), tuple(gates)), tuple(ends), matrix, np.array(offset))
+    return Compiled(Ansatz(tuple(place), tuple(gates)), tuple(ends), matrix, np.array(offset))
 
 
-def _in_layers(layout: Layout) -> tuple[list[Gate], list[int]]:
+def _in_layers(ansatz: Ansatz) -> tuple[list[Gate], list[int]]:
     """The gates layer by layer, with a barrier on all wires after each, and the slots in their new order.
 
     IBM's service gives a gate the earliest layer that it fits, so these are the layers that it twirls.
     """
-    barrier, gates, places = Gate(BARRIER, tuple(range(len(layout.labels)))), [], []
-    for layer in layers_of(layout):
+    barrier, gates, places = Gate(BARRIER, tuple(range(len(ansatz.labels)))), [], []
+    for layer in layers_of(ansatz):
         places += layer.singles + layer.multiples
-        gates += [layout.gates[place] for place in layer.singles + layer.multiples] + [barrier] * bool(layer.multiples)
-    slot_at = np.cumsum([gate.is_slot for gate in layout.gates]) - 1
-    return gates, [int(slot_at[place]) for place in places if layout.gates[place].is_slot]
+        gates += [ansatz.gates[place] for place in layer.singles + layer.multiples] + [barrier] * bool(layer.multiples)
+    slot_at = np.cumsum([gate.is_slot for gate in ansatz.gates]) - 1
+    return gates, [int(slot_at[place]) for place in places if ansatz.gates[place].is_slot]
 
 
-def device_circuit(layout: Layout, basis: Word, size: int, native: Collection[str], layered: bool) -> QuantumCircuit:
-    """A physical layout in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis."""
-    circuit, parameters = QuantumCircuit(size, len(basis)), ParameterVector("a", len(layout.slots))
-    gates, slots = _in_layers(layout) if layered else (list(layout.gates), list(range(len(parameters))))
+def device_circuit(ansatz: Ansatz, basis: Word, size: int, native: Collection[str], layered: bool) -> QuantumCircuit:
+    """A physical ansatz in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis."""
+    circuit, parameters = QuantumCircuit(size, len(basis)), ParameterVector("a", len(ansatz.slots))
+    gates, slots = _in_layers(ansatz) if layered else (list(ansatz.gates), list(range(len(parameters))))
     turns = [Gate(_TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
-    _append(circuit, [*gates, *turns], layout.labels, (parameters[slot] for slot in slots))
-    circuit.barrier(list(layout.labels))
-    circuit.measure([layout.labels[wire] for wire, _ in basis], range(len(basis)))
+    _append(circuit, [*gates, *turns], ansatz.labels, (parameters[slot] for slot in slots))
+    circuit.barrier(list(ansatz.labels))
+    circuit.measure([ansatz.labels[wire] for wire, _ in basis], range(len(basis)))
     return _translated(circuit, native)

@@ -8,7 +8,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse
 import scipy.stats
-from helpers import as_layout
+from helpers import as_ansatz
 
 from pennylane_ndecs._paths import Effort, branches, cone_of, trace
 from pennylane_ndecs._protocols.estimation import correction
@@ -21,8 +21,8 @@ TWO_PATHS = [qml.RY(0.7, 0), qml.RY(0.4, 1), qml.CNOT([0, 1]), qml.RY(0.5, 1), q
 
 def all_paths(ops, word):
     """A template, a word on it, its angles, and every path by brute force: its turns, traces and weight."""
-    layout, angles, numbered = as_layout(ops, word)
-    template = Template(layout)
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    template = Template(ansatz)
     cone = cone_of(template, numbered)
     sines = np.array(list(itertools.product((0, 1), repeat=len(cone.slots))), np.int8)
     traces = trace(cone, sines)

@@ -6,10 +6,10 @@ import pytest
 import scipy.optimize
 import scipy.sparse
 import scipy.stats
-from helpers import as_layout
+from helpers import as_ansatz
 
 from pennylane_ndecs._paths import Sum
-from pennylane_ndecs._protocols import Calibration, Experiment, Forms, Settings
+from pennylane_ndecs._protocols import Calibration, Experiment, Observables, Settings
 from pennylane_ndecs._protocols.estimation.estimates import Estimates
 from pennylane_ndecs._protocols.estimation.intervals import interval
 from pennylane_ndecs._protocols.estimation.uncertainty import shot_variances, variances_of
@@ -33,9 +33,9 @@ def test_replicates_give_the_variance_of_a_sum_of_correlated_terms():
 
 def test_variances_of_a_ratio_of_two_readings():
     """With one path the estimate is the target's reading over a Clifford's, whose variance is known."""
-    layout, angles, word = as_layout([qml.RY(0.7, 0), qml.CNOT([0, 1])], {1: "Z"})
-    forms = Forms(scipy.sparse.csr_array([[3.0, 0.0]]), scipy.sparse.csr_array((1, 2)))
-    experiment = Experiment(layout, (word,), angles[None], np.ones((1, 1)), (forms,), True, (0,))
+    ansatz, angles, word = as_ansatz([qml.RY(0.7, 0), qml.CNOT([0, 1])], {1: "Z"})
+    observables = Observables(scipy.sparse.csr_array([[3.0, 0.0]]), scipy.sparse.csr_array((1, 2)))
+    experiment = Experiment(ansatz, (word,), angles[None], np.ones((1, 1)), (observables,), True, (0,))
     cliffords = (Clifford(np.zeros(1, np.int8), 0, np.ones(1), 10_000, 0.5, np.array([0.8])),) * 4
     calibration, tally = Calibration(cliffords).fitted(experiment, None), Tally()
     tally.add(np.array([[0.8 * np.cos(0.7)]]), 100_000, 1)

@@ -21,7 +21,7 @@ LADDER, HARD = spins.ladder(10, 6, kick=0.6), {"max_terms": 48, "shot_budget": 1
 
 
 def half_idle(case, scale, **more):
-    return replace(cases.half_idle(Target(case).family.layout, 0, scale), **more)
+    return replace(cases.half_idle(Target(case).family.ansatz, 0, scale), **more)
 
 
 def test_a_hard_circuit_with_half_of_its_noise_idle():

@@ -4,7 +4,7 @@ import pennylane as qml
 import pytest
 import qiskit_ibm_runtime as runtime
 import torch
-from helpers import as_layout, assert_accurate, estimator, expectation, operations, operator, words
+from helpers import as_ansatz, assert_accurate, estimator, expectation, operations, operator, words
 from hypothesis import given, settings
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -105,10 +105,10 @@ LINE = GenericBackendV2(5, basis_gates=["ecr", "rz", "sx", "x"], coupling_map=[[
 @settings(max_examples=15)
 @given(operations(), words())
 @pytest.mark.parametrize("level", [1, 3])
-def test_the_routed_layout_is_the_same_circuit(level, ops, word):
-    layout, angles, numbered = as_layout(ops, word)
-    compiled = runner_for(remote(4, LINE, optimization_level=level), None, False).compile(layout, ())
-    tapes = tapes_of([Circuit(compiled.layout, compiled.angles(angles[None])[0], compiled.words([numbered]), 0)])
+def test_the_routed_ansatz_is_the_same_circuit(level, ops, word):
+    ansatz, angles, numbered = as_ansatz(ops, word)
+    compiled = runner_for(remote(4, LINE, optimization_level=level), None, False).compile(ansatz, ())
+    tapes = tapes_of([Circuit(compiled.ansatz, compiled.angles(angles[None])[0], compiled.words([numbered]), 0)])
     assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
         expectation(ops, operator(word)), abs=1e-6
     )
@@ -146,8 +146,8 @@ def test_fractional_gates_are_compiled_away():
     backend = GenericBackendV2(
         3, basis_gates=["cz", "rz", "sx", "x", "rx", "rzz"], coupling_map=[[0, 1], [1, 2]], seed=0
     )
-    layout = as_layout([qml.IsingZZ(0.3, [0, 1]), qml.RX(0.2, 0)], {0: "Z"})[0]
-    names = {gate.name for gate in runner_for(remote(2, backend), None, False).compile(layout, ()).layout.gates}
+    ansatz = as_ansatz([qml.IsingZZ(0.3, [0, 1]), qml.RX(0.2, 0)], {0: "Z"})[0]
+    names = {gate.name for gate in runner_for(remote(2, backend), None, False).compile(ansatz, ()).ansatz.gates}
     assert "CZ" in names and not names & {"IsingZZ", "RX"}
 
 

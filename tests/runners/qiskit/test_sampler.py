@@ -25,7 +25,7 @@ from demos import cases
 from pennylane_ndecs._protocols.planning import first_round
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.batch import common_shots, repeats_of
-from pennylane_ndecs._template import Gate, Layout
+from pennylane_ndecs._template import Ansatz, Gate
 
 CASE = cases.Case("", 3, cases.ghz(3).gates, qml.Z(2))
 
@@ -58,9 +58,9 @@ def qubits_of(job):
 @pytest.mark.parametrize("kind", [fake_provider.FakeTorino, fake_provider.FakeFez])
 def test_a_chain_gets_good_qubits(kind, length, repeats):
     backend, edges = kind(), [(wire, wire + 1) for wire in range(length - 1)]
-    layout = Layout(tuple(range(length)), (Gate("RY", (0,), "Y"), *(Gate("CZ", edge) for edge in edges * repeats)))
+    ansatz = Ansatz(tuple(range(length)), (Gate("RY", (0,), "Y"), *(Gate("CZ", edge) for edge in edges * repeats)))
     found = (
-        runner_for(qml.device("qiskit.remote", wires=length, backend=backend), None, False).compile(layout, ()).layout
+        runner_for(qml.device("qiskit.remote", wires=length, backend=backend), None, False).compile(ansatz, ()).ansatz
     )
     couplers = [tuple(found.labels[wire] for wire in gate.wires) for gate in found.gates if gate.name == "CZ"]
     assert len(couplers) == repeats * len(edges) and max(backend.target["cz"][pair].error for pair in couplers) < 0.5

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .gates import Layout
+from .gates import Ansatz
 from .words import Word
 
 
@@ -21,10 +21,10 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Rows of one layout. If it ``joins`` the plan before it, their circuits are interleaved in time."""
+class CircuitTable:
+    """Rows of one ansatz. If it ``joins`` the plan before it, their circuits are interleaved in time."""
 
-    layout: Layout
+    ansatz: Ansatz
     rows: tuple[Row, ...]
     joins: bool = False
 
