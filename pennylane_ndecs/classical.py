@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._baselines import monte_carlo, sparse_pauli_dynamics
-from ._engine import entropy_of
 from ._front.nesting import NORMAL_95, estimates_of
 from ._front.reports import check_qnode, reporter, user_tapes
 from ._front.results import Cost, Estimate
 from ._lowering import Family, angles_of, families_of, lowering
-from ._protocols import Summary
+from ._protocols import Summary, entropy_of
 from ._template import Template
 from ._template.lemmas import four_terms, three_terms
 

@@ -1,4 +1,4 @@
-"""The docs keep in step with the code, and the rooms import one way."""
+"""The docs keep in step with the code, and the subpackages import one way."""
 
 import ast
 import functools
@@ -12,12 +12,12 @@ import jupytext
 import pennylane as qml
 import pytest
 from helpers import TESTS
-from mutations import FAULTS
 
 import pennylane_ndecs as ndecs
 from pennylane_ndecs import _errors
 from pennylane_ndecs._front.emulator import Emulator
 from pennylane_ndecs._front.estimator import Estimator
+from pennylane_ndecs._methods import NAMES
 
 ROOT = TESTS.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -99,11 +99,12 @@ MAY_IMPORT = {
     "_emulation": {"_template", "_paths"},
     "_baselines": {"_template", "_paths"},
     "_lowering": {"_template", "_paths", "_compiler", "_protocols"},
-    "_journal": {"_template", "_runners"},
+    "_methods": {"_template", "_paths", "_protocols"},
+    "_journal": {"_template", "_paths", "_protocols"},
     "_engine": {"_template", "_paths", "_protocols", "_runners", "_lowering", "_journal"},
 }
 # Within ``_protocols``, each step of the method builds on those before it.
-STEPS = ["noise", "estimation", "extrapolation", "planning"]
+STEPS = ["noise", "estimation", "planning"]
 
 
 def module_of(file):
@@ -132,11 +133,11 @@ def imports():
 def test_imports_go_one_way_and_in_no_circle():
     assert len(list(graphlib.TopologicalSorter({file: used for file, (used, _) in imports().items()}).static_order()))
     for file, (used, _) in imports().items():
-        room, step, *_ = *module_of(file), ""
-        rooms = {module_of(each)[0] for each in used} - {room, "_errors", "_parallel", "_progress", "_upstream"}
-        assert rooms <= MAY_IMPORT.get(room, rooms), file
-        assert "_legacy" not in rooms or module_of(file) == ("_front", "estimator")
-        if room == "_protocols" and step in STEPS:
+        own, step, *_ = *module_of(file), ""
+        used_ones = {module_of(each)[0] for each in used} - {own, "_errors", "_parallel", "_progress", "_upstream"}
+        assert used_ones <= MAY_IMPORT.get(own, used_ones), file
+        assert "_legacy" not in used_ones or module_of(file) == ("_front", "estimator")
+        if own == "_protocols" and step in STEPS:
             assert not {module_of(each)[-2:][0] for each in used} & set(STEPS[STEPS.index(step) + 1 :]), file
 
 
@@ -148,13 +149,14 @@ def test_every_library_that_is_imported_is_declared():
     assert used - sys.stdlib_module_names - declared == set()
 
 
-def test_only_the_legacy_room_names_an_old_version():
+def test_only_the_legacy_subpackage_names_an_old_version():
     files = [file for file in imports() if module_of(file)[0] != "_legacy"]
     assert [
         file for file in files if re.search(r"(?i)\b(version|fit)[ _-]?[1-5]\b|version_?[12]", file.read_text())
     ] == []
 
 
-@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
-def test_each_deliberate_fault_still_applies(fault):
-    assert (ROOT / "pennylane_ndecs" / fault.file).read_text().count(fault.right) == 1
+def test_the_engine_and_the_protocols_know_no_method_by_name():
+    for file in (file for file in imports() if module_of(file)[0] in ("_engine", "_protocols", "_journal")):
+        texts = {node.value for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.Constant)}
+        assert texts & set(NAMES) <= ({"paper"} if file.name == "options.py" else set()), file

@@ -19,14 +19,17 @@ from demos.cases import Case
 from demos.common import arguments, print_header, print_row
 from demos.hard_circuits.parts import chain
 from demos.target import Target
-from pennylane_ndecs._protocols import Calibration, Experiment, Settings
+from pennylane_ndecs._methods import Extrapolation, Paths
+from pennylane_ndecs._methods.extrapolation.estimation import FoldedReadings
+from pennylane_ndecs._methods.extrapolation.folds import BARE, Share
+from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Settings, Taken
 from pennylane_ndecs._protocols.estimation.estimates import Estimates
-from pennylane_ndecs._protocols.estimation.uncertainty import summary_of, variances_of
+from pennylane_ndecs._protocols.estimation.uncertainty import summary_of
 from pennylane_ndecs._protocols.experiment import Observables, Summary
-from pennylane_ndecs._protocols.extrapolation.targets import Extrapolation
-from pennylane_ndecs._protocols.folds import BARE
-from pennylane_ndecs._protocols.schedule import SHARED, Clifford, Round, RowKey, Schedule
+from pennylane_ndecs._protocols.rounds import fitted
+from pennylane_ndecs._protocols.schedule import SHARED, Clifford, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
+from pennylane_ndecs._template import DeviceTraits
 from pennylane_ndecs._template.gates import QUARTER
 from pennylane_ndecs._template.stabilizer import ideal_values
 
@@ -35,9 +38,10 @@ _FOLDS = (0, 3)  # the numbers under which the two gains' readings are filed
 
 
 class AtGainsOneAndThree(Extrapolation):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._folds, self._gains = list(_FOLDS), np.array([1.0, 3.0])
+    def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
+        read = FoldedReadings(evidence, tuple(Share(fold, 0.5, 1.0) for fold in _FOLDS))
+        read.gains = np.array([1.0, 3.0])
+        return read.extrapolated(terms, self.efficiency(evidence, read), stage)
 
 
 def _target(data: dict[str, Any], steps: int, field: float, coupling: float) -> Target:
@@ -74,16 +78,18 @@ def summaries_of(data: dict[str, Any], steps: int, circuits: list[int], cap: int
     ideal = ideal_values(ansatz, turns[None], words)[0]
     # Each twirl is a Clifford circuit of its own, so that their scatter is seen.
     cliffords = tuple(Clifford(turns, 0, ideal, shots, 0.5, means) for means in readings[0, :, 0].T)
-    calibration, settings = Calibration(cliffords).fitted(experiment, None), Settings(randomized=True)
+    calibration, settings = (
+        Calibration(cliffords).fitted(experiment, None),
+        Settings(device=DeviceTraits(randomizes=True)),
+    )
     tallies = {RowKey(SHARED, 0, 0, BARE): Tally([_readout(data)], [shots * twirls])}
     for (place, circuit), (column, fold) in itertools.product(enumerate(circuits), enumerate(_FOLDS)):
         tallies[RowKey(place, 0, 0, fold)] = Tally(list(readings[circuit, :, column].T), [shots] * twirls)
-    schedule = Schedule(wanted, (np.zeros((1, len(turns)), bool),), False, (), None, Round(), wanted * bool(cap))
-    estimates = Estimates(experiment, settings, calibration, schedule, tallies, 0)
-    if cap:
-        AtGainsOneAndThree(experiment, settings, calibration, tallies, ()).fill(estimates, wanted, 1)
-    variances = (variances_of(experiment, calibration, estimates, tallies, k, True) for k in range(len(circuits)))
-    return [summary_of(experiment, estimates, parts, k, ()) for k, parts in enumerate(variances)]
+    method = AtGainsOneAndThree() if cap else Paths()
+    schedule = Schedule(wanted, np.full(wanted.shape, method.name), (np.zeros((1, len(turns)), bool),))
+    evidence = Evidence(experiment, settings, schedule, calibration, tallies)
+    fit, _ = fitted(evidence, Taken(), [method], int(bool(cap)))
+    return [summary_of(evidence, fit.estimates, parts, k, ()) for k, parts in enumerate(fit.variances)]
 
 
 def errors_at(data: dict[str, Any], steps: int, every: int = 1) -> dict[str, np.ndarray]:

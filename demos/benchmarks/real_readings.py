@@ -20,9 +20,10 @@ from demos.cases import Case, sum_of_z
 from demos.common import arguments, print_header, print_row
 from demos.kicked_ising import heavy_hex_edges
 from demos.target import Target
-from pennylane_ndecs._protocols import Calibration, Experiment, Settings
-from pennylane_ndecs._protocols.estimation.estimates import Estimates
-from pennylane_ndecs._protocols.schedule import Clifford, Round, RowKey, Schedule
+from pennylane_ndecs._methods.paths import Paths
+from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Settings, Taken
+from pennylane_ndecs._protocols.rounds import fitted
+from pennylane_ndecs._protocols.schedule import Clifford, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
 from pennylane_ndecs._template import QUARTER, Site, Template, ideal_values
 
@@ -73,12 +74,13 @@ def errors_of(series: dict[str, Any], every: int = 1) -> dict[str, float]:
     experiment = ReadoutMitigated(
         family.ansatz, family.words, angles, 1.0 * wanted, (target.observables,) * len(others), False, (0,)
     )
-    schedule = Schedule(wanted, (np.zeros((1, len(turns)), bool),), False, (), None, Round(), ~wanted)
+    schedule = Schedule(wanted, np.full(wanted.shape, Paths.name), (np.zeros((1, len(turns)), bool),))
 
     def estimate(own: np.ndarray) -> np.ndarray:
         calibration = Calibration((Clifford(turns, 0, ideal, SHOTS, 0.5, own[clifford]),)).fitted(experiment, None)
         tallies = {RowKey(place, 0, 0): Tally([own[row]], [SHOTS]) for place, row in enumerate(others)}
-        return target.combined(Estimates(experiment, Settings(), calibration, schedule, tallies, 0).values)
+        evidence = Evidence(experiment, Settings(), schedule, calibration, tallies)
+        return target.combined(fitted(evidence, Taken(), [Paths()], 0)[0].estimates.values)
 
     by_gain, readout = target.combined(readings), _readout(readings[:, clifford] * ideal)
     raw, estimates = by_gain[0], [estimate(own / readout) for own in readings]

@@ -19,9 +19,9 @@ from demos.chains import magnetisation, uniform
 from demos.common import arguments, print_header, print_row
 from demos.target import Target
 from pennylane_ndecs._emulation.lowering import NoisyAnsatz
+from pennylane_ndecs._methods.extrapolation.curves import GRID
 from pennylane_ndecs._parallel import pause, spread
 from pennylane_ndecs._paths import branches, cone_of, sweep, truncation_rule
-from pennylane_ndecs._protocols.extrapolation.curves import GRID
 
 _RATE = 5e-4
 

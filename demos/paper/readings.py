@@ -13,8 +13,8 @@ import pennylane_ndecs as ndecs
 from demos.cases import Case
 from demos.target import Target
 from pennylane_ndecs._emulation import Emulation, Workload
+from pennylane_ndecs._methods.paper import sample_cliffords, sample_patterns, solve, with_insertions
 from pennylane_ndecs._protocols import Experiment
-from pennylane_ndecs._protocols.paper import sample_cliffords, sample_patterns, solve, with_insertions
 from pennylane_ndecs._template import QUARTER, Template, ideal_values
 
 SHOTS = 2**14

@@ -6,5 +6,3 @@
 from .hardware import Gateset, Hardware, Processor
 from .optimize import optimized
 from .unitaries import unitary_gates_of
-
-__all__ = ["Gateset", "Hardware", "Processor", "optimized", "unitary_gates_of"]

@@ -56,6 +56,7 @@ class Hardware(NamedTuple):
     Attributes:
         any_axis: as in ``Gateset``.
         whole_pairs: whether a rotation on two wires is one gate, and not two.
+        one_basis: whether the words must still be read from the same shots, as those of a sample are.
     """
 
     any_axis: bool = True
@@ -63,6 +64,7 @@ class Hardware(NamedTuple):
     processor: Processor | None = None
     gate_decay: float = _GATE_DECAY
     readout_decay: float = _READOUT_DECAY
+    one_basis: bool = False
 
 
 def load_of(size: Size) -> float:

@@ -9,7 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx
 
-from .._template import BARRIER, Ansatz, Compiled, Labels, Size, Word, as_run, in_cz, pairs_of, size_of, size_of_pairs
+from .._template import (
+    BARRIER,
+    Ansatz,
+    Compiled,
+    Labels,
+    Size,
+    Word,
+    as_run,
+    group_words,
+    in_cz,
+    pairs_of,
+    size_of,
+    size_of_pairs,
+)
 from .absorbing import absorbed
 from .blocks import Block, blocks_of
 from .circuit import PauliCircuit, on_used_wires, word_of
@@ -98,7 +111,8 @@ class _Contest:
         for circuit in circuits:
             size, words = size_of_pairs(len(circuit.labels), circuit.pairs), tuple(map(word_of, circuit.words))
             loss = self._scales.loss(size, words, sum(op.angle is not None for op in circuit.ops))
-            self._candidates.append(_Candidate(loss, size, functools.partial(write, circuit)))
+            if not self._hardware.one_basis or len(group_words(words)) == 1:
+                self._candidates.append(_Candidate(loss, size, functools.partial(write, circuit)))
 
     @property
     def _fewest(self) -> int:

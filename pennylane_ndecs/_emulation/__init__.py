@@ -3,5 +3,3 @@
 from .emulate import Emulation
 from .exact import Workload
 from .noise import PauliNoise
-
-__all__ = ["Emulation", "PauliNoise", "Workload"]

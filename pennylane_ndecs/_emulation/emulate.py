@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 import cachetools
 import numpy as np
 
-from .._template import Ansatz, Word, basis_of, group_words, parities, pin, quarter_turns
+from .._template import Ansatz, Counts, Word, basis_of, group_words, means_of, pin, quarter_turns
 from . import dense
 from .copula import binomial_means, correlated_normals
 from .exact import ExactSimulator, Workload
@@ -30,7 +30,7 @@ def _sample_clifford(
     ending = "\n".join(f"M{letter}({noisy.readout(wire)!r}) {wire}" for wire, letter in basis_of(words))
     sampler = noisy.program.circuit(turns, ending).compile_sampler(seed=seed)
     sizes = [min(_SHOTS_AT_ONCE, shots - done) for done in range(0, shots, _SHOTS_AT_ONCE)]
-    return np.average([parities(sampler.sample(size), words) for size in sizes], 0, sizes)
+    return np.average([means_of([Counts(sampler.sample(size))], words) for size in sizes], 0, sizes)
 
 
 def _part(job: Workload, rows: np.ndarray) -> Workload:

@@ -1,34 +1,10 @@
-"""Carry out one call: its rounds, the calibrations that it keeps, its journal and its replay."""
+"""Carry out one call: name it, look it up, plan it, run its rounds and record it. It knows no method by name."""
 
 from .answers import Answer, Reply
-from .call import Call
-from .destination import Destination
+from .attempts import Attempt
 from .engine import Engine, Ticket
 from .notices import issue_without_device
-from .options import Options, check_executor, entropy_of
-from .price import Price, widest_cone
-from .register import Register, check_enough_wires
-from .request import BOTH, JACOBIANS, VALUES, Request
-from .tasks import Task
-
-__all__ = [
-    "BOTH",
-    "JACOBIANS",
-    "VALUES",
-    "Answer",
-    "Call",
-    "Destination",
-    "Engine",
-    "Options",
-    "Price",
-    "Register",
-    "Reply",
-    "Request",
-    "Task",
-    "Ticket",
-    "check_enough_wires",
-    "check_executor",
-    "entropy_of",
-    "issue_without_device",
-    "widest_cone",
-]
+from .planning import plan_call
+from .price import widest_cone
+from .request import BOTH, JACOBIANS, VALUES, NamedCall, Request
+from .setup import Setup, check_enough_wires

@@ -17,7 +17,7 @@ class Answer(NamedTuple):
     """The results of one family. Each sequence has an entry for each member, or none if that was not asked for.
 
     Attributes:
-        values, jacobians: of the words.
+        values, jacobians: of the words. The values of a sampled family are each word's bit in each shot.
         summaries: of the outputs.
         classical: the outputs by the classical sum alone, with an infinite variance where the summaries are better.
         damping: as in ``Estimate``.
@@ -25,11 +25,11 @@ class Answer(NamedTuple):
     """
 
     values: Sequence[np.ndarray]
-    jacobians: Sequence[np.ndarray]
-    summaries: Sequence[Summary]
-    classical: Sequence[Sum]
-    damping: np.ndarray
-    warnings: tuple[str, ...]
+    jacobians: Sequence[np.ndarray] = ()
+    summaries: Sequence[Summary] = ()
+    classical: Sequence[Sum] = ()
+    damping: np.ndarray = np.zeros((0, 3))
+    warnings: tuple[str, ...] = ()
 
 
 class Reply(NamedTuple):

@@ -1,173 +1,139 @@
-"""Carry calls out on one noisy device: run them, submit them, or answer them from the journal."""
+"""Carry calls out on one noisy device: run them, submit them, price them, or answer them from the journal."""
 
-import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._errors import Refusal
-from .._journal import MemoryJournal
+from .._journal import Journal
 from .._lowering import families_of
 from .._progress import watching
-from .._protocols import Calibration
-from .._runners import Batch, JobState
-from .._template import Readings
+from .._protocols import Method, Outcome
+from .._runners import Meter
 from .answers import Reply
-from .dispatch import Dispatch, Receipt
-from .ledger import Outlet
+from .dispatch import Dispatch
+from .log import Archive, CallLog, Ticket
 from .notices import Notices
-from .planner import Occasion, Planned
-from .price import Price, price_of
+from .planning import Plan, dispatch_of
+from .price import Price
 from .reanalysis import reanalysed
-from .records import Record, write_record
-from .register import Entry, Register
+from .records import Record
 from .request import JACOBIANS, VALUES, Request
-from .runs import note_runs, placed_calibration
+from .setup import Setup
+from .store import CalibrationStore
 from .turns import Turns
 
 REPLAYED = (
     "This is a replay of readings in the journal. A change to the noisy device since then cannot be detected, "
     "so give another journal to measure anew."
 )
-
-
-class Ticket(NamedTuple):
-    """A call that was submitted.
-
-    Attributes:
-        repeat: as in ``Occasion``.
-        journal: holds its jobs.
-    """
-
-    job_ids: tuple[str, ...]
-    repeat: int
-    journal: MemoryJournal | None
+_BROKEN = "The layout that was asked for uses broken parts: {}. Choose another, or give none."
 
 
 class Engine:
-    """Runs the calls of one device, whose threads take turns."""
+    """Runs the calls of one estimator, whose threads take turns. Each attribute owns one part of its state."""
 
-    def __init__(self, register: Register) -> None:
-        self.options, self.notices, self._turns = register.options, Notices(), Turns()
-        self._register, self._runner, self._journal = register, register.runner, register.journal
-
-    @property
-    def has_archive(self) -> bool:
-        """Whether the journal has parts in an earlier format."""
-        return bool(self._journal and self._journal.earlier)
-
-    def clear_calibrations(self) -> None:
-        with self._turns.taken(None):
-            self._register.store.clear()
-
-    def _clear(
-        self, planned: Planned, entry: Entry | None, dispatch: Dispatch, number: int, told: list[str]
-    ) -> list[str]:
-        """Before a round spends: check the limit, and warn. Faults join ``told``; returns warnings that pass."""
-        passing = [REPLAYED] if dispatch.replays and not planned.detects_changes else []
-        if unpaid := dispatch.unpaid(self._runner):
-            if number == 0:
-                self._register.meter.check(self._register.most_shots(planned.call, unpaid))
-            told.extend(self._register.faults(planned))
-            passing.extend(self._register.cautions())
-            self.notices.issue(told + passing)
-            if entry and not entry.notes.journal.durable:
-                self._register.unfinished[entry.notes.name] = entry.notes.journal
-        return passing
-
-    def _outlet(self, request: Request, detailed: bool) -> Outlet:
-        return Outlet(
-            self._runner, self._register.meter, self._turns, self.options.progress, request.wanted == VALUES, detailed
-        )
-
-    def _carry_out(self, occasion: Occasion, entry: Entry | None, told: list[str], detailed: bool) -> Record:
-        planned, request = self._register.plan(occasion, entry), occasion.request
-        dispatches, passing = list[Dispatch](), list[str]()  # warnings about this run alone, which are not recorded
-        told += planned.notices
-
-        def run(batch: Batch, number: int) -> tuple[list[Readings], list[list[Receipt]]]:
-            dispatches.append(dispatch := planned.dispatch(batch, number))
-            passing.extend(self._clear(planned, entry, dispatch, number, told))
-            return dispatch.run(self._outlet(request, detailed), (*planned.call.seed, number)), dispatch.receipts()
-
-        reply = planned.call.finish(run, detailed or self._journal is not None).warned(told)
-        calibrations = {
-            task.key: self._register.store.dated(task.key, found, planned.time) if found.cliffords else None
-            for task in planned.call.tasks
-            if task.keeps_calibration and (found := placed_calibration(task))
-        }
-        if entry and not entry.notes.journal.durable:
-            self._register.unfinished.pop(entry.notes.name, None)
-        elif entry and dispatches and (planned.always_recorded or any(each.has_run for each in dispatches)):
-            if planned.always_recorded and request.wanted == VALUES:
-                note_runs(entry.notes, self._runner.identity([]).text, request, planned.call.tasks, reply)
-            write_record(entry.notes, request, Record(reply, calibrations))
-        return Record(reply.warned(passing), calibrations)
+    def __init__(self, setup: Setup, journal: Journal | None, archive: Archive | None) -> None:
+        self.setup, self.log, self.meter = setup, CallLog(setup, journal, archive), Meter(setup.options.shot_limit)
+        self.notices, self._calibrations, self._turns = Notices(), CalibrationStore(), Turns()
 
     def run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
-        """Answer lowered tapes, from the journal if it has their results. ``detailed`` is as in ``Task``.
-
-        With a ``ticket`` it is the call that was submitted, however often the same has been made since.
-        """
-        request = Request(families_of(tapes), wanted)
+        """Answer lowered tapes: name the call, look it up, plan it, run its rounds and record it."""
+        request = self._request(tapes, wanted, detailed)
         with self._turns.taken(request.content):
-            if self._journal:
-                self._journal.catch_up()
-            occasion, told = self._register.occasion(request, {})
-            occasion = occasion._replace(repeat=ticket.repeat) if ticket else occasion
-            if (entry := self._register.entry(occasion, ticket.journal if ticket else None)) and entry.record:
-                reply, calibrations = entry.record
-                reply = reply.warned([] if entry.detects_changes else [REPLAYED])
+            self.log.catch_up()
+            call = self.log.name(request, ticket)
+            if record := self.log.look_up(call):
+                reply = record.reply.warned([] if call.detects_changes else [REPLAYED])
             else:
-                reply, calibrations = self._carry_out(occasion, entry, told, detailed)
-            for key, kept in calibrations.items():
-                self._register.store.put(key, kept)
-            self._register.finished[request.content] = max(
-                self._register.finished[request.content], occasion.repeat + 1
-            )
+                record, passing = self._run_rounds(self.log.plan(call, self._calibrations))
+                reply = record.reply.warned(passing)
+            self._calibrations.update(record.calibrations)
+            self.log.finish(call)
             self.notices.issue(reply.warnings)
         return reply
 
+    def _run_rounds(self, plan: Plan) -> tuple[Record, list[str]]:
+        """Run rounds until every task has its outcome, and record them. Also returns warnings of this run alone."""
+        attempt, procedures, outcomes, rounds = plan.attempt, plan.procedures, dict[int, Outcome](), list[Dispatch]()
+        lasting, passing = [*attempt.call.cautions, *attempt.warnings], list[str]()
+        while procedures:
+            rounds.append(dispatch := dispatch_of(attempt, procedures, len(rounds)) if rounds else plan.first)
+            passing += [REPLAYED] * (dispatch.replays and not attempt.call.detects_changes)
+            if dispatch.unpaid:
+                lasting, passing = (
+                    lasting + self._before_spending(plan, dispatch, passing),
+                    passing + self.log.cautions(),
+                )
+            procedures, finished = plan.read(
+                procedures, dispatch.run(self.meter, self._turns, self.setup.options.progress)
+            )
+            outcomes |= finished
+        circuits, shots = sum(len(each.batch.circuits) for each in rounds), sum(each.batch.shots for each in rounds)
+        calibrations = plan.to_keep({index: outcomes[index].calibration for index in plan.tasks})
+        record = Record(plan.reply(outcomes, circuits, shots).warned(lasting), calibrations)
+        self.log.record(plan, outcomes, record, ran=any(each.lacking for each in rounds))
+        return record, passing
+
+    def _request(self, tapes: Sequence[Any], wanted: str, detailed: bool) -> Request:
+        """A journal stores all that an ``Estimate`` shows, whether or not it was asked for."""
+        return Request(families_of(tapes), wanted, detailed or self.log.journal is not None)
+
+    def _cautions(self, plan: Plan) -> list[str]:
+        """What the user must be told of a plan before it spends."""
+        of_methods, faults = [text for each in plan.procedures.values() for text in each.cautions], plan.faults
+        broken = [_BROKEN.format(", ".join(faults))] * bool(faults)
+        return [*plan.attempt.call.cautions, *plan.attempt.warnings, *of_methods, *broken]
+
+    def _before_spending(self, plan: Plan, dispatch: Dispatch, passing: Sequence[str] = ()) -> list[str]:
+        """Check the limit and issue the plan's cautions, which are returned."""
+        if dispatch is plan.first:
+            self.meter.check(plan.most_shots)
+        self.notices.issue([*(cautions := self._cautions(plan)), *passing, *self.log.cautions()])
+        self.log.begin(plan.attempt.call)
+        return cautions
+
     def submit(self, tapes: Sequence[Any]) -> Ticket | None:
         """Send the first round of what ``run`` would, unless that is done. None where no job outlives a call."""
-        if not self._runner.fetches_jobs:
+        if not self.setup.runner.fetches_jobs:
             return None
-        request = Request(families_of(tapes), VALUES)
+        request, jobs = self._request(tapes, VALUES, True), list[str]()
         with self._turns.taken(request.content):
-            if self._journal:
-                self._journal.catch_up()
-            occasion, told = self._register.occasion(request, {})
-            entry, jobs = self._register.entry(occasion), list[str]()
-            if entry and not entry.record:
-                planned = self._register.plan(occasion, entry)
-                dispatch = planned.dispatch(planned.call.first, 0)
-                self._clear(planned, entry, dispatch, 0, told + list(planned.notices))
-                before, jobs = set(entry.notes.journal.jobs), list(dispatch.open_jobs(self._runner))[::-1]
-                dispatch.submit(self._outlet(request, True), (*planned.call.seed, 0))
-                new = (
-                    job
-                    for job, keys in entry.notes.journal.jobs.items()
-                    if job not in before and keys[0] in dispatch.keys
-                )
-                jobs += new
-        return Ticket(tuple(jobs), occasion.repeat, entry.notes.journal if entry else None)
+            self.log.catch_up()
+            if not self.log.look_up(call := self.log.name(request)):
+                plan = self.log.plan(call, self._calibrations)
+                if plan.first.unpaid:
+                    self._before_spending(
+                        plan, plan.first, [REPLAYED] * (plan.first.replays and not call.detects_changes)
+                    )
+                jobs = plan.first.submit(self.meter, self._turns, self.setup.options.progress)
+        return Ticket(tuple(jobs), call.repeat, call.notes.journal if call.notes else None)
 
-    def is_waiting(self, job_id: str) -> bool:
-        return self._runner.state_of(job_id) is JobState.WAITING
-
-    def cancel(self, job_id: str) -> None:
-        self._runner.cancel(job_id)
-
-    def reanalyse(self, tapes: Sequence[Any]) -> Reply:
-        if self._journal is None:
-            raise Refusal("reanalyze reads the estimator's journal, and it has none. Run the circuit with journal=.")
-        with self._turns.taken(None), watching(self.options.progress, "fitting"):
-            self._journal.refresh()
-            return reanalysed(self._journal, self._runner.identity([]).text, families_of(tapes), self.options)
-
-    def price(self, tapes: Sequence[Any], gradient: bool) -> Price:
-        """Of the next call, with the backward pass after it if ``gradient``."""
-        families, expected = families_of(tapes), dict[str, Calibration]()
-        priced = functools.partial(price_of, self._register, self.notices, expected)
+    def price(self, tapes: Sequence[Any], gradient: bool) -> list[Price]:
+        """The price of the next call, and of the backward pass after it if ``gradient``."""
+        prices, families = list[Price](), families_of(tapes)
         with self._turns.taken(None):
-            forward = priced(Request(families, VALUES), 0)
-            return forward.followed_by(priced(Request(families, JACOBIANS), forward.shots)) if gradient else forward
+            expected = self._calibrations.copy()
+            for wanted in (VALUES, JACOBIANS) if gradient else (VALUES,):
+                call = self.log.name(Request(families, wanted))
+                if record := self.log.look_up(call):
+                    expected.update(record.calibrations)
+                    prices.append(Price(self.setup, record.reply))
+                    continue
+                plan = self.log.plan(call, expected)
+                expected.update(plan.to_keep({index: each.expected for index, each in plan.procedures.items()}))
+                if plan.first.unpaid:
+                    objection = self.meter.objection(sum(price.shots for price in prices) + plan.most_shots)
+                    self.notices.issue([*self._cautions(plan), *self.log.cautions(), *filter(None, [objection])])
+                prices.append(Price(self.setup, plan))
+        return prices
+
+    def reanalyse(self, tapes: Sequence[Any], method: Method) -> Reply:
+        if self.log.journal is None:
+            raise Refusal("reanalyze reads the estimator's journal, and it has none. Run the circuit with journal=.")
+        with self._turns.taken(None), watching(self.setup.options.progress, "fitting"):
+            self.log.journal.refresh()
+            return reanalysed(self.log.journal, self.setup._replace(method=method), families_of(tapes))
+
+    def clear_calibrations(self) -> None:
+        with self._turns.taken(None):
+            self._calibrations.clear()

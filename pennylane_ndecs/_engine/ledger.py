@@ -2,33 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._journal import MemoryJournal
-from .._runners import Circuit, Counts, JobState, Meter, Runner, checked_reading
-from .._template import parities
+from .._runners import Circuit, Meter, Runner, checked_reading
+from .._template import Counts, means_of
 from .turns import Turns
 
-_SAMPLED_SHOTS = 50_000  # of a circuit; they give a correlation to half a percent, and bound the memory
-
-
-class Outlet(NamedTuple):
-    """What the rounds of one call run on.
-
-    Attributes:
-        progress: the user's option.
-        counts_of_targets: whether their counts are kept, as those of the circuits that calibrate always are.
-        detailed: whether the outputs' covariance is wanted, which their counts show.
-    """
-
-    runner: Runner
-    meter: Meter
-    turns: Turns
-    progress: bool | None
-    counts_of_targets: bool
-    detailed: bool = False
+_HELD_SHOTS = 50_000  # of a circuit whose counts stay in memory; they give a correlation to half a percent
 
 
 class Missing(NamedTuple):
@@ -39,65 +23,49 @@ class Missing(NamedTuple):
     flips: np.ndarray | int | None
 
 
-def open_jobs(journal: MemoryJournal | None, missing: set[str], runner: Runner) -> dict[str, list[str]]:
-    """The jobs that can still give readings for these keys, latest first, each with all of its own."""
-    found = {}
-    for job, keys in reversed(journal.jobs.items()) if journal and runner.fetches_jobs else ():
-        if not missing.isdisjoint(keys) and runner.state_of(job) is not JobState.LOST:
-            found[job], missing = keys, missing.difference(keys)
-    return found
-
-
+@dataclass
 class RoundLedger:
-    """The ``Ledger`` of the circuits that a round lacks.
+    """The ``Ledger`` of the circuits that a round lacks."""
 
-    Attributes:
-        samples: by key, the first counts of each circuit, where they are wanted and no file keeps them.
-    """
+    missing: list[Missing]
+    open_jobs: dict[str, list[int | None]]
+    journal: MemoryJournal
+    runner: Runner
+    meter: Meter
+    turns: Turns
+    bar: Any
+    durable: bool = field(init=False)
+    watched: bool = field(init=False)
 
-    def __init__(self, missing: list[Missing], journal: MemoryJournal | None, bar: Any, outlet: Outlet) -> None:
-        self._missing, self._journal, self._bar, self._outlet = missing, journal, bar, outlet
-        self.durable, self.watched = journal is not None and journal.durable, not bar.disable
-        self.samples: dict[str, Counts] = {}
-        self.means: dict[int, np.ndarray] = {}
+    def __post_init__(self) -> None:
+        self.durable, self.watched = self.journal.durable, not self.bar.disable
 
-    def _record(self, indices: Sequence[int], means: Sequence[np.ndarray], counts: Mapping[str, Counts]) -> None:
-        for index, values in zip(indices, means, strict=True):
-            checked_reading(values, self._missing[index].circuit)
-            self.means[index] = values
-        if self._journal:
-            lines = [{"reading": self._missing[i].key, "means": self.means[i].tolist()} for i in indices]
-            self._journal.append(lines, counts)
-        self._bar.update(len(means))
-
-    def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray]) -> None:
-        self._record(indices, means, {})
+    def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray], counts: Mapping[str, Counts] = {}) -> None:
+        read = ((self.missing[index], values) for index, values in zip(indices, means, strict=True))
+        lines = [
+            {"reading": key, "means": checked_reading(values, circuit).tolist()} for (circuit, key, _), values in read
+        ]
+        self.journal.append(lines, counts)
+        self.bar.update(len(means))
 
     def deliver_counts(self, indices: Sequence[int], counts: Sequence[Counts]) -> None:
         means, kept = [], {}
         for index, (outcomes, tallies) in zip(indices, counts, strict=True):
-            circuit, key, flips = self._missing[index]
-            means.append(parities(outcomes, circuit.words, tallies))
+            circuit, key, flips = self.missing[index]
+            means.append(means_of([Counts(outcomes, tallies)], circuit.words))
             if flips is not None:
-                kept[key] = Counts(outcomes ^ np.asarray(flips, np.uint8), tallies)
-        for key, (outcomes, tallies) in () if self.durable else kept.items():
-            self.samples[key] = Counts(outcomes[:_SAMPLED_SHOTS].copy() if tallies is None else outcomes, tallies)
-        self._record(indices, means, kept)
+                whole = self.durable or circuit.sampled or tallies is not None
+                kept[key] = Counts(outcomes[: None if whole else _HELD_SHOTS] ^ np.asarray(flips, np.uint8), tallies)
+        self.deliver(indices, means, kept)
 
     def waiting(self) -> AbstractContextManager[None]:
-        return self._outlet.turns.lent()
+        return self.turns.lent()
 
     def submitted(self, indices: Sequence[int], job_id: str) -> None:
-        if self._journal:
-            self._journal.append([{"job": job_id, "circuits": [self._missing[index].key for index in indices]}])
-
-    def open_jobs(self) -> dict[str, list[int | None]]:
-        index_of = {missing.key: index for index, missing in enumerate(self._missing)}
-        jobs = open_jobs(self._journal, set(index_of), self._outlet.runner)
-        return {job: [index_of.pop(key, None) for key in keys] for job, keys in jobs.items()}
+        self.journal.append([{"job": job_id, "circuits": [self.missing[index].key for index in indices]}])
 
     def charge(self, indices: Sequence[int]) -> None:
-        self._outlet.meter.charge(self._outlet.runner.executions(self._missing[i].circuit for i in indices))
+        self.meter.charge(self.runner.executions(self.missing[index].circuit for index in indices))
 
     def show(self, status: str) -> None:
-        self._bar.set_postfix_str(status)
+        self.bar.set_postfix_str(status)

@@ -3,7 +3,7 @@
 import collections
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,13 @@ from .._errors import Refusal
 from .._journal import Journal
 from .._lowering import Family
 from .._parallel import serial_blas
-from .._protocols import (
-    SHARED,
-    Clifford,
-    Experiment,
-    Observables,
-    RowKey,
-    Settings,
-    Taken,
-    classical_sums,
-    loadings_of,
-    refitted,
-)
-from .._runners import Counts, means_of, shot_covariance
-from .._template import Size, Word, basis_of, digest, group_words, ideal_values
+from .._protocols import SHARED, Calibration, Clifford, Experiment, Observables, Options, Taken, Unanswered
+from .._template import Counts, Place, Reading, Size, Word, basis_of, digest, group_words, ideal_values, means_of
 from .answers import Answer, Reply
-from .options import Options
 from .request import VALUES
-from .runs import Place, Run, circuit_names, label_names, runs_of
-from .tasks import Task
+from .runs import Run, circuit_names, label_names, runs_of
+from .setup import Setup
+from .tasks import constant_answer
 from .translation import Translation
 
 _NO_RUN = (
@@ -39,10 +27,6 @@ _NO_RUN = (
     "first. Calls under protocol='paper', and calls from a journal in an earlier format, are replayed by report alone."
 )
 _TO_ASK_LATER = "To ask most later, measure every wire on its own in each basis that you may want."
-
-
-class _Unanswered(Refusal):
-    """This run cannot answer, though another may."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +40,7 @@ class _Regrouped(Experiment):
         return self.members
 
 
-class _Reading:
+class _Rereading:
     """A run, read for the words of a family.
 
     Attributes:
@@ -75,10 +59,10 @@ class _Reading:
         for word in family.words:
             name = " @ ".join(f"{letter}({labels[wire]})" for wire, letter in word)
             if unknown := [labels[wire] for wire, _ in word if labels[wire] not in run.labels]:
-                raise _Unanswered(f"The run never read wire {unknown[0]}, which {name} needs. {_TO_ASK_LATER}")
+                raise Unanswered(f"The run never read wire {unknown[0]}, which {name} needs. {_TO_ASK_LATER}")
             found = translation.of(tuple(sorted((run.labels.index(labels[wire]), letter) for wire, letter in word)))
             if not (found and found[0]):
-                raise _Unanswered(
+                raise Unanswered(
                     f"The circuit was rewritten for its measurements, and {name} is no product of them. {_TO_ASK_LATER}"
                 )
             self.terms.append(self._term(found[0], name))
@@ -91,7 +75,7 @@ class _Reading:
             for row, _ in self._run.rows:
                 shots[row.key.group] += row.shots * row.copies
             if not (groups := [group for group, _ in shots.most_common() if set(word) <= set(self._bases[group])]):
-                raise _Unanswered(f"No basis that the run read holds {name}. {_TO_ASK_LATER}")
+                raise Unanswered(f"No basis that the run read holds {name}. {_TO_ASK_LATER}")
             self.groups[groups[0]].append(len(self.words))
             self.words.append(word)
             self.names.append(name)
@@ -113,15 +97,16 @@ class _Reading:
         if not (new := self.groups[group][len(self._ran[group]) :]):
             return np.zeros((copies, 0))
         if not (counts := self._counts(place)):
-            raise _Unanswered(
+            raise Unanswered(
                 f"The journal has means but no counts of this run, and {self.names[new[0]]} was not among its words. "
                 "Only Qiskit's devices give counts."
             )
-        return np.array([means_of(each, self._bases[group], [self.words[term] for term in new]) for each in counts])
+        return np.array([means_of(each, [self.words[term] for term in new], self._bases[group]) for each in counts])
 
-    def _means(self, place: Place, group: int) -> np.ndarray:
+    def _reading(self, place: Place, group: int) -> Reading:
         means = np.array(self._journal.memos[place[0]][place[1]][place[2]], float)
-        return np.hstack([means, self._new_means(place, group, len(means))])
+        means = np.hstack([means, self._new_means(place, group, len(means))])
+        return Reading(means, place, lambda: [each for copy in self._counts(place) for each in copy])
 
     def _extended(self, clifford: Clifford, places: Sequence[Place | None]) -> Clifford:
         """With the new words' ideal values and readings, one for each of its places."""
@@ -133,31 +118,25 @@ class _Reading:
             mean=np.hstack([clifford.mean, new if clifford.mean.ndim > 1 else new[0]]),
         )
 
-    def taken(self, targets: list[int]) -> Taken:
-        """For some of the run's targets, numbered anew."""
+    def taken(self, targets: list[int]) -> tuple[Calibration, Taken]:
+        """The readings of some of the run's targets, which are numbered anew."""
         run, numbered = self._run, [(SHARED, SHARED), *enumerate(targets)]
-        rows = [
-            (row._replace(key=row.key._replace(target=number)), self._means(place, row.key.group))
+        rows = tuple(
+            (row._replace(key=row.key._replace(target=number)), self._reading(place, row.key.group))
             for number, target in numbered
             for row, place in run.rows
             if row.key.target == target
-        ]
-        cliffords = tuple(self._extended(each, [each.place]) for each in run.calibration.cliffords)
-        return Taken(
-            rows, cliffords, [[self._extended(*each) for each in some] for some in run.gain_checks], run.patterns
         )
-
-    def shot_covariance(self, targets: list[int], key: RowKey) -> np.ndarray | None:
-        ran = key._replace(target=key.target if key.target == SHARED else targets[key.target])
-        counts = [c for row, place in self._run.rows if row.key == ran for copy in self._counts(place) for c in copy]
-        return shot_covariance(counts, tuple(self.words[term] for term in self.groups[key.group])) if counts else None
+        cliffords = tuple(self._extended(each, [each.place]) for each in run.calibration.cliffords)
+        checks = tuple(tuple((self._extended(*each), ()) for each in some) for some in run.variant_checks)
+        return Calibration(cliffords), Taken(run.patterns, rows, checks)
 
 
 def _answer(
-    journal: Journal, run: Run, family: Family, members: list[int], options: Options, names: tuple[str, str]
+    journal: Journal, run: Run, family: Family, members: list[int], setup: Setup, label: tuple[str, str]
 ) -> Answer:
-    """For some members of the family. ``names`` are as for ``loadings_of``."""
-    reading, circuits = _Reading(journal, run, family), circuit_names(family)
+    """The answer for some members of a family. ``label`` is as in ``Experiment``."""
+    reading, circuits = _Rereading(journal, run, family), circuit_names(family)
     targets, count = [run.circuits.index(circuits[member]) for member in members], len(reading.words)
     places = (np.arange(len(family.words) + 1), [*reading.terms, count])
     onto = scipy.sparse.csr_array(([*reading.signs, 1.0], places), (len(family.words) + 1, count + 1))
@@ -172,36 +151,33 @@ def _answer(
         ),
         error_bars=True,
         seed=(0,),
-        max_terms=options.max_terms,
+        max_terms=setup.options.max_terms,
+        label=label,
         members=tuple(map(np.array, reading.groups)),
     )
-    settings = Settings(**run.settings, executor=options.executor, max_terms=options.max_terms)
     try:
-        taken = reading.taken(targets)
+        calibration, taken = reading.taken(targets)
     except (LookupError, TypeError, AttributeError, AssertionError, ValueError) as error:
         raise error if isinstance(error, Refusal) else journal.refusal("holds readings that are damaged") from None
-    outcome, spending = refitted(experiment, settings, taken, reading.names)
-    assert outcome.sources is not None and outcome.calibration is not None
-    loadings = loadings_of(outcome.sources, functools.partial(reading.shot_covariance, targets), *names)
-    summaries = [summary._replace(loadings=each) for summary, each in zip(outcome.summaries, loadings)]
-    classical = classical_sums(experiment, settings, spending, [summary.std_error for summary in summaries])
-    return Answer((), (), summaries, classical, outcome.calibration.damping_table(), outcome.warnings)
+    settings = replace(run.settings, options=Options(executor=setup.options.executor))
+    outcome = setup.method.refit(experiment, settings, calibration, taken, reading.names)
+    return Answer((), (), outcome.summaries, outcome.classical, outcome.calibration.damping_table(), outcome.warnings)
 
 
 def _of_family(
-    journal: Journal, device: str, family: Family, options: Options, names: tuple[str, str]
+    journal: Journal, setup: Setup, family: Family, label: tuple[str, str]
 ) -> tuple[Answer, tuple[int, int]]:
     """Each member is answered by the latest run that can. Also returns the cost of the last of those."""
     if not family.words:
-        return Task(family, VALUES).answer(True, *names), (0, 0)
-    circuits, reasons = circuit_names(family), list[_Unanswered]()
+        return constant_answer(family, VALUES, setup.method.name), (0, 0)
+    circuits, reasons = circuit_names(family), list[Unanswered]()
     answered: dict[int, tuple[Answer, int]] = {}
-    for number, run in enumerate(runs_of(journal, device, set(circuits))):
+    for number, run in enumerate(runs_of(journal, setup.runner.identity([]).text, set(circuits))):
         if not (members := [m for m, name in enumerate(circuits) if m not in answered and name in run.circuits]):
             continue
         try:
-            answer = _answer(journal, run, family, members, options, (names[0], f"{names[1]}.{number}"))
-        except _Unanswered as reason:
+            answer = _answer(journal, run, family, members, setup, (label[0], f"{label[1]}.{number}"))
+        except Unanswered as reason:
             reasons.append(reason)
             continue
         answered.update({member: (answer, place) for place, member in enumerate(members)})
@@ -215,9 +191,9 @@ def _of_family(
     raise Refusal(str(reasons[0]) if reasons else _NO_RUN)
 
 
-def reanalysed(journal: Journal, device: str, families: list[Family], options: Options) -> Reply:
-    """For unpinned families. ``device`` is the text of the noisy device's identity."""
+def reanalysed(journal: Journal, setup: Setup, families: list[Family]) -> Reply:
+    """The reply to unpinned families."""
     call = digest([(circuit_names(family), family.words) for family in families])
     with serial_blas():
-        found = [_of_family(journal, device, family, options, (call, str(k))) for k, family in enumerate(families)]
+        found = [_of_family(journal, setup, family, (call, str(k))) for k, family in enumerate(families)]
     return Reply(families, [answer for answer, _ in found], *max(cost for _, cost in found), Size())

@@ -1,22 +1,23 @@
 """A finished call in the journal: its results, whole, and the calibrations that it left."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._journal import Notes
+from .._journal import Notes, decoded, encoded
 from .._lowering import Family
-from .._protocols import Calibration, decoded, encoded
+from .._protocols import Calibration
 from .._template import Size
 from .answers import Answer, Reply
 from .request import VALUES, Request
-from .store import KeptCalibration
 
-Calibrations = dict[str, KeptCalibration | None]  # by key; None for one that has no circuits
 _INLINE = ("values", "jacobians", "summaries", "classical", "warnings")  # the fields of an answer that are not shared
 
 
 class Record(NamedTuple):
+    """A finished call: its reply, and by key the calibrations that it left."""
+
     reply: Reply
-    calibrations: Calibrations
+    calibrations: dict[str, Calibration]
 
 
 def _key(request: Request) -> str:
@@ -42,15 +43,15 @@ def write_record(notes: Notes, request: Request, record: Record) -> None:
         plain = {name: encoded(getattr(answer, name)) for name in _INLINE}
         return {**plain, "damping": notes.share(encoded(answer.damping))}
 
-    def of_calibration(kept: KeptCalibration) -> dict[str, Any]:
-        return {**stored_calibration(notes, kept.calibration), "since": kept.since}
+    def of_calibration(kept: Calibration) -> dict[str, Any] | None:
+        return {**stored_calibration(notes, kept), "since": kept.since} if kept.cliffords else None
 
     plain = {
         "circuits": record.reply.circuits,
         "shots": record.reply.shots,
         "size": list(record.reply.size),
         "answers": list(map(of_answer, record.reply.answers)),
-        "calibrations": {key: kept and of_calibration(kept) for key, kept in record.calibrations.items()},
+        "calibrations": {key: of_calibration(kept) for key, kept in record.calibrations.items()},
     }
     notes.recall(_key(request), lambda: plain)
     notes.write()
@@ -61,6 +62,8 @@ def _fits(answer: Answer, family: Family, wanted: str) -> bool:
     words = len(family.words)
     if wanted != VALUES:
         return [rows.shape for rows in answer.jacobians] == [(len(slots), words) for slots in family.trainable]
+    if family.sampled:
+        return [bits.shape[1:] for bits in answer.values] == [(words,)] * len(family.members)
     parts = zip(answer.values, answer.summaries, answer.classical, family.outputs, strict=True)
     return all(
         values.shape == (words,)
@@ -68,8 +71,7 @@ def _fits(answer: Answer, family: Family, wanted: str) -> bool:
         and all(
             each is None or len(each) == outputs.observables.count for each in (summary.bias_allowance, summary.curves)
         )
-        and {len(summary.warnings), *(len(array) for array in (*summary[:6], *classical))}
-        == {outputs.observables.count}
+        and {len(each) for each in (*summary[:7], summary.methods, *classical)} == {outputs.observables.count}
         for values, summary, classical, outputs in parts
     )
 
@@ -82,14 +84,14 @@ def read_record(notes: Notes, request: Request) -> Record | None:
     def answer_of(data: dict[str, Any]) -> Answer:
         return Answer(**{name: decoded(data[name]) for name in _INLINE}, damping=decoded(notes.shared(data["damping"])))
 
-    def calibration_of(data: dict[str, Any]) -> KeptCalibration:
-        return KeptCalibration(calibration_from(notes, data), float(data["since"]))
+    def calibration_of(data: dict[str, Any] | None) -> Calibration:
+        return replace(calibration_from(notes, data), since=float(data["since"])) if data else Calibration()
 
     try:
         answers = list(map(answer_of, plain["answers"]))
         if not all(_fits(*pair, request.wanted) for pair in zip(answers, request.families, strict=True)):
             raise ValueError
-        calibrations = {key: data and calibration_of(data) for key, data in plain["calibrations"].items()}
+        calibrations = {key: calibration_of(data) for key, data in plain["calibrations"].items()}
         cost = int(plain["circuits"]), int(plain["shots"]), Size(*map(int, plain["size"]))
         return Record(Reply(request.families, answers, *cost), calibrations)
     except (ValueError, KeyError, TypeError, AttributeError):

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
+from .._journal import Notes
 from .._lowering import Family
 from .._runners import Circuit
 from .._template import Ansatz, digest, rounded
 
-VALUES, JACOBIANS, BOTH = "values", "slopes", "both"
+VALUES, JACOBIANS, BOTH = "values", "slopes", "both"  # these texts enter the names of journalled calls
 _DIGITS = 12  # of a coefficient, whose last ones may differ between machines
 
 
@@ -17,14 +19,16 @@ class Request:
     Attributes:
         content: a number that names its circuits and words, the same in every process.
         unpinned: the families as they came, whose ansatzes do not depend on what is trained or batched.
+        detailed: whether values come with all that an ``Estimate`` shows, which takes time.
     """
 
-    def __init__(self, families: Iterable[Family], wanted: str) -> None:
-        self.unpinned = list(families)
+    def __init__(self, families: Iterable[Family], wanted: str, detailed: bool = False) -> None:
+        self.unpinned, self.detailed = list(families), detailed and wanted == VALUES
         self.families, self.wanted = [family.pinned() for family in self.unpinned], wanted
         hashed = hashlib.sha256()
         for family in self.families:
             hashed.update(repr((wanted, family.ansatz.digest, family.words, family.shots)).encode())
+            hashed.update(b"sampled" * family.sampled)
             hashed.update(rounded(family.angles).astype("<f8").tobytes())
         self.content = int.from_bytes(hashed.digest()[:8])
 
@@ -59,3 +63,22 @@ class Request:
     def probes(self, relabel: Callable[[Ansatz], Ansatz]) -> list[Circuit]:
         """One circuit of each family, as the user wrote it."""
         return [Circuit(relabel(f.ansatz), f.angles[0], f.words, 1) for f in self.families if f.words]
+
+
+class NamedCall(NamedTuple):
+    """A request, with what tells it from the device's other calls.
+
+    Attributes:
+        repeat: how often the same request has finished.
+        shots: the noisy device's own, for each circuit of a tape that names none.
+        cautions: what the user must be told before it spends.
+        notes: its memos in the journal, if there is one.
+        detects_changes: whether a change to the noisy device would have given it another name.
+    """
+
+    request: Request
+    repeat: int = 0
+    shots: int | None = None
+    cautions: tuple[str, ...] = ()
+    notes: Notes | None = None
+    detects_changes: bool = True

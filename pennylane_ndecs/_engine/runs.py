@@ -1,23 +1,21 @@
 """A finished task in the journal: what ran and where its readings are, so that it can be fitted for other words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._journal import MemoryJournal, Notes
+from .._journal import MemoryJournal, Notes, decoded, encoded
 from .._lowering import Family
-from .._protocols import Calibration, Clifford, TargetRow, decoded, encoded
-from .._template import Compiled, Word, digest, rounded
+from .._protocols import Calibration, Clifford, Outcome, Settings, Taken, TargetRow
+from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .answers import Reply
+from .planning import Plan
 from .records import calibration_from, stored_calibration
-from .request import Request
 from .tasks import Task
 
-Place = tuple[str, int, int]  # as in ``Receipt``
 _RUNS = "runs"
-_SETTINGS = ("budget", "shots", "twirls", "quiet_singles", "randomized")  # those that bear on a fit
 
 
 class Run(NamedTuple):
@@ -27,7 +25,8 @@ class Run(NamedTuple):
         circuits: the ``circuit_names`` of its targets.
         labels, words: the user's wires as text, and the words that were asked for on them.
         fixed: as in ``Family``.
-        gain_checks: those of each round, each with a place for each fold.
+        settings: those that bear on a fit.
+        variant_checks: as in ``Taken``.
         cost: the circuits and shots of its whole call.
     """
 
@@ -36,11 +35,11 @@ class Run(NamedTuple):
     words: tuple[Word, ...]
     fixed: list[int]
     compiled: Compiled
-    settings: dict[str, Any]
+    settings: Settings
     patterns: tuple[np.ndarray, ...]
     rows: list[tuple[TargetRow, Place]]
     calibration: Calibration
-    gain_checks: list[list[tuple[Clifford, list[Place]]]]
+    variant_checks: list[list[tuple[Clifford, list[Place]]]]
     cost: tuple[int, int]
 
 
@@ -57,69 +56,54 @@ def circuit_names(family: Family) -> list[str]:
     return [digest((gates, rounded(row).tolist())) for row in family.angles]
 
 
-def placed_calibration(task: Task) -> Calibration | None:
-    """The one that it leaves, in which the circuits that have just run know their places."""
-    if not (calibration := task.outcome.calibration):
-        return None
-    places = {
-        id(clifford.mean): receipt.place
-        for circuits, receipts in task.rounds()
-        for clifford, receipt in zip((*circuits.cliffords, *circuits.checks), receipts[len(circuits.rows) :])
-    }
-    cliffords = tuple(each._replace(place=places.get(id(each.mean), each.place)) for each in calibration.cliffords)
-    return replace(calibration, cliffords=cliffords)
-
-
-def _stored(notes: Notes, task: Task, unpinned: Family) -> dict[str, Any] | None:
-    if not (task.planned and task.outcome.ran and (calibration := placed_calibration(task))):
-        return None
-    rows, gain_checks = list[Any](), []
-    for circuits, receipts in task.rounds():
-        places = [receipt.place for receipt in receipts]
-        rows += zip(circuits.rows, places)
-        of_checks = places[len(circuits.rows) + len(circuits.cliffords) + len(circuits.checks) :]
-        folds = len(of_checks) // max(len(circuits.gain_checks), 1)
-        gain_checks.append([(each, of_checks[k * folds :][:folds]) for k, each in enumerate(circuits.gain_checks)])
-    ansatz = task.compiled.ansatz
+def _stored(notes: Notes, task: Task, unpinned: Family, calibration: Calibration, taken: Taken) -> dict[str, Any]:
+    ansatz, settings = task.compiled.ansatz, task.settings
     positional = replace(task.compiled, ansatz=replace(ansatz, labels=tuple(range(len(ansatz.labels)))))
+    of_device = {"quiet_singles": settings.device.runs_cz, "randomized": settings.device.randomizes}
     return {
         "circuits": circuit_names(unpinned),
         "asked": notes.share({"labels": label_names(unpinned), "words": task.family.words, "fixed": task.family.fixed}),
         "layout": notes.share(positional.to_json(())),
-        "settings": {name: getattr(task.planned[1], name) for name in _SETTINGS},
-        "patterns": notes.share(encoded(task.outcome.ran[0].patterns)),
-        "rows": notes.share(encoded([row for row, _ in rows])),
-        "places": [place for _, place in rows],
+        "settings": {"budget": settings.budget, "shots": settings.shots, "twirls": settings.twirls, **of_device},
+        "patterns": notes.share(encoded(taken.patterns)),
+        "rows": notes.share(encoded([row for row, _ in taken.rows])),
+        "places": [reading.place for _, reading in taken.rows],
         "calibration": stored_calibration(notes, calibration),
-        "gain checks": encoded(gain_checks),
+        "gain checks": encoded(taken.variant_checks),
     }
 
 
-def note_runs(notes: Notes, device: str, request: Request, tasks: list[Task], reply: Reply) -> None:
-    """They are written with the call's results."""
-    stored = [run for pair in zip(tasks, request.unpinned) if (run := _stored(notes, *pair))]
-    notes.recall(_RUNS, lambda: {"device": digest(device), "cost": [reply.circuits, reply.shots], "tasks": stored})
+def note_runs(notes: Notes, plan: Plan, outcomes: Mapping[int, Outcome], reply: Reply) -> None:
+    """Note the tasks that can be fitted again. They are written with the call's results."""
+    unpinned, device = plan.attempt.call.request.unpinned, digest(plan.attempt.setup.runner.identity([]).text)
+    stored = [
+        _stored(notes, task, unpinned[index], outcomes[index].calibration, taken)
+        for index, task in plan.tasks.items()
+        if (taken := outcomes[index].taken)
+    ]
+    notes.recall(_RUNS, lambda: {"device": device, "cost": [reply.circuits, reply.shots], "tasks": stored})
 
 
 def _run_from(notes: Notes, data: dict[str, Any], cost: list[int]) -> Run:
-    asked = notes.shared(data["asked"])
+    asked, settings = notes.shared(data["asked"]), data["settings"]
+    device = DeviceTraits(randomizes=settings["randomized"], runs_cz=settings["quiet_singles"])
     return Run(
         circuits=data["circuits"],
         labels=asked["labels"],
         words=tuple(tuple(map(tuple, word)) for word in asked["words"]),
         fixed=list(asked["fixed"]),
         compiled=Compiled.from_json(notes.shared(data["layout"])),
-        settings={name: data["settings"][name] for name in _SETTINGS},
+        settings=Settings(device=device, budget=settings["budget"], shots=settings["shots"], twirls=settings["twirls"]),
         patterns=decoded(notes.shared(data["patterns"])),
         rows=list(zip(decoded(notes.shared(data["rows"])), data["places"], strict=True)),
         calibration=calibration_from(notes, data["calibration"]),
-        gain_checks=decoded(data["gain checks"]),
+        variant_checks=decoded(data["gain checks"]),
         cost=(int(cost[0]), int(cost[1])),
     )
 
 
 def runs_of(journal: MemoryJournal, device: str, circuits: set[str]) -> Iterator[Run]:
-    """Those of any of these circuits on this device, latest first."""
+    """The runs of any of these circuits on this device, latest first."""
     try:
         for name, call in reversed(journal.memos.items()):
             if name.endswith(f" {_RUNS}") and call["device"] == digest(device):

@@ -1,11 +1,10 @@
 """Find the depths of a time series among a call's tasks, and choose whose calibration each borrows."""
 
 import collections
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 from .._protocols import LENDERS, likeness
 from .._template import Ansatz
-from .request import VALUES
 from .tasks import Task
 
 _FEWEST_DEPTHS = 3  # two would save little, and lose the calibration that each could keep
@@ -22,17 +21,16 @@ def depths_among(ansatzes: Sequence[Ansatz]) -> list[int]:
     return depths * (len(depths) >= _FEWEST_DEPTHS)
 
 
-def series_among(tasks: Sequence[Task], ansatzes: Sequence[Ansatz]) -> list[list[int]]:
+def series_among(tasks: Mapping[int, Task], ansatzes: Sequence[Ansatz]) -> list[list[int]]:
     """Sets of tasks, shallowest first, that stop one circuit at different depths and run on the same gates and qubits.
 
     ``ansatzes`` are theirs as the user wrote them. Exact readings take no shots, so there is nothing to share.
     """
     alike = collections.defaultdict[Hashable, list[int]](list)
-    for index in sorted(range(len(tasks)), key=lambda index: len(ansatzes[index].gates)):
-        if (planned := tasks[index].planned) and tasks[index].wanted == VALUES:
-            experiment, settings = planned
-            if (settings.budget or settings.shots) and experiment.variable.any():
-                alike[likeness(experiment), settings.shots].append(index)
+    for index in sorted(tasks, key=lambda index: len(ansatzes[index].gates)):
+        experiment, settings = tasks[index].experiment, tasks[index].settings
+        if (settings.budget or settings.shots) and experiment.variable.any():
+            alike[likeness(experiment), settings.shots].append(index)
     nested = ([i for i in some if _begins_with(ansatzes[some[-1]], ansatzes[i])] for some in alike.values())
     return [depths for depths in nested if len(depths) >= _FEWEST_DEPTHS]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._emulation import Emulation, PauliNoise, Workload
-from .._engine import check_executor, entropy_of
 from .._lowering import Family, Shifts, families_of, in_order
+from .._protocols import check_executor, entropy_of
 from .._template import group_words
 from .device import PauliDevice
 
@@ -40,6 +40,7 @@ class Emulator(PauliDevice):
     """
 
     name = "ndecs.emulator"
+    _runs_cz = True  # as in ``DeviceTraits``
 
     def __init__(
         self,

@@ -10,9 +10,13 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
-from .._engine import JACOBIANS, VALUES, Engine, Options, Register, Reply, Ticket, check_enough_wires, entropy_of
-from .._legacy import EarlierCalls
+from .._engine import JACOBIANS, VALUES, Engine, Reply, Setup, Ticket, check_enough_wires
+from .._journal import Journal
+from .._legacy import EarlierCalls, carry_over, migrated, setup_of
 from .._lowering import lowering
+from .._methods import method_for
+from .._protocols import Options, entropy_of
+from .._runners import runner_for
 from .device import PauliDevice
 from .emulator import Emulator
 from .keywords import suggesting
@@ -48,6 +52,7 @@ class Estimator(PauliDevice):
         optimize: Whether the circuit may be rewritten into fewer gates. By default it is for a Qiskit backend with a
             coupling map, unless ``optimization_level=0`` is set. On other devices True uses only the pairs of wires
             that the circuit couples.
+        method: None lets the estimator choose for each term. ``"paths"`` and ``"extrapolation"`` force one.
 
     Returns:
         The device ``ndecs.estimator``.
@@ -90,6 +95,7 @@ class Estimator(PauliDevice):
         progress: bool | None = None,
         seed: Any = None,
         optimize: bool | None = None,
+        method: str | None = None,
     ) -> None:
         parsed = Options.among(locals())
         super().__init__(wires, shots)
@@ -110,9 +116,21 @@ class Estimator(PauliDevice):
             )
         check_enough_wires(len(self.wires or ()), noisy_device)
         self._noisy_device = noisy_device
-        self._engine = Engine(
-            Register(noisy_device, parsed, self.wires, entropy, isinstance(noisy_device, Emulator), EarlierCalls)
-        )
+        self._start(parsed, entropy)
+
+    def _start(self, options: Options, entropy: int) -> None:
+        method = method_for(options)
+        runner = runner_for(self._noisy_device, options.twirls, options.optimize if method.rewrites else False)
+        journal = None if options.journal is None else Journal(options.journal, migrated)
+        self._archive = None if journal is None else EarlierCalls(journal)
+        self._engine = Engine(Setup(options, method, runner, entropy, self.wires), journal, self._archive)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator that an earlier release pickled gets a new engine."""
+        self.__dict__.update(state)
+        if "_archive" not in state:
+            self._start(*setup_of(state["_engine"]))
+            carry_over(state["_engine"], self._engine)
 
     @property
     def noisy_device(self) -> Any:
@@ -125,7 +143,7 @@ class Estimator(PauliDevice):
 
     def setup_execution_config(self, config: ExecutionConfig | None = None, circuit: Any = None) -> ExecutionConfig:
         config = super().setup_execution_config(config, circuit)
-        if self._engine.options.gradient_budget and config.gradient_method not in (None, "device"):
+        if self._engine.setup.options.gradient_budget and config.gradient_method not in (None, "device"):
             raise DeviceError(
                 "gradient_budget needs diff_method='best' and max_diff=1: under any other method, shifted circuits "
                 "arrive as ordinary calls. shot_limit holds under all of them."
@@ -134,7 +152,7 @@ class Estimator(PauliDevice):
 
     def _lowering(self, first_order: bool = True) -> Any:
         """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
-        return lowering(self.wires, first_order, recognises=not self._engine.has_archive)
+        return lowering(self.wires, first_order, recognises=not (self._archive and self._archive.has_any))
 
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
         reply = self._engine.run(tapes, wanted, detailed, ticket)

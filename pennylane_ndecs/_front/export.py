@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._methods import NAMES
 from .._protocols import Loadings
 
 T = TypeVar("T")
 
 FORMAT, VERSION = "pennylane-ndecs estimate", 1
-_METHODS = ("paths", "extrapolation", "paper", "classical")
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are text
 _LIKE_VALUE = ("value", "std_error", "raw", "correction")
 _TABLES = {"damping": "damping", "coefficients": "coefficients", "curve": "curve", "fitted": "_fitted"}
@@ -59,7 +59,7 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
         "its numbers differ in shape": all(
             np.shape(each) == shape for each in (low, high, *map(found.get, _LIKE_VALUE))
         ),
-        "its method is unknown": found["method"] in _METHODS,
+        "its method is unknown": found["method"] in (*NAMES, "classical"),
         "its cost is no count": all(type(found[name]) is int and found[name] >= 0 for name in ("circuits", "shots")),
         "its precision_met is no truth value": isinstance(found["precision_met"], bool | None),
         "its warnings are no texts": isinstance(data["warnings"], list)

@@ -1,6 +1,6 @@
 """Shape the estimates of lowered tapes as the QNode shapes its results, through the user's transforms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +8,14 @@ import numpy as np
 import pennylane as qml
 
 from .._lowering import Outputs, concrete
+from .._methods import NAMES
 from .._paths import TINY, Sum
 from .._protocols import PRECISION_MISSED, Loadings, Summary
 from .covariance import joined
 from .results import Cost, Estimate
 
 NORMAL_95 = 1.96
+CLASSICAL = "classical"  # in place of a method, for a value that needed no device
 _NUDGE = 1e-6  # relative step of the finite differences through post-processing, which is nearly always linear
 _COMBINED = (
     "Each circuit reached the precision, but what the QNode's transforms make of them did not. Remove transforms "
@@ -27,12 +29,17 @@ def classical_summary(found: Sum) -> Summary:
     return Summary(found.value, error, *ends, np.nan * found.value, found.value, [()] * len(error))
 
 
+def _leading(methods: Iterable[str]) -> str:
+    """The method by which to name what several have given: the last of them in ``NAMES``, as a fallback is."""
+    return max(methods, key=(CLASSICAL, *NAMES).index, default=CLASSICAL)
+
+
 def _with_curves(estimate: Estimate, curves: np.ndarray | None) -> Estimate:
     """``curves`` are as in ``Summary``, for its flattened values."""
     if curves is None or np.isnan(curves).all():
         return estimate
     curves = curves.reshape(*np.shape(estimate.value), *curves.shape[1:])
-    return replace(estimate, method="extrapolation", curve=curves[..., :-1], _fitted=curves[..., -1])
+    return replace(estimate, curve=curves[..., :-1], _fitted=curves[..., -1])
 
 
 def _curves_of(estimates: Sequence[Estimate]) -> np.ndarray | None:
@@ -50,10 +57,9 @@ def _curves_of(estimates: Sequence[Estimate]) -> np.ndarray | None:
 
 def _with_evidence(estimate: Estimate, summary: Summary, part: slice) -> Estimate:
     allowance = (0 * summary.value if summary.bias_allowance is None else summary.bias_allowance)[part]
-    by_device = "paths" if summary.coefficients is None else "paper"
     estimate = replace(
         estimate,
-        method=by_device if estimate.circuits else "classical",
+        method=_leading(summary.methods[part] if estimate.circuits else ()),
         bias_allowance=allowance if np.ndim(estimate.value) else float(allowance[0]),
         _loadings=summary.loadings and tuple(Loadings(source, rows[part]) for source, rows in summary.loadings),
     )
@@ -92,6 +98,7 @@ def _stacked(members: Sequence[Estimate]) -> Estimate:
     stacked = replace(
         first,
         **{name: stack(name) for name in ("value", "std_error", "raw", "correction", "bias_allowance")},
+        method=_leading(member.method for member in members),
         _loadings=joined(members),
         interval=tuple(np.swapaxes(stack("interval"), 0, 1)),
         warnings=tuple(dict.fromkeys(text for member in members for text in member.warnings)),
@@ -179,10 +186,8 @@ class PostProcessing:
             self._apply(numbers)[0] for numbers in zip(*((e.value, e.raw, e.value - e.correction) for e in leaves))
         )
         texts = tuple(dict.fromkeys(text for leaf in leaves for text in leaf.warnings))
-        method = "paths" if leaves[0].method == "extrapolation" else leaves[0].method
-        shared = replace(
-            leaves[0], warnings=texts, coefficients=None, classical=None, method=method, curve=None, _fitted=None
-        )
+        shared = replace(leaves[0], warnings=texts, coefficients=None, classical=None, curve=None, _fitted=None)
+        methods = np.concatenate([np.full(np.size(leaf.value), leaf.method) for leaf in leaves])
         allowances = np.concatenate([np.broadcast_to(e.bias_allowance, np.shape(e.value)).ravel() for e in leaves])
         results = []
         for value, signed, raw, uncorrected in zip(values, slopes, raws, plain):
@@ -193,6 +198,7 @@ class PostProcessing:
                 std_error=sizes @ errors,
                 interval=(value - sizes @ reaches, value + sizes @ reaches),
                 raw=raw[()],
+                method=_leading(methods[sizes.reshape(-1, len(errors)).any(axis=0)].tolist()),
                 correction=value - uncorrected,
                 bias_allowance=sizes @ allowances,
                 _loadings=_carried(joined(leaves), signed.reshape(-1, len(errors)) * errors),
@@ -221,6 +227,6 @@ class PostProcessing:
             if not slope[..., unknown].any():
                 results[place] = replace(
                     results[place],
-                    classical=replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None, method="classical"),
+                    classical=replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None, method=CLASSICAL),
                 )
         return qml.pytrees.unflatten(results, self._shape)

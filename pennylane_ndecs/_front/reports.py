@@ -10,6 +10,8 @@ import pennylane as qml
 
 from .._engine import VALUES, Answer, Reply, widest_cone
 from .._lowering import Family, in_order, lowering
+from .._methods import method_for
+from .._protocols import Options
 from .._upstream import as_returned
 from .estimator import Estimator
 from .nesting import PostProcessing, estimates_of, mapped, shaped
@@ -97,9 +99,9 @@ def takes_layers(make: Callable[..., Callable[..., T]]) -> Callable[..., Callabl
     return made
 
 
-def reported_by(device: Estimator, traced: Traced, reply: Reply) -> Any:
-    """The reply's estimates, nested, with their warnings issued."""
-    result = traced.nested(_estimates(reply), device._engine.options.precision)
+def reported_by(device: Estimator, traced: Traced, reply: Reply, precision: float | None) -> Any:
+    """The reply's estimates, nested and held to a precision, with their warnings issued."""
+    result = traced.nested(_estimates(reply), precision)
     mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
     return result
 
@@ -140,7 +142,9 @@ def report(qnode: Any) -> Callable[..., Any]:
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
         traced = Traced(qnode, device._lowering, args, kwargs)
-        return reported_by(device, traced, device._run(traced.tapes, VALUES, detailed=True))
+        return reported_by(
+            device, traced, device._run(traced.tapes, VALUES, True), device._engine.setup.options.precision
+        )
 
     return reported
 
@@ -176,9 +180,8 @@ def reanalyze(qnode: Any) -> Callable[..., Any]:
     @functools.wraps(qnode.func)
     def reanalysed(*args: Any, **kwargs: Any) -> Any:
         traced = Traced(qnode, device._lowering, args, kwargs)
-        result = traced.nested(_estimates(device._engine.reanalyse(traced.tapes)))
-        mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
-        return result
+        method = method_for(Options(method=device._engine.setup.options.method))
+        return reported_by(device, traced, device._engine.reanalyse(traced.tapes, method), None)
 
     return reanalysed
 
@@ -211,25 +214,24 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
         traced = Traced(qnode, device._lowering, args, kwargs)
-        price = device._engine.price(traced.tapes, gradient)
-        outlook = functools.cache(price.outlook)
-        forecasts = functools.cache(lambda: traced.nested(_estimates(outlook().reply)))
+        forward, *_ = prices = device._engine.price(traced.tapes, gradient)
+        forecasts = functools.cache(lambda: traced.nested(_estimates(forward.forecast[0])))
 
         def circumstances() -> Circumstances:
             worst = max(leaves(forecasts()), key=lambda estimate: np.max(estimate.std_error))
             allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
-            return Circumstances(allowance, widest_cone(outlook().reply.families), price.lighter())
+            return Circumstances(allowance, widest_cone(forward.forecast[0].families), forward.lighter())
+
+        def total(name: str) -> Any:
+            return None if getattr(forward, name) is None else sum(getattr(price, name) for price in prices)
 
         return Cost(
-            price.circuits,
-            price.shots,
+            **{name: total(name) for name in ("circuits", "shots", "seconds", "jobs")},
             classical=lambda: mapped(operator.attrgetter("classical"), forecasts()),
             std_error=lambda: mapped(operator.attrgetter("std_error"), forecasts()),
-            seconds=price.seconds,
-            jobs=price.jobs,
-            signal=lambda: outlook().signal,
+            signal=lambda: forward.forecast[1],
             _circumstances=circumstances,
-            **price.size._asdict(),
+            **forward.size._asdict(),
         )
 
     return priced

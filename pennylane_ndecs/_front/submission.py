@@ -7,6 +7,7 @@ from typing import Any
 from pennylane.exceptions import DeviceError
 
 from .._engine import VALUES
+from .._runners import JobState
 from .estimator import Estimator
 from .reports import Traced, estimator_of, reported_by, takes_layers
 
@@ -21,7 +22,7 @@ class Submission:
     def __init__(self, device: Estimator, traced: Traced) -> None:
         self._device, self._traced, self._ticket = device, traced, device._engine.submit(traced.tapes)
         self.job_ids = self._ticket.job_ids if self._ticket else ()
-        self._cancelled, self._results = False, list[Any]()
+        self._runner, self._cancelled, self._results = device._engine.setup.runner, False, list[Any]()
         if self._ticket is None:
             self.result()
 
@@ -29,7 +30,7 @@ class Submission:
         return f"<Submission of jobs {list(self.job_ids)}>"
 
     def _waiting(self) -> list[str]:
-        return [] if self._results else list(filter(self._device._engine.is_waiting, self.job_ids))
+        return [] if self._results else [job for job in self.job_ids if self._runner.state_of(job) is JobState.WAITING]
 
     def done(self) -> bool:
         """Whether all of its jobs have ended, well or not."""
@@ -38,7 +39,7 @@ class Submission:
     def cancel(self) -> None:
         """Cancel the jobs that have not ended. The same call, made again, pays only for those."""
         for job_id in self._waiting():
-            self._device._engine.cancel(job_id)
+            self._runner.cancel(job_id)
             self._cancelled = True
 
     def result(self) -> Any:
@@ -51,7 +52,9 @@ class Submission:
             raise DeviceError("This submission was cancelled. To run it after all, submit it again.")
         if not self._results:
             reply = self._device._run(self._traced.tapes, VALUES, True, self._ticket)
-            self._results.append(reported_by(self._device, self._traced, reply))
+            self._results.append(
+                reported_by(self._device, self._traced, reply, self._device._engine.setup.options.precision)
+            )
         return self._results[0]
 
 

@@ -1,7 +1,6 @@
 """``estimate_noiseless``, for tapes, QNodes and devices."""
 
 import copy
-import functools
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -11,9 +10,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .._engine import BOTH, VALUES, Call, Destination, Options, Request, entropy_of, issue_without_device
+from .._engine import BOTH, VALUES, Attempt, NamedCall, Request, Setup, issue_without_device, plan_call
 from .._lowering import concrete, families_of, is_differentiated, lowering, with_identity
-from .._runners import Packing, checked_reading, compiled_for_any_device, tapes_of
+from .._methods import method_for
+from .._protocols import Options, entropy_of
+from .._runners import GenericRunner, checked_reading, tapes_of
+from .._template import Reading
 from .._upstream import clear_shots, replace_transforms
 from .estimator import Estimator
 from .keywords import refuse_unknown, suggesting
@@ -42,6 +44,13 @@ def _with_slopes(values: np.ndarray, jacobian: np.ndarray, tape: Any) -> Any:
     return qml.math.convert_like(values, angles) + moves @ qml.math.convert_like(with_identity(jacobian, 0), angles)
 
 
+class _BareAttempt(Attempt):
+    """An attempt at a bare tape, which has one round."""
+
+    def frames(self, number: int) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+
 @_transform
 def estimate_noiseless(
     tape: Any,
@@ -60,6 +69,7 @@ def estimate_noiseless(
     progress: bool | None = None,
     seed: Any = None,
     optimize: bool | None = None,
+    method: str | None = None,
 ) -> Any:
     """Estimate noiseless results from runs on the noisy device that the circuit is meant for.
 
@@ -69,7 +79,7 @@ def estimate_noiseless(
     Args:
         tape: A QNode, a device or a tape.
         shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
-        gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize: Likewise.
+        gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize, method: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.
@@ -93,29 +103,24 @@ def estimate_noiseless(
     lowered, combine = lowering(None)([tape])
     differentiated = any(is_differentiated(angle) for part in lowered for angle in part.get_parameters())
     request = Request(families_of(lowered), BOTH if differentiated else VALUES)
-    stream = (entropy_of(seed), request.content, 0)
-    destination = Destination(
-        exact=True,
-        twirls=options.twirls or 0,
-        packing=lambda _plans, _round: Packing(),
-        compile=functools.partial(compiled_for_any_device, optimize=bool(optimize)),
-        kept=lambda _key: None,
-        frames=lambda _round: np.random.default_rng(stream),
-    )
-    call = Call(request, options, destination, stream)
+    setup = Setup(options, method_for(options), GenericRunner(None, options.twirls, optimize), entropy_of(seed))
+    plan = plan_call(_BareAttempt(setup, NamedCall(request)))
+    batch = plan.first.batch
+    issue_without_device(text for procedure in plan.procedures.values() for text in procedure.cautions)
 
     def estimate(results: Any) -> Any:
         means = [np.array(qml.math.unwrap([result]), float).reshape(-1) for result in results]
-        means = list(map(checked_reading, means, call.first.circuits))
+        by_row = batch.means_by_row(list(map(checked_reading, means, batch.circuits)))
         # With no precision and no kept calibration, there is one round.
-        reply = call.finish(lambda batch, _round: (batch.readings(means), None))
+        _, outcomes = plan.read(plan.procedures, [list(map(Reading, rows)) for rows in by_row])
+        reply = plan.reply(outcomes, len(batch.circuits), batch.shots)
         issue_without_device(reply.warnings)
         values = list(map(with_identity, reply.by_tape(lambda answer: answer.values)))
         if differentiated:
             values = list(map(_with_slopes, values, reply.by_tape(lambda answer: answer.jacobians), lowered))
         return combine(values)[0]
 
-    return tapes_of(call.first.circuits), estimate
+    return tapes_of(batch.circuits), estimate
 
 
 _dispatcher: Any = estimate_noiseless

@@ -4,5 +4,4 @@ from .counts import packed_size
 from .file import Journal
 from .memory import MemoryJournal
 from .notes import Notes
-
-__all__ = ["Journal", "MemoryJournal", "Notes", "packed_size"]
+from .schema import decoded, encoded

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import Refusal
-from .._runners import Counts
+from .._template import Counts
 
 _HEADER = b"pennylane-ndecs counts 1\n"
 _TALLY = np.dtype("<u8")

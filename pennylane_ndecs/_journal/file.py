@@ -6,18 +6,18 @@ import os
 import shutil
 import tempfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import filelock
 
 from .._errors import JournalUnwritable, Refusal
-from .._runners import Counts
+from .._template import Counts
 from .counts import CountsFile, PackedCounts, packed
 from .memory import MemoryJournal
 
-FORMAT, VERSION = "pennylane-ndecs journal", 3
+FORMAT, VERSION = "pennylane-ndecs journal", 4
 _HEADERS = {
     version: (json.dumps({"format": FORMAT, "version": version}) + "\n").encode() for version in range(1, VERSION + 1)
 }
@@ -40,12 +40,17 @@ def _checksum(record: dict[str, Any]) -> int:
 
 
 class Journal(MemoryJournal):
-    """Processes may share the file. Threads that share this object must take turns, as an engine's calls do."""
+    """Processes may share the file. Threads that share this object must take turns, as an engine's calls do.
+
+    Args:
+        migrated: serves journals of earlier releases. Given a format version, it brings a record up to the present one.
+    """
 
     durable = True
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], migrated: Callable[[int, Any], Any] | None = None) -> None:
         super().__init__()
+        self._migrated = migrated
         self.path = Path(path).expanduser().absolute()
         self._counts = CountsFile(Path(f"{self.path}.counts"))
         # What the disk has not yet taken.
@@ -75,6 +80,7 @@ class Journal(MemoryJournal):
             record = json.loads(line) if line.strip() else None
             intact = record is None or "crc32" not in record or record.pop("crc32") == _checksum(record)
             if intact and record is not None and "format" not in record:
+                record = self._migrated(self._version, record) if self._migrated and self._version < VERSION else record
                 self.earlier.get(self._version, set()).update(self._learn(record))
                 return True
         except (*_DAMAGE, AttributeError):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import Refusal
-from .._runners import Counts
+from .._template import Counts
 
 
 class MemoryJournal:
@@ -15,7 +15,7 @@ class MemoryJournal:
     Without a file it keeps the jobs of one call on a service, so that the same call collects them after a failure.
 
     Attributes:
-        durable: whether it outlives the process, and keeps counts.
+        durable: whether it outlives the process.
         earlier: for each earlier format version that a part of the file is in, the circuit keys that it names.
     """
 
@@ -27,6 +27,7 @@ class MemoryJournal:
         self.memos: dict[str, Any] = {}
         self.earlier: dict[int, set[str]] = {}
         self._places: dict[str, Any] = {}
+        self._kept_counts: dict[str, Counts] = {}
 
     def refusal(self, problem: str) -> Refusal:
         return Refusal(f"The record of this call {problem}.")
@@ -49,8 +50,9 @@ class MemoryJournal:
         """It takes no room on a disk."""
 
     def counts(self, key: str) -> Counts | None:
-        return None
+        return self._kept_counts.get(key)
 
     def append(self, records: Sequence[dict[str, Any]], counts: Mapping[str, Counts] | None = None) -> None:
+        self._kept_counts.update(counts or {})
         for record in records:
             self._learn(record)

@@ -1,27 +1,35 @@
-"""All that exists only to replay journals of format versions 1 and 2.
+"""All that exists only to open what earlier releases stored. ``tests/legacy`` holds what each of them wrote.
 
-They hold no results, so a call's values are computed again. A training run's next angles follow from its last values,
-and readings are found by their angles, so those values must be the very ones that the release gave. Where the method
-changes, its old form moves here. ``tests/legacy/journals`` holds what both releases wrote.
+Journals of format versions 1 and 2 hold no results, so a call's values are computed again. A training run's next angles
+follow from its last values, and readings are found by their angles, so those values must be the very ones that the
+release gave. Where a method changes, its old form moves here.
 """
 
-from .._engine.planner import Occasion, Planned, Planner
-from .._journal.file import Journal
+from .._engine import NamedCall, Setup
+from .._engine.planning import Plan
+from .._engine.store import CalibrationStore
+from .._journal import Journal
 from . import version_1, version_2
+from .migrations import migrated
+from .pickles import carry_over, setup_of
 
 
 class EarlierCalls:
-    """The one entry, which the estimator hands to its engine as an ``Archive``."""
+    """The calls of versions 1 and 2 in a journal, which the estimator hands to its engine as an ``Archive``."""
 
-    def __init__(self, journal: Journal, planner: Planner) -> None:
-        self._journal, self._planner = journal, planner
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
         self._claimed: set[str] = set()  # the circuit keys that calls of version 1 have asked for
 
-    def find(self, occasion: Occasion) -> Planned | None:
-        journal, planner = self._journal, self._planner
-        if 1 in journal.earlier and (planned := version_1.find(journal, planner, occasion, self._claimed)):
-            return planned
-        return version_2.find(journal, planner, occasion) if 2 in journal.earlier else None
+    @property
+    def has_any(self) -> bool:
+        return not self._journal.earlier.keys().isdisjoint((1, 2))
+
+    def find(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
+        journal, versions = self._journal, () if setup.options.method else self._journal.earlier
+        if 1 in versions and (plan := version_1.find(journal, setup, call, calibrations, self._claimed)):
+            return plan
+        return version_2.find(journal, setup, call, calibrations) if 2 in versions else None
 
     def cautions(self) -> list[str]:
         """A run that was only cut short leaves no reading over, and goes on without a word."""

@@ -1,21 +1,18 @@
 """How version 2 folded gates one by one, and checked gain 2 alone against the calibration."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
-from .._protocols.experiment import Experiment
-from .._protocols.extrapolation.targets import Extrapolation
-from .._protocols.noise.calibration import Calibration
-from .._protocols.noise.gains import Efficiency
-from .._protocols.rounds import Rounds
-from .._protocols.schedule import Clifford
+from .._methods.extrapolation import Extrapolation
+from .._methods.extrapolation.estimation import FoldedReadings
+from .._methods.extrapolation.folds import FOLDS
+from .._methods.extrapolation.gains import Efficiency
+from .._protocols import Calibration, Clifford, Evidence, Experiment
 from .._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
-from .._template.folding import folded, turns_to_fold, with_idle_pairs
+from .._template.folding import turns_to_fold, with_idle_pairs
 from .._template.gates import Ansatz
 
-CHECKED_FOLDS = (1, 2)  # both halves of gain 2
 # A single path's gain differs from the mean one by about this much, since a folded gate's noise acts on the Pauli
 # strings of both of its sides.
 _PATH_DEVIATION = 0.04
@@ -24,9 +21,7 @@ _EFFICIENCIES = np.linspace(-0.25, 2, 226)  # searched in steps of 0.01, from no
 
 
 @functools.lru_cache(maxsize=16)
-def folded_by_gate(ansatz: Ansatz, gain: float, part: int) -> Ansatz:
-    if not gain:
-        return folded(ansatz, gain)
+def _folded_by_gate(ansatz: Ansatz, gain: float, part: int) -> Ansatz:
     return with_idle_pairs(ansatz, turns_to_fold((gate[:2] for gate in ansatz.gates), gain, part))
 
 
@@ -60,17 +55,18 @@ def _efficiency(
     )
 
 
-class Version2Rounds(Rounds):
-    def _extrapolation(self) -> Extrapolation:
+class Version2Extrapolation(Extrapolation):
+    def variant(self, experiment: Experiment, number: int) -> Ansatz:
+        by_layer = super().variant(experiment, number)
+        return _folded_by_gate(experiment.ansatz, *FOLDS[number]) if FOLDS[number].gain > 1 else by_layer
+
+    def efficiency(self, evidence: Evidence, read: FoldedReadings) -> Efficiency:
         """After a stale calibration the circuits that checked the gain were gone from it, and the check with them."""
         checks = {
             index: check._replace(mean=check.mean.mean(axis=0))
-            for index, check in zip(() if self._stale else self._schedule.gain_checked, self._gain_checks)
+            for index, check in zip(
+                () if evidence.stale else evidence.schedule.variant_checked, evidence.variant_checks
+            )
             if check.mean is not None
         }
-
-        class Version2Extrapolation(Extrapolation):
-            def _measured_efficiency(self, calibration: Calibration, _checks: Sequence[Clifford]) -> Efficiency:
-                return _efficiency(self._experiment, calibration, checks, self._readout)
-
-        return Version2Extrapolation(self._experiment, self._settings, self._calibration, self._tallies, ())
+        return _efficiency(evidence.experiment, evidence.calibration, checks, read.readout)

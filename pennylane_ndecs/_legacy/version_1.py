@@ -1,7 +1,7 @@
 """Find a call in a journal of format version 1.
 
 Such a journal holds no plans. A call finds its readings only by making the same circuits again, so planning under
-``Version1Factored`` must never change.
+these ``CONVENTIONS`` must never change.
 """
 
 import hashlib
@@ -9,18 +9,16 @@ import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._engine.call import Call
+from .._engine import Attempt, NamedCall, Request, Setup, plan_call
 from .._engine.dispatch import Dispatch
-from .._engine.planner import Occasion, Planned, Planner
-from .._engine.request import Request
-from .._journal.file import Journal
-from .._runners.base import Packing, Runner
-from .._runners.batch import Batch
-from .._runners.generic import GenericRunner
-from .._template import Ansatz
-from .._template.compiled import Compiled
-from .._template.gates import without_barriers
-from .experiments import Version1Experiment, Version1Factored
+from .._engine.planning import Plan
+from .._engine.store import CalibrationStore
+from .._journal import Journal
+from .._lowering import Family
+from .._runners import Batch, GenericRunner, Packing
+from .._template import Ansatz, CircuitTable, Compiled
+from .._template.sites import Sited, gate_sites
+from . import version_2
 
 _LOCAL_FRAMES = 8  # on a Sampler whose backend ignores the service's twirling
 _SAMPLER_SHOTS = 2_500_000
@@ -46,13 +44,6 @@ class _Device(NamedTuple):
     detects_changes: bool
     transpiled: bool
 
-    def compile(self, journal: Journal, ansatz: Ansatz) -> Compiled:
-        """Raises ``KeyError`` if the journal has no such ansatz."""
-        if not self.transpiled:
-            return Compiled.unchanged(ansatz)
-        key = hashlib.sha256(f"{self.identity} {ansatz.digest}".encode()).hexdigest()[:32]
-        return Compiled.from_json(journal.memos[f"layout {key}"])
-
 
 def _generic(runner: GenericRunner, twirls: int | None) -> _Device:
     device, parts = runner.device, []
@@ -74,43 +65,67 @@ def _qiskit(runner: Any, twirls: int | None) -> _Device:
     return _Device(identity, frames, Packing(_SAMPLER_SHOTS), not runner.on_service, True)
 
 
-def _device_of(runner: Runner, twirls: int | None) -> _Device:
-    """``twirls`` is the user's option."""
-    return _generic(runner, twirls) if isinstance(runner, GenericRunner) else _qiskit(runner, twirls)
+def _sites_outside_ladders(ansatz: Ansatz) -> Sited:
+    return gate_sites(ansatz, lambda gate: [gate])
 
 
-def find(journal: Journal, planner: Planner, occasion: Occasion, claimed: set[str]) -> Planned | None:
-    """The call as that release made it, if the journal has any of its circuits. Their keys are added to ``claimed``."""
-    entropy = journal.memos.get("seed", 0) if planner.seed is None else planner.seed
-    seed = (entropy, occasion.request.content, occasion.repeat)
-    if (then := journal.memos.get("time {} {} {}".format(*seed))) is None:
-        return None
-    device = _device_of(planner.runner, planner.options.twirls)
-    destination = planner.destination(occasion, seed, then)._replace(
-        twirls=device.twirls,
-        packing=lambda _plans, _number: device.packing,
-        compile=lambda ansatz, _words: device.compile(journal, planner.relabel(without_barriers(ansatz))),
-        shots=None,
-        randomizes=False,
-        shot_step=1,
-        lends=False,
-        experiment=Version1Experiment,
-        factored=Version1Factored,
-    )
-    # It shifted every rotation apart, and kept its number of frames on any budget.
-    untied = [replace(family, ties=[()] * len(family.ties)) for family in occasion.request.families]
-    options = replace(planner.options, twirls=device.twirls)
-    try:
-        call = Call(Request(untied, occasion.request.wanted), options, destination, seed)
-    except KeyError:
-        return None
+# It knew of no noise inside a rotation on many wires, surveyed every shifted row apart and planned every call anew.
+CONVENTIONS = version_2.CONVENTIONS._replace(
+    sites=_sites_outside_ladders, proves_zeros=False, thorough=False, shares_surveys=False, reuses_schedules=False
+)
 
-    def dispatch(batch: Batch, number: int) -> Dispatch:
-        made = Dispatch(batch, journal, repr((device.identity, (*seed, number))))
-        claimed.update(made.keys)
+
+class _Version1Attempt(Attempt):
+    """It folded no gates, shifted every rotation apart, and kept its number of frames on any budget."""
+
+    archived = True
+
+    def __init__(
+        self, journal: Journal, setup: Setup, call: NamedCall, kept: CalibrationStore, claimed: set[str]
+    ) -> None:
+        super().__init__(setup, call, kept)
+        runner, twirls, request = setup.runner, setup.options.twirls, call.request
+        self._device = device = (
+            _generic(runner, twirls) if isinstance(runner, GenericRunner) else _qiskit(runner, twirls)
+        )
+        untied = Request(
+            [replace(f, ties=[()] * len(f.ties)) for f in request.families], request.wanted, request.detailed
+        )
+        method = version_2.earlier_form(setup.method, CONVENTIONS)
+        self.setup = setup._replace(options=replace(setup.options, twirls=device.twirls), method=method)
+        self.call = call._replace(request=untied, shots=None, detects_changes=device.detects_changes)
+        self.traits = self.traits._replace(twirls=device.twirls, randomizes=False, shot_step=1)
+        self._journal, self._claimed = journal, claimed
+
+    def compiled(self, family: Family) -> Compiled:
+        """Raises ``KeyError`` if the journal has no such ansatz."""
+        source = self.setup.relabelled(family.ansatz)
+        if not self._device.transpiled:
+            return Compiled.unchanged(source)
+        key = hashlib.sha256(f"{self._device.identity} {source.digest}".encode()).hexdigest()[:32]
+        return Compiled.from_json(self._journal.memos[f"layout {key}"])
+
+    def packing(self, tables: list[CircuitTable], number: int) -> Packing:
+        return self._device.packing
+
+    def dispatch(self, batch: Batch, number: int) -> Dispatch:
+        seed, runner = (*self.seed, number), self.setup.runner
+        made = Dispatch(
+            batch, runner, self.call.request.detailed, seed, self._journal, repr((self._device.identity, seed))
+        )
+        self._claimed.update(made.keys)
         return made
 
-    unpaid = dispatch(call.first, 0).unpaid(planner.runner)
-    if unpaid and len(unpaid) == len(call.first.circuits):
+
+def find(journal: Journal, setup: Setup, call: NamedCall, kept: CalibrationStore, claimed: set[str]) -> Plan | None:
+    """The call as that release made it, if the journal has any of its circuits. Their keys are added to ``claimed``."""
+    entropy = journal.memos.get("seed", 0) if setup.seed is None else setup.seed
+    if (then := journal.memos.get(f"time {entropy} {call.request.content} {call.repeat}")) is None:
         return None
-    return Planned(call, then, dispatch, device.detects_changes, always_recorded=False)
+    attempt = _Version1Attempt(journal, setup._replace(entropy=entropy), call, kept, claimed)
+    attempt.time = then
+    try:
+        plan = plan_call(attempt)
+    except KeyError:
+        return None
+    return None if 0 < len(plan.first.unpaid) == len(plan.first.batch.circuits) else plan

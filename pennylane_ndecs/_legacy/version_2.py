@@ -1,16 +1,21 @@
 """Find a call in a journal of format version 2, which holds its plan and its readings."""
 
-from .._engine.planner import Occasion, Planned, Planner, stored_ansatz
-from .._journal.file import Journal
-from .._journal.notes import Notes
-from .._runners.base import Packing
-from .._template.compiled import Compiled
-from .._template.digests import digest
-from .._template.gates import Ansatz, without_barriers
-from .._template.tables import CircuitTable
-from .._template.words import Word
-from .experiments import Version2Experiment, Version2Factored
+from dataclasses import replace
 
+from .._engine import Attempt, NamedCall, Setup
+from .._engine.attempts import NotedAttempt, notes_of_attempts
+from .._engine.planning import Plan, resumed
+from .._engine.store import CalibrationStore
+from .._journal import Journal, Notes
+from .._lowering import Family
+from .._protocols import Calibration, Conventions, Factored, Method
+from .._runners import Packing
+from .._template import CircuitTable, Compiled, digest
+from .._template.sites import gate_sites
+from .gains import Version2Extrapolation
+
+# It knew of noise on gates and at readout alone. Its calls shared their calibrations with those of version 1.
+CONVENTIONS = Conventions(gate_sites, gives_up=False, wide_sums=False, shares_depths=False, key_prefix="earlier ")
 _RELEASED_FIT = 5  # each call noted the number of its extrapolation, except under the first
 OTHER_FIT = (
     "The journal holds this call from a development version whose extrapolation was never released. Its readings get "
@@ -18,39 +23,45 @@ OTHER_FIT = (
 )
 
 
-def find(journal: Journal, planner: Planner, occasion: Occasion) -> Planned | None:
-    """The call as that release planned it, if it was begun."""
-    request, identity = occasion.request, planner.runner.identity(occasion.request.probes(planner.relabel))
-    device = (identity.text, planner.options.of_experiment(), planner.seed, occasion.shots)
-    name = digest((*device, request.content, request.weights, occasion.repeat))
+def earlier_form(method: Method, conventions: Conventions, *fallbacks: Factored) -> Method:
+    """A method as an earlier release had it."""
+    method = replace(method, fallbacks=fallbacks) if isinstance(method, Factored) else method
+    return replace(method, conventions=conventions)
 
-    def packing(plans: list[CircuitTable], _number: int) -> Packing:
+
+class _Version2Attempt(NotedAttempt):
+    archived = True
+
+    def __init__(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore, notes: Notes) -> None:
+        super().__init__(setup, call, calibrations, notes)
+        if (fit := notes.get("extrapolation")) not in (None, *range(1, _RELEASED_FIT + 1)):
+            raise notes.journal.refusal("holds a call whose fit is not known here")
+        plans = (plan for name, plan in notes.journal.memos.items() if name.startswith(f"{notes.name} task "))
+        folds = any(plan.get("schedule", {}).get("fallback") for plan in plans if isinstance(plan, dict))
+        self.traits, self.warnings = self.traits._replace(shot_step=1), (OTHER_FIT,) * (folds and fit != _RELEASED_FIT)
+
+    def compiled(self, family: Family) -> Compiled:
+        """It rewrote nothing, and so needed no words."""
+        source = self.setup.relabelled(family.ansatz)
+        if not self.setup.runner.transpiles:
+            return Compiled.unchanged(source)
+        return self.stored_ansatz(self.notes.get(f"layout {source.digest}"), source)
+
+    def kept(self, key: str) -> Calibration | None:
+        """It noted none."""
+        return Attempt.kept(self, key)
+
+    def packing(self, tables: list[CircuitTable], number: int) -> Packing:
         """A further round must suffer the same noise as those that it sent."""
-        return planner.runner.packing(plans)._replace(layered=False, step=1)
+        packing = self.setup.runner.packing(tables)._replace(layered=False, step=1)
+        return Packing(*self.notes.recall(f"packing {number}", lambda: list(packing)))
 
-    def plan(notes: Notes) -> Planned:
-        fit = notes.get("extrapolation")
-        if fit not in (None, *range(1, _RELEASED_FIT + 1)):
-            raise journal.refusal("holds a call whose fit is not known here")
 
-        def compiled(ansatz: Ansatz, _words: tuple[Word, ...]) -> Compiled:
-            """It rewrote nothing, and so needed no words."""
-            source = planner.relabel(without_barriers(ansatz))
-            if not planner.runner.transpiles:
-                return Compiled.unchanged(source)
-            return stored_ansatz(notes, notes.get(f"layout {source.digest}"), source)
-
-        method = {
-            "compile": compiled,
-            "packing": packing,
-            "shot_step": 1,
-            "lends": False,
-            "experiment": Version2Experiment,
-            "factored": Version2Factored,
-        }
-        planned = planner.noted(occasion, notes, **method)
-        folds = any(task.protocol and task.protocol.spending().extrapolated.any() for task in planned.call.tasks)
-        notices = (OTHER_FIT,) if folds and fit != _RELEASED_FIT else ()
-        return planned._replace(detects_changes=identity.detects_changes, notices=notices, always_recorded=False)
-
-    return planner.resumed(Notes(journal, f"call {name}"), plan)
+def find(journal: Journal, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
+    """The call as that release planned it, if it was begun."""
+    request, identity = call.request, setup.runner.identity(call.request.probes(setup.relabelled))
+    device = (identity.text, setup.options.of_experiment(), setup.seed, call.shots)
+    name = digest((*device, request.content, request.weights, call.repeat))
+    *begun, _ = notes_of_attempts(Notes(journal, f"call {name}"))
+    setup = setup._replace(method=earlier_form(setup.method, CONVENTIONS, Version2Extrapolation()))
+    return resumed(_Version2Attempt(setup, call, calibrations, notes) for notes in begun)

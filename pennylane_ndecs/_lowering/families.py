@@ -24,6 +24,7 @@ class Family:
         written: the ansatz with the user's barriers.
         members: the tapes' places in the batch.
         angles, outputs, ties, trainable: for each member. The last lists slots, in the order of its parameters.
+        sampled: whether the words' values in each shot are wanted, in place of their means.
         fixed: the slots that ``pinned`` took out.
     """
 
@@ -35,6 +36,7 @@ class Family:
     outputs: list[Outputs]
     trainable: list[np.ndarray]
     ties: list[tuple[Tie, ...]]
+    sampled: bool = False
     fixed: tuple[int, ...] = ()
 
     @functools.cached_property

@@ -1,17 +1,15 @@
 """What goes into a protocol, and the summary of a target's outputs."""
 
 import functools
-from collections.abc import Iterable
-from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from .._paths import Effort, cone_of
-from .._template import Ansatz, Template, Word, digest, folded, group_words, template_of
-from .folds import shares_among
+from .._template import Ansatz, Sited, Template, Word, all_sites, digest, group_words, template_of
 
 TYPICAL_DAMPING = 0.75  # assumed in planning, as on the paper's circuit. It moves shots about, and biases nothing.
 # The nodes that step 6 may spend on all terms and targets together, which is a few seconds' work. One graph gets at
@@ -51,43 +49,37 @@ class Observables:
             slopes = slopes - self.centres * (2 * (self.centres @ np.append(terms, 1.0)))[:, None]
         return scipy.sparse.csc_array(slopes)[:, :-1]
 
+    def summed_together(self) -> list[np.ndarray]:
+        """The sets of terms that one output sums, or a chain of outputs does."""
+        used = scipy.sparse.csr_array((abs(self.weights) + abs(self.centres))[:, :-1] > 0)
+        joined = scipy.sparse.block_array([[None, used.T], [used, None]])
+        labels = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][: used.shape[1]]
+        return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
-@dataclass(frozen=True)
-class Settings:
-    """The user's choices. With neither ``budget`` nor ``shots``, the device gives exact values.
+
+class Conventions(NamedTuple):
+    """Steps that earlier releases took otherwise. Only the replay of their journals changes these defaults.
 
     Attributes:
-        quiet_singles: the device is known to have no noise on one-qubit gates.
-        randomized: the device twirls by itself, so that its readings scatter by more than shot noise.
-        fewer_twirls: ``twirls`` is a default, which a small budget may lower.
-        gradient_rows: if ``budget`` is an even share of a ``gradient_budget``, among how many targets.
-        shot_step: the device runs each circuit on a whole multiple of so many shots.
-        calibration_part: of the usual calibration, in a series whose other depths lend theirs.
+        sites: where noise may act.
+        gives_up: whether a sum that is hopeless is left at its first width.
+        wide_sums: whether a truncated sum may be wider than a graph.
+        proves_zeros: whether a row's quarter turns may prove that it has no path.
+        thorough: whether exact readings get more Clifford circuits.
+        shares_surveys, shares_depths: whether shifted rows share a survey, and a series' depths their calibration.
+        reuses_schedules: whether a kept schedule serves nearby angles.
+        key_prefix: keeps their calibrations apart from ours.
     """
 
-    budget: int | None = None  # for each target
-    shots: int | None = None  # for each device circuit
-    precision: float | None = None
-    n_cliffords: int | None = None
-    n_patterns: int | None = None
-    pattern_distribution: str = "sparse"
-    twirls: int = 0
-    executor: Executor | None = None
-    max_terms: int | None = None
-    quiet_singles: bool = False
-    randomized: bool = False
-    fewer_twirls: bool = False
-    gradient_rows: int = 0
-    shot_step: int = 1
-    calibration_part: float = 1.0
-
-    @property
-    def twirled(self) -> bool:
-        return self.twirls > 0 or self.randomized
-
-    @property
-    def frames(self) -> int:
-        return max(1, self.twirls)
+    sites: Callable[[Ansatz], Sited] = all_sites
+    gives_up: bool = True
+    wide_sums: bool = True
+    proves_zeros: bool = True
+    thorough: bool = True
+    shares_surveys: bool = True
+    shares_depths: bool = True
+    reuses_schedules: bool = True
+    key_prefix: str = ""
 
 
 class Origins(NamedTuple):
@@ -111,6 +103,8 @@ class Experiment:
         unit: the size, in the outputs' units, of an importance of 1.
         origins: for shifted rows that are too many to survey one by one.
         weights: how much each target's error counts, if they pool their budgets. The budget is then their mean.
+        sampled: whether the words' values in each shot are wanted, in place of their means.
+        label: if its estimates are wanted in full, a name for its call and one for itself, which their errors carry.
     """
 
     ansatz: Ansatz
@@ -124,7 +118,9 @@ class Experiment:
     unit: float = 1.0
     origins: Origins | None = None
     weights: np.ndarray | None = None
-    sweeps: ClassVar[bool] = True  # whether a truncated sum may be wider than a graph
+    sampled: bool = False
+    label: tuple[str, str] | None = None
+    conventions: Conventions = field(default=Conventions())
 
     @functools.cached_property
     def effort(self) -> Effort:
@@ -132,11 +128,12 @@ class Experiment:
         graphs = max(int(np.count_nonzero(self.importance)), 1)
         if self.origins is not None:
             graphs = -(-len(self.origins.angles) * len(self.words) // _SHARED_GRAPH_WORTH)
-        return Effort(int(np.clip(_ALL_NODES / graphs, _FEWEST_NODES, _MOST_NODES)))
+        nodes = int(np.clip(_ALL_NODES / graphs, _FEWEST_NODES, _MOST_NODES))
+        return Effort(nodes) if self.conventions.gives_up else Effort(nodes, hopeless=np.inf)
 
     @property
     def template(self) -> Template:
-        return template_of(self.ansatz, self.max_terms)
+        return template_of(self.ansatz, self.max_terms, self.conventions.sites)
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:
@@ -147,16 +144,9 @@ class Experiment:
         """For each term, whether an angle can change it."""
         return np.array([cone_of(self.template, word).constant is None for word in self.words])
 
-    def folded(self, gain: float, part: int) -> Ansatz:
-        return folded(self.ansatz, gain, part)
-
-    def checked_folds(self, folds: Iterable[int]) -> tuple[int, ...]:
-        """Those under which a Clifford circuit checks the gain, given the folds of the targets' rows."""
-        return tuple(share.fold for share in shares_among(folds))
-
     def calibration_key(self, shots: int | None) -> str:
         """Equal for experiments that can share a calibration, given the ``shots`` that are set for each circuit."""
-        return digest((self.ansatz.digest, self.words, shots))
+        return self.conventions.key_prefix + digest((self.ansatz.digest, self.words, shots))
 
     def words_of(self, group: int) -> tuple[Word, ...]:
         return tuple(self.words[term] for term in self.groups[group])
@@ -181,6 +171,7 @@ class Summary(NamedTuple):
     Attributes:
         curves: by output and gain: the gain, the reading, its standard error and the fit. NaN where none was made.
         loadings: None if the outputs' covariance is not known.
+        methods: the name of the method behind each. Empty for a classical sum.
     """
 
     value: np.ndarray
@@ -195,3 +186,4 @@ class Summary(NamedTuple):
     bias_allowance: np.ndarray | None = None
     curves: np.ndarray | None = None
     loadings: tuple[Loadings, ...] | None = None
+    methods: tuple[str, ...] = ()

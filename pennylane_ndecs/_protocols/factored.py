@@ -1,96 +1,85 @@
-"""The factored protocol: calibrate on Clifford circuits, read the targets, correct them, and give error bars."""
+"""The factored protocol: the base of all methods that learn the noise from one calibration on Clifford circuits."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._template import Readings
-from .experiment import Experiment, Settings
-from .extrapolation.widths import refuse_too_wide
-from .folds import shares_among
+from .._errors import Refusal
+from . import messages
+from .estimation.estimates import Evidence
+from .experiment import Experiment
+from .method import Method, Outcome, Procedure, Unanswered
 from .noise.calibration import Calibration
-from .noise.lending import LentCliffords
-from .outcome import Steps
+from .outcome import outcome_of
 from .planning.budget import Sizes, in_whole_steps, refuse_small_budget
 from .planning.design import Design
-from .planning.first_round import plan_to_keep, schedule_of
-from .planning.spending import Spending
-from .rounds import Rounds
-from .schedule import SHARED, Schedule, in_round_order, plans_of
-from .stored import Decisions
+from .planning.first_round import SURVEY_STAGE, schedule_of, schedule_to_keep
+from .planning.term_method import TermMethod
+from .rounds import FIRST_FIT_STAGE, Rounds, fitted
+from .schedule import SHARED, Decisions, Schedule
+from .settings import Settings
+from .tallies import Taken
 
 
-class Factored:
-    """One experiment. Building it plans the first round, and ``steps`` carries it out.
+@dataclass(frozen=True)
+class Factored(Method, TermMethod):
+    """A subclass says what its terms need, as a ``TermMethod``, and this plans, calibrates and fits for it.
 
     Attributes:
-        plans: the first round, which is the only one unless a precision is set or ``kept`` proves stale.
-        expected: the calibration as it will be after that round, without its readings.
-        kept: the one that it builds on.
-        borrowed: what other depths of a series lend it. The caller adds to it before the readings are sent.
+        fallbacks: methods that may take over the terms which the classical sum cannot resolve, in order of preference.
     """
 
-    design_of, rounds_of = Design, Rounds
+    shares_calibration = True
+    fallbacks: tuple[TermMethod, ...] = ()
 
-    def __init__(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> None:
-        self._experiment, self._settings, self._decisions = experiment, settings, decisions
-        self._sizes = Sizes(experiment, settings)
-        refuse_small_budget(settings, self._sizes.least)
+    def plan(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> Procedure:
+        methods = (self, *self.fallbacks)
+        refuse_small_budget(settings, Sizes(experiment, settings).least)
         # A schedule is good only beside the calibration that it builds on. One that builds on none is good anywhere.
         if not decisions.holds(kept.name) and decisions.holds(Calibration().name):
             kept = Calibration()
-        self._name = kept.name
 
-        def planned() -> Schedule:
-            made = schedule_of(experiment, settings, self._sizes, kept, self.design_of)
-            return made._replace(first=in_whole_steps(made.first, experiment, settings))
+        def scheduled() -> Schedule:
+            made = schedule_of(experiment, settings, kept, methods)
+            return made._replace(first=in_whole_steps(made.first, settings))
 
-        self._schedule = schedule = decisions.recall(kept.name, planned)
-        if schedule.extrapolated.any():
-            refuse_too_wide(experiment, settings)
-        self.kept = kept if schedule.reuses else Calibration()
-        self._plan = plan_to_keep(experiment, settings, self.kept, schedule)
-        self.expected = self.kept.extended(schedule.first.cliffords, schedule.first.baseline).having_served(self._plan)
-        self.borrowed: list[LentCliffords] = []
-        self.plans = plans_of(experiment, schedule, schedule.first, settings.frames)
-
-    @property
-    def most_shots(self) -> int:
-        """The most that all rounds together could take."""
-        settings, schedule, planned = self._settings, self._schedule, sum(plan.shots for plan in self.plans)
-        if settings.budget is not None and (settings.precision is not None or schedule.first.checks):
-            return max(planned, settings.budget * len(self._experiment.angles))
-        anew = self._sizes.cliffords(np.ones(len(self._experiment.groups)), None, 1.0, 0).sum()
-        return planned + int(anew) * settings.frames * (settings.shots or 0) * bool(schedule.first.checks)
-
-    def spending(self) -> Spending:
-        groups = len(self._experiment.groups)
-        shots = np.zeros((len(self._experiment.angles), groups))
-        for key, each, copies in (row for row in self._schedule.first.rows if row.key.target != SHARED):
-            shots[key.target, key.group] += each * copies
-        cliffords = self.expected.cliffords
-        return Spending(
-            shots,
-            np.bincount([c.group for c in cliffords], [c.shots for c in cliffords], groups),
-            self._schedule.live,
-            self._schedule.extrapolated,
-            shares_among(self._schedule.first.folds),
+        schedule = decisions.recall(kept.name, scheduled)
+        if not np.isin(schedule.methods, [method.name for method in methods]).all():
+            raise Refusal(messages.DAMAGED_PLAN.format("it names another method"))
+        start = kept if schedule.reuses else Calibration()
+        served = schedule_to_keep(experiment, settings, start, schedule)
+        taken, spent = Taken(schedule.patterns), np.zeros(len(experiment.angles))
+        return Rounds(
+            methods, experiment, settings, schedule, served, decisions, kept.name, schedule.first, start, taken, spent
         )
 
-    def lent(self, name: str, readings: list[Readings]) -> LentCliffords:
-        """Its Clifford circuits, given the readings of the first round."""
-        first = self._schedule.first
-        means = in_round_order(self._experiment, first, readings)[len(first.rows) :]
-        read = tuple(each._replace(mean=mean.mean(axis=0)) for each, mean in zip(first.cliffords, means))
-        return LentCliffords(name, self._experiment, read)
+    def refit(
+        self, experiment: Experiment, settings: Settings, calibration: Calibration, taken: Taken, names: Sequence[str]
+    ) -> Outcome:
+        """A fallback takes a term over if the sum cannot resolve it and its basis ran as that method needs."""
+        sizes, rows = Sizes(experiment, settings), [row for row, _ in taken.rows if row.key.target != SHARED]
+        design = Design(experiment, settings, sizes, Calibration(), SURVEY_STAGE)
+        calibration = Calibration(calibration.cliffords).fitted(experiment, settings.executor)
+        informed = {term for terms, fit in calibration.blocks or () if fit.data.ideal.any() for term in terms}
+        if unknown := [
+            names[term] for term in np.flatnonzero(design.live.any(axis=0)).tolist() if term not in informed
+        ]:
+            raise Unanswered(f"No Clifford circuit that ran shows the noise on {unknown[0]}. {messages.MEASURE_ANEW}")
 
-    def steps(self) -> Steps:
-        def decide(step: str, make: Callable[[], Any]) -> Any:
-            return self._decisions.recall(f"{self._name} {step}", make)
+        def readable(method: TermMethod) -> np.ndarray:
+            terms = np.zeros_like(design.live)
+            for key, _, _ in filter(method.can_read, rows):
+                terms[key.target, experiment.groups[key.group]] = True
+            return terms
 
-        outcome = yield from self.rounds_of(
-            self._experiment, self._settings, self._sizes, self._schedule, self.kept, decide, self.design_of
-        ).steps(self.plans, self.borrowed)
-        return replace(outcome, calibration=outcome.calibration and outcome.calibration.having_served(self._plan))
+        if unread := [names[term] for term in np.nonzero(design.live & ~readable(self))[1].tolist()]:
+            raise Unanswered(f"{unread[0]} did not run as method={self.name!r} needs. {messages.MEASURE_ANEW}")
+        schedule = Schedule(design.live, np.full(design.live.shape, self.name), taken.patterns)
+        if method := next((method for method in self.fallbacks if readable(method).any()), None):
+            shots = np.bincount([row.key.target for row in rows], [row.shots * row.copies for row in rows])
+            hard = design.unresolved(int(shots.max()) or None) & readable(method)
+            schedule = schedule._replace(methods=np.where(hard, method.name, self.name), fallback=method.name)
+        tallies = taken.tallies(sizes.per_replicate)
+        evidence = Evidence(experiment, settings, schedule, calibration, tallies, taken.joined_checks())
+        return outcome_of(fitted(evidence, taken, (self, *self.fallbacks), FIRST_FIT_STAGE)[0])

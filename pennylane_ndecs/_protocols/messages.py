@@ -37,3 +37,5 @@ OUT_OF_REACH = (
     "budget, so sampling stopped."
 )
 PRECISION_MISSED = (BUDGET_SPENT, OUT_OF_REACH)
+DAMAGED_PLAN = "The journal holds a plan that is damaged: {}. It was left untouched; give another path."
+MEASURE_ANEW = "Measure it in a call of its own."

@@ -1,38 +1,35 @@
-"""What comes out of a protocol."""
+"""From the estimates of an experiment's terms to its outputs, with their intervals, warnings and covariance."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-import numpy as np
+from . import messages
+from .estimation.covariance import loadings_of
+from .estimation.uncertainty import Fit, summary_of
+from .method import Outcome
+from .noise.diagnostics import calibration_warnings
+from .noise.lending import LentCliffords
+from .planning.classical import classical_sums
+from .planning.precision import with_reason
 
-from .._template import CircuitTable, Readings
-from .estimation.covariance import Sources
-from .experiment import Summary
-from .noise.calibration import Calibration
-from .schedule import Round, Schedule
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What an experiment found.
-
-    Attributes:
-        values: noiseless, for each target and term.
-        summaries: for each target, if error bars were asked for.
-        calibration: what later experiments on the same ansatz and terms can build on.
-        shot_variances: of each value alone, where that is known.
-        sources: of its errors, from which the outputs' covariance follows.
-        ran: its first schedule, and the rounds as they ran.
-    """
-
-    values: np.ndarray
-    summaries: list[Summary]
-    warnings: tuple[str, ...]
-    calibration: Calibration | None = None
-    shot_variances: np.ndarray | None = None
-    sources: Sources | None = None
-    ran: tuple[Schedule, tuple[Round, ...]] | None = None
+_NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term warns only above it
 
 
-# A protocol at work: it yields plans, is sent their readings, and returns the outcome.
-Steps = Generator[list[CircuitTable], list[Readings], Outcome]
+def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
+    evidence, taken, estimates, variances = fit
+    experiment, settings, calibration = evidence.experiment, evidence.settings, evidence.calibration
+    general = (messages.STALE,) * evidence.stale + estimates.warnings
+    general += calibration_warnings(calibration, settings.twirled, settings.device.runs_cz)
+    summaries = [summary_of(evidence, estimates, parts, target, general) for target, parts in enumerate(variances)]
+    if precision := settings.options.precision:
+        summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]
+    found = general + tuple(text for summary in summaries for texts in summary.warnings for text in texts)
+    importance = experiment.importance
+    if not summaries and (estimates.lost * importance).max() > _NOTICEABLE_IMPORTANCE * importance.max():
+        found += (messages.DECAYED,)
+    detailed, classical = [], []
+    if experiment.label:
+        loadings = loadings_of(fit, lenders, *experiment.label)
+        detailed = [summary._replace(loadings=each) for summary, each in zip(summaries, loadings)]
+        classical = classical_sums(experiment, settings, evidence.schedule, summaries)
+    warnings = tuple(dict.fromkeys(found))
+    return Outcome(estimates.values, detailed, classical, warnings, calibration, estimates.shot_variance, taken)

@@ -1,17 +1,17 @@
 """What planning decides: all that must be known to run an experiment's circuits and to fit their readings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._template import QUARTER, CircuitTable, Row
-from .experiment import Experiment, Settings
-from .folds import BARE, FOLDS
+from .._template import QUARTER, Place, Row
+from .experiment import Experiment
+from .settings import Settings
 
 T = TypeVar("T")
 
-SHARED = -1  # the target of a row that serves them all
+SHARED = -1  # in place of a target, for a row that measures noise for them all
 
 # Steps of the golden ratio spread any number of rows evenly over the run.
 _GOLDEN_STEP = 0.618
@@ -29,16 +29,19 @@ class Clifford(NamedTuple):
     shots: int
     when: float
     mean: np.ndarray | None = None
-    place: tuple[str, int, int] | None = None
+    place: Place | None = None
 
 
 class RowKey(NamedTuple):
-    """Names the circuits that run one target in one basis under one pattern, and one of ``FOLDS``."""
+    """Names the circuits that run one target in one basis under one pattern.
+
+    Variant 0 is the ansatz as it was compiled. A method may number others of its own, such as folded ones.
+    """
 
     target: int
     group: int
     pattern: int
-    fold: int = 0
+    variant: int = 0
 
 
 class TargetRow(NamedTuple):
@@ -55,7 +58,7 @@ class Round(NamedTuple):
     Attributes:
         cliffords: new Clifford circuits.
         checks: kept ones that run again as a test for drift.
-        gain_checks: ones of either kind that run again under each fold.
+        variant_checks: ones of either kind that run again, under each of the ``checked_variants``.
         baseline: the variance that the calibration is expected to leave in a target afterwards.
     """
 
@@ -63,43 +66,57 @@ class Round(NamedTuple):
     cliffords: tuple[Clifford, ...] = ()
     checks: tuple[Clifford, ...] = ()
     baseline: float = 0.0
-    gain_checks: tuple[Clifford, ...] = ()
-
-    @property
-    def folds(self) -> list[int]:
-        """That of each row."""
-        return [row.key.fold for row in self.rows]
+    variant_checks: tuple[Clifford, ...] = ()
+    checked_variants: tuple[int, ...] = ()
 
     @property
     def shared_shots(self) -> int:
-        """With those of the bare ansatz, which also serve all targets."""
-        bare = sum(row.shots * row.copies for row in self.rows if row.key.target == SHARED)
-        return bare + sum(clifford.shots for clifford in (*self.cliffords, *self.checks, *self.gain_checks))
+        """The shots that serve all targets."""
+        of_rows = sum(row.shots * row.copies for row in self.rows if row.key.target == SHARED)
+        return of_rows + sum(clifford.shots for clifford in (*self.cliffords, *self.checks, *self.variant_checks))
 
 
 class Schedule(NamedTuple):
     """The decisions that hold for a whole experiment, and its first round.
 
     Attributes:
-        live: for each target and term, whether the device is needed.
+        live, methods: for each target and term, whether the device is needed, and the name of its method.
         patterns: for each group, the slots that each pattern negates.
         reuses: whether the kept calibration is built upon.
         checked: for each check of the first round, its index in that calibration.
         reserve: the shots set aside for calibration, or None without a budget.
-        extrapolated: for each target and term, whether the classical sum fails it, so that it runs folded too.
-        gain_checked: for each check of the gain, its index in the calibration after the first round.
+        variant_checked: for each check of the variants, its index in the calibration after the first round.
         summed_whole: whether every term's paths are few enough to sum them all.
+        fallback: the method that took over the terms which the classical sum cannot resolve, if one did.
+        cautions: what the user must be told before a shot is spent.
     """
 
     live: np.ndarray
-    patterns: tuple[np.ndarray, ...]
-    reuses: bool
-    checked: tuple[int, ...]
-    reserve: int | None
-    first: Round
-    extrapolated: np.ndarray
-    gain_checked: tuple[int, ...] = ()
+    methods: np.ndarray
+    patterns: tuple[np.ndarray, ...] = ()
+    reuses: bool = False
+    checked: tuple[int, ...] = ()
+    reserve: int | None = None
+    first: Round = Round()
+    variant_checked: tuple[int, ...] = ()
     summed_whole: bool = False
+    fallback: str = ""
+    cautions: tuple[str, ...] = ()
+
+    def terms_of(self, method: str) -> np.ndarray:
+        """For each target and term, whether this method estimates it."""
+        return self.live & (self.methods == method)
+
+
+class Decisions:
+    """Where a method's decisions are kept, so that a resumed call repeats them. This one has each made anew."""
+
+    def holds(self, name: str) -> bool:
+        return False
+
+    def recall(self, name: str, make: Callable[[], T]) -> T:
+        """What was decided under this name, or else ``make()``."""
+        return make()
 
 
 class KeptSchedule(NamedTuple):
@@ -123,36 +140,7 @@ def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row
     )
 
 
-def _target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
-    key, words = row.key, experiment.words_of(row.key.group)
-    if key.fold == BARE:
-        # With no gates the state is all zeros, so each word's wires are read in Z.
-        in_z = tuple(tuple((wire, "Z") for wire, _ in word) for word in words)
-        return Row(np.zeros(0), in_z, row.shots, row.copies, calibrates=True)
-    angles = experiment.angles[key.target] * (1 - 2 * schedule.patterns[key.group][key.pattern])
-    return Row(angles, words, row.shots, row.copies, (0.5 + _GOLDEN_STEP * sum(key)) % 1)
-
-
-def _rows_by_fold(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[tuple[int, Row]]:
-    rows = [(row.key.fold, _target_row(experiment, schedule, row)) for row in circuits.rows]
-    rows += [(0, clifford_row(experiment, clifford, frames)) for clifford in (*circuits.cliffords, *circuits.checks)]
-    checked = experiment.checked_folds(circuits.folds)
-    parts = [check._replace(shots=check.shots // len(checked)) for check in circuits.gain_checks]
-    return rows + [(fold, clifford_row(experiment, check, frames)) for check in parts for fold in checked]
-
-
-def plans_of(experiment: Experiment, schedule: Schedule, circuits: Round, frames: int) -> list[CircuitTable]:
-    """A round as rows of angles, with a plan for each fold that it uses."""
-    rows, plans = _rows_by_fold(experiment, schedule, circuits, frames), []
-    for index in sorted({0, *(fold for fold, _ in rows)}):
-        ansatz = experiment.folded(*FOLDS[index]) if index else experiment.ansatz
-        plans.append(CircuitTable(ansatz, tuple(row for fold, row in rows if fold == index), joins=index > 0))
-    return plans
-
-
-def in_round_order(experiment: Experiment, circuits: Round, readings: Sequence[Sequence[T]]) -> list[T]:
-    """The readings of ``plans_of`` as the round lists its circuits, with each check of the gain under each fold."""
-    folds = circuits.folds + [0] * (len(circuits.cliffords) + len(circuits.checks))
-    folds += experiment.checked_folds(circuits.folds) * len(circuits.gain_checks)
-    streams = dict(zip(sorted({0, *folds}), map(iter, readings)))
-    return [next(streams[fold]) for fold in folds]
+def target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
+    key, angles = row.key, experiment.angles[row.key.target]
+    patterned = angles * (1 - 2 * schedule.patterns[key.group][key.pattern]) if key.pattern else angles
+    return Row(patterned, experiment.words_of(key.group), row.shots, row.copies, (0.5 + _GOLDEN_STEP * sum(key)) % 1)

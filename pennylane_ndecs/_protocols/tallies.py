@@ -1,10 +1,13 @@
 """The targets' readings, as they come in."""
 
+import functools
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from .schedule import RowKey
+from .._template import Place, Reading
+from .schedule import Clifford, RowKey, TargetRow
 from .shot_noise import binomial_variance
 
 
@@ -36,3 +39,34 @@ class Tally:
 
 
 Tallies = dict[RowKey, Tally]
+
+
+def _joined(first: Clifford, second: Clifford) -> Clifford:
+    """Two runs of one circuit, as one."""
+    shots = [first.shots, second.shots]
+    return first._replace(shots=sum(shots), mean=np.average(np.array([first.mean, second.mean]), 0, shots))
+
+
+class Taken(NamedTuple):
+    """The readings of all rounds so far, except for those of the calibration.
+
+    Attributes:
+        patterns: as in ``Schedule``.
+        rows: each row of a target that ran, with its reading.
+        variant_checks: those of each round, with a row of means and a place for each variant.
+    """
+
+    patterns: tuple[np.ndarray, ...] = ()
+    rows: tuple[tuple[TargetRow, Reading], ...] = ()
+    variant_checks: tuple[tuple[tuple[Clifford, tuple[Place | None, ...]], ...], ...] = ()
+
+    def tallies(self, per_replicate: int) -> Tallies:
+        tallies: Tallies = {}
+        for row, reading in self.rows:
+            tallies.setdefault(row.key, Tally()).add(reading.means, row.shots, per_replicate)
+        return tallies
+
+    def joined_checks(self) -> tuple[Clifford, ...]:
+        """Each check of the variants, with its readings over all rounds."""
+        rounds = ([check for check, _ in checks] for checks in self.variant_checks if checks)
+        return tuple(functools.reduce(_joined, runs) for runs in zip(*rounds))

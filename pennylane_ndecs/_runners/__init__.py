@@ -1,30 +1,11 @@
-"""Turn plans into readings on a noisy device."""
+"""Turn tables into readings on a noisy device."""
 
 from typing import Any
 
-from .base import Circuit, Counts, JobState, Packing, Runner, checked_reading
+from .base import Circuit, JobState, Packing, Quote, Runner, checked_reading
 from .batch import Batch, Source
-from .counts import means_of, shot_covariance
-from .generic import GenericRunner, compiled_for_any_device, tapes_of
+from .generic import GenericRunner, tapes_of
 from .meter import Meter
-
-__all__ = [
-    "Batch",
-    "Circuit",
-    "Counts",
-    "GenericRunner",
-    "JobState",
-    "Meter",
-    "Packing",
-    "Runner",
-    "Source",
-    "checked_reading",
-    "compiled_for_any_device",
-    "means_of",
-    "runner_for",
-    "shot_covariance",
-    "tapes_of",
-]
 
 
 def runner_for(device: Any, twirls: int | None, optimize: bool | None = None) -> Runner:

@@ -14,7 +14,7 @@ import cachetools
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._template import Ansatz, CircuitTable, Compiled, Word
+from .._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, Word
 
 T = TypeVar("T")
 
@@ -25,13 +25,17 @@ _PAUSE = 0.5  # seconds before the first retry; each further one waits four time
 
 
 class Circuit(NamedTuple):
-    """One circuit as the device runs it. No shots asks for exact values. ``layered`` is as in ``Packing``."""
+    """One circuit as the device runs it. No shots asks for exact values.
+
+    ``layered`` is as in ``Packing``, and ``sampled`` as in ``Row``.
+    """
 
     ansatz: Ansatz
     angles: np.ndarray
     words: tuple[Word, ...]
     shots: int
     layered: bool = False
+    sampled: bool = False
 
 
 def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
@@ -44,16 +48,6 @@ def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
             "If it rescales or mitigates its results, give the estimator the plain device."
         )
     return means
-
-
-class Counts(NamedTuple):
-    """What a circuit's shots read: a row of bits for each outcome, on the wires of its basis, and how often it came.
-
-    Without ``tallies`` each row is one shot.
-    """
-
-    outcomes: np.ndarray
-    tallies: np.ndarray | None = None
 
 
 class Packing(NamedTuple):
@@ -69,6 +63,13 @@ class Packing(NamedTuple):
     same_shots: bool = False
     layered: bool = False
     step: int = 1
+
+
+class Quote(NamedTuple):
+    """The processor time that some circuits take on IBM's service, and their jobs. None where that does not apply."""
+
+    seconds: float | None = None
+    jobs: int | None = None
 
 
 class JobState(enum.Enum):
@@ -98,6 +99,7 @@ class Ledger(Protocol):
 
     durable: bool  # readings outlive the process, so each should be reported as early as it can be
     watched: bool  # a progress bar is showing
+    open_jobs: dict[str, list[int | None]]  # earlier jobs that hold some of the circuits; None stands for another
 
     def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray]) -> None: ...
 
@@ -114,9 +116,6 @@ class Ledger(Protocol):
 
     def show(self, status: str) -> None:
         """Tell a user who is watching what is being waited for."""
-
-    def open_jobs(self) -> dict[str, list[int | None]]:
-        """Jobs of an earlier attempt that hold missing circuits and are not lost. None stands for another circuit."""
 
 
 class Runner(abc.ABC):
@@ -136,9 +135,7 @@ class Runner(abc.ABC):
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
         self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)
         self._places: dict[Hashable, list[int] | None] | None = None
-        self._compiled: cachetools.LRUCache[tuple[Ansatz, tuple[Word, ...]], Compiled] = cachetools.LRUCache(
-            _KEPT_ANSATZES
-        )
+        self._compiled: cachetools.LRUCache[Hashable, Compiled] = cachetools.LRUCache(_KEPT_ANSATZES)
 
     @contextlib.contextmanager
     def on_the_same_qubits(self) -> Iterator[None]:
@@ -149,15 +146,15 @@ class Runner(abc.ABC):
         finally:
             self._places = None
 
-    def packing(self, plans: Sequence[CircuitTable]) -> Packing:
+    def packing(self, tables: Sequence[CircuitTable]) -> Packing:
         return Packing()
 
-    def seconds(self, circuits: Sequence[Circuit]) -> float | None:
-        """An estimate of the processor time that they take on IBM's service."""
-        return None
+    def quote(self, circuits: Sequence[Circuit]) -> Quote:
+        return Quote()
 
-    def job_count(self, circuits: Sequence[Circuit]) -> int | None:
-        return None
+    @property
+    def traits(self) -> DeviceTraits:
+        return DeviceTraits(self.twirls, self.randomizes, self.shot_step, getattr(self.device, "_runs_cz", False))
 
     @property
     def shot_step(self) -> int:
@@ -180,8 +177,8 @@ class Runner(abc.ABC):
     def cancel(self, job_id: str) -> None:
         raise NotImplementedError
 
-    def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
-        """The part of ``run`` that sends jobs. It waits for none."""
+    def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> list[str]:
+        """Send the jobs that ``run`` would, wait for none, and return the ids of the new ones."""
         raise NotImplementedError
 
     def cautions(self) -> list[str]:
@@ -200,17 +197,20 @@ class Runner(abc.ABC):
         """What keys the journal. ``probes`` are circuits like those that will run, and are not run."""
 
     @abc.abstractmethod
-    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled: ...
+    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled: ...
 
     def _has_broken(self, compiled: Compiled) -> bool:
         """Whether a kept ansatz must be compiled again."""
         return False
 
-    def compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
-        """Prepare an ansatz whose labels are wires of the device. It is kept, so that its calibration can be too."""
-        key = (ansatz, words if self.optimizes else ())
+    def compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool = False) -> Compiled:
+        """Prepare an ansatz whose labels are wires of the device. It is kept, so that its calibration can be too.
+
+        ``one_basis`` asks that the words can still be read from the same shots.
+        """
+        key = (ansatz, words, one_basis) if self.optimizes else ansatz
         if key not in self._compiled or self._has_broken(self._compiled[key]):
-            self._compiled[key] = self._compile(ansatz, words)
+            self._compiled[key] = self._compile(ansatz, words, one_basis)
         return self._compiled[key]
 
     @abc.abstractmethod

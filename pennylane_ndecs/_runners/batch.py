@@ -1,11 +1,11 @@
-"""Flatten plans into device circuits, and sort their readings back."""
+"""Flatten tables into device circuits, and sort their readings back."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._template import CircuitTable, Readings, Word, basis_of
+from .._template import CircuitTable, Row, signs_of
 from .base import Circuit, Packing
 from .twirling import twirl
 
@@ -38,64 +38,57 @@ def repeats_of(shots: np.ndarray, size: int) -> np.ndarray:
 
 
 class _Placed(NamedTuple):
-    """One row of a plan: the signs that its frames give its readings, and the shots of each piece of each copy."""
+    """One row of a table: the signs that its frames give its readings, and the shots of each piece of each copy."""
 
     signs: np.ndarray | int
     pieces: list[list[int]]
 
 
 class Source(NamedTuple):
-    """The copy of a plan's row that a circuit runs, and the bits that its frame flips, on the wires of its basis."""
+    """The copy of a table's row that a circuit runs, and the bits that its frame flips, on the wires of its basis."""
 
-    plan: int
+    table: int
     row: int
     copy: int
     flips: np.ndarray | int
 
 
-def _signs(flips: np.ndarray, words: tuple[Word, ...]) -> np.ndarray:
-    """For each copy and word."""
-    column = {wire: place for place, (wire, _) in enumerate(basis_of(words))}
-    return 1 - 2 * np.transpose([flips[:, [column[wire] for wire, _ in word]].sum(axis=1) % 2 for word in words])
-
-
-def _pieces(shots: np.ndarray, packing: Packing) -> list[list[int]]:
+def _pieces(copies: list[Row], packing: Packing) -> list[list[int]]:
+    """For each copy of a row, the shots of each circuit that it runs as."""
+    shots = np.array([row.shots for row in copies], np.int64)
     if packing.same_shots and len(shots):
         steps = -(-shots // packing.step)
         size = common_shots(steps, packing.most_shots // packing.step)
-        return [[size * packing.step] * count for count in repeats_of(steps, size).tolist()]
+        repeats = np.maximum(repeats_of(steps, size), -(-steps // size) * [row.in_full for row in copies])
+        return [[size * packing.step] * count for count in repeats.tolist()]
     counts = np.maximum(1, -(-shots // packing.most_shots)).tolist()
     return [[(wanted + piece) // count for piece in range(count)] for wanted, count in zip(shots.tolist(), counts)]
 
 
 class Batch:
-    """The circuits of some plans, interleaved so that slow drift falls on targets and Cliffords alike.
+    """The circuits of some tables, interleaved so that slow drift falls on targets and Cliffords alike.
 
     Attributes:
         circuits, sources: in the order in which they should run.
     """
 
-    def __init__(self, plans: Sequence[CircuitTable], packing: Packing, frames: np.random.Generator | None) -> None:
+    def __init__(self, tables: Sequence[CircuitTable], packing: Packing, frames: np.random.Generator | None) -> None:
         """``frames`` is the stream to twirl with, or None for no twirling."""
-        shots = np.array([row.shots for plan in plans for row in plan.rows for _ in range(row.copies)], np.int64)
-        pieces, circuits, sources, times, turn = iter(_pieces(shots, packing)), [], [], [], 0
-        self.plans = plans
+        copies = [row for table in tables for row in table.rows for _ in range(row.copies)]
+        pieces, circuits, sources, times, turn = iter(_pieces(copies, packing)), [], [], [], 0
+        self.tables = tables
         self._rows: list[list[_Placed]] = []
-        for number, plan in enumerate(plans):
-            turn += not plan.joins
-            ansatz, angles, flips = twirl(plan, frames) if frames and plan.rows else (plan.ansatz, None, None)
+        for number, table in enumerate(tables):
+            turn += not table.joins
+            ansatz, angles, flips = twirl(table, frames) if frames and table.rows else (table.ansatz, None, None)
             self._rows.append([])
             done = 0
-            for place, row in enumerate(plan.rows):
-                signs = 1 if flips is None else _signs(flips[place], row.words)
+            for place, row in enumerate(table.rows):
+                signs = 1 if flips is None else signs_of(flips[place], row.words)
                 placed = _Placed(signs, [next(pieces) for _ in range(row.copies)])
                 for copy, sizes in enumerate(placed.pieces):
-                    circuits += [
-                        Circuit(
-                            ansatz, row.angles if angles is None else angles[done + copy], row.words, n, packing.layered
-                        )
-                        for n in sizes
-                    ]
+                    bound = row.angles if angles is None else angles[done + copy]
+                    circuits += [Circuit(ansatz, bound, row.words, n, packing.layered, row.sampled) for n in sizes]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [
                         (k + row.when) / len(sizes) if packing.same_shots else row.when for k in range(len(sizes))
@@ -108,8 +101,8 @@ class Batch:
         self.sources = [sources[index] for index in self._order]
         self.shots = sum(circuit.shots for circuit in circuits)
 
-    def readings(self, means: Sequence[np.ndarray]) -> list[Readings]:
-        """Each plan's readings, from the means of ``circuits``."""
+    def means_by_row(self, means: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
+        """For each table and row, the means by copy and word, given those of ``circuits``."""
         stream = (means[place] for place in np.argsort(self._order))
 
         def merged(pieces: list[int]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from .._compiler import Hardware, optimized
-from .._template import QUARTER, Ansatz, Compiled, Gate, Labels, Word, digest, operation_of
+from .._template import QUARTER, Ansatz, Compiled, Counts, Gate, Labels, Word, basis_of, digest, operation_of
 from .base import Circuit, Identity, Ledger, Runner, described, with_retries
 
 _UPDATES = 20  # of the progress bar, for one run
@@ -49,22 +49,23 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
 
     tapes = []
     with qml.QueuingManager.stop_recording():
-        for ansatz, angles, words, shots, _ in circuits:
+        for ansatz, angles, words, shots, _, sampled in circuits:
             operations = gates(ansatz, np.asarray(angles, float).tobytes())
             ending = measurements(ansatz.labels, words)
+            if sampled:
+                paulis = [getattr(qml, letter)([ansatz.labels[wire]]) for wire, letter in basis_of(words)]
+                operations = [*operations, *(gate for pauli in paulis for gate in pauli.diagonalizing_gates())]
+                ending = [qml.sample(wires=[pauli.wires[0] for pauli in paulis])]
             tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))
     return tapes
 
 
-def compiled_for_any_device(ansatz: Ansatz, words: tuple[Word, ...], optimize: bool) -> Compiled:
-    written = Compiled.unchanged(ansatz)
-    return optimized(ansatz, words, written, Hardware()) if optimize else written.without_barriers()
-
-
 class GenericRunner(Runner):
+    """With no device, it only compiles, for a caller who runs the tapes."""
+
     def has_exact_values(self) -> bool:
-        if self.device.shots:
-            return False
+        if self.device is None or self.device.shots:
+            return self.device is None
         wire = self.device.wires[0] if self.device.wires else 0
         with qml.QueuingManager.stop_recording(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -103,8 +104,9 @@ class GenericRunner(Runner):
         steady = transformed == self._transformed(probes)  # a transform may draw its errors at random
         return Identity(described((device.name, device.wires, device, transformed * steady)), self.is_known and steady)
 
-    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
-        return compiled_for_any_device(ansatz, words, self.optimizes)
+    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
+        written, hardware = Compiled.unchanged(ansatz), Hardware(one_basis=one_basis)
+        return optimized(ansatz, words, written, hardware) if self.optimizes else written.without_barriers()
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         tapes = tapes_of(circuits)
@@ -116,5 +118,10 @@ class GenericRunner(Runner):
                 qml.execute, tapes[start : start + size], self.device, interface=None, cache=False
             )
             ledger.charge(range(start, min(start + size, len(tapes))))
-            results = with_retries(batch, (ConnectionError, TimeoutError))
-            ledger.deliver(range(start, start + len(results)), [np.array(r, float).reshape(-1) for r in results])
+            for index, result in enumerate(with_retries(batch, (ConnectionError, TimeoutError)), start):
+                if circuits[index].sampled:
+                    ledger.deliver_counts(
+                        [index], [Counts(np.array(result, np.uint8).reshape(circuits[index].shots, -1))]
+                    )
+                else:
+                    ledger.deliver([index], [np.array(result, float).reshape(-1)])

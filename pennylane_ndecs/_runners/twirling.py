@@ -39,7 +39,7 @@ def _anticommute(frames: np.ndarray, letters: str) -> np.ndarray:
     return (frames * dual).sum(axis=(1, 2)).astype(np.int64) % 2
 
 
-def twirl(plan: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.ndarray, list[np.ndarray]]:
+def twirl(table: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.ndarray, list[np.ndarray]]:
     """The twirled ansatz, its angles for every copy of every row, and for each row the bits that its frames flip.
 
     Those have a row for each copy, and a column for each wire of the basis.
@@ -47,12 +47,12 @@ def twirl(plan: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.ndar
     The copies of a row go through the Paulis evenly rather than independently, so that with 16 of them each
     gate's coherent error cancels exactly to first order. Each run of four copies is even on every single wire.
     """
-    ansatz = plan.ansatz
-    owner = np.repeat(np.arange(len(plan.rows)), [row.copies for row in plan.rows])
-    starts = np.searchsorted(owner, np.arange(len(plan.rows) + 1))
+    ansatz = table.ansatz
+    owner = np.repeat(np.arange(len(table.rows)), [row.copies for row in table.rows])
+    starts = np.searchsorted(owner, np.arange(len(table.rows) + 1))
     fours = starts[owner] + (np.arange(len(owner)) - starts[owner]) // 4
     frames = np.zeros((len(owner), len(ansatz.labels), 2), np.uint8)
-    logical = iter(np.array([row.angles for row in plan.rows])[owner].T)
+    logical = iter(np.array([row.angles for row in table.rows])[owner].T)
     columns: list[np.ndarray] = []
 
     def move(wires: tuple[int, ...] | range) -> None:
@@ -60,7 +60,7 @@ def twirl(plan: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.ndar
             if place % 2 == 0:
                 order = np.lexsort((rng.random(len(owner)), rng.random(len(owner))[fours], owner))
                 turn = np.argsort(order) - starts[owner]
-                wanted = _PAIRS[turn % 16] ^ _PAIRS[rng.integers(16, size=len(plan.rows))][owner]
+                wanted = _PAIRS[turn % 16] ^ _PAIRS[rng.integers(16, size=len(table.rows))][owner]
             new = wanted[:, 2 * (place % 2) :][:, :2]
             columns.extend(np.pi * (frames[:, wire] ^ new).T[::-1])
             frames[:, wire] = new
@@ -77,6 +77,6 @@ def twirl(plan: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.ndar
     move(range(len(ansatz.labels)))
     flips = [
         np.transpose([_anticommute(frames[start:stop, [wire]], letter) for wire, letter in basis_of(row.words)])
-        for row, start, stop in zip(plan.rows, starts, starts[1:])
+        for row, start, stop in zip(table.rows, starts, starts[1:])
     ]
     return _twirled_ansatz(ansatz), np.transpose(columns), flips

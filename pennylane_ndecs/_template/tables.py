@@ -1,16 +1,35 @@
-"""What a protocol asks of a runner, and what it gets back."""
+"""What a method knows of a device, the circuits that it asks of it, and the readings that it gets back."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .counts import Counts
 from .gates import Ansatz
 from .words import Word
 
+Place = tuple[str, int, int]  # of a row in a journal: the memo of its round's readings, its table, and its row there
+
+
+class DeviceTraits(NamedTuple):
+    """What planning must know of a noisy device.
+
+    Attributes:
+        twirls: how many Pauli frames we draw for each circuit.
+        randomizes: whether the device twirls by itself, so that its readings scatter by more than shot noise.
+        shot_step: it runs each circuit on a whole multiple of so many shots.
+        runs_cz: whether it is known to lower every gate to CZs, and to have no noise on one-qubit gates.
+    """
+
+    twirls: int = 0
+    randomizes: bool = False
+    shot_step: int = 1
+    runs_cz: bool = False
+
 
 class Row(NamedTuple):
-    """One setting of the slots, measured in one basis."""
+    """One setting of an ansatz's slots, measured in one basis."""
 
     angles: np.ndarray
     words: tuple[Word, ...]
@@ -18,24 +37,34 @@ class Row(NamedTuple):
     copies: int = 1  # device circuits; with twirling, each has a frame of its own
     when: float = 0.5  # place in the run, from 0 to 1; copies are spread evenly
     calibrates: bool = False  # whether it measures the noise, and is no target
+    sampled: bool = False  # whether its outcomes are needed, and not only their means
+    in_full: bool = False  # whether it needs every one of its shots, which packing may otherwise trim a little
 
 
-@dataclass(frozen=True)
-class CircuitTable:
-    """Rows of one ansatz. If it ``joins`` the plan before it, their circuits are interleaved in time."""
+class CircuitTable(NamedTuple):
+    """Rows of one ansatz. If it ``joins`` the table before it, their circuits are interleaved in time."""
 
     ansatz: Ansatz
     rows: tuple[Row, ...]
     joins: bool = False
 
     @property
-    def circuits(self) -> int:
-        return sum(row.copies for row in self.rows)
-
-    @property
     def shots(self) -> int:
         return sum(row.copies * row.shots for row in self.rows)
 
 
-# For each row of a plan, an array of means with shape (copies, words).
-Readings = list[np.ndarray]
+class Reading(NamedTuple):
+    """What one row read.
+
+    Attributes:
+        means: for each copy and word.
+        place: where the journal has it, if there is one.
+        counts: fetches the outcomes of its circuits, or none if they were not kept.
+    """
+
+    means: np.ndarray
+    place: Place | None = None
+    counts: Callable[[], list[Counts]] = list
+
+
+Readings = list[Reading]  # one for each row of a table

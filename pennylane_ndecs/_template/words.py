@@ -38,13 +38,3 @@ def basis_of(words: tuple[Word, ...]) -> Word:
 def multiply(first: Word, second: Word) -> Word:
     """The product of two words of one group."""
     return tuple(sorted(set(first) ^ set(second)))
-
-
-def parities(bits: np.ndarray, words: tuple[Word, ...], counts: np.ndarray | None = None) -> np.ndarray:
-    """Each word's mean over outcomes. ``bits`` has one column for each wire of ``basis_of(words)``."""
-    by_wire = dict(zip((wire for wire, _ in basis_of(words)), np.ascontiguousarray(bits.T, dtype=bool)))
-    means = np.empty(len(words))
-    for index, word in enumerate(words):
-        odd = functools.reduce(np.logical_xor, (by_wire[wire] for wire, _ in word))
-        means[index] = np.count_nonzero(odd) / len(odd) if counts is None else counts[odd].sum() / counts.sum()
-    return 1 - 2 * means

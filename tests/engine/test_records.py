@@ -11,7 +11,7 @@ from helpers import assert_accurate, emulator, entangled, estimator
 import pennylane_ndecs as ndecs
 from demos import cases
 from demos.hard_circuits import spins
-from pennylane_ndecs._engine import call
+from pennylane_ndecs._engine import log
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def everything(path):
 
 def test_a_replay_plans_and_fits_nothing_and_so_survives_any_change_of_the_estimator(path, monkeypatch):
     first, stored = everything(path), path.read_bytes()
-    monkeypatch.setattr(call.Call, "__init__", None)
+    monkeypatch.setattr(log.CallLog, "plan", None)
     monkeypatch.setattr("pennylane_ndecs._paths.growth._grow", None)
     assert everything(path) == first and path.read_bytes() == stored
     assert all(json.loads(line, parse_constant=pytest.fail) for line in stored.splitlines())

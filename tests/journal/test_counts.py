@@ -15,7 +15,7 @@ import pennylane_ndecs as ndecs
 from demos import cases
 from pennylane_ndecs._journal.counts import CountsFile, packed, packed_size
 from pennylane_ndecs._journal.file import Journal
-from pennylane_ndecs._runners.base import Counts
+from pennylane_ndecs._template import Counts
 
 
 def histogram(counts):

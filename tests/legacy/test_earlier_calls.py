@@ -20,11 +20,11 @@ from released_programs import (
 )
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._legacy.experiments import Version1Design
+from pennylane_ndecs._legacy import version_1
 from pennylane_ndecs._paths import Effort
+from pennylane_ndecs._protocols.experiment import Conventions
 from pennylane_ndecs._protocols.noise.calibration import Known
-from pennylane_ndecs._protocols.planning.design import Design
-from pennylane_ndecs._protocols.planning.survey import SurveyRequest
+from pennylane_ndecs._protocols.planning.survey import SurveyRequest, survey
 from pennylane_ndecs._template import Template
 
 
@@ -132,14 +132,14 @@ def test_a_call_under_a_fit_that_was_never_released_gets_the_released_one_with_a
     assert results[0] == pytest.approx(recorded("v2", f"{setup}_deep_training")[0], abs=1e-9)
 
 
-@pytest.mark.parametrize(("design", "measured"), [(Version1Design, True), (Design, False)])
-def test_version_1_is_still_planned_to_measure_a_row_that_vanishes_by_symmetry(design, measured):
+@pytest.mark.parametrize(("conventions", "measured"), [(version_1.CONVENTIONS, True), (Conventions(), False)])
+def test_version_1_is_still_planned_to_measure_a_row_that_vanishes_by_symmetry(conventions, measured):
     """Its journals hold no plan, so they are found only by spending the shots as it did."""
     ops = [qml.RY(0.0, 0), qml.RY(0.0, 1), *[qml.IsingXX(0.7, [0, 1]), qml.RZ(0.4, 0), qml.RZ(0.9, 1)] * 3]
     ansatz, angles, word = as_ansatz([*ops, qml.RY(0.0, 0), qml.RY(0.0, 1)], {0: "X"})
     known, rng = Known(np.zeros((0, len(angles)), int), np.zeros(0)), np.random.default_rng(0)
-    request = SurveyRequest(word, angles[None], np.ones(1), known, 8, Effort(1000), rng)
-    assert design.survey(Template(ansatz, max_terms=1), request).live.tolist() == [measured]
+    request = SurveyRequest(word, angles[None], np.ones(1), known, 8, Effort(1000), rng, conventions.proves_zeros)
+    assert survey(Template(ansatz, max_terms=1), request).live.tolist() == [measured]
 
 
 @pytest.mark.parametrize("fold", [12, -1])

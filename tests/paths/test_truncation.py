@@ -11,9 +11,9 @@ import pytest
 import pennylane_ndecs as ndecs
 from demos.chains import disordered
 from demos.target import Target
+from pennylane_ndecs._methods.extrapolation import curves
 from pennylane_ndecs._parallel import pause, spread
 from pennylane_ndecs._paths import branches, bytes_for_each_string, cone_of, sweep, truncated_graph, truncation_rule
-from pennylane_ndecs._protocols.extrapolation import curves
 from pennylane_ndecs._template import template_of
 from tests.free_fermions import ChainNoise, FreeChain
 

@@ -32,7 +32,7 @@ def twirled(ops, word, device, copies):
     ansatz, angles, numbered = as_ansatz(ops, word)
     batch = Batch([CircuitTable(ansatz, (Row(angles, (numbered,), 0, copies),))], Packing(), np.random.default_rng(0))
     assert len({circuit.ansatz for circuit in batch.circuits}) == 1
-    return batch.readings([np.atleast_1d(r) for r in qml.execute(tapes_of(batch.circuits), device)])[0][0]
+    return batch.means_by_row([np.atleast_1d(r) for r in qml.execute(tapes_of(batch.circuits), device)])[0][0]
 
 
 @given(operations(), words())

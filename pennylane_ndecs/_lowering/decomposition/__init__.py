@@ -4,13 +4,3 @@ from .decomposer import decompose, decompose_batch
 from .tangents import pauli_coefficients
 from .tensors import concrete, is_differentiated, parameters_of
 from .ties import Tie
-
-__all__ = [
-    "Tie",
-    "concrete",
-    "decompose",
-    "decompose_batch",
-    "is_differentiated",
-    "parameters_of",
-    "pauli_coefficients",
-]

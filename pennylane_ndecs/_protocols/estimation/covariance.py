@@ -6,22 +6,18 @@ source. The covariance of two outputs is then the product of their loadings.
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
 
 from ..._parallel import pause
 from ..._paths import TINY, branches, cone_of, sweep, truncation_rule
-from ..._template import Word, multiply
-from ..experiment import Experiment, Loadings
-from ..folds import BARE
-from ..noise.calibration import Calibration
+from ..._template import Word, multiply, shot_covariance
+from ..experiment import Loadings
+from ..noise.lending import LentCliffords
 from ..schedule import SHARED, RowKey
-from ..tallies import Tallies
-from .estimates import Estimates
-from .uncertainty import Variances, by_calibration_of
+from .uncertainty import Fit, by_calibration_of
 
 # The allowances of similar terms and of nearby angles mostly share a sign. This is the correlation that two truncations
 # of one signal have. It leaves a sum nearly all of its allowances, and a difference over half.
@@ -34,24 +30,6 @@ _OWN_RANK, _SHARED_RANK = 256, 16
 _DIGITS = 1e4  # a loading is kept to this fraction of the standard error
 _PAIR_WIDTH, _MOST_PAIRS = 1024, 20_000  # a correlation needs two digits, and so many sums take under a minute
 _FEW_PAIRS = 200  # so many take no time, and beat a dozen replicates, which give a correlation only to 0.3
-
-# The covariance of a row's terms in one shot, where the device showed its outcomes.
-Counted = Callable[[RowKey], np.ndarray | None]
-
-
-class Sources(NamedTuple):
-    """What is known of an experiment's errors once it is fitted.
-
-    Attributes:
-        lenders: the name and the number of circuits of each calibration that its fit borrowed.
-    """
-
-    experiment: Experiment
-    calibration: Calibration
-    estimates: Estimates
-    tallies: Tallies
-    variances: list[Variances]
-    lenders: tuple[tuple[str, int], ...]
 
 
 def _scaled(loadings: np.ndarray, variances: np.ndarray) -> np.ndarray:
@@ -72,12 +50,12 @@ def _root(covariance: np.ndarray) -> np.ndarray:
     return vectors * np.sqrt(sizes.clip(min=0))
 
 
-def _modelled(sources: Sources, target: int, terms: np.ndarray) -> np.ndarray:
+def _modelled(fit: Fit, target: int, terms: np.ndarray) -> np.ndarray:
     """The covariance of terms in one shot, from their products' paths under the fitted noise."""
-    experiment = sources.experiment
+    experiment = fit.evidence.experiment
     rates = np.zeros(experiment.template.n_features)
-    for _, fit in sources.calibration.blocks or ():
-        rates[fit.features] = np.maximum(rates[fit.features], fit.rates)
+    for _, noise in fit.evidence.calibration.blocks or ():
+        rates[noise.features] = np.maximum(rates[noise.features], noise.rates)
 
     @functools.cache
     def noisy(word: Word) -> float:
@@ -88,7 +66,7 @@ def _modelled(sources: Sources, target: int, terms: np.ndarray) -> np.ndarray:
 
     words = [experiment.words[term] for term in terms]
     sites = [set(cone_of(experiment.template, word).sites.tolist()) for word in words]
-    covariance = np.diag(1 - sources.estimates.raw[target, terms].clip(-1, 1) ** 2)
+    covariance = np.diag(1 - fit.estimates.raw[target, terms].clip(-1, 1) ** 2)
     for i, j in itertools.combinations(range(len(words)), 2):
         if not sites[i].isdisjoint(sites[j]):
             covariance[i, j] = covariance[j, i] = noisy(multiply(words[i], words[j])) - noisy(words[i]) * noisy(
@@ -100,47 +78,49 @@ def _modelled(sources: Sources, target: int, terms: np.ndarray) -> np.ndarray:
 class _Shots:
     """The correlation of the terms that one row reads: from its counts, or else from the model or its replicates."""
 
-    def __init__(self, sources: Sources, counted: Counted) -> None:
-        self._sources, self._counted, self._modelled = sources, counted, functools.cache(self._of_model)
-        wanted = sources.experiment.importance > 0
-        pairs = sum((wanted[:, terms].sum(axis=1) ** 2).sum() // 2 for terms in sources.experiment.groups)
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._modelled = fit, functools.cache(self._of_model)
+        wanted = fit.evidence.experiment.importance > 0
+        pairs = sum((wanted[:, terms].sum(axis=1) ** 2).sum() // 2 for terms in fit.evidence.experiment.groups)
         self._affordable, self._few, self.known = pairs <= _MOST_PAIRS, pairs <= _FEW_PAIRS, True
 
     def _of_model(self, target: int, group: int) -> np.ndarray:
-        terms = self._sources.experiment.groups[group]
-        wanted, covariance = self._sources.experiment.importance[target, terms] > 0, np.eye(len(terms))
+        terms = self._fit.evidence.experiment.groups[group]
+        wanted, covariance = self._fit.evidence.experiment.importance[target, terms] > 0, np.eye(len(terms))
         self.known &= self._affordable
         if self._affordable:
-            covariance[np.ix_(wanted, wanted)] = _modelled(self._sources, target, terms[wanted])
+            covariance[np.ix_(wanted, wanted)] = _modelled(self._fit, target, terms[wanted])
         return covariance
 
     def loadings(self, key: RowKey) -> np.ndarray:
         """With a row for each term of its group."""
-        tally = self._sources.tallies[key]
+        tally = self._fit.evidence.tallies[key]
         if len(tally.mean) == 1 or not sum(tally.shots):
             return np.eye(len(tally.mean))
-        if (covariance := self._counted(key)) is not None:
+        if counts := [each for row, reading in self._fit.taken.rows if row.key == key for each in reading.counts()]:
+            covariance = shot_covariance(counts, self._fit.evidence.experiment.words_of(key.group))
             return _scaled(_root(covariance), tally.variance)
-        modelled = self._few and key.fold != BARE and not self._sources.estimates.curves[key.target]
+        has_model = key.target != SHARED and self._fit.evidence.calibration.blocks
+        modelled = self._few and has_model and not self._fit.estimates.curves[key.target]
         if len(tally.means) > 1 and not modelled:
             return (np.array(tally.means) - tally.mean).T * np.sqrt(tally.shares)
-        covariance = np.eye(len(tally.mean)) if key.fold == BARE else self._modelled(key.target, key.group)
+        covariance = np.eye(len(tally.mean)) if key.target == SHARED else self._modelled(key.target, key.group)
         return _scaled(_root(covariance), tally.variance)
 
 
-def _by_calibration(sources: Sources, slopes: Sequence[scipy.sparse.csc_array]) -> tuple[np.ndarray, np.ndarray]:
+def _by_calibration(fit: Fit, slopes: Sequence[scipy.sparse.csc_array]) -> tuple[np.ndarray, np.ndarray]:
     """For all targets' outputs: the loadings on each Clifford circuit's shots, and on the rates that none showed."""
-    experiment, circuits = sources.experiment, sources.calibration.fitted_circuits
+    experiment, circuits = fit.evidence.experiment, fit.evidence.calibration.fitted_circuits
     outputs, rng = sum(each.shape[0] for each in slopes), experiment.rng(_STAGE)
     moves, unlearned, (by_shots, total) = (
         np.zeros((outputs, circuits)),
         np.zeros((outputs, _DRAWS)),
         np.zeros((2, outputs)),
     )
-    for block in sources.calibration.blocks or ():
+    for block in fit.evidence.calibration.blocks or ():
         parts = [
             (each[:, block.terms].toarray(), *by_calibration_of(experiment, block, terms))
-            for each, terms in zip(slopes, sources.estimates.sensitivities)
+            for each, terms in zip(slopes, fit.estimates.sensitivities)
         ]
         by_rate = np.vstack([dense @ of_terms for dense, of_terms, _ in parts])
         by_offset = np.vstack([dense * of_terms for dense, _, of_terms in parts])
@@ -149,13 +129,13 @@ def _by_calibration(sources: Sources, slopes: Sequence[scipy.sparse.csc_array]) 
         unlearned += block.fit.unlearned(by_rate, by_offset, _DRAWS, rng)
         by_shots, total = by_shots + posterior.shot_part, total + posterior.variance
     both = np.hstack([_scaled(moves, by_shots), _scaled(unlearned, (total - by_shots).clip(min=0))])
-    both = _scaled(both, np.concatenate([each.calibration for each in sources.variances]))
+    both = _scaled(both, np.concatenate([each.calibration for each in fit.variances]))
     return both[:, :circuits], both[:, circuits:]
 
 
-def _by_allowances(sources: Sources, target: int, slopes: scipy.sparse.csc_array) -> np.ndarray:
+def _by_allowances(fit: Fit, target: int, slopes: scipy.sparse.csc_array) -> np.ndarray:
     """The first column is what all terms and targets have in common."""
-    estimates, variances = sources.estimates, sources.variances[target]
+    estimates, variances = fit.estimates, fit.variances[target]
     lost = estimates.lost[target]
     sizes = np.where(lost, 1.0, np.sqrt(estimates.bias[target] ** 2 + estimates.unresolved[target]))
     common = np.sqrt(_TOGETHER) * slopes @ np.copysign(sizes, estimates.values[target])
@@ -165,18 +145,18 @@ def _by_allowances(sources: Sources, target: int, slopes: scipy.sparse.csc_array
     return np.hstack([_scaled(np.column_stack([common, apart]), allowed), _scaled(unexplained, variances.unexplained)])
 
 
-def loadings_of(sources: Sources, counted: Counted, call: str, name: str) -> list[tuple[Loadings, ...] | None]:
-    """For each target. ``call`` and ``name`` tell the call from others, and the experiment from its others."""
-    experiment, estimates, shots = sources.experiment, sources.estimates, _Shots(sources, counted)
+def loadings_of(fit: Fit, lenders: Sequence[LentCliffords], call: str, name: str) -> list[tuple[Loadings, ...] | None]:
+    """The loadings of each target's outputs. ``call`` and ``name`` are the experiment's ``label``."""
+    experiment, estimates, shots = fit.evidence.experiment, fit.estimates, _Shots(fit)
     slopes = [observables.jacobian(values) for observables, values in zip(experiment.observables, estimates.values)]
-    errors = np.concatenate([np.sqrt(each.total) for each in sources.variances])
+    errors = np.concatenate([np.sqrt(each.total) for each in fit.variances])
     ends = np.cumsum([0, *(each.shape[0] for each in slopes)])
     of_row, own, bare = functools.cache(shots.loadings), [], dict[RowKey, np.ndarray]()
-    for target, (rows, variances) in enumerate(zip(map(slice, ends, ends[1:]), sources.variances)):
-        parts, sensitivities = [_by_allowances(sources, target, slopes[target])], estimates.sensitivities[target]
+    for target, (rows, variances) in enumerate(zip(map(slice, ends, ends[1:]), fit.variances)):
+        parts, sensitivities = [_by_allowances(fit, target, slopes[target])], estimates.sensitivities[target]
         for key, variance in variances.shots.items():
-            terms, reading = experiment.groups[key.group], (key.pattern, key.fold)
-            by_reading = [sensitivities[t].by_reading.get(reading, 0.0) if t in sensitivities else 0.0 for t in terms]
+            terms = experiment.groups[key.group]
+            by_reading = [sensitivities[t].by_reading.get(key, 0.0) if t in sensitivities else 0.0 for t in terms]
             dense = slopes[target][:, terms].toarray() * by_reading
             alone = key.target != SHARED and len(dense) == 1
             part = _scaled(np.ones((1, 1)) if alone else dense @ of_row(key), variance)
@@ -185,11 +165,11 @@ def loadings_of(sources: Sources, counted: Counted, call: str, name: str) -> lis
             else:
                 parts.append(part)
         own.append(np.hstack(parts))
-    moves, unlearned = _by_calibration(sources, slopes)
-    counts = [len(sources.calibration.cliffords), *(count for _, count in sources.lenders)]
+    moves, unlearned = _by_calibration(fit, slopes)
+    counts = [len(fit.evidence.calibration.cliffords), *(len(each.cliffords) for each in lenders)]
     moves = np.pad(moves, [(0, 0), (0, sum(counts) - moves.shape[1])])
-    by_circuits = dict(zip([name, *dict(sources.lenders)], np.split(moves, np.cumsum(counts)[:-1], axis=1)))
-    rest = [unlearned, *bare.values()] + ([] if sources.lenders else [by_circuits.pop(name)])
+    by_circuits = dict(zip([name, *(each.name for each in lenders)], np.split(moves, np.cumsum(counts)[:-1], axis=1)))
+    rest = [unlearned, *bare.values()] + ([] if lenders else [by_circuits.pop(name)])
     shared = {f"{lender} Cliffords": part for lender, part in by_circuits.items()}
     shared[f"{name} calibration"] = _leading(np.hstack(rest), errors, _SHARED_RANK)
 

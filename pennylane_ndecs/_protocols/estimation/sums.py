@@ -7,7 +7,8 @@ import numpy as np
 from ..._parallel import spread_over
 from ..._paths import Effort, Sum, branches, cone_of, neighbourhoods, noiseless_sum
 from ..._template import Template, Word
-from ..experiment import Experiment, Settings
+from ..experiment import Experiment
+from ..settings import Settings
 
 WILD_SUM = 2  # a sampled sum beyond this is noise, and is cut off so that a variance does not square it
 

@@ -10,12 +10,11 @@ import scipy.sparse
 from ..._paths import TINY, Sum, cone_of
 from .. import messages
 from ..experiment import Experiment, Summary
-from ..folds import BARE
 from ..noise.calibration import Block, Calibration
-from ..schedule import SHARED, RowKey
+from ..schedule import RowKey
 from ..shot_noise import UNSEEN_FLIPS
-from ..tallies import Tallies, Tally
-from .estimates import Estimates, Sensitivity
+from ..tallies import Taken, Tally
+from .estimates import Estimates, Evidence, Sensitivity
 from .intervals import KNOWN, interval
 from .ranges import range_of
 from .sums import WILD_SUM
@@ -61,6 +60,15 @@ class Variances:
     @property
     def total(self) -> np.ndarray:
         return self.sampled + self.unresolved + self.unexplained + self.bias
+
+
+class Fit(NamedTuple):
+    """An experiment's estimates from all that has been read of it, with each target's variances if it needs any."""
+
+    evidence: Evidence
+    taken: Taken
+    estimates: Estimates
+    variances: list[Variances]
 
 
 class ShotVariance(NamedTuple):
@@ -134,22 +142,19 @@ def _drift_errors(calibration: Calibration, n_terms: int) -> np.ndarray:
     return errors
 
 
-def variances_of(
-    experiment: Experiment, calibration: Calibration, estimates: Estimates, tallies: Tallies, target: int, twirled: bool
-) -> Variances:
+def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Variances:
     """Carry each source of error to one target's outputs. Degrees of freedom combine as Satterthwaite's."""
+    experiment, calibration, tallies = evidence.experiment, evidence.calibration, evidence.tallies
     values, lost, sensitivities = estimates.values[target], estimates.lost[target], estimates.sensitivities[target]
     slopes = experiment.observables[target].jacobian(values)
     shots, inverse_freedom = {}, np.zeros(slopes.shape[0])
-    for group, terms in enumerate(experiment.groups):
+    for terms in experiment.groups:
         by_reading = [sensitivities[term].by_reading if term in sensitivities else {} for term in terms]
         dense = slopes[:, terms].toarray()
-        for fold, readings in itertools.groupby(
-            sorted({(f, p) for derivatives in by_reading for p, f in derivatives}), lambda r: r[0]
-        ):
-            keys = [RowKey(SHARED if fold == BARE else target, group, pattern, fold) for _, pattern in readings]
-            scaled = [dense * [derivatives.get((key.pattern, fold), 0.0) for derivatives in by_reading] for key in keys]
-            parts = shot_variances(scaled, [tallies[key] for key in keys], twirled)
+        used = sorted({key for derivatives in by_reading for key in derivatives}, key=lambda k: (k.variant, k.pattern))
+        for keys in (list(of_variant) for _, of_variant in itertools.groupby(used, lambda key: key.variant)):
+            scaled = [dense * [derivatives.get(key, 0.0) for derivatives in by_reading] for key in keys]
+            parts = shot_variances(scaled, [tallies[key] for key in keys], evidence.settings.twirled)
             shots.update({key: part.variance for key, part in zip(keys, parts)})
             inverse_freedom += sum(part.variance for part in parts) ** 2 / parts[0].freedom
     drift = slopes @ (_drift_errors(calibration, len(values)) * values)
@@ -169,12 +174,16 @@ def variances_of(
     return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))
 
 
-def curves_of_outputs(
-    experiment: Experiment, estimates: Estimates, tallies: Tallies, target: int, twirled: bool
-) -> np.ndarray | None:
+def fit_of(evidence: Evidence, taken: Taken, estimates: Estimates) -> Fit:
+    targets = range(len(evidence.experiment.angles) * evidence.experiment.error_bars)
+    return Fit(evidence, taken, estimates, [variances_of(evidence, estimates, target) for target in targets])
+
+
+def _curves_of_outputs(evidence: Evidence, estimates: Estimates, target: int) -> np.ndarray | None:
     """As in ``Summary``. Terms that were not extrapolated count with their noiseless values at every gain."""
     if not (curves := estimates.curves[target]):
         return None
+    experiment, tallies, twirled = evidence.experiment, evidence.tallies, evidence.settings.twirled
     observables, values, hard = experiment.observables[target], estimates.values[target], list(curves)
     slopes = observables.jacobian(values)
     sizes, count = abs(slopes[:, hard]).toarray(), len(curves[hard[0]].gains)
@@ -183,9 +192,9 @@ def curves_of_outputs(
     variances = np.zeros((count, observables.count))
     for group, terms in enumerate(experiment.groups):
         dense = slopes[:, terms].toarray()
-        for fold in curves[hard[0]].by_fold if curves.keys() & set(terms) else ():
-            shares = np.transpose([curves[t].by_fold[fold] if t in curves else np.zeros(count) for t in terms])
-            tally = tallies[RowKey(target, group, 0, fold)]
+        for variant in curves[hard[0]].by_variant if curves.keys() & set(terms) else ():
+            shares = np.transpose([curves[t].by_variant[variant] if t in curves else np.zeros(count) for t in terms])
+            tally = tallies[RowKey(target, group, 0, variant)]
             variances += [shot_variances([dense * share], [tally], twirled)[0].variance for share in shares]
     gains = np.array([each.gains for each in curves.values()])[sizes.argmax(axis=1)].T
     table = np.transpose([gains, list(map(observables, read)), np.sqrt(variances), list(map(observables, fitted))])
@@ -193,9 +202,10 @@ def curves_of_outputs(
 
 
 def summary_of(
-    experiment: Experiment, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
+    evidence: Evidence, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
 ) -> Summary:
     """One target's outputs with their intervals and warnings. ``general`` are warnings that concern them all."""
+    experiment, fallback = evidence.experiment, evidence.schedule.fallback
     observables, values = experiment.observables[target], estimates.values[target]
     value, slopes, total = observables(values), observables.jacobian(values), variances.total
     ideal = observables(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
@@ -213,6 +223,9 @@ def summary_of(
         messages.DISAGREES: ends.stretched,
         messages.OUTSIDE: (value < low - allowed) | (value > high + allowed),
     }
+    # An output is named after a method that took over any of its terms, and otherwise after that of its others.
+    names, taken_over = estimates.methods[target], estimates.methods[target] == fallback
+    main = str(names[np.argmin(taken_over)])
     return Summary(
         value=value,
         std_error=np.sqrt(total),
@@ -222,4 +235,6 @@ def summary_of(
         correction=value - observables(values - estimates.remainder[target]),
         warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
         bias_allowance=np.sqrt(variances.unresolved + variances.unexplained + variances.bias),
+        curves=_curves_of_outputs(evidence, estimates, target),
+        methods=tuple(fallback if size else main for size in abs(slopes) @ taken_over),
     )

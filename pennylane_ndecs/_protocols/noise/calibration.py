@@ -16,7 +16,7 @@ from .damping import DampingFit, DampingRequest, Measured, fit_damping
 from .lending import LentCliffords, borrowed_by
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
-_KEPT_PLANS = 4  # forward and backward, each for training and for validation
+_KEPT_SCHEDULES = 4  # forward and backward, each for training and for validation
 _CHECKS = 3  # circuits that run again; enough to catch a doubling of the noise on a twentieth of the circuits
 _CHECK_JITTER = 0.5  # a circuit with this share of the most paths may be picked too, so that checks vary
 _STALE = 3.5  # standard errors; a false alarm in 2,000 calls, so seldom in a whole training run
@@ -56,19 +56,21 @@ class Calibration:
     Attributes:
         baseline: the variance that it was expected to leave in the targets that it was last extended for.
         blocks: the fit to all of ``cliffords``, or None if that is still to be made.
-        plans: the latest schedules that it has served, for targets near theirs to use again.
+        schedules: the latest that it has served, for targets near theirs to use again.
+        since: the time of its oldest circuit, once it is kept.
     """
 
     cliffords: tuple[Clifford, ...] = ()
     baseline: float = 0.0
     blocks: tuple[Block, ...] | None = None
-    plans: tuple[KeptSchedule, ...] = ()
+    schedules: tuple[KeptSchedule, ...] = ()
+    since: float | None = None
 
     @property
     def nbytes(self) -> int:
         circuits = sum(c.turns.nbytes + 2 * c.ideal.nbytes for c in self.cliffords)
-        plans = sum(plan.angles.nbytes + 2 * plan.importance.nbytes for plan in self.plans)
-        return circuits + plans + sum(block.fit.nbytes for block in self.blocks or ())
+        schedules = sum(each.angles.nbytes + 2 * each.importance.nbytes for each in self.schedules)
+        return circuits + schedules + sum(block.fit.nbytes for block in self.blocks or ())
 
     @property
     def fitted_circuits(self) -> int:
@@ -84,12 +86,13 @@ class Calibration:
     def extended(self, fresh: Sequence[Clifford], baseline: float) -> "Calibration":
         if not fresh:
             return self
-        return Calibration((*(c._replace(when=np.nan) for c in self.cliffords), *fresh), baseline, None, self.plans)
+        cliffords = (*(c._replace(when=np.nan) for c in self.cliffords), *fresh)
+        return replace(self, cliffords=cliffords, baseline=baseline, blocks=None)
 
-    def having_served(self, plan: KeptSchedule) -> "Calibration":
-        if any(kept is plan for kept in self.plans) or not self.cliffords:
+    def having_served(self, served: KeptSchedule) -> "Calibration":
+        if any(kept is served for kept in self.schedules) or not self.cliffords:
             return self
-        return replace(self, plans=(plan, *self.plans[: _KEPT_PLANS - 1]))
+        return replace(self, schedules=(served, *self.schedules[: _KEPT_SCHEDULES - 1]))
 
     def of_group(self, group: int, n_slots: int) -> Known:
         """The quarter turns and shots of one group's circuits."""

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import Refusal
-from ..experiment import Experiment, Settings
-from ..folds import Shares
+from ..experiment import Experiment
 from ..schedule import Round
+from ..settings import Settings
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
 # Replicates of a target show the variance of a sum of terms. With a dozen, Student's t is 12% wider than the normal.
@@ -32,25 +32,25 @@ _WHOLE_STEPS = (
 
 def least_shots(settings: Settings) -> int:
     """On one circuit, in whole steps."""
-    return max(LEAST_SHOTS // settings.shot_step, 1) * settings.shot_step
+    return max(LEAST_SHOTS // settings.device.shot_step, 1) * settings.device.shot_step
 
 
-def in_whole_steps(circuits: Round, experiment: Experiment, settings: Settings) -> Round:
+def in_whole_steps(circuits: Round, settings: Settings) -> Round:
     """Round each circuit's shots down to the device's step, and give what that saves to those that lost most."""
-    if (step := settings.shot_step) == 1:
+    if (step := settings.device.shot_step) == 1:
         return circuits
-    frames, folds = settings.frames, len(experiment.checked_folds(circuits.folds))
-    cliffords = (circuits.cliffords, circuits.checks, circuits.gain_checks)
+    frames, variants = settings.frames, len(circuits.checked_variants)
+    cliffords = (circuits.cliffords, circuits.checks, circuits.variant_checks)
     totals = [row.shots * row.copies for row in circuits.rows] + [each.shots for some in cliffords for each in some]
     copies = [row.copies for row in circuits.rows] + [frames] * (len(circuits.cliffords) + len(circuits.checks))
-    units = step * np.array(copies + [frames * folds] * len(circuits.gain_checks), np.int64)
+    units = step * np.array(copies + [frames * variants] * len(circuits.variant_checks), np.int64)
     shots = np.maximum(totals // units, 1) * units
     for place in np.argsort(shots / np.maximum(totals, 1), kind="stable"):
         shots[place] += units[place] * (shots[place] < totals[place] and shots.sum() + units[place] <= sum(totals))
     stream = iter(shots.tolist())
     rows = tuple(row._replace(shots=next(stream) // row.copies) for row in circuits.rows)
-    fresh, checks, of_gain = (tuple(each._replace(shots=next(stream)) for each in some) for some in cliffords)
-    return Round(rows, fresh, checks, circuits.baseline, of_gain)
+    fresh, checks, of_variants = (tuple(each._replace(shots=next(stream)) for each in some) for some in cliffords)
+    return circuits._replace(rows=rows, cliffords=fresh, checks=checks, variant_checks=of_variants)
 
 
 def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarray:
@@ -67,18 +67,21 @@ def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarra
     return floors.astype(np.int64)
 
 
-def refuse_small_budget(settings: Settings, least: int) -> None:
-    """``least`` is for each target."""
+class Unaffordable(Refusal):
+    """The budget is too small for a method."""
+
+
+def refuse_small_budget(settings: Settings, least: int, purpose: str = "this circuit and its measurements") -> None:
+    """Refuse a budget that has fewer than ``least`` shots for each target."""
     if settings.budget is not None and settings.budget < least:
-        cause = _WHOLE_STEPS.format(settings.shot_step) * (settings.shot_step > LEAST_SHOTS)
+        cause = _WHOLE_STEPS.format(settings.device.shot_step) * (settings.device.shot_step > LEAST_SHOTS)
         if settings.gradient_rows:
-            raise Refusal(
+            raise Unaffordable(
                 f"gradient_budget is too small for the {settings.gradient_rows:,} shifted circuits of this gradient. "
                 f"The smallest that would do is {least * settings.gradient_rows}.{cause}"
             )
-        raise Refusal(
-            f"shot_budget={settings.budget} is too small for this circuit and its measurements. "
-            f"The smallest that would do is {least}.{cause}"
+        raise Unaffordable(
+            f"shot_budget={settings.budget} is too small for {purpose}. The smallest that would do is {least}.{cause}"
         )
 
 
@@ -112,8 +115,13 @@ class Sizes:
                 summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
         sampled = bool(settings.budget or settings.shots)
         self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
-        self._fewest_cliffords = settings.n_cliffords or max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
-        most = self.copies(np.ones(self._groups)).sum() + self._groups * ((settings.n_patterns or 1) - 1) * self.frames
+        self._fewest_cliffords = settings.options.n_cliffords or max(
+            _FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups
+        )
+        most = (
+            self.copies(np.ones(self._groups)).sum()
+            + self._groups * ((settings.options.n_patterns or 1) - 1) * self.frames
+        )
         self.least_shots = least_shots(settings)
         self.least_for_target = self.least_shots * int(most)
         self.least_for_cliffords = self.least_shots * self.frames * self._fewest_cliffords * self._groups
@@ -143,10 +151,14 @@ class Sizes:
         wanted = np.where(self._replicated, replicates * (1 + (self.per_replicate > 1)), 1)
         return (np.ceil(wanted / self.frames) * self.frames).astype(np.int64)
 
-    def folded_copies(self, plain: int, shares: Shares) -> list[int]:
-        """How often to run each fold, where the plain target alone would run ``plain`` times."""
+    def share_of_copies(self, plain: int, share: float) -> int:
+        """How often to run a variant that gets a share of the replicates, of which there are ``plain``."""
         fewest = min(plain, _FEWEST_REPLICATES * self.per_replicate)
-        return [math.ceil(max(plain * share.copies, fewest) / self.frames) * self.frames for share in shares]
+        return math.ceil(max(plain * share, fewest) / self.frames) * self.frames
+
+    def own_shots(self, target_budget: int | None) -> int | None:
+        """About how many shots one target gets, with or without a budget."""
+        return target_budget or (self._settings.shots and self._settings.shots * int(self.copies(np.ones(1)).max()))
 
     def cliffords(self, deviations: np.ndarray, shots: int | None, fraction: float, target_circuits: int) -> np.ndarray:
         """How many Clifford circuits to give each group, with ``shots`` to spend on them all.
@@ -157,7 +169,7 @@ class Sizes:
             target_circuits: how many circuits one target runs.
         """
         active = deviations > 0
-        if self._settings.n_cliffords or not active.any():
+        if self._settings.options.n_cliffords or not active.any():
             return active * self._fewest_cliffords
         # Many short circuits teach more than a few long ones, unless each is multiplied by twirling.
         usual = max(
@@ -174,7 +186,9 @@ class Sizes:
 def with_affordable_twirls(experiment: Experiment, settings: Settings) -> Settings:
     """Halve a default number of frames until the budget covers them. A number that the user chose is left alone."""
     while (
-        settings.fewer_twirls and settings.twirls > 1 and 0 < (settings.budget or 0) < Sizes(experiment, settings).least
+        settings.options.twirls is None
+        and settings.twirls > 1
+        and 0 < (settings.budget or 0) < Sizes(experiment, settings).least
     ):
         settings = replace(settings, twirls=settings.twirls // 2)
     return settings

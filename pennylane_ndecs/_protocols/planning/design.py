@@ -7,14 +7,15 @@ import numpy as np
 from ..._parallel import spread_over
 from ..._paths import TINY
 from ..._template import ideal_values
-from ..estimation.gradients import stand_in
 from ..estimation.weights import ANGLE_ERROR
-from ..experiment import TYPICAL_DAMPING, Experiment, Settings
-from ..folds import Shares
+from ..experiment import TYPICAL_DAMPING, Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, Round, RowKey, TargetRow
+from ..settings import Settings
+from .allocation import Allocation, WantedRow
 from .budget import Sizes, allot
 from .cliffords import pack
+from .origins import stand_in
 from .patterns import Patterns, Terms, choose_patterns
 from .resolution import unresolved_terms
 from .survey import UNKNOWN_VARIANCE, Survey, SurveyRequest, reading_variance, survey
@@ -36,7 +37,6 @@ _PATTERN_BUDGET = 20  # patterns are chosen only on this many times the smallest
 _LEAST_SQUARED_SIZE = 0.01  # a term that is near zero now may not be at the next call's angles
 # The forecast of calibration's worth rests on the prior. These bounds on its share limit the harm if that is wrong.
 _CLIFFORD_SHARES = (0.15, 0.5)
-_FOLDED_DEVIATION = 3  # extrapolating has about this many times the shot noise, and so deserves as many more shots
 
 
 class Design:
@@ -50,13 +50,13 @@ class Design:
         calibration_variance: the mean variance that the given calibration is expected to leave in a target.
     """
 
-    survey = staticmethod(survey)
-
     def __init__(
         self, experiment: Experiment, settings: Settings, sizes: Sizes, known: Calibration, stage: int
     ) -> None:
-        self._experiment, self._settings, self._sizes = experiment, settings, sizes
-        self._rng = experiment.rng(stage)
+        self.experiment, self.settings, self.sizes = experiment, settings, sizes
+        self.known, self._rng = known, experiment.rng(stage)
+        # With exact readings, every rate that is left unknown would show.
+        self._thorough = experiment.conventions.thorough and not (settings.budget or settings.shots or settings.twirls)
         count = _CANDIDATES * (1 + self._thorough) if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
         self._surveys = surveys = self._survey(
             stand_in(experiment) if experiment.origins else experiment, known, count, stage
@@ -81,24 +81,22 @@ class Design:
         share = by_cliffords.sum() / max(by_cliffords.sum() + self.deviations.sum(), TINY)
         self.clifford_share = float(np.clip(share, *_CLIFFORD_SHARES))
 
-    @property
-    def _thorough(self) -> bool:
-        """Whether the readings are exact, so that every rate which is left unknown would show."""
-        return not (self._settings.budget or self._settings.shots or self._settings.twirls)
-
     def _survey(self, surveyed: Experiment, known: Calibration, count: int, stage: int) -> list[Survey]:
         requests = {}
         for group, terms in enumerate(surveyed.groups):
             kept = known.of_group(group, surveyed.angles.shape[1])
             for term in terms:
                 word, importance, rng = surveyed.words[term], surveyed.importance[:, term], surveyed.rng(stage, term)
-                requests[term] = SurveyRequest(word, surveyed.angles, importance, kept, count, surveyed.effort, rng)
+                effort, proves_zeros = surveyed.effort, surveyed.conventions.proves_zeros
+                requests[term] = SurveyRequest(
+                    word, surveyed.angles, importance, kept, count, effort, rng, proves_zeros
+                )
         ordered = [requests[term] for term in range(len(requests))]
-        return spread_over(self.survey, surveyed.template, ordered, self._settings.executor)
+        return spread_over(survey, surveyed.template, ordered, self.settings.executor)
 
     def _by_group(self, variances: np.ndarray) -> np.ndarray:
         """The standard deviation of each group's sum, for each target."""
-        return np.sqrt(np.transpose([variances[:, terms].sum(axis=1) for terms in self._experiment.groups]))
+        return np.sqrt(np.transpose([variances[:, terms].sum(axis=1) for terms in self.experiment.groups]))
 
     def _shares(self, target: int) -> np.ndarray:
         """All targets divide their shots alike among the bases they need, so that they can share PUBs."""
@@ -109,35 +107,39 @@ class Design:
         """The mean variance to expect in a target from this many shots of its own."""
         return float((self.deviations.sum(axis=1) ** 2).mean() / shots) if shots else _EXACT_AIM
 
-    def unresolved(self, shots: int | None, kept: Calibration) -> np.ndarray:
-        """For each target and term, whether to extrapolate it, given a target's own shots.
+    def bases_of(self, terms: np.ndarray) -> np.ndarray:
+        """For each target and group, whether it has any of these terms."""
+        return np.transpose([terms[:, members].any(axis=1) for members in self.experiment.groups])
+
+    def unresolved(self, shots: int | None) -> np.ndarray:
+        """For each target and term, whether the classical sum cannot resolve it, given a target's own shots.
 
         Shifted rows with origins are as hard as those are, which the forward pass has mostly just found out.
         """
-        experiment, settings = self._experiment, self._settings
+        experiment, settings = self.experiment, self.settings
         if experiment.origins is None:
             return unresolved_terms(experiment, settings, self.live, self.sampling_variances, shots)
         origins, owners = experiment.origins
-        forward = (plan for plan in kept.plans if all((plan.angles == row).all(axis=1).any() for row in origins))
-        if any(not plan.schedule.extrapolated.any() for plan in forward):
+        forward = (k for k in self.known.schedules if all((k.angles == row).all(axis=1).any() for row in origins))
+        if any(not each.schedule.fallback for each in forward):
             return np.zeros_like(self.live)
         live, promised = np.zeros((2, len(origins), len(experiment.words)))
         np.maximum.at(live, owners, self.live)
         promised[owners] = self.sampling_variances
         return unresolved_terms(stand_in(experiment), settings, live > 0, promised, shots)[owners] & self.live
 
-    def choose_patterns(self, shots: int | None, folded: np.ndarray) -> list[Patterns]:
+    def choose_patterns(self, shots: int | None, taken_over: np.ndarray) -> list[Patterns]:
         """Each group's patterns, picked for the target that path sampling serves worst there.
 
-        ``folded`` is by target and group. A group that any target folds gets none.
+        ``taken_over`` is as ``Allocation.bases``. A group that has other rows in any target gets no pattern.
         """
-        experiment, count = self._experiment, self._settings.n_patterns
+        experiment, count = self.experiment, self.settings.options.n_patterns
         chosen = [Patterns(np.zeros((1, experiment.angles.shape[1]), bool), np.ones(1)) for _ in experiment.groups]
-        small = self._settings.budget and (shots or 0) < _PATTERN_BUDGET * self._sizes.least
+        small = self.settings.budget and (shots or 0) < _PATTERN_BUDGET * self.sizes.least
         if count is None and (small or experiment.origins):
             return chosen
         unsummed = self._by_group(experiment.importance**2 * self._unsummed)
-        for group in np.flatnonzero(self.deviations.any(axis=0) & ~folded.any(axis=0)).tolist():
+        for group in np.flatnonzero(self.deviations.any(axis=0) & ~taken_over.any(axis=0)).tolist():
             in_group, target = experiment.groups[group], int(np.argmax(unsummed[:, group]))
             terms = Terms(
                 experiment.words_of(group), experiment.importance[target, in_group], self._unsummed[target, in_group]
@@ -147,56 +149,50 @@ class Design:
             chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)
         return chosen
 
-    def _budgets(self, budget: int | None, folded: np.ndarray, folds: Shares) -> list[int | None]:
+    def _budgets(self, allocation: Allocation) -> list[int | None]:
         """Each target's shots. Pooled ones go by weight times deviation, which minimises the summed variance."""
-        weights, targets = self._experiment.weights, len(self.deviations)
+        budget, weights, targets = allocation.split.target, self.experiment.weights, len(self.deviations)
         if budget is None or weights is None:
             return [budget] * targets
-        deviations = (self.deviations * np.where(folded, _FOLDED_DEVIATION, 1)).sum(axis=1)
-        least = np.minimum(self._sizes.least_for_target * np.where(folded.any(axis=1), len(folds), 1), budget)
+        deviations = (self.deviations * np.where(allocation.bases, allocation.deviation, 1)).sum(axis=1)
+        rows = np.where(allocation.bases.any(axis=1), allocation.rows_for_basis, 1)
+        least = np.minimum(self.sizes.least_for_target * rows, budget)
         return allot(budget * targets, weights * deviations, least * (deviations > 0)).tolist()
 
-    def target_rows(
-        self, patterns: list[Patterns], folded: np.ndarray, folds: Shares, budget: int | None
-    ) -> tuple[TargetRow, ...]:
-        """Every target under every pattern or fold, each target on ``budget`` shots if there is one."""
+    def target_rows(self, patterns: list[Patterns], allocation: Allocation) -> tuple[TargetRow, ...]:
+        """Every target under every pattern, or as the allocation has it, on its share of the budget if there is one."""
         rows: list[TargetRow] = []
-        for target, target_budget in enumerate(self._budgets(budget, folded, folds)):
-            shares = self._shares(target)
-            replicates = self._sizes.copies(shares)
-            keys, weights, copies = [], [], []
-            for group in np.flatnonzero((shares > 0) | self._experiment.error_bars).tolist():
-                if folded[target, group]:
-                    keys += [RowKey(target, group, 0, fold.fold) for fold in folds]
-                    weights += [_FOLDED_DEVIATION * shares[group] * fold.shots for fold in folds]
-                    copies += self._sizes.folded_copies(replicates[group], folds)
+        for target, target_budget in enumerate(self._budgets(allocation)):
+            shares, wanted = self._shares(target), list[WantedRow]()
+            replicates = self.sizes.copies(shares).tolist()
+            for group in np.flatnonzero((shares > 0) | self.experiment.error_bars).tolist():
+                if allocation.bases[target, group]:
+                    wanted += allocation.rows(target, group, shares[group], replicates[group])
                     continue
                 for pattern, share in enumerate(patterns[group].shares if shares[group] else [0.0]):
-                    keys.append(RowKey(target, group, pattern))
-                    weights.append(shares[group] * share)
-                    copies.append(int(replicates[group]) if share and not pattern else self._sizes.frames)
-            if not keys:
+                    count = replicates[group] if share and not pattern else self.sizes.frames
+                    wanted.append(WantedRow(RowKey(target, group, pattern), shares[group] * share, count))
+            if not wanted:
                 continue
-            shots = np.full(len(keys), self._settings.shots or 0)
+            keys, weights, copies = zip(*wanted)
+            shots = np.full(len(keys), self.settings.shots or 0)
             if target_budget is not None:
                 total = target_budget if any(weights) else min(target_budget, _RAW_ONLY_SHOTS * len(keys))
                 weighed = np.where(np.array(weights) > 0, weights, _RAW_ONLY_SHARE / len(keys))
-                shots = allot(total, weighed, self._sizes.least_shots * np.array(copies)) // copies
+                shots = allot(total, weighed, self.sizes.least_shots * np.array(copies)) // copies
             rows += map(TargetRow, keys, shots.tolist(), copies)
         return tuple(rows)
 
     def cliffords(self, budget: int | None, fraction: float, target_circuits: int) -> Round:
         """New Clifford circuits in random order: a ``fraction`` of the usual number, on ``budget`` shots."""
-        experiment, frames, deviations = self._experiment, self._sizes.frames, self._clifford_deviations
-        counts = self._sizes.cliffords(deviations, budget, fraction, target_circuits)
-        each = np.full(len(counts), self._settings.shots or 0)
+        experiment, frames, deviations = self.experiment, self.sizes.frames, self._clifford_deviations
+        counts = self.sizes.cliffords(deviations, budget, fraction, target_circuits)
+        each = np.full(len(counts), self.settings.shots or 0)
         if budget is not None:
-            each = allot(budget, deviations, self._sizes.least_shots * frames * counts) // np.maximum(
-                frames * counts, 1
-            )
+            each = allot(budget, deviations, self.sizes.least_shots * frames * counts) // np.maximum(frames * counts, 1)
         times = iter((self._rng.permutation(counts.sum()) + 0.5) / max(counts.sum(), 1))
         fresh, variance = [], self.calibration_variance
-        most = _MOST_EXACT_CLIFFORDS * self._thorough * (not self._settings.n_cliffords)
+        most = _MOST_EXACT_CLIFFORDS * self._thorough * (not self.settings.options.n_cliffords)
         for group in np.flatnonzero(counts).tolist():
             terms = [offered for term in experiment.groups[group] if (offered := self._surveys[term].candidates)]
             shots = int(each[group] * frames)

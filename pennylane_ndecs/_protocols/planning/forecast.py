@@ -2,26 +2,24 @@
 
 import collections
 import itertools
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._parallel import spread_over
-from ..._paths import TINY, cone_of, features_of_kind
-from ..._template import READOUT, multiply
+from ..._paths import TINY, Sum
+from ..._template import multiply
 from ..estimation.sums import SumRequest, sum_term, sum_terms
-from ..experiment import Experiment, Settings
-from ..extrapolation.curves import GRID, Curve, CurveRequest, curves_of
-from ..extrapolation.signals import Signal, noiseless_of, signals_of
-from ..extrapolation.widths import width_for
-from ..folds import gains_of
-from ..noise.gains import USUAL_GAIN_DEVIATION, Efficiency
-from ..shot_noise import binomial_variance
-from .signal import Expected
-from .spending import Spending, to_sum
+from ..experiment import Experiment, Summary
+from ..noise.calibration import Calibration
+from ..schedule import SHARED, Schedule
+from ..settings import Settings
+from .classical import classical_sums, to_sum
+from .signal import Expected, Reported, expected_noise
 
 # Streams of their own, far from the stages of a run, so that asking for a forecast changes no result.
-_SIZE_STAGE, _PAIR_STAGE, _CURVE_STAGE = 1000, 1001, 1004
+_SIZE_STAGE, _PAIR_STAGE = 1000, 1001
 _ROUGH_VARIANCE = 1e-3  # a forecast needs a term's value to a few hundredths
 # The covariances of terms that are extrapolated cannot be summed. They raised the variance of a sum of many by this
 # share, or less, in three random hard circuits of four.
@@ -30,30 +28,47 @@ _PAIRS = 48  # of terms in one basis, whose covariance is summed; more are stood
 # A product of two words is heavier than either, and lighter than both together: it has this share of their decays.
 _PAIR_DECAY = 0.75
 _LEAST_INFLATION = 0.1  # of the variance by covariance; noise breaks the symmetries that would make it vanish
-# A signal's dropped paths are taken to add as much again as its truncated sum's margin, and at least this share of
-# their squared weight. A signal decays at about this share of its typical path's rate.
-_LEAST_DROPPED, _DROPPED_DECAY = 0.1, 0.7
-_CURVE_WIDTH = 4096  # the most strings in a forecast's truncated sums, which then take a small part of the fit's time
 _LEAST_SIGNAL, _LOST_ERROR = 3.0, 0.6  # as in the fit: a term within so many standard errors of zero gets such an error
 
 
 class Forecast(NamedTuple):
-    """For each output of one target.
+    """What an experiment is expected to give.
 
     Attributes:
-        value: a rough one.
-        bias_allowance: the part of the standard error that more shots would not remove.
-        signal: the share that the noise leaves.
+        summaries, classical: as in ``Outcome``, with rough values and no intervals.
+        signal: the least share that the noise leaves of any output, if that is known.
     """
 
-    value: np.ndarray
-    std_error: np.ndarray
-    bias_allowance: np.ndarray
-    signal: np.ndarray
+    summaries: list[Summary]
+    classical: list[Sum]
+    signal: float | None
 
 
-class _Terms(NamedTuple):
-    """By target and term: a rough value, its damping, its variance from shots, and its allowance for bias."""
+class Spending(NamedTuple):
+    """An experiment's shots: for each target and group, and for each group's calibration. Zero for exact values."""
+
+    schedule: Schedule
+    target_shots: np.ndarray
+    clifford_shots: np.ndarray
+
+
+def spending_of(experiment: Experiment, schedule: Schedule, calibration: Calibration) -> Spending:
+    """The spending of a schedule's first round, after which this is the calibration."""
+    shots, cliffords = np.zeros((len(experiment.angles), len(experiment.groups))), calibration.cliffords
+    for key, each, copies in (row for row in schedule.first.rows if row.key.target != SHARED):
+        shots[key.target, key.group] += each * copies
+    of_cliffords = np.bincount([c.group for c in cliffords], [c.shots for c in cliffords], len(experiment.groups))
+    return Spending(schedule, shots, of_cliffords)
+
+
+class TermForecast(NamedTuple):
+    """Arrays over targets and terms.
+
+    Attributes:
+        values, damping, variances: a rough value, the share of it that the noise leaves, and its variance from shots.
+        bias, scatter, lost: as ``bias``, ``unexplained`` and ``lost`` in ``Estimates``.
+        rescaled: whether it is a reading over a fitted damping, whose covariance with others can then be summed.
+    """
 
     values: np.ndarray
     damping: np.ndarray
@@ -61,6 +76,23 @@ class _Terms(NamedTuple):
     bias: np.ndarray
     scatter: np.ndarray
     lost: np.ndarray
+    rescaled: np.ndarray
+
+
+class Prospect(NamedTuple):
+    """What a method's forecast starts from.
+
+    Attributes:
+        shots: for each target and term, those of its basis.
+        plain: the forecast if each reading were just divided by its damping.
+    """
+
+    experiment: Experiment
+    settings: Settings
+    schedule: Schedule
+    noise: Expected
+    shots: np.ndarray
+    plain: TermForecast
 
 
 def _covariances(
@@ -91,54 +123,18 @@ def _covariances(
     return covariances
 
 
-def _rehearse(
-    experiment: Experiment, settings: Settings, spending: Spending, noise: Expected, shots: np.ndarray, into: _Terms
-) -> None:
-    """Extrapolate readings that are made up from the truncated sums, as the fit will the real ones."""
-    hard, template, gains = spending.extrapolated, experiment.template, gains_of(spending.folds)
-    width, terms = (
-        min(width_for(experiment, settings, hard) or 0, _CURVE_WIDTH) or None,
-        np.flatnonzero(hard.any(axis=0)),
-    )
-    requests, readout = [], np.ones(len(experiment.words))
-    for term in terms.tolist():
-        word, rates = experiment.words[term], noise.rates[term]
-        at_readout = features_of_kind(template, cone_of(template, word), READOUT)
-        readout[term] = np.exp(-len(word) * (rates @ at_readout) / max(np.count_nonzero(rates * at_readout), 1))
-        rng = experiment.rng(_CURVE_STAGE, term)
-        requests.append(CurveRequest(word, experiment.angles, rates, experiment.effort, width, rng))
-    curves = dict(zip(terms.tolist(), curves_of(template, requests, settings.executor)))
-    efficiency, shares = Efficiency(variance=USUAL_GAIN_DEVIATION**2), [share.shots for share in spending.folds]
-    for target, observables in enumerate(experiment.observables):
-        for chosen in (some for joined in signals_of(observables) if len(some := joined[hard[target, joined]])):
-            at, kept = (target, chosen), readout[chosen, None]
-            ranked = [
-                Curve(*(np.array(part)[:, target] for part in zip(*of_terms)))
-                for of_terms in zip(*(curves[term] for term in chosen))
-            ]
-            first = ranked[0]
-            sums = np.mean([curve.truncated for curve in ranked], axis=0)
-            lacking = np.copysign(np.maximum(np.abs(first.margin[:, 0]), _LEAST_DROPPED * first.dropped), sums[:, 0])
-            made_up = sums + lacking[:, None] * np.exp(-_DROPPED_DECAY * first.decay[:, None] * GRID)
-            means = np.array([np.interp(gains, GRID, each) for each in made_up])
-            variances = binomial_variance(means * kept, np.outer(shots[at], shares)) / kept**2
-            importance = experiment.importance[at]
-            signals = [Signal(importance, gains, means, variances, curve, np.zeros(len(chosen))) for curve in ranked]
-            into.damping[at] = readout[chosen] * (
-                importance @ np.abs(means[:, 0]) / max(importance @ np.abs(made_up[:, 0]), TINY)
-            )
-            into.values[at], into.lost[at] = made_up[:, 0], (found := noiseless_of(signals, efficiency)) is None
-            if found is not None:
-                into.variances[at], into.bias[at], into.scatter[at] = (
-                    variances @ found.weights**2,
-                    found.bias,
-                    found.scatter,
-                )
-
-
-def forecast(experiment: Experiment, settings: Settings, spending: Spending, noise: Expected) -> list[Forecast]:
-    """For each target."""
-    aims = np.where(to_sum(experiment, spending) & (experiment.importance > 0), _ROUGH_VARIANCE, np.inf)
+def forecast_of(
+    experiment: Experiment,
+    settings: Settings,
+    spending: Spending,
+    kept: Calibration,
+    reported: Reported | None,
+    by_method: Mapping[str, Callable[[Prospect, np.ndarray], TermForecast]] = {},
+) -> Forecast:
+    """Forecast each term by its method, or else plainly, and carry the errors to the outputs."""
+    schedule = spending.schedule
+    noise = expected_noise(experiment, settings, schedule.live & experiment.variable, kept, reported)
+    aims = np.where(to_sum(experiment, schedule) & (experiment.importance > 0), _ROUGH_VARIANCE, np.inf)
     rough, damping = sum_terms(experiment, settings, aims, _SIZE_STAGE).value.clip(-1, 1), noise.damping.copy()
     covariances = _covariances(experiment, settings, rough, damping) if spending.target_shots.any() else {}
     group_of = np.zeros(len(experiment.words), np.int64)
@@ -147,13 +143,14 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending, noi
     shots, clifford_shots = spending.target_shots[:, group_of], spending.clifford_shots[group_of]
     each, of_cliffords = (np.divide(1, n, out=np.zeros(n.shape), where=n > 0) for n in (shots, clifford_shots))
     lost = damping < _LEAST_SIGNAL * np.sqrt(np.maximum(each, of_cliffords))
-    terms = _Terms(rough, damping, (damping**-2 - rough**2) * each, 0 * rough, 0 * rough, lost)
-    if spending.extrapolated.any():
-        _rehearse(experiment, settings, spending, noise, shots, terms)
-    forecasts = []
-    for target, (observables, hard) in enumerate(zip(experiment.observables, spending.extrapolated)):
-        values, kept, variances, bias, scatter, lost = (part[target] for part in terms)
-        slopes = observables.jacobian(values).toarray() * spending.live[target]
+    terms = TermForecast(rough, damping, (damping**-2 - rough**2) * each, 0 * rough, 0 * rough, lost, lost | True)
+    prospect, summaries, signals = Prospect(experiment, settings, schedule, noise, shots, terms), [], []
+    for name, forecast in by_method.items():
+        if (own := schedule.terms_of(name)).any():
+            terms = TermForecast(*(np.where(own, *pair) for pair in zip(forecast(prospect, own), terms)))
+    for target, observables in enumerate(experiment.observables):
+        values, left, variances, bias, scatter, lost, rescaled = (part[target] for part in terms)
+        slopes, hard = observables.jacobian(values).toarray() * schedule.live[target], ~rescaled
         sizes, by_lost = np.abs(slopes), _LOST_ERROR * np.abs(slopes) @ lost
         slopes *= ~lost
         independent, counts = slopes**2 @ variances, np.count_nonzero(slopes * hard, axis=1).clip(min=1)
@@ -164,13 +161,17 @@ def forecast(experiment: Experiment, settings: Settings, spending: Spending, noi
         # A Clifford circuit's terms err together to some degree. This lies midway between not at all and wholly.
         moves = (
             np.abs(slopes * values)
-            * ~hard
-            * np.sqrt((np.maximum(kept, np.sqrt(TINY)) ** -2 - 1).clip(min=0) * of_cliffords)
+            * rescaled
+            * np.sqrt((np.maximum(left, np.sqrt(TINY)) ** -2 - 1).clip(min=0) * of_cliffords)
         )
         variance += sum(moves[:, g].sum(axis=1) * np.linalg.norm(moves[:, g], axis=1) for g in experiment.groups)
         allowance = (np.abs(slopes) @ bias) ** 2 + slopes**2 @ scatter
-        signal = np.divide(sizes @ kept, sizes.sum(axis=1), out=np.ones(len(sizes)), where=sizes.any(axis=1))
-        forecasts.append(
-            Forecast(observables(values), np.sqrt(variance + allowance + by_lost**2), np.sqrt(allowance), signal)
+        signals.append(np.divide(sizes @ left, sizes.sum(axis=1), out=np.ones(len(sizes)), where=sizes.any(axis=1)))
+        value, error, texts = (
+            observables(values),
+            np.sqrt(variance + allowance + by_lost**2),
+            [tuple[str, ...]()] * len(sizes),
         )
-    return forecasts
+        summaries.append(Summary(value, error, value, value, value, 0 * value, texts, bias_allowance=allowance**0.5))
+    signal = None if noise.assumed else float(min(map(np.min, signals)))
+    return Forecast(summaries, classical_sums(experiment, settings, schedule, summaries), signal)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import messages
-from ..estimation.uncertainty import Variances
+from ..estimation.uncertainty import Fit, Variances
 from ..experiment import Summary
-from ..schedule import RowKey, TargetRow
+from ..schedule import SHARED, RowKey, TargetRow
 from .budget import Sizes, allot
 
 MOST_ROUNDS = 12  # each is a job; the rules below reach any budget in fewer
@@ -41,7 +41,7 @@ class Progress(NamedTuple):
 
 
 class Extra(NamedTuple):
-    """One target's next rows, and the shots that it wants for the calibration and for each check of the gain."""
+    """One target's next rows, and the shots that it wants for the calibration and for each check of a variant."""
 
     rows: tuple[TargetRow, ...] = ()
     clifford_shots: int = 0
@@ -100,6 +100,36 @@ def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: S
         return Extra()
     extra = allot(total, wanted, least).tolist()
     return Extra(tuple(TargetRow(key, n // m, m) for key, n, m in zip(keys, extra, copies.tolist()) if n), extra[-1])
+
+
+def next_round(fit: Fit, spent: np.ndarray, rounds: int, check_share: float = 0.0) -> Extra:
+    """The round that brings all targets towards the precision, after so many ``rounds`` on which each has ``spent``.
+
+    The checks of a method's variants must come to be known as its readings do. So they get their share of any round
+    that has every variant.
+    """
+    experiment, settings, schedule, calibration, tallies, checks, _ = fit.evidence
+    precision, sizes = settings.options.precision, Sizes(experiment, settings)
+    if precision is None or settings.budget is None or rounds == MOST_ROUNDS:
+        return Extra()
+    clifford_shots, extras = sum(c.shots for c in calibration.cliffords), []
+    left = (settings.budget - spent) * (1 - check_share * bool(checks))
+    for target, parts in enumerate(fit.variances):
+        by_row = {key: sum(tally.shots) for key, tally in tallies.items() if key.target in (target, SHARED)}
+        progress = Progress(by_row, clifford_shots, rounds, spent[target], left[target])
+        extras.append(extra_shots(parts, progress, precision, sizes))
+        left[target] -= sum(row.shots * row.copies for row in extras[-1].rows)
+    shared = int(min(max(extra.clifford_shots for extra in extras), left.min() * len(left)))
+    rows, variants, check_shots = (
+        tuple(row for extra in extras for row in extra.rows),
+        schedule.first.checked_variants,
+        0,
+    )
+    if checks and {row.key.variant for row in rows}.issuperset(variants):
+        circuits = len(variants) * settings.frames
+        each = int(check_share * sum(row.shots * row.copies for row in rows)) // (circuits * len(checks))
+        check_shots = circuits * each * (each >= sizes.least_shots)
+    return Extra(rows, shared if shared >= sizes.least_for_cliffords else 0, check_shots)
 
 
 def with_reason(summary: Summary, parts: Variances, precision: float) -> Summary:

@@ -1,12 +1,12 @@
-"""Decide, before any shot, which terms the classical sum cannot resolve, and so must be extrapolated."""
+"""Decide, before any shot, which terms the classical sum cannot resolve."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..estimation.sums import sum_terms
-from ..experiment import Experiment, Settings
-from ..extrapolation.signals import signals_of
+from ..experiment import Experiment
+from ..settings import Settings
 
 # The sum counts as unresolved when its standard error exceeds both of these. The remainder takes about a quarter of
 # that error, and extrapolation has about three times the shot noise and a bias of half a percent of the range.
@@ -34,7 +34,7 @@ class _Candidate(NamedTuple):
 def unresolved_terms(
     experiment: Experiment, settings: Settings, live: np.ndarray, promised: np.ndarray, shots: int | None
 ) -> np.ndarray:
-    """For each target and term, whether to extrapolate it.
+    """For each target and term, whether its classical sum is too rough to give the remainder.
 
     Args:
         live: for each target and term, whether the device is needed.
@@ -46,7 +46,7 @@ def unresolved_terms(
         return unresolved
     signals = []
     for target, observables in enumerate(experiment.observables):
-        for terms in (needed for terms in signals_of(observables) if len(needed := terms[live[target, terms]])):
+        for terms in (needed for terms in observables.summed_together() if len(needed := terms[live[target, terms]])):
             weights = experiment.importance[target, terms] / experiment.importance[target, terms].sum()
             bound = max(_TIMES_SHOT_NOISE * np.linalg.norm(weights) / np.sqrt(shots or np.inf), _SHARE_OF_RANGE)
             order = np.argsort(-weights * np.sqrt(promised[target, terms]), kind="stable")

@@ -8,9 +8,10 @@ import numpy as np
 from ..._parallel import spread_over
 from ..._paths import CODES, TINY, branches, census, cone_of, neighbourhoods
 from ..._template import Template, Word
-from ..experiment import TYPICAL_DAMPING, Experiment, Settings
+from ..experiment import TYPICAL_DAMPING, Experiment
 from ..noise.calibration import Calibration
 from ..noise.prior import prior_of
+from ..settings import Settings
 
 # What a site of a kind, on wires of these labels, takes from the logarithm of any path that it acts on.
 Reported = Callable[[str, tuple[Any, ...]], float]

@@ -4,7 +4,6 @@ Planning never sees a reading, so that its cost can be told in advance. Where it
 assumes that a typical path keeps ``TYPICAL_DAMPING`` of its signal.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,7 +57,7 @@ class SurveyRequest(NamedTuple):
         angles, importance: of each target.
         candidates: the most paths to offer for calibration.
         effort: what step 6 may spend on one graph.
-        reachable: whether a path can exist at one row's branch weights, where a sample has found none.
+        proves_zeros: as in ``Conventions``.
     """
 
     word: Word
@@ -68,7 +67,7 @@ class SurveyRequest(NamedTuple):
     candidates: int
     effort: Effort
     rng: np.random.Generator
-    reachable: Callable[[Cone, np.ndarray, np.ndarray], bool] = is_reachable_at
+    proves_zeros: bool = True
 
 
 @dataclass(frozen=True)
@@ -197,7 +196,7 @@ def survey(template: Template, request: SurveyRequest) -> Survey:
         live[rows] = ~graph.has_no_path(weights.squared(), mass)
         # A sample that finds no path proves nothing. But a row's quarter turns can add a symmetry that does.
         for row in () if graph.complete else np.flatnonzero(~found).tolist():
-            live[rows[row]] = request.reachable(cone, *weights.rows(row))
+            live[rows[row]] = not request.proves_zeros or is_reachable_at(cone, *weights.rows(row))
         if not found.any():
             continue
         weights, rows, mass = weights.rows(found), rows[found], mass[found]

@@ -13,9 +13,9 @@ from qiskit import QuantumCircuit, transpile
 
 from ..._compiler import Hardware, optimized
 from ..._errors import Refusal
-from ..._template import Ansatz, CircuitTable, Compiled, Word
+from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word
 from ..._upstream import qiskit_options
-from ..base import Circuit, Counts, Identity, Packing, Runner, described
+from ..base import Circuit, Identity, Packing, Runner, described
 from .placement import (
     FRACTIONAL,
     Part,
@@ -85,7 +85,7 @@ class QiskitRunner(Runner):
     def has_exact_values(self) -> bool:
         return False
 
-    def packing(self, plans: Sequence[CircuitTable]) -> Packing:
+    def packing(self, tables: Sequence[CircuitTable]) -> Packing:
         return Packing(layered=True)
 
     def cautions(self) -> list[str]:
@@ -179,13 +179,13 @@ class QiskitRunner(Runner):
             compiled, ansatz=Ansatz(tuple(working[place] for place in compiled.ansatz.labels), compiled.ansatz.gates)
         )
 
-    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled:
+    def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
         part = self._working_part(len(ansatz.labels)) if self._places_qubits() else None
         written = self._transpiled(ansatz, part)
         if not self.optimizes:
             return written.without_barriers()
         native = self.native_gates()
-        hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native)
+        hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native, one_basis=one_basis)
         hardware = with_reported_errors(hardware, self._compile_backend.target)
         processor = part and processor_of(part)
         if processor and self._places is not None:

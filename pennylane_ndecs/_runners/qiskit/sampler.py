@@ -21,8 +21,8 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 from qiskit_ibm_runtime.utils.default_session import get_cm_session
 
 from ..._errors import Refusal
-from ..._template import Ansatz, CircuitTable, Word, basis_of
-from ..base import ATTEMPTS, Circuit, Counts, JobState, Ledger, Packing
+from ..._template import Ansatz, CircuitTable, Counts, Word, basis_of
+from ..base import ATTEMPTS, Circuit, JobState, Ledger, Packing, Quote
 from .aer import DENSITY_WIRES
 from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Randomizations, jobs_of, largest_row, shots_per_randomization
 from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, pauses, was_turned_away
@@ -149,12 +149,9 @@ class SamplerRunner(QiskitRunner):
         jobs = jobs_of(circuits, seconds, options.max_execution_time or None, self.shot_step)
         return jobs, JOB_SECONDS * len(jobs) + sum(self.executions([circuits[i]]) * each for i, each in seconds.items())
 
-    def job_count(self, circuits: Sequence[Circuit]) -> int | None:
-        return len(self._jobs(circuits, range(len(circuits)))[0])
-
-    def packing(self, plans: Sequence[CircuitTable]) -> Packing:
+    def packing(self, tables: Sequence[CircuitTable]) -> Packing:
         options = self._options()
-        rows = {(plan.ansatz, plan.rows[0].words) for plan in plans if plan.rows}
+        rows = {(table.ansatz, table.rows[0].words) for table in tables if table.rows}
         slowest = max((self._shot_seconds(*row, options) for row in rows), default=_USUAL_REP_DELAY)
         if (most := largest_row(slowest, options.max_execution_time or None)) < 1:
             raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
@@ -166,10 +163,9 @@ class SamplerRunner(QiskitRunner):
         most = step if self._fixed and all(self._fixed) else max(most, step)
         return Packing(most, same_shots=True, layered=True, step=step)
 
-    def seconds(self, circuits: Sequence[Circuit]) -> float | None:
-        if not self.on_service and not isinstance(self.backend, FakeBackendV2):
-            return None
-        return self._jobs(circuits, range(len(circuits)))[1]
+    def quote(self, circuits: Sequence[Circuit]) -> Quote:
+        jobs, seconds = self._jobs(circuits, range(len(circuits)))
+        return Quote(seconds if self.on_service or isinstance(self.backend, FakeBackendV2) else None, len(jobs))
 
     def _send(self, sampler: Any, pubs: list[Any], ledger: Ledger) -> Any:
         """Submit once. A request may arrive although its answer is lost, so a retry first looks for the job's tag."""
@@ -195,7 +191,7 @@ class SamplerRunner(QiskitRunner):
     ) -> Any:
         pubs = []
         for members in job.pubs:
-            ansatz, _, words, shots, layered = circuits[members[0]]
+            ansatz, _, words, shots, layered, _ = circuits[members[0]]
             pubs.append(
                 (self.build(ansatz, basis_of(words), layered), np.array([circuits[i].angles for i in members]), shots)
             )
@@ -257,15 +253,13 @@ class SamplerRunner(QiskitRunner):
             patiently(self._handle(job_id).cancel, _unshown)
 
     def _sent(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> Iterator[_Sent]:
-        """The jobs that an earlier attempt left, and new ones for the other circuits."""
-        earlier = ledger.open_jobs()
-        yield from (_Sent(self._handle(job_id), indices) for job_id, indices in earlier.items())
-        covered = set().union(*earlier.values())
+        """Send jobs for the circuits that no open job holds."""
+        covered = set().union(*ledger.open_jobs.values())
         for job in self._jobs(circuits, [index for index in range(len(circuits)) if index not in covered])[0]:
             yield _Sent(self._submit(circuits, job, ledger, rng), job.indices)
 
-    def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
-        list(self._sent(circuits, ledger, rng))
+    def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> list[str]:
+        return [handle.job_id() for handle, _ in self._sent(circuits, ledger, rng)]
 
     def _sent_again(
         self, circuits: Sequence[Circuit], failed: list[_Failed], ledger: Ledger, rng: np.random.Generator
@@ -275,7 +269,8 @@ class SamplerRunner(QiskitRunner):
                 yield _Sent(self._submit(circuits, job, ledger, rng, not was_turned_away(fault)), job.indices)
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
-        sent = self._sent(circuits, ledger, rng)
+        earlier = [_Sent(self._handle(job_id), indices) for job_id, indices in ledger.open_jobs.items()]
+        sent: Iterator[_Sent] = itertools.chain(earlier, self._sent(circuits, ledger, rng))
         for attempt in range(1, ATTEMPTS + 1):
             failed = []
             # On the service all jobs queue at once. A local simulator is not safe to share between jobs.

@@ -8,12 +8,12 @@ import scipy.sparse
 import scipy.stats
 from helpers import as_ansatz
 
+from pennylane_ndecs._methods.paths import Paths
 from pennylane_ndecs._paths import Sum
-from pennylane_ndecs._protocols import Calibration, Experiment, Observables, Settings
-from pennylane_ndecs._protocols.estimation.estimates import Estimates
+from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Observables, Settings
 from pennylane_ndecs._protocols.estimation.intervals import interval
 from pennylane_ndecs._protocols.estimation.uncertainty import shot_variances, variances_of
-from pennylane_ndecs._protocols.schedule import Clifford, Round, RowKey, Schedule
+from pennylane_ndecs._protocols.schedule import Clifford, RowKey, Schedule
 from pennylane_ndecs._protocols.shot_noise import binomial_variance
 from pennylane_ndecs._protocols.tallies import Tally
 
@@ -40,11 +40,10 @@ def test_variances_of_a_ratio_of_two_readings():
     calibration, tally = Calibration(cliffords).fitted(experiment, None), Tally()
     tally.add(np.array([[0.8 * np.cos(0.7)]]), 100_000, 1)
     tallies = {RowKey(0, 0, 0): tally}
-    schedule = Schedule(
-        np.ones((1, 1), bool), (np.zeros((1, 1), bool),), False, (), None, Round(), np.zeros((1, 1), bool)
-    )
-    estimates = Estimates(experiment, Settings(), calibration, schedule, tallies, 0)
-    variances = variances_of(experiment, calibration, estimates, tallies, 0, False)
+    schedule = Schedule(np.ones((1, 1), bool), np.full((1, 1), "paths"), (np.zeros((1, 1), bool),))
+    evidence = Evidence(experiment, Settings(), schedule, calibration, tallies)
+    estimates = Paths().estimate(evidence, schedule.live, 0)
+    variances = variances_of(evidence, estimates, 0)
     assert estimates.values[0, 0] == pytest.approx(np.cos(0.7), rel=1e-4)
     assert sum(variances.shots.values()) == pytest.approx(9 * (1 - tally.mean**2) / 0.64 / 100_000, rel=1e-3)
     assert variances.calibration == pytest.approx(9 * np.cos(0.7) ** 2 * 0.36 / 0.64 / 40_000, rel=1e-2)

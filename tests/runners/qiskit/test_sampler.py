@@ -22,7 +22,7 @@ from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
 from demos import cases
-from pennylane_ndecs._protocols.planning import first_round
+from pennylane_ndecs._methods.extrapolation import allocation
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.batch import common_shots, repeats_of
 from pennylane_ndecs._template import Ansatz, Gate
@@ -254,7 +254,7 @@ def test_new_calls_avoid_a_qubit_that_has_become_faulty(tmp_path, restarted):
 @pytest.mark.parametrize("quarters", [False, True])
 def test_folds_are_added_after_transpiling_and_are_twirled(quarters, monkeypatch):
     if quarters:
-        monkeypatch.setattr(first_round, "SHOTS_FOR_QUARTERS", 0)
+        monkeypatch.setattr(allocation, "SHOTS_FOR_QUARTERS", 0)
     case, client = cases.ansatz(4, 10, spread=0.3), Client(fake_provider.FakeManilaV2(), over_rotation=0.12)
     case = cases.Case("", 4, case.gates, qml.Z(1))
     estimate = ndecs.report(on(client, case, max_terms=4, shot_budget=400_000))()

@@ -1,0 +1,116 @@
+"""The log of an estimator's calls: name each, find what the journal holds of it, and record it when it has finished."""
+
+import collections
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from .._errors import Refusal
+from .._journal import Journal, MemoryJournal, Notes
+from .._protocols import Outcome
+from .._template import digest
+from .attempts import Attempt, NotedAttempt, notes_of_attempts
+from .planning import Plan, plan_call, resumed
+from .records import Record, read_record, write_record
+from .request import VALUES, NamedCall, Request
+from .runs import note_runs
+from .setup import Setup
+from .store import CalibrationStore
+
+
+class Archive(Protocol):
+    """Serves old journals: the calls in those parts of a file that hold no results, and must be fitted again."""
+
+    def find(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
+        """The call as an earlier release planned it, if one did."""
+
+    def cautions(self) -> list[str]:
+        """What the user must be told before a shot is spent."""
+
+
+class Ticket(NamedTuple):
+    """A call that was submitted: its jobs, its ``repeat`` as in ``NamedCall``, and the journal that holds them."""
+
+    job_ids: tuple[str, ...]
+    repeat: int
+    journal: MemoryJournal | None
+
+
+class CallLog:
+    """Owns the journal, and what is known of calls without one.
+
+    Attributes:
+        finished: the number of completed calls, by the hash of their circuits.
+    """
+
+    def __init__(self, setup: Setup, journal: Journal | None, archive: Archive | None) -> None:
+        self._setup, self.journal, self.archive = setup, journal, archive
+        self.finished: collections.Counter[int] = collections.Counter()
+        self._unfinished: dict[str, MemoryJournal] = {}  # without a file: calls that have begun to spend on a service
+
+    def _own_shots(self, request: Request) -> tuple[int | None, list[str]]:
+        """The shots that are set on the noisy device, or else a warning that something overrides them."""
+        options, shots = self._setup.options, self._setup.runner.device.shots
+        by_qnode = {family.shots for family in request.families} - {None, shots.total_shots}
+        overrider = "shot_budget" if options.shot_budget else "precision" if options.precision else "the QNode"
+        if shots and (options.shot_budget or options.precision or by_qnode):
+            return None, [f"The noisy device has shots={shots.total_shots}, which {overrider} overrides. Set only one."]
+        if shots.has_partitioned_shots:
+            raise Refusal(f"The noisy device has the shot vector shots={list(shots)}. Set that on the QNode instead.")
+        return shots.total_shots, []
+
+    def name(self, request: Request, ticket: Ticket | None = None) -> NamedCall:
+        """With a ``ticket`` it is the call that was submitted, however often the same has been made since."""
+        setup, (shots, cautions) = self._setup, self._own_shots(request)
+        repeat = ticket.repeat if ticket else self.finished[request.content]
+        call = NamedCall(request, repeat, shots, (*cautions, *setup.runner.cautions()))
+        if self.journal is None and not setup.runner.fetches_jobs:
+            return call
+        identity = setup.runner.identity(request.probes(setup.relabelled))
+        device = (identity.text, setup.options.of_experiment(), setup.seed, shots)
+        name = "call " + digest(
+            (device, request.content, request.weights, request.barriers, request.parameters, repeat)
+        )
+        journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
+        journal.refresh()
+        return call._replace(
+            notes=Notes(journal, name), detects_changes=identity.detects_changes or not journal.durable
+        )
+
+    def look_up(self, call: NamedCall) -> Record | None:
+        """The call's record, if it has finished before."""
+        return read_record(call.notes, call.request) if call.notes else None
+
+    def plan(self, call: NamedCall, calibrations: CalibrationStore) -> Plan:
+        """Plan a call as it was planned before if it was begun, and otherwise anew."""
+        if call.notes is None:
+            return plan_call(Attempt(self._setup, call, calibrations))
+        *begun, new = notes_of_attempts(call.notes)
+        plan = resumed(NotedAttempt(self._setup, call, calibrations, notes) for notes in begun)
+        plan = plan or (self.archive.find(self._setup, call, calibrations) if self.archive else None)
+        return plan or plan_call(NotedAttempt(self._setup, call, calibrations, new))
+
+    def cautions(self) -> list[str]:
+        return self.archive.cautions() if self.archive else []
+
+    def catch_up(self) -> None:
+        """Write what the disk refused before."""
+        if self.journal:
+            self.journal.catch_up()
+
+    def finish(self, call: NamedCall) -> None:
+        self.finished[call.request.content] = max(self.finished[call.request.content], call.repeat + 1)
+
+    def begin(self, call: NamedCall) -> None:
+        """Note that a call is about to spend, so that the same call collects its jobs after a failure."""
+        if call.notes and not call.notes.journal.durable:
+            self._unfinished[call.notes.name] = call.notes.journal
+
+    def record(self, plan: Plan, outcomes: Mapping[int, Outcome], record: Record, ran: bool) -> None:
+        """Write a finished call's results, unless it is an earlier release's and ``ran`` no circuit."""
+        (request, *_, notes, _), archived = plan.attempt.call, plan.attempt.archived
+        if notes and not notes.journal.durable:
+            self._unfinished.pop(notes.name, None)
+        elif notes and outcomes and (ran or not archived):
+            if request.wanted == VALUES and not archived:
+                note_runs(notes, plan, outcomes, record.reply)
+            write_record(notes, request, record)

@@ -1,0 +1,131 @@
+"""Plan a call: compile each family into a task, and have the method plan each task's first round."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._errors import Refusal
+from .._lowering import Shifts
+from .._parallel import serial_blas
+from .._progress import watching
+from .._protocols import Calibration, LentCliffords, Outcome, Procedure, part_among
+from .._runners import Batch
+from .._template import Ansatz, Readings, Size, as_run, in_cz, size_of
+from .answers import Reply
+from .attempts import Attempt
+from .dispatch import Dispatch
+from .request import VALUES
+from .series import depths_among, lenders_of, series_among
+from .tasks import Task, constant_answer, task_of
+
+
+def dispatch_of(attempt: Attempt, procedures: Mapping[int, Procedure], number: int) -> Dispatch:
+    """A numbered round of all procedures, which goes to the device as one batch."""
+    tables = [table for procedure in procedures.values() for table in procedure.tables]
+    frames = attempt.frames(number) if attempt.traits.twirls else None
+    return attempt.dispatch(Batch(tables, attempt.packing(tables, number), frames), number)
+
+
+class Plan(NamedTuple):
+    """A call that is ready to run.
+
+    Attributes:
+        tasks, procedures: for each family that needs the device, by its index in the request.
+        series: for each task that is a depth of a series, all depths of that.
+        first: the first round.
+    """
+
+    attempt: Attempt
+    tasks: Mapping[int, Task]
+    procedures: Mapping[int, Procedure]
+    series: Mapping[int, list[int]]
+    first: Dispatch
+
+    def size_among(self, ansatzes: Iterable[Ansatz]) -> Size:
+        sizes = (size_of(ansatz, in_cz if self.attempt.traits.runs_cz else as_run) for ansatz in ansatzes)
+        return max(sizes, key=lambda size: (size.two_qubit_gates, size.depth, size.qubits), default=Size())
+
+    @property
+    def size(self) -> Size:
+        """The size of its largest target."""
+        return self.size_among(task.compiled.ansatz for task in self.tasks.values())
+
+    @property
+    def faults(self) -> list[str]:
+        """The broken parts of the device that it uses."""
+        return [part for task in self.tasks.values() for part in self.attempt.setup.runner.faults(task.compiled.ansatz)]
+
+    @property
+    def most_shots(self) -> int:
+        """The most that all its rounds could take, without the circuits that are paid for."""
+        later = sum(each.most_shots - sum(table.shots for table in each.tables) for each in self.procedures.values())
+        return self.attempt.setup.runner.executions(self.first.unpaid) + later
+
+    def read(
+        self, procedures: Mapping[int, Procedure], readings: Sequence[Readings]
+    ) -> tuple[dict[int, Procedure], dict[int, Outcome]]:
+        """Hand out a round's readings. Returns the procedures that need a further round, and the others' outcomes."""
+        stream = iter(readings)
+        own = {index: [next(stream) for _ in procedure.tables] for index, procedure in procedures.items()}
+        lent = {
+            index: LentCliffords(str(index), self.tasks[index].experiment, procedures[index].cliffords_in(own[index]))
+            for index in (self.series if procedures is self.procedures else ())
+        }
+        lenders = {index: [lent[other] for other in lenders_of(index, self.series[index])] for index in lent}
+        with serial_blas(), watching(self.attempt.setup.options.progress, "fitting"):
+            found = {index: each.read(own[index], lenders.get(index, ())) for index, each in procedures.items()}
+        further = {index: each for index, each in found.items() if isinstance(each, Procedure)}
+        return further, {index: each for index, each in found.items() if isinstance(each, Outcome)}
+
+    def reply(self, outcomes: Mapping[int, Outcome], circuits: int, shots: int) -> Reply:
+        request, method = self.attempt.call.request, self.attempt.setup.method.name
+        answers = [
+            self.tasks[i].answer(outcomes[i]) if i in self.tasks else constant_answer(family, request.wanted, method)
+            for i, family in enumerate(request.families)
+        ]
+        return Reply(request.families, answers, circuits, shots, self.size)
+
+    def to_keep(self, calibrations: Mapping[int, Calibration]) -> dict[str, Calibration]:
+        """The tasks' calibrations by key, dated. A depth of a series has too small a part of one to keep."""
+        return {
+            self.tasks[index].key: replace(each, since=self.attempt.time if each.since is None else each.since)
+            for index, each in calibrations.items()
+            if index not in self.series
+        }
+
+
+def _tasks_of(attempt: Attempt, stops: list[int]) -> dict[int, Task]:
+    """The task of each family that needs the device. Those at the ``stops`` of a series get the same qubits."""
+    request = attempt.call.request
+    shifts = [None if request.wanted == VALUES else Shifts(family) for family in request.families]
+    rows = sum(len(each.angles) for each in shifts if each)
+    with attempt.setup.runner.on_the_same_qubits():
+        first = {index: task_of(attempt, index, shifts[index], rows) for index in stops}
+    tasks = (first[i] if i in first else task_of(attempt, i, each, rows) for i, each in enumerate(shifts))
+    return {index: task for index, task in enumerate(tasks) if task}
+
+
+def plan_call(attempt: Attempt) -> Plan:
+    """Plan the first round of an attempt, without running or writing anything."""
+    request, (options, method, *_), procedures = attempt.call.request, attempt.setup, {}
+    ansatzes = [family.ansatz for family in request.unpinned]
+    with serial_blas(), watching(options.progress, "planning"):
+        tasks = _tasks_of(attempt, depths_among(ansatzes) if method.conventions.shares_depths else [])
+        shares = method.shares_calibration and method.conventions.shares_depths and request.wanted == VALUES
+        series = {index: depths for depths in (series_among(tasks, ansatzes) if shares else ()) for index in depths}
+        for index, task in tasks.items():
+            settings = replace(task.settings, calibration_part=part_among(len(series.get(index, [index]))))
+            kept = (None if index in series else attempt.kept(task.key)) or Calibration()
+            procedures[index] = method.plan(task.experiment, settings, kept, attempt.decisions(index))
+    most = sum(procedure.most_shots for procedure in procedures.values())
+    if request.wanted != VALUES and options.gradient_budget and most > options.gradient_budget:
+        raise Refusal(
+            f"With the shots that are set for each circuit, this gradient could take {most:,}, which is "
+            f"more than gradient_budget={options.gradient_budget}. Set shot_budget in place of those shots."
+        )
+    return Plan(attempt, tasks, procedures, series, dispatch_of(attempt, procedures, 0))
+
+
+def resumed(attempts: Iterable[Attempt]) -> Plan | None:
+    """The plan of the first attempt that is paid for, or else uses no part that has since broken."""
+    return next((plan for plan in map(plan_call, attempts) if not (plan.first.unpaid and plan.faults)), None)

@@ -1,0 +1,41 @@
+"""What stays the same over all calls of one estimator."""
+
+from typing import Any, NamedTuple
+
+from .._errors import Refusal
+from .._protocols import Method, Options
+from .._runners import Runner
+from .._template import Ansatz
+
+
+def check_enough_wires(needed: int, device: Any) -> None:
+    if device.wires is not None and len(device.wires) < needed:
+        raise Refusal(f"The noisy device has too few wires: it has {len(device.wires)}, and {needed} are needed.")
+
+
+class Setup(NamedTuple):
+    """An estimator's options and method, and the runner of its noisy device.
+
+    Attributes:
+        entropy: the user's seed as a whole number, or a random one.
+        wires: the estimator's own, or None for any.
+    """
+
+    options: Options
+    method: Method
+    runner: Runner
+    entropy: int
+    wires: Any = None
+
+    @property
+    def seed(self) -> int | None:
+        return None if self.options.seed is None else self.entropy
+
+    def relabelled(self, ansatz: Ansatz) -> Ansatz:
+        """Put an ansatz on the noisy device's wires: by label if the device has them all, and by position if not."""
+        device, declared = self.runner.device, list(self.wires or ansatz.labels)
+        if device is None or device.wires is None or set(declared) <= set(device.wires):
+            return ansatz
+        check_enough_wires(len(ansatz.labels), device)
+        position = dict(zip(declared, device.wires))
+        return Ansatz(tuple(position[label] for label in ansatz.labels), ansatz.gates)

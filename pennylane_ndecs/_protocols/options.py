@@ -1,0 +1,106 @@
+"""The options that the device and the transform share, checked once."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+# These options leave a call's name in the journal as it is.
+_INCIDENTAL = ("journal", "executor", "progress", "seed", "shot_limit")
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
+
+
+def entropy_of(seed: Any) -> int:
+    """One whole number from a seed, a NumPy generator, a JAX key, or None."""
+    if type(seed).__module__.startswith("jax") and (np.ndim(seed) or "key" in str(seed.dtype)):
+        import jax
+
+        return int.from_bytes(np.asarray(jax.random.key_data(seed), ">u4").tobytes())
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise ValueError(
+            f"seed must be a whole number of at least 0, a NumPy generator, a JAX key or None, not {seed!r}."
+        )
+    return int(seed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The user's options, which ``Estimator`` describes. Each method checks those that bear on it."""
+
+    shot_budget: int | None = None
+    gradient_budget: int | None = None
+    shot_limit: int | None = None
+    precision: float | None = None
+    protocol: str = "factored"
+    n_cliffords: int | None = None
+    n_patterns: int | None = None
+    pattern_distribution: str = "sparse"
+    max_terms: int | None = None
+    twirls: int | None = None
+    journal: str | os.PathLike[str] | None = None
+    executor: Executor | None = None
+    progress: bool | None = None
+    seed: Any = None
+    optimize: bool | None = None
+    method: str | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among a function's arguments."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
+
+    def __post_init__(self) -> None:
+        for name, least in (
+            ("shot_budget", 1),
+            ("gradient_budget", 1),
+            ("shot_limit", 0),
+            ("n_cliffords", 1),
+            ("n_patterns", 1),
+            ("max_terms", 1),
+            ("twirls", 0),
+        ):
+            value = getattr(self, name)
+            if value is not None:
+                number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+                if not number or not least <= value < 2**62 or value != int(value):
+                    raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+                object.__setattr__(self, name, int(value))
+        if self.precision is not None and not (
+            isinstance(self.precision, numbers.Real) and 0 < self.precision < np.inf
+        ):
+            raise ValueError(f"precision must be a positive number, not {self.precision!r}.")
+        for name, choices in (
+            ("protocol", ("factored", "paper")),
+            ("pattern_distribution", ("sparse", "uniform")),
+            ("progress", (None, True, False)),
+            ("optimize", (None, True, False)),
+        ):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
+        if self.journal is not None and not isinstance(self.journal, str | os.PathLike):
+            raise ValueError(f"journal must be a path, not {self.journal!r}.")
+        check_executor(self.executor)
+        if not isinstance(self.seed, np.random.Generator):
+            entropy_of(self.seed)
+
+    def of_experiment(self) -> tuple[tuple[str, Any], ...]:
+        """The options that are set and change what is measured. Adding one keeps the names of journalled calls."""
+        given = ((field.name, getattr(self, field.name), field.default) for field in fields(self))
+        return tuple((name, value) for name, value, default in given if name not in _INCIDENTAL and value != default)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An executor belongs to its process, so a copy works on threads. Its results are the same."""
+        return {**self.__dict__, "executor": None}

@@ -1,0 +1,61 @@
+"""The shots that one experiment may take, beside the user's options and the device's traits."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+from .._template import DeviceTraits
+from .options import Options
+
+DEFAULT_BUDGET = 100_000  # on a device that has no exact values
+PRECISION_BUDGET = 10_000_000  # when only a precision is given
+
+
+@dataclass(frozen=True)
+class Settings:
+    """With neither ``budget`` nor ``shots``, the device gives exact values.
+
+    Attributes:
+        budget, shots: the shots for each target, or for each device circuit.
+        twirls: the Pauli frames of each circuit, which a small budget may lower from the device's default.
+        gradient_rows: if ``budget`` is an even share of a ``gradient_budget``, among how many targets.
+        calibration_part: the share of the usual calibration to run, in a series whose other depths lend theirs.
+    """
+
+    options: Options = field(default=Options(), compare=False)
+    device: DeviceTraits = field(default=DeviceTraits(), compare=False)
+    budget: int | None = None
+    shots: int | None = None
+    twirls: int = 0
+    gradient_rows: int = 0
+    calibration_part: float = 1.0
+
+    @property
+    def executor(self) -> Executor | None:
+        return self.options.executor
+
+    @property
+    def twirled(self) -> bool:
+        return self.twirls > 0 or self.device.randomizes
+
+    @property
+    def frames(self) -> int:
+        return max(1, self.twirls)
+
+
+def settings_for(options: Options, device: DeviceTraits, shots: int | None, exact: bool, shifted_rows: int) -> Settings:
+    """The settings for tapes with these shots, on a device that has ``exact`` values or not.
+
+    ``shifted_rows`` are those of the whole call, which share a ``gradient_budget``.
+    """
+    budget, precision, for_gradient = options.shot_budget, options.precision, options.gradient_budget
+    if shots and (budget or precision):
+        raise ValueError(
+            f"Both shots={shots} and {'shot_budget' if budget else 'precision'} are set. "
+            "Shots on the QNode fix the shots of every device circuit, so set only one of them."
+        )
+    if shots:
+        return Settings(options, device, None, -(-shots // device.shot_step) * device.shot_step, device.twirls)
+    if for_gradient and shifted_rows and (share := for_gradient // shifted_rows) <= (budget or share):
+        return Settings(options, device, share, None, device.twirls, shifted_rows)
+    default = PRECISION_BUDGET if precision else None if exact and not for_gradient else DEFAULT_BUDGET
+    return Settings(options, device, budget or default, None, device.twirls)
