@@ -3,6 +3,7 @@
 Each stands in for a public way that PennyLane 0.45, pennylane-qiskit 0.45, autograd or JAX lacks.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -46,6 +47,13 @@ def vmap_depth() -> int:
     while trace is not None:
         trace, depth = getattr(trace, "parent_trace", None), depth + isinstance(trace, BatchTrace)
     return depth
+
+
+def on_wires(measurement: Any, wires: Any) -> Any:
+    """A copy of a measurement that names no wires, on these."""
+    named = copy.copy(measurement)
+    named._wires = qml.wires.Wires(wires)
+    return named
 
 
 def short_name(measurement: Any) -> str | None:

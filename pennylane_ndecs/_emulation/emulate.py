@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 
 import cachetools
 import numpy as np
+import pennylane as qml
 
 from .._template import Ansatz, Counts, Word, basis_of, group_words, means_of, pin, quarter_turns
 from . import dense
@@ -14,6 +15,7 @@ from .exact import ExactSimulator, Workload
 from .lowering import NoisyAnsatz
 from .noise import PauliNoise
 from .propagation import Accuracy, noisy_values
+from .sampling import sampled_bits
 
 # Truncation aims at an error that a user's tests would not see, and refuses one that could mislead. With shots, each
 # grows to a share of the shot noise.
@@ -80,6 +82,12 @@ class Emulation:
         """For each job, the reading of each word in each row."""
         with self._lock:
             return self._readings(ansatz, jobs)
+
+    def samples(self, ansatz: Ansatz, job: Workload) -> list[np.ndarray]:
+        """For each row, each word's bit in each shot. The words are Z on single wires."""
+        with self._lock, qml.QueuingManager.stop_recording():
+            simulator, rows = self._simulator(ansatz), zip(job.angles, job.seeds.tolist())
+            return [sampled_bits(simulator, angles, job.words, job.shots, seed) for angles, seed in rows]
 
     def _readings(self, ansatz: Ansatz, jobs: Sequence[Workload]) -> list[np.ndarray]:
         results = [np.zeros((len(job.angles), len(job.words))) for job in jobs]

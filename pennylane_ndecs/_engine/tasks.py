@@ -56,7 +56,7 @@ class Task(NamedTuple):
         """The outcome of its experiment, in terms of the family's own words."""
         signs, shifts = np.array(self.compiled.signs or [1] * len(self.family.words)), self.shifts
         if self.family.sampled:
-            return Answer([bits ^ (signs < 0) for bits in outcome.values])
+            return Answer([bits[: self.family.shots] ^ (signs < 0) for bits in outcome.values])
         values, jacobians = signs * np.asarray(outcome.values), []
         if shifts:
             values, shifted = np.split(values, [len(values) - len(shifts.owners)])

@@ -18,6 +18,7 @@ from .._lowering import (
     is_decomposed,
     is_differentiated,
     is_lowered,
+    is_sampled,
     lowering,
     parameters_of,
     signature,
@@ -81,7 +82,7 @@ class PauliDevice(Device):
         self.tracker.record()
 
     def _lowering(self, first_order: bool = True) -> Any:
-        return lowering(self.wires, first_order)
+        return lowering(self.wires, first_order, samples=True)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = self._lowering(execution_config is None or bool(execution_config.use_device_gradient))
@@ -92,6 +93,8 @@ class PauliDevice(Device):
 
     def supports_derivatives(self, execution_config: ExecutionConfig | None = None, circuit: Any = None) -> bool:
         config = execution_config
+        if circuit is not None and any(is_sampled(mp, self.wires or circuit.wires) for mp in circuit.measurements):
+            return False
         return config is None or (config.gradient_method in ("best", "device") and config.derivative_order == 1)
 
     def setup_execution_config(self, config: ExecutionConfig | None = None, circuit: Any = None) -> ExecutionConfig:
@@ -105,7 +108,7 @@ class PauliDevice(Device):
                 "errors. Use diff_method='best', or give gradient_kwargs={'h': 0.1}."
             )
         config = replace(config, interface=_interface(config.interface, circuit))
-        if not self.supports_derivatives(config):
+        if not self.supports_derivatives(config, circuit):
             return config
         # A forward pass must not pay for a gradient that may never be asked for.
         return replace(config, gradient_method="device", use_device_gradient=True, grad_on_execution=False)

@@ -5,8 +5,10 @@ from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
+from pennylane.exceptions import DeviceError
 
 from .._emulation import Emulation, PauliNoise, Workload
+from .._errors import MAX_PROBABILITY_WIRES
 from .._lowering import Family, Shifts, families_of, in_order
 from .._protocols import check_executor, entropy_of
 from .._template import group_words
@@ -76,8 +78,18 @@ class Emulator(PauliDevice):
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
         families, seeds = families_of(tapes), self._rng.integers(2**62, size=len(tapes))
-        readings = self._run(families, [f.angles for f in families], [seeds[f.members] for f in families])
-        return in_order(families, readings)
+        means, sampled = ([family for family in families if family.sampled == kind] for kind in (False, True))
+        readings = self._run(means, [f.angles for f in means], [seeds[f.members] for f in means])
+        return in_order(means + sampled, [*readings, *(self._samples(f, seeds[f.members]) for f in sampled)])
+
+    def _samples(self, family: Family, seeds: np.ndarray) -> list[np.ndarray]:
+        if not family.shots:
+            raise DeviceError(
+                f"Samples, and probs on more than {MAX_PROBABILITY_WIRES} wires, need shots on the QNode."
+            )
+        if self.tracker.active:
+            self._track(len(seeds), len(seeds) * family.shots)
+        return self._emulation.samples(family.ansatz, Workload(family.angles, family.words, family.shots, seeds))
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
         families = families_of(tapes)

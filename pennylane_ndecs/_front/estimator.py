@@ -53,6 +53,7 @@ class Estimator(PauliDevice):
             coupling map, unless ``optimization_level=0`` is set. On other devices True uses only the pairs of wires
             that the circuit couples.
         method: None lets the estimator choose for each term. ``"paths"`` and ``"extrapolation"`` force one.
+            ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and ``probs`` of any width.
 
     Returns:
         The device ``ndecs.estimator``.
@@ -152,7 +153,8 @@ class Estimator(PauliDevice):
 
     def _lowering(self, first_order: bool = True) -> Any:
         """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
-        return lowering(self.wires, first_order, recognises=not (self._archive and self._archive.has_any))
+        recognises = not (self._archive and self._archive.has_any)
+        return lowering(self.wires, first_order, recognises, self._engine.setup.method.gives_samples)
 
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
         reply = self._engine.run(tapes, wanted, detailed, ticket)

@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pennylane as qml
+from pennylane.exceptions import DeviceError
 
 from .._engine import VALUES, Answer, Reply, widest_cone
-from .._lowering import Family, in_order, lowering
+from .._lowering import Family, in_order, lowering, with_identity
 from .._methods import method_for
 from .._protocols import Options
 from .._upstream import as_returned
@@ -43,21 +44,31 @@ class Traced:
 
     Attributes:
         tapes: those, for all that the QNode's transforms made of its circuit.
+        sampled: whether any of them reads bits.
     """
 
     def __init__(self, qnode: Any, pipeline: Callable[[], Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         tape, self._transformed, self._post = user_tapes(qnode, args, kwargs)
-        self._lowered = [pipeline()([circuit])[0] for circuit in self._transformed]
         self._as_returned = as_returned(qnode, tape.shots.has_partitioned_shots)
         self._has_transforms = len(qnode.compile_pipeline) > 0
-        self.tapes = [each for parts in self._lowered for each in parts]
+        split, lower = map(qml.CompilePipeline, pipeline())
+        self._parts, self._regroup = split(self._transformed)
+        self._lowered = [lower([part]) for part in self._parts]
+        self.tapes = [each for tapes, _ in self._lowered for each in tapes]
+        self.sampled = any(each.measurements[0].outputs.sampled for each in self.tapes)
 
-    def nested(self, estimates: list[list[Estimate]], precision: float | None = None) -> Any:
-        """The estimates of each measurement of each of ``tapes``, nested as the QNode nests its results."""
-        stream = iter(estimates)
-        nested = tuple(
-            shaped(circuit, [next(stream) for _ in parts]) for circuit, parts in zip(self._transformed, self._lowered)
-        )
+    def refuse_transformed_samples(self) -> "Traced":
+        if self.sampled and self._has_transforms:
+            raise DeviceError("Estimates beside samples are not supported under a QNode's transforms. Call the QNode.")
+        return self
+
+    def nested(self, results: list[Any], precision: float | None = None) -> Any:
+        """Nest the results of ``tapes`` as the QNode does. Each is an estimate for each measurement, or else bits."""
+        stream, parts = iter(results), []
+        for part, (tapes, combine) in zip(self._parts, self._lowered):
+            own = [next(stream) for _ in tapes]
+            parts.append(shaped(part, own) if isinstance(own[0], list) else combine(list(map(with_identity, own)))[0])
+        nested = self._regroup(parts)
         [result] = PostProcessing(self._post, nested).estimates(precision) if self._has_transforms else nested
         return self._as_returned(result)
 
@@ -73,8 +84,12 @@ def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
     return reported
 
 
-def _estimates(reply: Reply) -> list[list[Estimate]]:
-    def split(family: Family, answer: Answer) -> list[list[Estimate]]:
+def _estimates(reply: Reply) -> list[Any]:
+    """For each tape, an estimate for each measurement, or the bits of a sampled one."""
+
+    def split(family: Family, answer: Answer) -> Sequence[Any]:
+        if family.sampled:
+            return answer.values
         parts, cost = zip(answer.summaries, family.outputs, answer.classical), Cost(reply.circuits, reply.shots)
         return [estimates_of(summary, outputs, cost, answer.damping, sums) for summary, outputs, sums in parts]
 
@@ -102,7 +117,9 @@ def takes_layers(make: Callable[..., Callable[..., T]]) -> Callable[..., Callabl
 def reported_by(device: Estimator, traced: Traced, reply: Reply, precision: float | None) -> Any:
     """The reply's estimates, nested and held to a precision, with their warnings issued."""
     result = traced.nested(_estimates(reply), precision)
-    mapped(lambda estimate: device._engine.notices.issue(estimate.warnings), result)
+    device._engine.notices.issue(
+        text for each in leaves(result) if isinstance(each, Estimate) for text in each.warnings
+    )
     return result
 
 
@@ -124,7 +141,8 @@ def report(qnode: Any) -> Callable[..., Any]:
         qnode: A QNode on ``ndecs.estimator``, one transformed by ``estimate_noiseless``, or a ``TorchLayer``.
 
     Returns:
-        A function of the QNode's arguments. Its estimates are nested as the QNode nests its results.
+        A function of the QNode's arguments. Its estimates are nested as the QNode nests its results. Samples, counts
+        and wide ``probs`` come as they are.
 
     Raises:
         ValueError: ``qnode`` is not such a QNode.
@@ -141,7 +159,7 @@ def report(qnode: Any) -> Callable[..., Any]:
 
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
-        traced = Traced(qnode, device._lowering, args, kwargs)
+        traced = Traced(qnode, device._lowering, args, kwargs).refuse_transformed_samples()
         return reported_by(
             device, traced, device._run(traced.tapes, VALUES, True), device._engine.setup.options.precision
         )
@@ -179,7 +197,8 @@ def reanalyze(qnode: Any) -> Callable[..., Any]:
 
     @functools.wraps(qnode.func)
     def reanalysed(*args: Any, **kwargs: Any) -> Any:
-        traced = Traced(qnode, device._lowering, args, kwargs)
+        if (traced := Traced(qnode, device._lowering, args, kwargs)).sampled:
+            raise DeviceError("Samples cannot be reanalysed. The call that took them replays them from the journal.")
         method = method_for(Options(method=device._engine.setup.options.method))
         return reported_by(device, traced, device._engine.reanalyse(traced.tapes, method), None)
 
@@ -225,13 +244,13 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
         def total(name: str) -> Any:
             return None if getattr(forward, name) is None else sum(getattr(price, name) for price in prices)
 
-        return Cost(
-            **{name: total(name) for name in ("circuits", "shots", "seconds", "jobs")},
-            classical=lambda: mapped(operator.attrgetter("classical"), forecasts()),
-            std_error=lambda: mapped(operator.attrgetter("std_error"), forecasts()),
-            signal=lambda: forward.forecast[1],
-            _circumstances=circumstances,
-            **forward.size._asdict(),
-        )
+        on_demand: dict[str, Any] = {
+            "classical": lambda: mapped(operator.attrgetter("classical"), forecasts()),
+            "std_error": lambda: mapped(operator.attrgetter("std_error"), forecasts()),
+            "signal": lambda: forward.forecast[1],
+            "_circumstances": circumstances,
+        }
+        spent = {name: total(name) for name in ("circuits", "shots", "seconds", "jobs")}
+        return Cost(**spent, **forward.size._asdict(), **({} if traced.sampled else on_demand))
 
     return priced

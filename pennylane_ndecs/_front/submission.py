@@ -85,6 +85,6 @@ def submit(qnode: Any) -> Callable[..., Submission]:
 
     @functools.wraps(qnode.func)
     def submitted(*args: Any, **kwargs: Any) -> Submission:
-        return Submission(device, Traced(qnode, device._lowering, args, kwargs))
+        return Submission(device, Traced(qnode, device._lowering, args, kwargs).refuse_transformed_samples())
 
     return submitted

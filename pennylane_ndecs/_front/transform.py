@@ -11,7 +11,7 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from .._engine import BOTH, VALUES, Attempt, NamedCall, Request, Setup, issue_without_device, plan_call
-from .._lowering import concrete, families_of, is_differentiated, lowering, with_identity
+from .._lowering import concrete, families_of, is_differentiated, is_sampled, lowering, with_identity
 from .._methods import method_for
 from .._protocols import Options, entropy_of
 from .._runners import GenericRunner, checked_reading, tapes_of
@@ -100,6 +100,8 @@ def estimate_noiseless(
     options = Options.among(locals())
     for name in (name for name in ("journal", "gradient_budget", "shot_limit") if getattr(options, name) is not None):
         raise DeviceError(f"A {name} is not supported on a bare tape, which the caller runs. Transform a QNode.")
+    if method_for(options).gives_samples and any(map(is_sampled, tape.measurements)):
+        raise DeviceError("Samples are not supported on a bare tape. Run it as it is, or transform a QNode.")
     lowered, combine = lowering(None)([tape])
     differentiated = any(is_differentiated(angle) for part in lowered for angle in part.get_parameters())
     request = Request(families_of(lowered), BOTH if differentiated else VALUES)

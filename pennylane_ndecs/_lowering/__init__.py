@@ -6,4 +6,5 @@ from .families import Family, families_of, in_order
 from .measurements import Outputs, with_identity
 from .operations import angles_of, is_decomposed, signature
 from .preprocess import is_lowered, lowering
+from .samples import is_sampled
 from .shifts import Shifts

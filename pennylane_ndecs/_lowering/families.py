@@ -79,14 +79,15 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
         )
 
     gates = [memory.get("gates", tape.operations, functools.partial(read, tape.operations)) for tape in tapes]
-    places: dict[tuple[int, tuple[Any, ...], int | None], list[int]] = {}
+    places: dict[tuple[int, tuple[Any, ...], bool, int | None], list[int]] = {}
     for place, tape in enumerate(tapes):
-        places.setdefault(
-            (gates[place].signature, tape.measurements[0].outputs.words, tape.shots.total_shots), []
-        ).append(place)
+        outputs = tape.measurements[0].outputs
+        places.setdefault((gates[place].signature, outputs.words, outputs.sampled, tape.shots.total_shots), []).append(
+            place
+        )
     signatures, laid_out = list(numbers), functools.cache(lambda number, more: ansatz_of(signatures[number], more))
     families: list[Family] = []
-    for (number, words, shots), members in places.items():
+    for (number, words, sampled, shots), members in places.items():
         grouped = [tapes[member] for member in members]
         if gates[members[0]].angles is None:
             # A transform on the device itself runs after lowering, and may have added other operators.
@@ -108,6 +109,7 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
                 outputs=[tape.measurements[0].outputs for tape in grouped],
                 trainable=[np.array(tape.trainable_params, np.int64) for tape in grouped],
                 ties=[tape.measurements[0].ties for tape in grouped],
+                sampled=sampled,
             )
         )
     return families

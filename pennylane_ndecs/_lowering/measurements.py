@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 import scipy.sparse
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
+from pennylane.measurements import CountsMP, ExpectationMP, MeasurementProcess, ProbabilityMP, SampleMP, VarianceMP
 from pennylane.pauli import PauliSentence, PauliWord
 
 from .._errors import MAX_TERMS, check_limit
@@ -55,6 +55,7 @@ class Outputs:
         words: with the tape's wire labels.
         shapes: of each measurement's result.
         label: the user's measurements, as ``qml.draw`` writes them.
+        sampled: whether there are no outputs, and each word's bit in each shot is wanted.
     """
 
     def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str) -> None:
@@ -64,7 +65,7 @@ class Outputs:
             known = concrete(linear.coefficients)
             return Linear(linear.indices, np.ones(len(linear.indices)) if known is None else known)
 
-        self.words, self.label = words, label
+        self.words, self.label, self.sampled = words, label, not outputs
         self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
         self._trainable = any(
             qml.math.requires_grad(o.main.coefficients) for o in outputs if plain(o.main) is not o.main
@@ -72,7 +73,7 @@ class Outputs:
         self._parts = [[plain(linear) for linear in output] for output in outputs]
 
     def _matrix(self, which: int) -> scipy.sparse.csr_array:
-        rows: list[tuple[np.ndarray, np.ndarray]] = []
+        rows = [(np.ones(len(self.words)), np.arange(len(self.words)))] * self.sampled
         for parts, shape in zip(self._parts, self.shapes):
             indices, coefficients = parts[which] or (np.zeros(0, np.int64), np.zeros((*shape, 0)))
             rows += [(row, indices % (len(self.words) + 1)) for row in np.atleast_2d(coefficients)]
@@ -127,10 +128,10 @@ class PauliReadout(MeasurementProcess):
 
     @property
     def hash(self) -> int:
-        return hash(self.outputs.words)
+        return hash((self.outputs.words, self.outputs.sampled))
 
-    def shape(self, shots: int | None = None, num_device_wires: int = 0) -> tuple[int]:
-        return (len(self.outputs.words) + 1,)
+    def shape(self, shots: int | None = None, num_device_wires: int = 0) -> tuple[int, ...]:
+        return (*[shots or 0] * self.outputs.sampled, len(self.outputs.words) + 1)
 
 
 def with_identity(values: np.ndarray, entry: float = 1.0) -> np.ndarray:
@@ -138,18 +139,24 @@ def with_identity(values: np.ndarray, entry: float = 1.0) -> np.ndarray:
     return np.concatenate([values, np.full((*values.shape[:-1], 1), entry)], axis=-1)
 
 
-def refuse_unsupported(measurements: Sequence[Any]) -> None:
+def refuse_unsupported(measurements: Sequence[Any], samples: bool) -> None:
+    """Refuse all but expectation values and probabilities, and for a device that gives ``samples``, those."""
     for mp in measurements:
-        if not isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP | PauliReadout):
+        is_sample = isinstance(mp, SampleMP | CountsMP)
+        if not isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP | PauliReadout) and not (
+            samples and is_sample
+        ):
             name = _NAMES.get(type(mp).__name__) or short_name(mp) or type(mp).__name__
             raise DeviceError(
-                f"qml.{name} is not supported: only expectation values are estimated, and no samples or state "
-                "exist. Use qml.expval, qml.var, or qml.probs on a few wires, or run this measurement unmitigated, "
-                "in a QNode on the estimator's dev.noisy_device."
+                f"qml.{name} is not supported: only expectation values are estimated. Use qml.expval, qml.var or "
+                "qml.probs, or run it unmitigated: "
+                + "with method='raw', which keeps the compiler and the journal, or " * is_sample
+                + "in a QNode on the estimator's dev.noisy_device."
             )
 
 
-def _basis_letters(mp: Any) -> list[str]:
+def basis_letters(mp: Any) -> list[str]:
+    """The Pauli that a measurement reads on each of its wires, or none if its observable is no product of them."""
     if mp.obs is None:
         return ["Z"] * len(mp.wires)
     factors = mp.obs.operands if isinstance(mp.obs, qml.ops.Prod) else [mp.obs]
@@ -160,7 +167,7 @@ def _basis_letters(mp: Any) -> list[str]:
 def _rotated_words(mp: Any) -> list[PauliSentence]:
     """Products of Z in the basis that ``probs`` reads, in the order of the columns of ``walsh``."""
     subsets = list(itertools.product((False, True), repeat=len(mp.wires)))
-    if letters := _basis_letters(mp):
+    if letters := basis_letters(mp):
         return [PauliSentence({PauliWord(dict(itertools.compress(zip(mp.wires, letters), s))): 1.0}) for s in subsets]
     gates = mp.obs.diagonalizing_gates()
     turn = qml.matrix(qml.tape.QuantumScript(gates), wire_order=mp.wires) if gates else np.eye(len(subsets))

@@ -17,6 +17,7 @@ from .decomposition import concrete, pauli_coefficients
 from .decomposition.tensors import as_complex
 
 FEWER_TERMS = "Measure the observable in parts."
+_RAW = " An estimator with method='raw' gives unmitigated probs of any width."
 # Relative to the largest coefficient: one that is only the rounding of a matrix, and an imaginary part that is only
 # the rounding of float32.
 _ABSENT, _IMAGINARY = 1e-14, 1e-6
@@ -74,7 +75,7 @@ def _from_sparse(obs: Any) -> PauliSentence:
 
 def walsh(size: int, what: str) -> np.ndarray:
     """Row ``b`` holds the coefficients of the projector on bit string ``b`` over products of Z."""
-    check_limit(size, MAX_PROBABILITY_WIRES, f"wires for {what}", "Name fewer wires.")
+    check_limit(size, MAX_PROBABILITY_WIRES, f"wires for {what}", "Name fewer wires." + _RAW * (what == "probs"))
     return scipy.linalg.hadamard(2**size) / 2**size
 
 

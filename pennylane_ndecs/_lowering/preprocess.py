@@ -7,12 +7,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
+from .._upstream import on_wires
 from .decomposition import Tie, decompose_batch, is_differentiated
 from .dynamic import MEASURES, with_work_wires, without_final_measurements
 from .first_order import first_order_only
 from .identity import ByIdentity
-from .measurements import Output, PauliReadout, expand, refuse_unsupported
+from .measurements import PauliReadout, expand, refuse_unsupported
 from .precision import in_full_precision, without_autocast
+from .samples import by_basis, expand_sampled, is_sampled
 
 # What a tape transform returns: tapes, and a function of their results.
 Transformed = tuple[list[Any], Callable[[Any], Any]]
@@ -31,7 +33,7 @@ def _deferred(tape: Any) -> tuple[Any, list[Any]]:
     if any(getattr(op, "postselect", None) is not None for op in tape.operations):
         raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
     if any(not mp.wires and mp.obs is None and mp.mv is None for mp in tape.measurements):
-        raise DeviceError("With mid-circuit measurements, qml.probs() is not supported without wires. Name them.")
+        raise DeviceError("With mid-circuit measurements, a final one is not supported without wires. Name them.")
     labels = list(tape.wires)
     [numbered], _ = qml.map_wires(tape, {label: index for index, label in enumerate(labels)})
     try:
@@ -51,8 +53,8 @@ def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
 
 
 @qml.transform
-def _validate(tape: Any, wires: Any, memory: ByIdentity) -> Transformed:
-    refuse_unsupported(tape.measurements)
+def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool) -> Transformed:
+    refuse_unsupported(tape.measurements, samples)
     tape = in_full_precision(tape, memory)
     names = memory.get("names", tape.operations, lambda: {op.name for op in tape.operations})
     with qml.QueuingManager.stop_recording():
@@ -73,9 +75,10 @@ def _validate(tape: Any, wires: Any, memory: ByIdentity) -> Transformed:
     if any(not mp.wires and mp.obs is None and not isinstance(mp, PauliReadout) for mp in tape.measurements):
         everything = wires or (sorted(tape.wires) if set(tape.wires) == set(range(len(tape.wires))) else tape.wires)
         with qml.QueuingManager.stop_recording():
-            named = [mp if mp.wires or mp.obs is not None else qml.probs(wires=everything) for mp in tape.measurements]
+            named = [mp if mp.wires or mp.obs is not None else on_wires(mp, everything) for mp in tape.measurements]
         tape = tape.copy(measurements=named)
-    return [tape], _first
+    with qml.QueuingManager.stop_recording():
+        return by_basis(tape) if samples else ([tape], _first)
 
 
 class _Row(NamedTuple):
@@ -116,18 +119,18 @@ def _rows_of(tape: Any, recognises: bool) -> list[_Row]:
     return rows
 
 
-def _expanded(tape: Any) -> tuple[PauliReadout, list[Output]]:
+def _expanded(tape: Any, samples: bool) -> tuple[PauliReadout, list[Any]]:
     with qml.QueuingManager.stop_recording():
-        return expand(tape.measurements)
+        return (expand_sampled if samples and any(map(is_sampled, tape.measurements)) else expand)(tape.measurements)
 
 
 @qml.transform
-def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool) -> Transformed:
+def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool, samples: bool) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
     rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape, recognises), bool(tape.batch_size)))
-    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape))
+    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape, samples))
     copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
     differentiated = {id(angle): angle for row in rows for angle in row.differentiated}
     with qml.QueuingManager.stop_recording():
@@ -144,7 +147,7 @@ def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool) -
             values = qml.math.stack(of_copy) if batched else of_copy[0]
             if autograd and type(values) is np.ndarray:
                 values = qml.numpy.array(values)
-            if differentiated and first_order:
+            if differentiated and first_order and not readout.outputs.sampled:
                 values = values + first_order_only([*differentiated.values()])
             with without_autocast():
                 measured = tuple(output(values) for output in outputs)
@@ -154,14 +157,15 @@ def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool) -
     return tapes, combine
 
 
-def lowering(wires: Any, first_order: bool = True, recognises: bool = True) -> Any:
+def lowering(wires: Any, first_order: bool = True, recognises: bool = True, samples: bool = False) -> Any:
     """The pipeline for one batch. Its tapes work out what they share only once.
 
     ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
     ``recognises`` says to look for the gates that a constant matrix was made from.
+    ``samples`` says that the device can give outcomes shot by shot.
     """
     pipeline = qml.CompilePipeline()
     memory = ByIdentity()
-    pipeline.add_transform(_validate, wires, memory)
-    pipeline.add_transform(_lower, memory, first_order, recognises)
+    pipeline.add_transform(_validate, wires, memory, samples)
+    pipeline.add_transform(_lower, memory, first_order, recognises, samples)
     return pipeline

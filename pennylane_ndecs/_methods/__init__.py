@@ -4,12 +4,10 @@ from .._protocols import Factored, Method, Options
 from .extrapolation import Extrapolation
 from .paper import Paper
 from .paths import Paths
+from .raw import Raw
 
 # With ``method=None`` the first serves, and the other factored ones take over what it cannot resolve, in this order.
-METHODS: list[Method] = [
-    Paths(),
-    Extrapolation(),
-]
+METHODS: list[Method] = [Paths(), Extrapolation(), Raw()]
 NAMES = (*(method.name for method in METHODS), Paper.name)
 
 
