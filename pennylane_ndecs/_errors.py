@@ -18,7 +18,7 @@ class EstimateWarning(UserWarning):
 
 
 class Refusal(DeviceError, ValueError):
-    """A value that makes the job impossible, so that either ``except`` clause catches it."""
+    """The error for a value that makes the job impossible. Either base's ``except`` clause catches it."""
 
 
 def check_limit(count: int, limit: int, what: str, remedy: str) -> None:

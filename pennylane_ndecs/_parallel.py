@@ -41,7 +41,7 @@ _THREAD = threading.local()
 
 
 def pause() -> None:
-    """For a long task to call now and then.
+    """A checkpoint for a long task to call now and then.
 
     It raises once the work was interrupted, and keeps the bar's clock going.
     """

@@ -17,7 +17,7 @@ _WATCHED: contextvars.ContextVar[tuple[bool | None, str]] = contextvars.ContextV
 
 
 def progress_bar(progress: bool | None, total: int, unit: str, **options: Any) -> Any:
-    """By default it shows only in a terminal or notebook, and after a while. ``progress`` forces it on or off."""
+    """A bar that by default shows only in a terminal or notebook, after a while. ``progress`` forces it on or off."""
     hidden = None if progress is None else not progress
     delay = 0.0 if progress else _QUIET_SECONDS
     return tqdm(total=total, unit=unit, disable=hidden, delay=delay, leave=False, miniters=0, **options)
@@ -44,7 +44,7 @@ event.register("numba:compile", _NOTICE)
 
 @contextlib.contextmanager
 def watching(progress: bool | None, activity: str) -> Iterator[None]:
-    """Within it, classical work that is spread over terms shows a bar of this name."""
+    """A context in which classical work that is spread over terms shows a bar of this name."""
     token, _NOTICE.silenced = _WATCHED.set((progress, activity)), progress is False
     try:
         yield

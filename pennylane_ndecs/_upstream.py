@@ -62,7 +62,7 @@ def short_name(measurement: Any) -> str | None:
 
 
 def qiskit_options(device: Any) -> QiskitOptions:
-    """Those of a legacy device are public, and those of ``qiskit.remote`` are not."""
+    """The options that a Qiskit device was given. A legacy device's are public, and ``qiskit.remote``'s are not."""
     legacy = hasattr(device, "transpile_args")
     transpile = dict(device.transpile_args if legacy else device._transpile_args)
     given = device.run_args if legacy else device._kwargs

@@ -19,6 +19,5 @@ def absorbed(circuit: PauliCircuit) -> PauliCircuit:
         for wire, letter in zip(op.wires, op.letters):
             later[wire].add(letter)
     to_front = at_front(len(circuit.labels), reversed(closing))[1]
-    return PauliCircuit(
-        circuit.labels, kept[::-1], [Op(*factors_of(image_of(to_front, word))) for word in circuit.words]
-    )
+    words = [Op(*factors_of(image_of(to_front, word))) for word in circuit.words]
+    return PauliCircuit(circuit.labels, kept[::-1], words)

@@ -48,7 +48,7 @@ def _undoes(op: Op, block: Block) -> bool:
 
 
 def blocks_of(ops: Iterable[Op]) -> list[Block]:
-    """In an order in which they can run."""
+    """The operations gathered into blocks, in an order in which those can run."""
     blocks, stacks = list[Block](), collections.defaultdict[int, list[Block]](list)
 
     def remove(block: Block) -> None:

@@ -42,7 +42,7 @@ class Op(NamedTuple):
 
 
 class PauliCircuit(NamedTuple):
-    """It starts from all zeros. Each of ``words`` is an ``Op`` with the word's wires and signed letters."""
+    """A circuit from the all-zero state, and its ``words``: each an ``Op`` with the word's wires and signed letters."""
 
     labels: Labels
     ops: list[Op]
@@ -149,7 +149,7 @@ def built(labels: Labels, ops: Iterable[Op], words: Iterable[Op]) -> PauliCircui
 
 
 def on_used_wires(circuit: PauliCircuit) -> PauliCircuit:
-    """Without the wires that only a barrier or nothing at all touches."""
+    """The circuit without the wires that only a barrier or nothing at all touches."""
     used = {wire for op in (*circuit.ops, *circuit.words) if not op.held for wire in op.wires}
     used |= {wire for op in circuit.ops for wire, gate in zip(op.wires, op.held) if gate != IDENTITY}
     places, ops = {wire: place for place, wire in enumerate(sorted(used))}, []
@@ -158,9 +158,7 @@ def on_used_wires(circuit: PauliCircuit) -> PauliCircuit:
             ops.append(op.on(places))
         elif held := {places[wire]: gate for wire, gate in zip(op.wires, op.held) if wire in used}:
             ops.append(Op(tuple(held), (0,) * len(held), held=tuple(held.values())))
-    return PauliCircuit(
-        tuple(circuit.labels[wire] for wire in places), ops, [word.on(places) for word in circuit.words]
-    )
+    return PauliCircuit(tuple(circuit.labels[w] for w in places), ops, [word.on(places) for word in circuit.words])
 
 
 def word_of(op: Op) -> Word:

@@ -32,13 +32,13 @@ _WEIGHTS = (np.arange(16) % 4 > 0) * 1 + (np.arange(16) > 3)  # of two letters
 
 
 def _letters(x: np.ndarray, z: np.ndarray, n_wires: int) -> np.ndarray:
-    """For each wire and row."""
+    """The Pauli letter of packed strings, for each wire and row."""
     wires = np.arange(n_wires, dtype=np.uint64)[:, None]
     return ((x >> wires & ONE) | (z >> wires & ONE) << ONE).astype(np.int64)
 
 
 def _disagree(letters: np.ndarray) -> np.ndarray:
-    """Along the last axis."""
+    """Whether two different Paulis occur among the letters along the last axis."""
     return np.sum([(letters == letter).any(axis=-1) for letter in (X, Z, Y)], axis=0) > 1
 
 
@@ -80,10 +80,8 @@ def _peeling(strings: Sequence[stim.PauliString], tree: Wiring) -> Iterator[Op]:
 
     while len(wires) > 1:
         ends = collections.Counter(wire for edge in tree.edges.tolist() if wires.issuperset(edge) for wire in edge)
-        leaves, mixed = (
-            [wire for wire, count in ends.items() if count == 1],
-            _disagree(_letters(x[:-1], z[:-1], n_wires)),
-        )
+        leaves = [wire for wire, count in ends.items() if count == 1]
+        mixed = _disagree(_letters(x[:-1], z[:-1], n_wires))
         if settled := [leaf for leaf in leaves if not mixed[leaf]]:
             wires.remove(settled[0])
             continue

@@ -51,7 +51,7 @@ class Processor(NamedTuple):
 
 
 class Hardware(NamedTuple):
-    """Without a ``processor``, wires stay where they are and only pairs that the circuit couples are used.
+    """The device as the compiler sees it. Without a ``processor``, wires stay put and only coupled pairs are used.
 
     Attributes:
         any_axis: as in ``Gateset``.

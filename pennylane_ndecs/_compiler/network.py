@@ -105,11 +105,9 @@ def _synthesise(
     """
     starts, earlier = blockers
     count, layers = len(starts) - 1, np.zeros(WIDEST, np.int64)
-    levels, weights, penalties = (
-        np.zeros(count, np.int64),
-        np.zeros(len(x)),
-        np.empty((len(wiring.edges), len(LETTERS))),
-    )
+    levels = np.zeros(count, np.int64)
+    weights = np.zeros(len(x))
+    penalties = np.empty((len(wiring.edges), len(LETTERS)))
     steps, first, gates, work, stale = [(0, 0)][:0], 0, 0, 0, True
     while first < count and gates <= most:
         stop = min(first + _WINDOW, count)
@@ -123,11 +121,8 @@ def _synthesise(
                     levels[row] = -1
             weights[row] = style.decay ** levels[row] if levels[row] >= 0 else 0.0
         if levels[first] < 0:
-            first, stale, work = (
-                first + int(np.argmax(np.append(levels[first:stop], 0) >= 0)),
-                True,
-                work + 4 * (stop - first),
-            )
+            work, stale = work + 4 * (stop - first), True
+            first += int(np.argmax(np.append(levels[first:stop], 0) >= 0))
             continue
         if stop == count:
             weights[count:] = _WORD_WEIGHT * style.decay ** (levels[first:].max() + 1)
@@ -137,10 +132,8 @@ def _synthesise(
             for gate in range(len(LETTERS)):
                 jitter = style.jitter[(work + len(LETTERS) * edge + gate) % len(style.jitter)]
                 penalties[edge, gate] = style.haste * max(layers[a], layers[b]) + jitter
-        aim, ahead = (
-            Aim(front[costs == costs.min()], NONE, ~NONE, -1),
-            weights[first : stop if stop < count else len(x)],
-        )
+        aim = Aim(front[costs == costs.min()], NONE, ~NONE, -1)
+        ahead = weights[first : stop if stop < count else len(x)]
         edge, gate, tried = best_entangler(x[first:], z[first:], ahead, aim, wiring, penalties)
         a, b = wiring.edges[edge]
         conjugate(x[first:], z[first:], wiring.edges[edge], gate)

@@ -9,20 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx
 
-from .._template import (
-    BARRIER,
-    Ansatz,
-    Compiled,
-    Labels,
-    Size,
-    Word,
-    as_run,
-    group_words,
-    in_cz,
-    pairs_of,
-    size_of,
-    size_of_pairs,
-)
+from .._template.compiled import Compiled
+from .._template.gates import BARRIER, Ansatz, Labels, as_run, in_cz
+from .._template.layers import Size, pairs_of, size_of, size_of_pairs
+from .._template.words import Word, group_words
 from .absorbing import absorbed
 from .blocks import Block, blocks_of
 from .circuit import PauliCircuit, on_used_wires, word_of
@@ -75,7 +65,7 @@ def _in_entanglers(circuit: PauliCircuit) -> PauliCircuit:
 
 
 def _finished(circuit: PauliCircuit) -> Iterator[PauliCircuit]:
-    """In entanglers and layers, with its closing entanglers and, if that may be, without them."""
+    """The circuit in entanglers and layers: with its closing entanglers and, if that may be, without them."""
     circuit = _in_entanglers(circuit)
     yield _in_layers(circuit)
     if not circuit.has_barriers and len((shorter := absorbed(circuit)).ops) < len(circuit.ops):
@@ -90,7 +80,7 @@ def _graph(n_wires: int, pairs: Iterable[tuple[int, ...]]) -> rustworkx.PyGraph:
 
 
 def _region(labels: Labels, coupled: Iterable[Sequence[Any]], start: Iterable[Any], movable: bool) -> list[Region]:
-    """None unless the pairs of labels that are ``coupled`` connect them, and they are few enough."""
+    """A region on these labels, or none if the ``coupled`` pairs do not connect them or they are too many."""
     place = {label: wire for wire, label in enumerate(labels)}
     graph = _graph(len(labels), ((place[a], place[b]) for a, b in coupled if a in place and b in place))
     fits = 1 < len(labels) <= WIDEST and rustworkx.is_connected(graph)
@@ -176,10 +166,9 @@ class _Contest:
         return qubits is not None or self._fewest < _BEYOND_MERGING * self._candidates[0].size.two_qubit_gates
 
     def winner(self) -> Compiled:
-        """Of those with no more gates than the circuit as written, which wins a tie."""
-        allowed = [
-            each for each in self._candidates if each.size.two_qubit_gates <= self._candidates[0].size.two_qubit_gates
-        ]
+        """The best candidate with no more gates than the circuit as written, which wins a tie."""
+        as_written = self._candidates[0].size.two_qubit_gates
+        allowed = [each for each in self._candidates if each.size.two_qubit_gates <= as_written]
         written = (each.write() for each in sorted(allowed, key=lambda each: each.loss))
         return next(compiled for compiled in written if compiled)
 

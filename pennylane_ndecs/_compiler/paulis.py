@@ -19,7 +19,7 @@ _CYCLIC = ((X, Y), (Y, Z), (Z, X))
 
 
 def anticommute(first: int, second: int) -> bool:
-    """For letters without signs."""
+    """Whether two Pauli letters without signs anticommute."""
     return first != second and 0 not in (first, second)
 
 

@@ -26,7 +26,7 @@ def _steps(gate: Gate) -> Iterable[Gate]:
 
 
 def circuit_of(compiled: Compiled, words: Sequence[Word], relabels: bool = False) -> PauliCircuit:
-    """If it ``relabels``, a SWAP only exchanges the names of its wires."""
+    """A compiled ansatz as a ``PauliCircuit``. If it ``relabels``, a SWAP only exchanges the names of its wires."""
     ansatz, angles = compiled.ansatz, _angles(compiled)
     builder, places = Builder(ansatz.labels), list(range(len(ansatz.labels)))
     for whole in ansatz.gates:

@@ -33,7 +33,7 @@ _SWAP = 3  # entanglers
 
 
 class _Problem(NamedTuple):
-    """For each block: its wires, its groups there, its entanglers, and those that a swap adds to it.
+    """A routing problem. For each block: its wires, its groups there, its entanglers, and those that a swap adds.
 
     ``before`` gives each group's predecessor on its wire. The last group stands for none, and has no members.
     """

@@ -130,7 +130,7 @@ def conjugate(x: np.ndarray, z: np.ndarray, pair: np.ndarray, gate: int) -> None
 def best_entangler(
     x: np.ndarray, z: np.ndarray, weights: np.ndarray, aim: Aim, wiring: Wiring, penalties: np.ndarray
 ) -> tuple[int, int, int]:
-    """Its edge and its number, by the least weighted sum of the square roots of the rows' costs, plus its penalty.
+    """The edge and number of the entangler with the least penalty plus weighted sum of the roots of the rows' costs.
 
     The square root favours finishing a cheap string over shortening a dear one.
     Also returns how many edges were tried.

@@ -18,14 +18,14 @@ def _tableau(letters: tuple[int, ...]) -> stim.Tableau:
 
 
 def image_of(tableau: stim.Tableau, op: Op) -> stim.PauliString:
-    """Of a rotation's axis or a word."""
+    """The image of a rotation's axis or a word under a tableau."""
     outputs = {X: tableau.x_output, Z: tableau.z_output, Y: tableau.y_output}
     factors = (outputs[abs(letter)](wire) for wire, letter in zip(op.wires, op.letters))
     return functools.reduce(operator.mul, factors) * sign_of(op.letters)
 
 
 def at_front(n_wires: int, ops: Iterable[Op]) -> tuple[list[stim.PauliString], stim.Tableau]:
-    """With all entanglers moved to the end: each rotation's axis, and the map from the end to the front."""
+    """Move all entanglers to the end. Returns each rotation's axis, and the map from the end to the front."""
     to_front, axes = stim.Tableau(n_wires), []
     for op in ops:
         if op.entangles:
@@ -50,7 +50,7 @@ def carried_out(
 
 
 def bits_of(string: stim.PauliString) -> tuple[int, int]:
-    """Its X part and its Z part, with a bit for each wire."""
+    """An operation's X part and its Z part, with a bit for each wire."""
     x, z = (int.from_bytes(part.tobytes(), "little") for part in string.to_numpy(bit_packed=True))
     return x, z
 
@@ -82,7 +82,7 @@ class Rows:
             self.count += 1
 
     def conjugate(self, entangler: Op) -> bool:
-        """Returns whether any row changed."""
+        """Conjugate all rows by an entangler, and return whether any changed."""
         by_first, by_second = map(self._anticommuting, entangler.wires, entangler.letters)
         for rows, wire, letter in zip((by_second, by_first), entangler.wires, entangler.letters):
             self._multiply(rows, wire, letter)

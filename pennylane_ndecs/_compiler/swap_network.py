@@ -17,7 +17,7 @@ _MOST_EMPTY_ROUNDS = 2  # in a row with no block, after which the circuit is not
 
 
 def swept(blocks: Sequence[Block], n_wires: int) -> Route | None:
-    """On qubits 0 to ``n_wires - 1`` in a line. None unless there are blocks on most pairs, which keep coming up."""
+    """A swap network on qubits 0 to ``n_wires - 1`` in a line. None unless most pairs have blocks, again and again."""
     groups, waiting = Groups(blocks), collections.defaultdict[frozenset[int], list[tuple[int, int]]](list)
     paired = [index for index, block in enumerate(blocks) if block.is_pair]
     for number, index in enumerate(paired):

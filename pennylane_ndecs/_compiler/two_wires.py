@@ -40,10 +40,8 @@ def _code(string: stim.PauliString) -> int:
 @functools.cache
 def _after(sides: _Sides, letters: tuple[int, ...]) -> _Sides:
     controls = [side[letter] for side, letter in zip(sides, letters)]
-    return tuple(
-        tuple(code ^ other * anticommute(p, letter) for p, code in enumerate(side))
-        for side, letter, other in zip(sides, letters, controls[::-1])
-    )
+    pairs = zip(sides, letters, controls[::-1])
+    return tuple(tuple(c ^ other * anticommute(p, letter) for p, c in enumerate(side)) for side, letter, other in pairs)
 
 
 def _search(axes: list[stim.PauliString], goal: set[int]) -> list[Step]:

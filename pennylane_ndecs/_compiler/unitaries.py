@@ -18,7 +18,7 @@ _ONE_WIRE = ("PauliX", "PauliY", "PauliZ", "Hadamard", "S", "Adjoint(S)", "SX", 
 
 
 def _gates_of(entangler: Op) -> list[Gate]:
-    """As a CNOT if it has an X, and otherwise as a CZ."""
+    """An entangler's gates: around a CNOT if it has an X, and otherwise around a CZ."""
     ends = sorted(zip(entangler.letters, entangler.wires), key=lambda end: end[0] == X)
     name, turned_ends = ("CNOT", ends[:1]) if ends[1][0] == X else ("CZ", ends)
     into, back = ([Gate(_TO_Z[p][way], (wire,)) for p, wire in turned_ends if p != Z] for way in (0, 1))
@@ -41,10 +41,8 @@ def _clifford_gates(tableau: stim.Tableau) -> list[Gate]:
     """Entanglers come off either end while that leaves a simpler gate, and stim's elimination does the rest."""
     size = len(tableau)
     pairs = sorted(itertools.combinations(range(size), 2), key=lambda pair: pair[1] - pair[0])
-    moves = {
-        op: carried_out(size, [op], (), ())[1]
-        for op in itertools.starmap(Op, itertools.product(pairs, ENTANGLER_LETTERS))
-    }
+    entanglers = itertools.starmap(Op, itertools.product(pairs, ENTANGLER_LETTERS))
+    moves = {op: carried_out(size, [op], (), ())[1] for op in entanglers}
     first, last, forms = list[Gate](), list[Gate](), [_by_elimination(tableau)]
     while moves:
         trials = [(move.then(tableau), op, True) for op, move in moves.items()]
@@ -67,7 +65,7 @@ def _shortest_names() -> dict[Local, tuple[str, ...]]:
 
 
 def _fused(gates: Sequence[Gate], size: int) -> Iterator[Gate]:
-    """With each run of one-wire gates as short as it can be."""
+    """The gates, with each run of one-wire gates as short as it can be."""
     pending = [IDENTITY] * size
     for gate in (*gates, None):
         if gate and len(gate.wires) == 1:

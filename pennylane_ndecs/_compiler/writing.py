@@ -39,7 +39,7 @@ def _bringing(letter: int, to: int) -> Local:
 
 
 class _Writer:
-    """Each wire is held in a frame of its own, which changes only when a gate needs another letter on Z."""
+    """Writes a device's gates. Each wire is held in a frame that changes only when a gate needs another letter on Z."""
 
     def __init__(self, labels: Labels, gateset: Gateset) -> None:
         self._labels, self._gateset = labels, gateset

@@ -147,12 +147,10 @@ def _apply(state: np.ndarray, matrix: np.ndarray, first: int, second: int) -> No
         for code in range(CODES):
             new[:] = 0.0
             for source in range(0, CODES, 4):
-                a, b, c, d = (
-                    matrix[code, source],
-                    matrix[code, source + 1],
-                    matrix[code, source + 2],
-                    matrix[code, source + 3],
-                )
+                a = matrix[code, source]
+                b = matrix[code, source + 1]
+                c = matrix[code, source + 2]
+                d = matrix[code, source + 3]
                 if a != 0 or b != 0 or c != 0 or d != 0:
                     for t in range(tile):
                         new[t] += (

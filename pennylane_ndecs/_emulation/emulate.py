@@ -74,9 +74,8 @@ class Emulation:
         means = noisy_values(noisy, rows, list(job.words), accuracy, self._executor)
         if not job.shots:
             return means[row_of]
-        return binomial_means(
-            means[row_of], job.shots, correlated_normals(noisy, job.words, rows, means, row_of, job.seeds)
-        )
+        normals = correlated_normals(noisy, job.words, rows, means, row_of, job.seeds)
+        return binomial_means(means[row_of], job.shots, normals)
 
     def readings(self, ansatz: Ansatz, jobs: Sequence[Workload]) -> list[np.ndarray]:
         """For each job, the reading of each word in each row."""

@@ -51,14 +51,13 @@ class ExactSimulator:
         return dense.program_of(self.noisy)
 
     def _needs(self, job: Workload) -> _Wanted:
-        """With shots, every product of each basis's words."""
+        """The words whose values a job needs. With shots, those are all products of each basis's words."""
         key = (job.words, job.shots > 0)
         if key not in self._wanted:
             spans = (span_of(tuple(job.words[t] for t in terms)) for terms in group_words(job.words))
             words = tuple(word for span in spans for word in span.products) if job.shots else job.words
-            self._wanted[key] = _Wanted(
-                words, np.array([*map(dense.index_of, words)]), self.noisy.readout_damping(words)
-            )
+            strings = np.array([*map(dense.index_of, words)])
+            self._wanted[key] = _Wanted(words, strings, self.noisy.readout_damping(words))
         return self._wanted[key]
 
     def _by_graphs(self, wanted: _Wanted, angles: np.ndarray) -> np.ndarray | None:
@@ -91,9 +90,7 @@ class ExactSimulator:
                 continue
             for row in new:
                 missing.setdefault(row, {})[name] = wanted.strings
-        queries = [
-            dense.Query(np.frombuffer(row), np.concatenate([*by_name.values()])) for row, by_name in missing.items()
-        ]
+        queries = [dense.Query(np.frombuffer(row), np.concatenate([*each.values()])) for row, each in missing.items()]
         results = spread_over(dense.expectations, self._program, queries, executor, 1) if queries else []
         for (row, by_name), values in zip(missing.items(), results):
             parts = np.split(values, np.cumsum([len(strings) for strings in by_name.values()])[:-1])

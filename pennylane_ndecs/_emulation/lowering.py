@@ -30,7 +30,7 @@ class Channel(NamedTuple):
     errors: tuple[tuple[str, float], ...]
 
     def text(self) -> str:
-        """For stim."""
+        """The channel as stim text."""
         targets = (" ".join(f"{p}{w}" for p, w in zip(word, self.wires) if p != "I") for word, _ in self.errors)
         return "\n".join(f"E({odds!r}) {each}" for (_, odds), each in zip(self.errors, targets))
 
@@ -76,7 +76,7 @@ class NoisyAnsatz:
         return [Channel(edge, tuple((word, self._rate(name, edge)) for name, word in _GATE_ERRORS)), *beside]
 
     def _while_idle(self, wire: int, length: int) -> Channel:
-        """An error that comes twice is none."""
+        """The channel of a wire that waits for so many CZs. An error that comes twice is none."""
         kept = {word: (1 - 2 * share * self._rate("idle", wire)) ** length for word, share in _IDLE_SHARES.items()}
         return Channel((wire,), tuple((word, (1 - max(left, _LEAST_KEPT)) / 2) for word, left in kept.items()))
 

@@ -8,23 +8,11 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._parallel import spread_over
-from .._paths import (
-    SAMPLE,
-    Branches,
-    Cone,
-    Effort,
-    Graph,
-    Rule,
-    Trial,
-    branches,
-    complete_graph,
-    cone_of,
-    grow,
-    neighbourhoods,
-    propagate,
-    refine,
-    trace,
-)
+from .._paths.cones import Cone, cone_of
+from .._paths.graph import Branches, Graph, branches
+from .._paths.growth import SAMPLE, Rule, grow, propagate
+from .._paths.search import Effort, Trial, complete_graph, neighbourhoods, refine
+from .._paths.traces import trace
 from .._template import QUARTER, Template, Word, multiply
 from .lowering import NoisyAnsatz
 
@@ -72,9 +60,8 @@ def _sampled(cone: Cone, rates: np.ndarray, weights: Branches, tolerance: float,
 
     def assess(graph: Graph) -> Trial[np.ndarray]:
         damping = graph.damping(rates)
-        return Trial(
-            graph, variance(graph, damping, slice(None, None, -(-rows // _CHECKED_ROWS))) / tolerance**2, damping
-        )
+        checked = slice(None, None, -(-rows // _CHECKED_ROWS))
+        return Trial(graph, variance(graph, damping, checked) / tolerance**2, damping)
 
     # A fixed stream makes the emulator's exact values a function of the circuits alone.
     trial = refine(cone, weights, assess, Effort(nodes), np.random.default_rng(cone.slots[-4:]))
@@ -167,7 +154,6 @@ def noisy_values(
 ) -> np.ndarray:
     """The value of each word in each row, readout error included."""
     template, rates = noisy.propagation
-    values = np.transpose(
-        spread_over(_term, template, [_Term(word, rates, angles, accuracy) for word in words], executor)
-    )
+    terms = [_Term(word, rates, angles, accuracy) for word in words]
+    values = np.transpose(spread_over(_term, template, terms, executor))
     return (values * noisy.readout_damping(words)).clip(-1, 1)

@@ -19,10 +19,8 @@ def _by_trajectories(noisy: NoisyAnsatz, angles: np.ndarray, wires: list[int], s
     labels, rng, slots = tuple(range(len(noisy.ansatz.labels))), np.random.default_rng(seed), iter(angles)
     check_limit(len(labels), _MOST_VECTOR_WIRES, "wires for ndecs.emulator's samples", "Use another noisy device.")
     turned = ((gate, next(slots) if gate.is_slot else (gate.turns or 0) * QUARTER) for gate in noisy.ansatz.gates)
-    gates, device = (
-        [operation_of(gate, labels, angle) for gate, angle in turned],
-        qml.device("lightning.qubit", seed=rng),
-    )
+    gates = [operation_of(gate, labels, angle) for gate, angle in turned]
+    device = qml.device("lightning.qubit", seed=rng)
     errors = [(at, each.wires, *error) for at, some in noisy.channels.items() for each in some for error in each.errors]
     odds, found = np.array([odds for *_, odds in errors]), []
     for drawn, count in collections.Counter(

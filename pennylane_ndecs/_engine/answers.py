@@ -17,8 +17,8 @@ class Answer(NamedTuple):
     """The results of one family. Each sequence has an entry for each member, or none if that was not asked for.
 
     Attributes:
-        values, jacobians: of the words. The values of a sampled family are each word's bit in each shot.
-        summaries: of the outputs.
+        values, jacobians: the words' values and derivatives. A sampled family has each word's bit in each shot.
+        summaries: the outputs, with their error bars.
         classical: the outputs by the classical sum alone, with an infinite variance where the summaries are better.
         damping: as in ``Estimate``.
         warnings: all that the user should be told.
@@ -53,15 +53,11 @@ class Reply(NamedTuple):
         return [text for answer in self.answers for text in answer.warnings]
 
     def warned(self, texts: Iterable[str]) -> "Reply":
-        """With warnings that concern the whole call."""
+        """The reply with warnings added that concern the whole call."""
         added = tuple(dict.fromkeys(texts))
-        answers = [
-            answer._replace(
-                summaries=[
-                    s._replace(warnings=[(*earlier, *added) for earlier in s.warnings]) for s in answer.summaries
-                ],
-                warnings=answer.warnings + added,
-            )
-            for answer in self.answers
-        ]
-        return self._replace(answers=answers)
+
+        def with_added(answer: Answer) -> Answer:
+            summaries = [s._replace(warnings=[(*earlier, *added) for earlier in s.warnings]) for s in answer.summaries]
+            return answer._replace(summaries=summaries, warnings=answer.warnings + added)
+
+        return self._replace(answers=list(map(with_added, self.answers)))

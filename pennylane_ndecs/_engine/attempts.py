@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 class Attempt:
-    """This one makes everything anew. Its random choices follow from the seed, the call's content and its repeat.
+    """An attempt without a journal. Its random choices follow from the seed, the call's content and its repeat.
 
     Attributes:
         time: when it was begun. A resumed call must see calibrations expire when the first run did.

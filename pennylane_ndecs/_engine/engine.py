@@ -60,13 +60,10 @@ class Engine:
             rounds.append(dispatch := dispatch_of(attempt, procedures, len(rounds)) if rounds else plan.first)
             passing += [REPLAYED] * (dispatch.replays and not attempt.call.detects_changes)
             if dispatch.unpaid:
-                lasting, passing = (
-                    lasting + self._before_spending(plan, dispatch, passing),
-                    passing + self.log.cautions(),
-                )
-            procedures, finished = plan.read(
-                procedures, dispatch.run(self.meter, self._turns, self.setup.options.progress)
-            )
+                lasting += self._before_spending(plan, dispatch, passing)
+                passing += self.log.cautions()
+            readings = dispatch.run(self.meter, self._turns, self.setup.options.progress)
+            procedures, finished = plan.read(procedures, readings)
             outcomes |= finished
         circuits, shots = sum(len(each.batch.circuits) for each in rounds), sum(each.batch.shots for each in rounds)
         calibrations = plan.to_keep({index: outcomes[index].calibration for index in plan.tasks})
@@ -102,9 +99,8 @@ class Engine:
             if not self.log.look_up(call := self.log.name(request)):
                 plan = self.log.plan(call, self._calibrations)
                 if plan.first.unpaid:
-                    self._before_spending(
-                        plan, plan.first, [REPLAYED] * (plan.first.replays and not call.detects_changes)
-                    )
+                    replays = plan.first.replays and not call.detects_changes
+                    self._before_spending(plan, plan.first, [REPLAYED] * replays)
                 jobs = plan.first.submit(self.meter, self._turns, self.setup.options.progress)
         return Ticket(tuple(jobs), call.repeat, call.notes.journal if call.notes else None)
 

@@ -42,9 +42,7 @@ class RoundLedger:
 
     def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray], counts: Mapping[str, Counts] = {}) -> None:
         read = ((self.missing[index], values) for index, values in zip(indices, means, strict=True))
-        lines = [
-            {"reading": key, "means": checked_reading(values, circuit).tolist()} for (circuit, key, _), values in read
-        ]
+        lines = [{"reading": each.key, "means": checked_reading(row, each.circuit).tolist()} for each, row in read]
         self.journal.append(lines, counts)
         self.bar.update(len(means))
 

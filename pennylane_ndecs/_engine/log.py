@@ -59,7 +59,7 @@ class CallLog:
         return shots.total_shots, []
 
     def name(self, request: Request, ticket: Ticket | None = None) -> NamedCall:
-        """With a ``ticket`` it is the call that was submitted, however often the same has been made since."""
+        """Name a request. With a ``ticket`` it is the call that was submitted, however often it was made since."""
         setup, (shots, cautions) = self._setup, self._own_shots(request)
         repeat = ticket.repeat if ticket else self.finished[request.content]
         call = NamedCall(request, repeat, shots, (*cautions, *setup.runner.cautions()))
@@ -67,14 +67,12 @@ class CallLog:
             return call
         identity = setup.runner.identity(request.probes(setup.relabelled))
         device = (identity.text, setup.options.of_experiment(), setup.seed, shots)
-        name = "call " + digest(
-            (device, request.content, request.weights, request.barriers, request.parameters, repeat)
-        )
+        circuits = (request.content, request.weights, request.barriers, request.parameters)
+        name = f"call {digest((device, *circuits, repeat))}"
         journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
         journal.refresh()
-        return call._replace(
-            notes=Notes(journal, name), detects_changes=identity.detects_changes or not journal.durable
-        )
+        detects_changes = identity.detects_changes or not journal.durable
+        return call._replace(notes=Notes(journal, name), detects_changes=detects_changes)
 
     def look_up(self, call: NamedCall) -> Record | None:
         """The call's record, if it has finished before."""

@@ -8,21 +8,8 @@ from types import FrameType
 from .._errors import EstimateWarning
 
 # What may lie between the user's call and ours.
-_LIBRARIES = frozenset(
-    {
-        "pennylane_ndecs",
-        "pennylane",
-        "autograd",
-        "autoray",
-        "torch",
-        "jax",
-        "jaxlib",
-        "optax",
-        "scipy",
-        "functools",
-        "contextlib",
-    }
-)
+_LIBRARIES = {"pennylane_ndecs", "pennylane", "autoray", "scipy", "functools", "contextlib"}
+_LIBRARIES |= {"autograd", "torch", "jax", "jaxlib", "optax"}
 
 
 def _users_frame() -> FrameType:
@@ -50,7 +37,7 @@ class Notices:
 
 
 def issue_without_device(texts: Iterable[str]) -> None:
-    """For a bare tape, where Python's memory of the line must serve."""
+    """Issue the warnings of a bare tape, for which Python's own memory of the line must serve."""
     for text in dict.fromkeys(texts):
         frame = _users_frame()
         registry = frame.f_globals.setdefault("__warningregistry__", {})

@@ -82,7 +82,7 @@ class _Rereading:
         return self.words.index(word)
 
     def _counts(self, place: Place | None) -> list[list[Counts]]:
-        """By copy. There are none if the device gave none."""
+        """The counts of a row, by copy. There are none if the device gave none."""
         if place is None:
             return []
         by_copy = collections.defaultdict[int, list[Any]](list)
@@ -93,7 +93,7 @@ class _Rereading:
         return found if all(map(all, found)) else []
 
     def _new_means(self, place: Place | None, group: int, copies: int) -> np.ndarray:
-        """By copy, of the group's words that did not run."""
+        """The means, by copy, of the group's words that did not run."""
         if not (new := self.groups[group][len(self._ran[group]) :]):
             return np.zeros((copies, 0))
         if not (counts := self._counts(place)):
@@ -109,7 +109,7 @@ class _Rereading:
         return Reading(means, place, lambda: [each for copy in self._counts(place) for each in copy])
 
     def _extended(self, clifford: Clifford, places: Sequence[Place | None]) -> Clifford:
-        """With the new words' ideal values and readings, one for each of its places."""
+        """A Clifford circuit with the new words' ideal values and readings added, one for each of its places."""
         words = [self.words[term] for term in self.groups[clifford.group]]
         new = np.array([self._new_means(place, clifford.group, 1).mean(axis=0) for place in places])
         assert clifford.mean is not None
@@ -167,7 +167,7 @@ def _answer(
 def _of_family(
     journal: Journal, setup: Setup, family: Family, label: tuple[str, str]
 ) -> tuple[Answer, tuple[int, int]]:
-    """Each member is answered by the latest run that can. Also returns the cost of the last of those."""
+    """Answer each member of a family by the latest run that can. Also returns the cost of the last of those runs."""
     if not family.words:
         return constant_answer(family, VALUES, setup.method.name), (0, 0)
     circuits, reasons = circuit_names(family), list[Unanswered]()

@@ -58,22 +58,19 @@ def write_record(notes: Notes, request: Request, record: Record) -> None:
 
 
 def _fits(answer: Answer, family: Family, wanted: str) -> bool:
-    """Whether it has the shapes that the family calls for."""
+    """Whether a stored answer has the shapes that its family calls for."""
     words = len(family.words)
     if wanted != VALUES:
         return [rows.shape for rows in answer.jacobians] == [(len(slots), words) for slots in family.trainable]
     if family.sampled:
         return [bits.shape[1:] for bits in answer.values] == [(words,)] * len(family.members)
     parts = zip(answer.values, answer.summaries, answer.classical, family.outputs, strict=True)
-    return all(
-        values.shape == (words,)
-        and all(len(each.matrix) == outputs.observables.count for each in summary.loadings or ())
-        and all(
-            each is None or len(each) == outputs.observables.count for each in (summary.bias_allowance, summary.curves)
-        )
-        and {len(each) for each in (*summary[:7], summary.methods, *classical)} == {outputs.observables.count}
-        for values, summary, classical, outputs in parts
-    )
+    for values, summary, classical, outputs in parts:
+        optional = (summary.bias_allowance, summary.curves, *(each.matrix for each in summary.loadings or ()))
+        rows: list[Any] = [*summary[:7], summary.methods, *classical, *(each for each in optional if each is not None)]
+        if values.shape != (words,) or set(map(len, rows)) != {outputs.observables.count}:
+            return False
+    return True
 
 
 def read_record(notes: Notes, request: Request) -> Record | None:

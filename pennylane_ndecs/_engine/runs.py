@@ -25,7 +25,7 @@ class Run(NamedTuple):
         circuits: the ``circuit_names`` of its targets.
         labels, words: the user's wires as text, and the words that were asked for on them.
         fixed: as in ``Family``.
-        settings: those that bear on a fit.
+        settings: the settings that bear on a fit.
         variant_checks: as in ``Taken``.
         cost: the circuits and shots of its whole call.
     """
@@ -50,9 +50,7 @@ def label_names(family: Family) -> list[str]:
 def circuit_names(family: Family) -> list[str]:
     """For each member of an unpinned family, a name that its measurements do not change."""
     labels = label_names(family)
-    gates = digest(
-        [(gate.name, [labels[w] for w in gate.wires], gate.axis, gate.turns) for gate in family.ansatz.gates]
-    )
+    gates = digest([(g.name, [labels[wire] for wire in g.wires], g.axis, g.turns) for g in family.ansatz.gates])
     return [digest((gates, rounded(row).tolist())) for row in family.angles]
 
 
@@ -76,11 +74,8 @@ def _stored(notes: Notes, task: Task, unpinned: Family, calibration: Calibration
 def note_runs(notes: Notes, plan: Plan, outcomes: Mapping[int, Outcome], reply: Reply) -> None:
     """Note the tasks that can be fitted again. They are written with the call's results."""
     unpinned, device = plan.attempt.call.request.unpinned, digest(plan.attempt.setup.runner.identity([]).text)
-    stored = [
-        _stored(notes, task, unpinned[index], outcomes[index].calibration, taken)
-        for index, task in plan.tasks.items()
-        if (taken := outcomes[index].taken)
-    ]
+    kept = ((plan.tasks[index], unpinned[index], outcomes[index]) for index in plan.tasks)
+    stored = [_stored(notes, task, family, each.calibration, each.taken) for task, family, each in kept if each.taken]
     notes.recall(_RUNS, lambda: {"device": device, "cost": [reply.circuits, reply.shots], "tasks": stored})
 
 

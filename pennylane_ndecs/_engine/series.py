@@ -15,7 +15,7 @@ def _begins_with(ansatz: Ansatz, start: Ansatz) -> bool:
 
 
 def depths_among(ansatzes: Sequence[Ansatz]) -> list[int]:
-    """The ansatzes that are a start of the deepest, deepest first, if they are enough for a series."""
+    """The ansatzes that are successive depths of one evolution, deepest first. A series takes at least three."""
     order = sorted(range(len(ansatzes)), key=lambda index: -len(ansatzes[index].gates))
     depths = [index for index in order if _begins_with(ansatzes[order[0]], ansatzes[index])]
     return depths * (len(depths) >= _FEWEST_DEPTHS)

@@ -23,7 +23,7 @@ class CalibrationStore:
         return kept if kept and (kept.since is None or now - kept.since <= LIFETIME) else None
 
     def update(self, calibrations: Mapping[str, Calibration]) -> None:
-        """One without circuits only drops the old one under its key. The least recently used ones make room."""
+        """Keep calibrations by key, dropping the least recently used. One without circuits only drops the old one."""
         for key, calibration in calibrations.items():
             self._kept.pop(key, None)
             if calibration.cliffords and calibration.nbytes <= self._kept.maxsize:

@@ -6,16 +6,11 @@ import numpy as np
 
 from .._lowering import Family, Shifts
 from .._paths import Sum
-from .._protocols import (
-    Calibration,
-    Experiment,
-    Origins,
-    Outcome,
-    Settings,
-    Summary,
-    settings_for,
-    with_affordable_twirls,
-)
+from .._protocols.experiment import Experiment, Origins, Summary
+from .._protocols.method import Outcome
+from .._protocols.noise.calibration import Calibration
+from .._protocols.planning.budget import with_affordable_twirls
+from .._protocols.settings import Settings, settings_for
 from .._template import Compiled, digest
 from .answers import Answer
 from .attempts import Attempt

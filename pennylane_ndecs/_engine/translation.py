@@ -15,7 +15,7 @@ class Translation:
     """A rewritten circuit keeps the values of its words and of their products, and of nothing else.
 
     Args:
-        words: those for which it was compiled, on the user's ``wires``.
+        words: the words for which it was compiled, on the user's ``wires``.
     """
 
     def __init__(self, compiled: Compiled, words: Sequence[Word], wires: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 
 
 class Turns:
-    """One call works at a time. While it only waits for a service, a call of other content may go ahead."""
+    """A lock under which one call works at a time. While that waits for a service, another may go ahead."""
 
     def __init__(self) -> None:
         self._condition, self._under_way = threading.Condition(), set[Hashable]()
@@ -16,7 +16,7 @@ class Turns:
 
     @contextlib.contextmanager
     def taken(self, content: Hashable) -> Iterator[None]:
-        """Equal calls never overlap, since each is known by how many came before it."""
+        """Hold the lock for a call. Equal calls never overlap, since each is known by how many came before it."""
         with self._condition:
             self._condition.wait_for(lambda: content not in self._under_way)
             self._under_way.add(content)
@@ -28,7 +28,7 @@ class Turns:
 
     @contextlib.contextmanager
     def lent(self) -> Iterator[None]:
-        """Within ``taken``, for a wait that touches nothing shared."""
+        """Release the lock within ``taken``, for a wait that touches nothing shared."""
         self._condition.release()
         try:
             yield

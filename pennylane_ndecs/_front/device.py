@@ -13,17 +13,12 @@ from pennylane.exceptions import DeviceError
 from pennylane.math import Interface
 
 from .._errors import MAX_WIRES, check_limit
-from .._lowering import (
-    decompose_batch,
-    is_decomposed,
-    is_differentiated,
-    is_lowered,
-    is_sampled,
-    lowering,
-    parameters_of,
-    signature,
-    with_identity,
-)
+from .._lowering.decomposition.decomposer import decompose_batch
+from .._lowering.decomposition.tensors import is_differentiated, parameters_of
+from .._lowering.measurements import with_identity
+from .._lowering.operations import is_decomposed, signature
+from .._lowering.preprocess import is_lowered, lowering
+from .._lowering.samples import is_sampled
 from .._upstream import vmap_depth
 
 _LEAST_STEP = 1e-3  # of finite differences; below it even the error of an exact estimate, 1e-5, would show
@@ -36,15 +31,11 @@ def _unbatched(
     if config is None or config.interface != Interface.JAX_JIT:
         return solve(tapes)
     rows = [decompose_batch(tape.operations, tape.batch_size) for tape in tapes]
-    members = [
-        t.copy(operations=ops.gates, trainable_params=t.trainable_params)
-        for t, decomposed_rows in zip(tapes, rows)
-        for ops in decomposed_rows
-    ]
+    pairs = ((tape, row) for tape, of_tape in zip(tapes, rows) for row in of_tape)
+    members = [tape.copy(operations=row.gates, trainable_params=tape.trainable_params) for tape, row in pairs]
     results = iter(solve(members))
-    return [
-        np.stack([next(results) for _ in range(t.batch_size)], axis) if t.batch_size else next(results) for t in tapes
-    ]
+    sizes = (tape.batch_size for tape in tapes)
+    return [np.stack([next(results) for _ in range(size)], axis) if size else next(results) for size in sizes]
 
 
 def _interface(found: Any, circuit: Any) -> Any:

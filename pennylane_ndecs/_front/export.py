@@ -56,9 +56,7 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
     loadings = data["loadings"] and tuple(Loadings(name, _numbers(rows)) for name, rows in data["loadings"].items())
     shape, curve = np.shape(found["value"]), found["curve"]
     checks = {
-        "its numbers differ in shape": all(
-            np.shape(each) == shape for each in (low, high, *map(found.get, _LIKE_VALUE))
-        ),
+        "its numbers differ in shape": set(map(np.shape, (low, high, *map(found.get, _LIKE_VALUE)))) == {shape},
         "its method is unknown": found["method"] in (*NAMES, "classical"),
         "its cost is no count": all(type(found[name]) is int and found[name] >= 0 for name in ("circuits", "shots")),
         "its precision_met is no truth value": isinstance(found["precision_met"], bool | None),

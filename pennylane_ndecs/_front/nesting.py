@@ -84,10 +84,7 @@ def estimates_of(
     if classical is None:
         return estimates
     sums = estimates_of(classical_summary(classical), outputs, Cost(0, 0))
-    return [
-        replace(estimate, classical=s) if np.isfinite(s.std_error).all() else estimate
-        for estimate, s in zip(estimates, sums)
-    ]
+    return [replace(e, classical=s) if np.isfinite(s.std_error).all() else e for e, s in zip(estimates, sums)]
 
 
 def _stacked(members: Sequence[Estimate]) -> Estimate:
@@ -139,7 +136,7 @@ def _held_to(precision: float | None, estimate: Estimate) -> Estimate:
 
 
 def _carried(loadings: tuple[Loadings, ...] | None, weights: np.ndarray) -> tuple[Loadings, ...] | None:
-    """Those of sums of values, given each value's weight times its standard error."""
+    """The loadings of sums of values, given each value's weight times its standard error."""
     if loadings is None:
         return None
     moved = [weights @ rows for _, rows in loadings]
@@ -152,7 +149,7 @@ class PostProcessing:
     """The post-processing of the user's transforms, linearised about some estimates.
 
     Attributes:
-        leaves: those estimates, in order.
+        leaves: the estimates, in order.
     """
 
     def __init__(self, post: Callable[[Any], Any], nested: tuple[Any, ...]) -> None:
@@ -225,8 +222,6 @@ class PostProcessing:
         unknown = np.concatenate([np.full(np.size(leaf.value), leaf.classical is None) for leaf in self.leaves])
         for place, (slope, by_sum) in enumerate(zip(slopes, sums)):
             if not slope[..., unknown].any():
-                results[place] = replace(
-                    results[place],
-                    classical=replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None, method=CLASSICAL),
-                )
+                classical = replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None, method=CLASSICAL)
+                results[place] = replace(results[place], classical=classical)
         return qml.pytrees.unflatten(results, self._shape)

@@ -43,7 +43,7 @@ class Traced:
     """One call of a QNode, as far as its lowered tapes.
 
     Attributes:
-        tapes: those, for all that the QNode's transforms made of its circuit.
+        tapes: the lowered tapes of all that the QNode's transforms made of its circuit.
         sampled: whether any of them reads bits.
     """
 
@@ -117,9 +117,7 @@ def takes_layers(make: Callable[..., Callable[..., T]]) -> Callable[..., Callabl
 def reported_by(device: Estimator, traced: Traced, reply: Reply, precision: float | None) -> Any:
     """The reply's estimates, nested and held to a precision, with their warnings issued."""
     result = traced.nested(_estimates(reply), precision)
-    device._engine.notices.issue(
-        text for each in leaves(result) if isinstance(each, Estimate) for text in each.warnings
-    )
+    device._engine.notices.issue(text for each in leaves(result) for text in getattr(each, "warnings", ()))
     return result
 
 
@@ -160,9 +158,8 @@ def report(qnode: Any) -> Callable[..., Any]:
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
         traced = Traced(qnode, device._lowering, args, kwargs).refuse_transformed_samples()
-        return reported_by(
-            device, traced, device._run(traced.tapes, VALUES, True), device._engine.setup.options.precision
-        )
+        reply = device._run(traced.tapes, VALUES, detailed=True)
+        return reported_by(device, traced, reply, device._engine.setup.options.precision)
 
     return reported
 

@@ -146,7 +146,7 @@ class Estimate:
     _loadings: tuple[Loadings, ...] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """All of it as strict JSON values, with a format version.
+        """The whole estimate as strict JSON values, with a format version.
 
         >>> estimate = Estimate(5.99, 0.02, (5.95, 6.03), 4.53, 0.2, 60, 200_000, ())
         >>> Estimate.from_dict(estimate.to_dict()) == estimate
@@ -192,10 +192,8 @@ class Estimate:
         return hash(self._compared())
 
     def __str__(self) -> str:
-        value, error, low, high, raw = (
-            written(number, self.std_error, self.value)
-            for number in (self.value, self.std_error, *self.interval, self.raw)
-        )
+        numbers = (self.value, self.std_error, *self.interval, self.raw)
+        value, error, low, high, raw = (written(number, self.std_error, self.value) for number in numbers)
         line = f"{value} ± {error} (95%: {low} to {high})"
         if self.circuits:
             line += f", raw {raw}, {Cost(self.circuits, self.shots)}"

@@ -52,9 +52,8 @@ class Submission:
             raise DeviceError("This submission was cancelled. To run it after all, submit it again.")
         if not self._results:
             reply = self._device._run(self._traced.tapes, VALUES, True, self._ticket)
-            self._results.append(
-                reported_by(self._device, self._traced, reply, self._device._engine.setup.options.precision)
-            )
+            precision = self._device._engine.setup.options.precision
+            self._results.append(reported_by(self._device, self._traced, reply, precision))
         return self._results[0]
 
 

@@ -44,12 +44,12 @@ def packed(counts: Counts) -> PackedCounts:
 
 
 def _checksum(key: str, data: bytes) -> int:
-    """It covers the circuit's key, so that another journal's counts are not taken for this one's."""
+    """The checksum of a circuit's counts. It covers the key, so that another journal's counts do not pass."""
     return zlib.crc32(data, zlib.crc32(key.encode()))
 
 
 class CountsFile:
-    """Only ever appended to, under the journal's lock. The journal's lines say where each circuit's counts lie."""
+    """The file of counts, which is only appended to, under the journal's lock. The journal says what lies where."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -71,13 +71,8 @@ class CountsFile:
         with self.path.open("ab") as file:
             file.write(_HEADER[file.tell() :])
             for key, (bits, outcomes, tallied, data) in counts.items():
-                places[key] = {
-                    "at": file.tell(),
-                    "bits": bits,
-                    "outcomes": outcomes,
-                    "tallied": tallied,
-                    "crc32": _checksum(key, data),
-                }
+                shape = {"bits": bits, "outcomes": outcomes, "tallied": tallied}
+                places[key] = {"at": file.tell(), **shape, "crc32": _checksum(key, data)}
                 file.write(data)
             file.flush()
             os.fsync(file.fileno())

@@ -18,9 +18,7 @@ from .counts import CountsFile, PackedCounts, packed
 from .memory import MemoryJournal
 
 FORMAT, VERSION = "pennylane-ndecs journal", 4
-_HEADERS = {
-    version: (json.dumps({"format": FORMAT, "version": version}) + "\n").encode() for version in range(1, VERSION + 1)
-}
+_HEADERS = {n: (json.dumps({"format": FORMAT, "version": n}) + "\n").encode() for n in range(1, VERSION + 1)}
 _LONGEST_HEADER = 4096  # bytes read of a file that may be something else, and have no lines
 _LOCK_SECONDS = 120  # another process holds the lock only while it writes some lines
 _DAMAGE = (ValueError, KeyError, TypeError, RecursionError)
@@ -35,7 +33,7 @@ def _check_room(path: Path, nbytes: int) -> None:
 
 
 def _checksum(record: dict[str, Any]) -> int:
-    """Of its content, however it is spaced and ordered."""
+    """The checksum of a record's content, however it is spaced and ordered."""
     return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
@@ -133,7 +131,7 @@ class Journal(MemoryJournal):
         return JournalUnwritable(f"The journal {str(self.path)!r} cannot be written: {cause}. {consequence}")
 
     def check_room(self, lines: int, counts: int) -> None:
-        """Before shots are spent: refuse if so many more bytes of lines and of counts would not fit."""
+        """Refuse, before shots are spent, if so many more bytes of lines and of counts would not fit."""
         try:
             if counts:
                 self._counts.check()
@@ -165,9 +163,8 @@ class Journal(MemoryJournal):
             for record in (record for record in self._held if record.get("reading") in places):
                 record["counts"] = places[record["reading"]]
             self._held_counts = {}
-            self._write(
-                "".join(json.dumps({**record, "crc32": _checksum(record)}) + "\n" for record in self._held).encode()
-            )
+            lines = (json.dumps({**record, "crc32": _checksum(record)}) + "\n" for record in self._held)
+            self._write("".join(lines).encode())
         self._held = []
 
     def append(self, records: Sequence[dict[str, Any]], counts: Mapping[str, Counts] | None = None) -> None:

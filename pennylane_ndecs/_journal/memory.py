@@ -33,7 +33,7 @@ class MemoryJournal:
         return Refusal(f"The record of this call {problem}.")
 
     def _learn(self, record: dict[str, Any]) -> list[str]:
-        """Returns the circuit keys that it names. Of two memos under one name the first counts, as for any reader."""
+        """Take a record in, and return the circuit keys that it names. Of two memos with one name, the first counts."""
         if "reading" in record:
             self.readings[record["reading"]] = np.array(record["means"], float)
             self._places[record["reading"]] = record.get("counts")
@@ -44,10 +44,10 @@ class MemoryJournal:
         return []
 
     def refresh(self) -> None:
-        """Nobody else writes to it."""
+        """Read what other processes have written, which in memory is nothing."""
 
     def check_room(self, lines: int, counts: int) -> None:
-        """It takes no room on a disk."""
+        """Refuse if the next lines and counts would not fit on the disk, which in memory they need not."""
 
     def counts(self, key: str) -> Counts | None:
         return self._kept_counts.get(key)

@@ -35,7 +35,7 @@ class Notes:
         return name
 
     def shared(self, name: str) -> Any:
-        """Raises ``KeyError`` if there is none."""
+        """The value that ``share`` stored under a name. Raises ``KeyError`` if there is none."""
         return self._noted[name] if name in self._noted else self.journal.memos[name]
 
     @property

@@ -32,5 +32,5 @@ class EarlierCalls:
         return version_2.find(journal, setup, call, calibrations) if 2 in versions else None
 
     def cautions(self) -> list[str]:
-        """A run that was only cut short leaves no reading over, and goes on without a word."""
+        """The warning for readings of version 1 that no call has claimed. A run that was cut short leaves none."""
         return [version_1.NOT_REPLAYED] if self._journal.earlier.get(1, set()) - self._claimed else []

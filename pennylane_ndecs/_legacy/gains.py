@@ -50,9 +50,7 @@ def _efficiency(
     if np.interp(1.0, _EFFICIENCIES, scores) < _SIGNIFICANT:
         return Efficiency()
     near = _EFFICIENCIES[scores <= scores.min() + 1]
-    return Efficiency(
-        float(_EFFICIENCIES[np.argmin(scores)]), (np.ptp(near) / 2) ** 2 + _PATH_DEVIATION**2, refuted=True
-    )
+    return Efficiency(float(_EFFICIENCIES[scores.argmin()]), (np.ptp(near) / 2) ** 2 + _PATH_DEVIATION**2, refuted=True)
 
 
 class Version2Extrapolation(Extrapolation):
@@ -61,12 +59,7 @@ class Version2Extrapolation(Extrapolation):
         return _folded_by_gate(experiment.ansatz, *FOLDS[number]) if FOLDS[number].gain > 1 else by_layer
 
     def efficiency(self, evidence: Evidence, read: FoldedReadings) -> Efficiency:
-        """After a stale calibration the circuits that checked the gain were gone from it, and the check with them."""
-        checks = {
-            index: check._replace(mean=check.mean.mean(axis=0))
-            for index, check in zip(
-                () if evidence.stale else evidence.schedule.variant_checked, evidence.variant_checks
-            )
-            if check.mean is not None
-        }
+        """Gain 2 against the fit. A stale calibration lost the circuits that checked it, and so the check."""
+        checked = zip(() if evidence.stale else evidence.schedule.variant_checked, evidence.variant_checks)
+        checks = {index: check._replace(mean=np.mean(np.asarray(check.mean), axis=0)) for index, check in checked}
         return _efficiency(evidence.experiment, evidence.calibration, checks, read.readout)

@@ -4,7 +4,6 @@ Such a pickle names classes of its engine that are gone. Stand-ins take their fi
 its options, its seed and what it had spent. It calibrates anew.
 """
 
-import importlib
 import sys
 import types
 from typing import Any
@@ -12,16 +11,11 @@ from typing import Any
 from .._engine import Engine
 from .._protocols import Options
 
-_GONE = {
-    "_engine.options": ("Options",),
-    "_engine.planner": ("Planner",),
-    "_engine.register": ("Register", "_relabelled"),
-}
-_MOVED_OUT = {
-    "_engine.store": ("KeptCalibration", "_nbytes"),
-    "_protocols.experiment": ("Settings",),
-    "_protocols.schedule": ("KeptPlan",),
-    "_template.gates": ("Layout",),
+_NAMES = {
+    "_engine": "options.Options planner.Planner register.Register register._relabelled "
+    "store.KeptCalibration store._nbytes",
+    "_protocols": "experiment.Settings schedule.KeptPlan",
+    "_template": "gates.Layout",
 }
 
 
@@ -30,12 +24,9 @@ class _StandIn:
         return super().__new__(cls)
 
 
-for _path, _names in (_GONE | _MOVED_OUT).items():
-    _name = f"{__name__.partition('.')[0]}.{_path}"
-    _module = (
-        sys.modules.setdefault(_name, types.ModuleType(_name)) if _path in _GONE else importlib.import_module(_name)
-    )
-    vars(_module).update(dict.fromkeys(_names, _StandIn))
+for _path in (f"pennylane_ndecs.{package}.{name}" for package, names in _NAMES.items() for name in names.split()):
+    _module, _, _name = _path.rpartition(".")
+    setattr(sys.modules.setdefault(_module, types.ModuleType(_module)), _name, _StandIn)
 
 
 def setup_of(old: Any) -> tuple[Options, int]:

@@ -76,7 +76,7 @@ CONVENTIONS = version_2.CONVENTIONS._replace(
 
 
 class _Version1Attempt(Attempt):
-    """It folded no gates, shifted every rotation apart, and kept its number of frames on any budget."""
+    """A call of version 1, which folded no gates, shifted each rotation apart, and kept its frames on any budget."""
 
     archived = True
 
@@ -85,12 +85,10 @@ class _Version1Attempt(Attempt):
     ) -> None:
         super().__init__(setup, call, kept)
         runner, twirls, request = setup.runner, setup.options.twirls, call.request
-        self._device = device = (
-            _generic(runner, twirls) if isinstance(runner, GenericRunner) else _qiskit(runner, twirls)
-        )
-        untied = Request(
-            [replace(f, ties=[()] * len(f.ties)) for f in request.families], request.wanted, request.detailed
-        )
+        device = _generic(runner, twirls) if isinstance(runner, GenericRunner) else _qiskit(runner, twirls)
+        self._device = device
+        families = [replace(family, ties=[()] * len(family.ties)) for family in request.families]
+        untied = Request(families, request.wanted, request.detailed)
         method = version_2.earlier_form(setup.method, CONVENTIONS)
         self.setup = setup._replace(options=replace(setup.options, twirls=device.twirls), method=method)
         self.call = call._replace(request=untied, shots=None, detects_changes=device.detects_changes)
@@ -98,7 +96,7 @@ class _Version1Attempt(Attempt):
         self._journal, self._claimed = journal, claimed
 
     def compiled(self, family: Family) -> Compiled:
-        """Raises ``KeyError`` if the journal has no such ansatz."""
+        """The ansatz as that release transpiled it. Raises ``KeyError`` if the journal lacks it."""
         source = self.setup.relabelled(family.ansatz)
         if not self._device.transpiled:
             return Compiled.unchanged(source)
@@ -110,9 +108,8 @@ class _Version1Attempt(Attempt):
 
     def dispatch(self, batch: Batch, number: int) -> Dispatch:
         seed, runner = (*self.seed, number), self.setup.runner
-        made = Dispatch(
-            batch, runner, self.call.request.detailed, seed, self._journal, repr((self._device.identity, seed))
-        )
+        context = repr((self._device.identity, seed))
+        made = Dispatch(batch, runner, self.call.request.detailed, seed, self._journal, context)
         self._claimed.update(made.keys)
         return made
 

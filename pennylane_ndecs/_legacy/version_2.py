@@ -41,14 +41,14 @@ class _Version2Attempt(NotedAttempt):
         self.traits, self.warnings = self.traits._replace(shot_step=1), (OTHER_FIT,) * (folds and fit != _RELEASED_FIT)
 
     def compiled(self, family: Family) -> Compiled:
-        """It rewrote nothing, and so needed no words."""
+        """The ansatz as that release transpiled it. It rewrote nothing, and so needed no words."""
         source = self.setup.relabelled(family.ansatz)
         if not self.setup.runner.transpiles:
             return Compiled.unchanged(source)
         return self.stored_ansatz(self.notes.get(f"layout {source.digest}"), source)
 
     def kept(self, key: str) -> Calibration | None:
-        """It noted none."""
+        """The calibration that is kept now, since that release noted none."""
         return Attempt.kept(self, key)
 
     def packing(self, tables: list[CircuitTable], number: int) -> Packing:

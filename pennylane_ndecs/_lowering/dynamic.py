@@ -26,7 +26,7 @@ def _read_in_z(mp: Any, wire: Any) -> bool:
 
 
 def without_final_measurements(tape: Any) -> Any:
-    """One that nothing follows on its wire, and that is read only in Z, changes no result.
+    """Drop each mid-circuit measurement that nothing follows on its wire and that is read only in Z.
 
     Any other still dephases its wire, as it does on ``default.qubit``.
     """

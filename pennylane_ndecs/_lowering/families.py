@@ -44,19 +44,13 @@ class Family:
         return without_barriers(self.written)
 
     def pinned(self) -> "Family":
-        """With the rotations that are Clifford gates in every member, and trainable in none, fixed."""
+        """The family with those rotations fixed that are Clifford gates in every member, and trainable in none."""
         keep = np.zeros(self.angles.shape[1], bool)
         keep[np.concatenate(self.trainable)] = True
         ansatz, free = pin(self.written, self.angles, keep)
         numbers = np.cumsum(free) - 1
-        ties = [
-            tuple(
-                tie._replace(slots=tuple(numbers[list(tie.slots)].tolist()))
-                for tie in member_ties
-                if keep[list(tie.slots)].all()
-            )
-            for member_ties in self.ties
-        ]
+        whole = ([tie for tie in of_member if keep[list(tie.slots)].all()] for of_member in self.ties)
+        ties = [tuple(tie._replace(slots=tuple(numbers[list(tie.slots)].tolist())) for tie in some) for some in whole]
         trainable = [numbers[slots] for slots in self.trainable]
         fixed = tuple(np.flatnonzero(~free).tolist())
         return replace(self, written=ansatz, angles=self.angles[:, free], trainable=trainable, ties=ties, fixed=fixed)
@@ -74,17 +68,15 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
 
     def read(operations: list[Any]) -> _Gates:
         described = signature(operations)
-        return _Gates(
-            numbers.setdefault(described, len(numbers)), angles_of(operations) if is_decomposed(described) else None
-        )
+        angles = angles_of(operations) if is_decomposed(described) else None
+        return _Gates(numbers.setdefault(described, len(numbers)), angles)
 
     gates = [memory.get("gates", tape.operations, functools.partial(read, tape.operations)) for tape in tapes]
     places: dict[tuple[int, tuple[Any, ...], bool, int | None], list[int]] = {}
     for place, tape in enumerate(tapes):
         outputs = tape.measurements[0].outputs
-        places.setdefault((gates[place].signature, outputs.words, outputs.sampled, tape.shots.total_shots), []).append(
-            place
-        )
+        kind = (gates[place].signature, outputs.words, outputs.sampled, tape.shots.total_shots)
+        places.setdefault(kind, []).append(place)
     signatures, laid_out = list(numbers), functools.cache(lambda number, more: ansatz_of(signatures[number], more))
     families: list[Family] = []
     for (number, words, sampled, shots), members in places.items():
@@ -117,9 +109,5 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
 
 def in_order(families: Iterable[Family], results: Iterable[Iterable[T]]) -> list[T]:
     """The result for each tape of a batch, given those of each of its families' members."""
-    found = {
-        place: result
-        for family, of_family in zip(families, results)
-        for place, result in zip(family.members, of_family)
-    }
+    found = dict(pair for family, of_family in zip(families, results) for pair in zip(family.members, of_family))
     return [found[place] for place in range(len(found))]

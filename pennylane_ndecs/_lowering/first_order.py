@@ -61,6 +61,6 @@ def _for_jax() -> Callable[[Any], Any]:
 
 
 def first_order_only(angles: Sequence[Any]) -> Any:
-    """That term, for some angles that are being differentiated."""
+    """A zero that refuses a second derivative by these angles."""
     stacked = qml.math.stack(angles)
     return {"autograd": _for_autograd, "torch": _for_torch, "jax": _for_jax}[qml.math.get_interface(stacked)]()(stacked)

@@ -67,9 +67,7 @@ class Outputs:
 
         self.words, self.label, self.sampled = words, label, not outputs
         self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
-        self._trainable = any(
-            qml.math.requires_grad(o.main.coefficients) for o in outputs if plain(o.main) is not o.main
-        )
+        self._trainable = any(qml.math.requires_grad(m.coefficients) for m, _ in outputs if plain(m) is not m)
         self._parts = [[plain(linear) for linear in output] for output in outputs]
 
     def _matrix(self, which: int) -> scipy.sparse.csr_array:

@@ -31,13 +31,8 @@ def _sentence(coefficients: Any, letters: str, wires: Any) -> PauliSentence:
     sizes = np.abs(np.asarray(known)) if fixed else np.ones(1)
     absent = set(np.flatnonzero(sizes <= _ABSENT * sizes.max()).tolist())
     words = itertools.product(letters, repeat=len(wires))
-    return PauliSentence(
-        {
-            PauliWord(dict(zip(wires, word))): coefficients[index]
-            for index, word in enumerate(words)
-            if index not in absent
-        }
-    )
+    present = ((word, index) for index, word in enumerate(words) if index not in absent)
+    return PauliSentence({PauliWord(dict(zip(wires, word))): coefficients[index] for word, index in present})
 
 
 def _from_matrix(obs: Any) -> PauliSentence:
@@ -66,9 +61,7 @@ def _from_sparse(obs: Any) -> PauliSentence:
         present = np.flatnonzero(np.abs(coefficients) > absent).tolist()
         check_limit(len(sentence) + len(present), MAX_TERMS, "Pauli terms", FEWER_TERMS)
         for z in present:
-            letters = {
-                wire: "IZXY"[2 * (x >> k & 1) + (z >> k & 1)] for k, wire in zip(reversed(range(size)), obs.wires)
-            }
+            letters = {w: "IZXY"[2 * (x >> k & 1) + (z >> k & 1)] for k, w in zip(reversed(range(size)), obs.wires)}
             sentence[PauliWord(letters)] = coefficients[z] * (-1j) ** (x & z).bit_count()
     return PauliSentence(sentence)
 

@@ -20,29 +20,22 @@ def is_decomposed(described: Signature) -> bool:
 
 
 def signature(operations: list[Any]) -> Signature:
-    """Equal for lists of decomposed operations that differ only in their angles."""
-    return tuple(
-        [
-            (op.name, op.wires.labels, op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "")
-            for op in operations
-        ]
-    )
+    """A description that is equal for lists of decomposed operations which differ only in their angles."""
+    words = [op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "" for op in operations]
+    return tuple([(op.name, op.wires.labels, word) for op, word in zip(operations, words)])
 
 
 def ansatz_of(described: Signature, measured: Iterable[Hashable]) -> Ansatz:
     """The ansatz of a ``signature``, in which every rotation is a slot. A barrier without wires is on all."""
-    labels = dict.fromkeys(
-        [label for name, wires, _ in described if name != BARRIER for label in wires] + list(measured)
-    )
+    labels = dict.fromkeys([*(label for name, wires, _ in described if name != BARRIER for label in wires), *measured])
     check_limit(len(labels), MAX_WIRES, "wires", SPLIT)
     check_limit(sum(name in ROTATIONS for name, _, _ in described), MAX_ROTATIONS, "rotations", SPLIT)
     place = {label: index for index, label in enumerate(labels)}
     gates = []
     for name, wires, word in described:
         if name != BARRIER:
-            gates.append(
-                Gate(name, tuple([place[label] for label in wires]), word or ROTATIONS.get(name, "") * len(wires))
-            )
+            axis = word or ROTATIONS.get(name, "") * len(wires)
+            gates.append(Gate(name, tuple([place[label] for label in wires]), axis))
         elif walled := tuple(place[label] for label in wires or labels if label in place):
             gates.append(Gate(BARRIER, walled))
     return Ansatz(tuple(labels), tuple(gates))

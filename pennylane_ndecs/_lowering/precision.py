@@ -19,10 +19,7 @@ def _lifted(op: Any) -> Any:
     """A gradient flows back through the cast."""
     if not any(map(_is_narrow, op.data)):
         return op
-    data = [
-        (each.float() if hasattr(each, "float") else each.astype("float32")) if _is_narrow(each) else each
-        for each in op.data
-    ]
+    data = [(x.float() if hasattr(x, "float") else x.astype("float32")) if _is_narrow(x) else x for x in op.data]
     if not op.name.startswith(("StatePrep", "AmplitudeEmbedding")):
         return qml.ops.functions.bind_new_parameters(op, data)
     state = copy.copy(op)  # its norm was checked in half precision, and is 1 only to that
@@ -31,9 +28,8 @@ def _lifted(op: Any) -> Any:
 
 
 def in_full_precision(tape: Any, memory: ByIdentity) -> Any:
-    narrow = memory.get(
-        "narrow", tape.operations, lambda: any(_is_narrow(x) for op in tape.operations for x in op.data)
-    )
+    ops = tape.operations
+    narrow = memory.get("narrow", ops, lambda: any(_is_narrow(x) for op in ops for x in op.data))
     if not (narrow or any(_is_narrow(x) for mp in tape.measurements for x in getattr(mp.obs, "data", ()))):
         return tape
     with qml.QueuingManager.stop_recording():
@@ -42,7 +38,7 @@ def in_full_precision(tape: Any, memory: ByIdentity) -> Any:
 
 
 def without_autocast() -> AbstractContextManager[Any]:
-    """Under ``torch.autocast`` a product of matrices would keep two digits."""
+    """A context that turns ``torch.autocast`` off, under which a product of matrices would keep two digits."""
     torch = sys.modules.get("torch")
     casting = [kind for kind in ("cpu", "cuda") if torch and torch.is_autocast_enabled(kind)]
     return torch.autocast(casting[0], enabled=False) if torch and casting else contextlib.nullcontext()

@@ -46,9 +46,8 @@ def _deferred(tape: Any) -> tuple[Any, list[Any]]:
 
 
 def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
-    gates = memory.get(
-        "wires", tape.operations, lambda: dict.fromkeys(w for op in tape.operations for w in op.wires.labels)
-    )
+    ops = tape.operations
+    gates = memory.get("wires", ops, lambda: dict.fromkeys(wire for op in ops for wire in op.wires.labels))
     return list({**gates, **dict.fromkeys(label for mp in tape.measurements for label in mp.wires)})
 
 
@@ -107,15 +106,8 @@ def _rows_of(tape: Any, recognises: bool) -> list[_Row]:
         plain = all(isinstance(angle, float) for angle in angles)
         trainable = [] if plain else sorted(qml.math.get_trainable_indices(angles))
         differentiated = [angles[place] for place in trainable if is_differentiated(angles[place])]
-        rows.append(
-            _Row(
-                gates,
-                ties,
-                trainable,
-                differentiated,
-                not plain and any(isinstance(a, qml.numpy.tensor) for a in angles),
-            )
-        )
+        autograd = not plain and any(isinstance(angle, qml.numpy.tensor) for angle in angles)
+        rows.append(_Row(gates, ties, trainable, differentiated, autograd))
     return rows
 
 

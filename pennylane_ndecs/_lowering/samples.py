@@ -54,10 +54,8 @@ def by_basis(tape: Any) -> tuple[list[Any], Callable[[Any], Any]]:
         found = dict(pair for pairs in of_parts for pair in pairs)
         return tuple(found[place] for place in sorted(found)) if len(found) > 1 else found[0]
 
-    return (
-        tapes,
-        lambda results: tuple(map(of_shots, zip(*results))) if tape.shots.has_partitioned_shots else of_shots(results),
-    )
+    partitioned = tape.shots.has_partitioned_shots
+    return tapes, lambda results: tuple(map(of_shots, zip(*results))) if partitioned else of_shots(results)
 
 
 def _processed(mp: Any, wires: Any, bits: Any) -> Any:

@@ -23,11 +23,8 @@ class _Shifted(NamedTuple):
 def _parameters(family: Family, member: int, reach: np.ndarray) -> list[_Shifted]:
     """A tie stands for its first rotation, and the derivatives by its others are then zero."""
     places = {slot: place for place, slot in enumerate(family.trainable[member].tolist())}
-    ties = [
-        tie
-        for tie in family.ties[member]
-        if places.keys() >= set(tie.slots) and len(tie.shifts) < 2 * reach[list(tie.slots)].any(axis=1).sum()
-    ]
+    trained = (tie for tie in family.ties[member] if places.keys() >= set(tie.slots))
+    ties = [tie for tie in trained if len(tie.shifts) < 2 * reach[list(tie.slots)].any(axis=1).sum()]
     first, covered = {tie.slots[0]: tie for tie in ties}, {slot for tie in ties for slot in tie.slots}
     return [
         _Shifted(member, place, first.get(slot) or Tie((slot,), (1.0,), (QUARTER, -QUARTER), (0.5, -0.5)))
@@ -53,9 +50,7 @@ class Shifts:
         for term, word in enumerate(family.words if any(map(len, family.trainable)) else ()):
             cone = cone_of(template_of(family.ansatz), word)
             reach[cone.slots, term] = cone.reachable
-        self._shifted = [
-            parameter for member in range(len(family.members)) for parameter in _parameters(family, member, reach)
-        ]
+        self._shifted = [each for member in range(len(family.members)) for each in _parameters(family, member, reach)]
         rows = [(parameter, shift) for parameter in self._shifted for shift in parameter.tie.shifts]
         self.owners = np.array([parameter.member for parameter, _ in rows], np.int64)
         self.coefficients = np.array([c for parameter in self._shifted for c in parameter.tie.coefficients])
@@ -70,9 +65,7 @@ class Shifts:
         A small budget leaves a gradient too long, since its noise adds to its length. This keeps its direction.
         """
         factors = np.ones(len(values))
-        parameters = np.repeat(
-            np.arange(len(self._shifted)), [len(parameter.tie.shifts) for parameter in self._shifted]
-        )
+        parameters = np.repeat(np.arange(len(self._shifted)), [len(each.tie.shifts) for each in self._shifted])
         for member in np.unique(self.owners):
             rows, weights = self.owners == member, self._family.outputs[member].observables.weights[:, :-1]
             slopes = np.zeros((len(self._shifted), weights.shape[0]))

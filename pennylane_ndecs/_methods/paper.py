@@ -8,27 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
-from .._protocols import (
-    Calibration,
-    Decisions,
-    Experiment,
-    Forecast,
-    LentCliffords,
-    Method,
-    Options,
-    Outcome,
-    Procedure,
-    Reported,
-    Schedule,
-    Settings,
-    Summary,
-    messages,
-)
+from .._protocols import messages
 from .._protocols.estimation.intervals import KNOWN, interval
-from .._protocols.estimation.sums import SumRequest, sum_term
+from .._protocols.estimation.sums import SumRequest, classical_sums, sum_term
+from .._protocols.experiment import Experiment, Summary
+from .._protocols.method import Method, Outcome, Procedure
+from .._protocols.noise.calibration import Calibration
+from .._protocols.noise.lending import LentCliffords
+from .._protocols.options import Options
 from .._protocols.planning.budget import least_shots, refuse_small_budget
-from .._protocols.planning.classical import classical_sums
-from .._protocols.planning.forecast import Spending, forecast_of
+from .._protocols.planning.forecast import Forecast, Spending, forecast_of
+from .._protocols.planning.signal import Reported
+from .._protocols.schedule import Decisions, Schedule
+from .._protocols.settings import Settings
 from .._template import QUARTER, Ansatz, CircuitTable, Gate, Readings, Row, ideal_values
 from .._template.lemmas import draw_turns, four_terms
 
@@ -105,7 +97,7 @@ def with_insertions(ansatz: Ansatz, paulis: np.ndarray) -> Ansatz:
 
 
 def sample_patterns(ansatz: Ansatz, count: int, distribution: str, rng: np.random.Generator) -> np.ndarray:
-    """Any Pauli on all wires after each slot, or else the empty pattern and then a few single insertions."""
+    """Draw patterns: any Pauli on all wires after each slot, or the empty one and then a few single insertions."""
     shape = (count, len(ansatz.slots), len(ansatz.labels))
     if distribution == "uniform":
         return rng.integers(4, size=shape, dtype=np.int8)
@@ -129,7 +121,7 @@ def solve(readings: np.ndarray, ideal: np.ndarray, noise: float) -> Solution:
 
 
 def _draw(experiment: Experiment, target: int, counts: tuple[int, int], distribution: str) -> tuple[np.ndarray, ...]:
-    """So many Clifford circuits' quarter turns, and so many patterns."""
+    """Draw the quarter turns of the Clifford circuits and the patterns for one target, so many of each."""
     rng = experiment.rng(target)
     turns = sample_cliffords(experiment, target, counts[0], rng)
     return turns, sample_patterns(experiment.ansatz, counts[1], distribution, rng)
@@ -191,7 +183,7 @@ class _Grid(Procedure):
         return Schedule(live, np.full(live.shape, Paper.name))
 
     def forecast(self, reported: Reported | None) -> Forecast:
-        """It takes all patterns' readings to be averaged, which is the best that they could do."""
+        """The forecast if all patterns' readings were averaged, which is the best that they could do."""
         experiment, targets = self.experiment, len(self.ideals)
         each = np.full((targets, len(experiment.groups)), self.shots * len(self.circuits) / targets)
         spending = Spending(self._schedule, each, len(self.ideals[0]) * each[0])
@@ -211,9 +203,7 @@ class _Grid(Procedure):
         """Solve for each output as a whole. Each term's own solution only shares that value out."""
         experiment, ideal = self.experiment, self.ideals[target]
         noise = self.shots**-0.5 if self.shots else 0.0
-        values = np.array(
-            [solve(table[..., t], ideal[:, t], noise).coefficients @ ideal[:, t] for t in range(ideal.shape[1])]
-        )
+        values = np.array([solve(table[..., t], own, noise).coefficients @ own for t, own in enumerate(ideal.T)])
         observables = experiment.observables[target]
         slopes = observables.jacobian(values).toarray()
         wholes, variances, coefficients = [], [], []
@@ -228,16 +218,12 @@ class _Grid(Procedure):
         units = np.where(sizes > 0, sizes, 1.0)
         values += np.linalg.lstsq(slopes / units[:, None], (wholes - slopes @ values) / units, rcond=None)[0]
         rng = experiment.rng(target, 1)
-        requests = [
-            SumRequest(word, experiment.angles[[target]], _CHECK_VARIANCE, _CHECK_EFFORT, rng)
-            for word in experiment.words
-        ]
+        angles = experiment.angles[[target]]
+        requests = [SumRequest(word, angles, _CHECK_VARIANCE, _CHECK_EFFORT, rng) for word in experiment.words]
         sums = Sum(*np.hstack([sum_term(experiment.template, request) for request in requests]))
-        value, variance, classical = (
-            observables(values),
-            np.array(variances),
-            Sum(observables(sums.value), slopes**2 @ sums.variance),
-        )
+        value = observables(values)
+        variance = np.array(variances)
+        classical = Sum(observables(sums.value), slopes**2 @ sums.variance)
         low, high, apart = interval(value, variance, np.full(len(value), KNOWN), classical, sizes)
         unchecked = classical.variance > variance + _UNCHECKED_VARIANCE * sizes**2
         warnings = [(messages.TOO_FEW,) * int(flag) for flag in apart | unchecked]

@@ -89,11 +89,9 @@ class _Readout(Procedure):
 
     @property
     def tables(self) -> list[CircuitTable]:
-        experiment, schedule, sampled = (
-            self.experiment,
-            _schedule(self.experiment, self.circuits),
-            self.experiment.sampled,
-        )
+        experiment = self.experiment
+        schedule = _schedule(self.experiment, self.circuits)
+        sampled = self.experiment.sampled
         rows = (target_row(experiment, schedule, row) for row in self.circuits.rows)
         in_full = sampled and bool(self.settings.shots)
         return [CircuitTable(experiment.ansatz, tuple(row._replace(sampled=sampled, in_full=in_full) for row in rows))]

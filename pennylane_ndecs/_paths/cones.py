@@ -199,7 +199,7 @@ def _turned(rows: np.ndarray, turning: np.ndarray) -> np.ndarray:
 
 
 def is_reachable_at(cone: Cone, cos: np.ndarray, sin: np.ndarray) -> bool:
-    """As ``Cone.reachable``, for one row of branch weights. A slot with a weight of zero is a Clifford gate there.
+    """Whether a path can reach the diagonal at one row's branch weights, where a zero makes a slot a Clifford gate.
 
     Pinning the ansatz gives the same answer, but builds a whole template for each row.
     """
@@ -212,9 +212,8 @@ def is_reachable_at(cone: Cone, cos: np.ndarray, sin: np.ndarray) -> bool:
 def _build(template: Template, word: Word) -> Cone:
     string, sign = template.front(word)
     size = len(string)
-    slot_mask, site_mask, mask = _select(
-        string, template.generators, template.probes.reshape(-1, size), template.site_slots
-    )
+    probes = template.probes.reshape(-1, size)
+    slot_mask, site_mask, mask = _select(string, template.generators, probes, template.site_slots)
     slots, sites = np.flatnonzero(slot_mask), np.flatnonzero(site_mask)
     rows, probes = np.vstack([template.generators[slots], string]), template.probes[sites].reshape(-1, size)
     wires = np.flatnonzero(np.unpackbits((mask[: size // 2] | mask[size // 2 :]).view(np.uint8), bitorder="little"))

@@ -227,10 +227,8 @@ class Graph:
 
     def totals(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over paths, for each row."""
-        parts = [
-            self._pass(_forward, weights.rows(rows), damping, signed)[self.nodes.leaves].sum(axis=0)
-            for rows in self.chunks(len(weights.cos))
-        ]
+        sums = (self._pass(_forward, weights.rows(rows), damping, signed) for rows in self.chunks(len(weights.cos)))
+        parts = [each[self.nodes.leaves].sum(axis=0) for each in sums]
         return np.concatenate(parts)
 
     def passes(
@@ -245,11 +243,8 @@ class Graph:
         # A sampled sum can outgrow any float. It is then all noise, which its variance shows.
         with np.errstate(over="ignore", invalid="ignore"):
             flows *= onward
-        return (
-            flows
-            if self.complete or np.abs(flows[1]).max() < HUGE
-            else np.nan_to_num(flows, nan=HUGE).clip(-HUGE, HUGE)
-        )
+        fits = self.complete or np.abs(flows[1]).max() < HUGE
+        return flows if fits else np.nan_to_num(flows, nan=HUGE).clip(-HUGE, HUGE)
 
     def variance(self, flows: np.ndarray, unseen: np.ndarray | float = 1.0) -> np.ndarray:
         """The sampling variance of a sum with these flows, erring high.

@@ -34,6 +34,5 @@ def shifted_totals(graph: Graph, origin: Branches, rows: Branches, damping: np.n
     spans = np.column_stack([lows, np.where(differs.any(axis=1), highs, -1)])
     values, onward = (sums[:, 0] for sums in graph.passes(origin, damping))
     contiguous = Branches(np.ascontiguousarray(rows.cos), np.ascontiguousarray(rows.sin))
-    return values[1] * onward[1] + _changes(
-        graph.nodes, values, onward, graph.nodes.boosts * damping, contiguous, spans
-    )
+    changes = _changes(graph.nodes, values, onward, graph.nodes.boosts * damping, contiguous, spans)
+    return values[1] * onward[1] + changes

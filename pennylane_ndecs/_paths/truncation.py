@@ -70,7 +70,7 @@ class _Noise(NamedTuple):
 
 
 def bytes_for_each_string(wires: int, powers: int) -> int:
-    """A rotation can double the strings before they are cut back. Each has its bits, its numbers and its scratch."""
+    """The memory that a string takes: its bits, numbers and scratch, twice, since a rotation can double them all."""
     return 2 * (16 * -(-wires // 64) + 8 * (powers + 3) + 17)
 
 

@@ -8,8 +8,7 @@ from .method import Method, Outcome, Procedure, Unanswered
 from .noise.calibration import Calibration
 from .noise.lending import LENDERS, LentCliffords, likeness, part_among
 from .options import Options, check_executor, entropy_of
-from .planning.allocation import Allocation, WantedRow
-from .planning.budget import Sizes, with_affordable_twirls
+from .planning.budget import Allocation, Sizes, WantedRow, with_affordable_twirls
 from .planning.design import Design
 from .planning.forecast import Forecast, Prospect, TermForecast
 from .planning.precision import Extra

@@ -38,9 +38,7 @@ class Observables:
 
     def with_signs(self, signs: np.ndarray) -> "Observables":
         """The same outputs, of terms that are these signs times the old ones."""
-        return Observables(
-            *(scipy.sparse.csr_array(part * np.append(signs, 1)) for part in (self.weights, self.centres))
-        )
+        return Observables(*(scipy.sparse.csr_array(m * np.append(signs, 1)) for m in (self.weights, self.centres)))
 
     def jacobian(self, terms: np.ndarray) -> scipy.sparse.csc_array:
         """The derivative of each output by each term."""
@@ -145,7 +143,7 @@ class Experiment:
         return np.array([cone_of(self.template, word).constant is None for word in self.words])
 
     def calibration_key(self, shots: int | None) -> str:
-        """Equal for experiments that can share a calibration, given the ``shots`` that are set for each circuit."""
+        """A name that is equal for experiments which can share a calibration, given the ``shots`` of each circuit."""
         return self.conventions.key_prefix + digest((self.ansatz.digest, self.words, shots))
 
     def words_of(self, group: int) -> tuple[Word, ...]:

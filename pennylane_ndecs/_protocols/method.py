@@ -22,7 +22,7 @@ from .tallies import Taken
 
 
 class Unanswered(Refusal):
-    """One run in a journal cannot answer a question, though another may."""
+    """The refusal of one run in a journal to answer a question, which another run may."""
 
 
 @dataclass(frozen=True)

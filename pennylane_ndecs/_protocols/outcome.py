@@ -2,23 +2,30 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from . import messages
 from .estimation.covariance import loadings_of
+from .estimation.sums import classical_sums
 from .estimation.uncertainty import Fit, summary_of
 from .method import Outcome
-from .noise.diagnostics import calibration_warnings
+from .noise.calibration import Calibration
 from .noise.lending import LentCliffords
-from .planning.classical import classical_sums
 from .planning.precision import with_reason
 
 _NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term warns only above it
+# The misfit, offset and stray variances that earn a warning: each would move a value by about half a percent.
+_NOTICEABLE = np.array([0.05, 0.003, 0.003]) ** 2
+# A finite number of frames leaves some scatter, which the interval counts and nobody can mend.
+_TWIRLED_ALLOWANCE = np.array([1, 10, 100])
+_NOISELESS = 1 - 1e-9  # a damping that only rounding keeps from 1
 
 
 def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
     evidence, taken, estimates, variances = fit
     experiment, settings, calibration = evidence.experiment, evidence.settings, evidence.calibration
     general = (messages.STALE,) * evidence.stale + estimates.warnings
-    general += calibration_warnings(calibration, settings.twirled, settings.device.runs_cz)
+    general += _calibration_warnings(calibration, settings.twirled, settings.device.runs_cz)
     summaries = [summary_of(evidence, estimates, parts, target, general) for target, parts in enumerate(variances)]
     if precision := settings.options.precision:
         summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]
@@ -33,3 +40,18 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
         classical = classical_sums(experiment, settings, evidence.schedule, summaries)
     warnings = tuple(dict.fromkeys(found))
     return Outcome(estimates.values, detailed, classical, warnings, calibration, estimates.shot_variance, taken)
+
+
+def _calibration_warnings(calibration: Calibration, twirled: bool, quiet_singles: bool) -> tuple[str, ...]:
+    """What a calibration shows to be wrong with the noise."""
+    fits = [block.fit for block in calibration.blocks or ()]
+    found = []
+    noticeable = _NOTICEABLE * (_TWIRLED_ALLOWANCE if twirled else 1)
+    if any((fit.departures > noticeable).any() for fit in fits):
+        found.append(messages.NOT_PAULI)
+    if any(fit.drift for fit in fits):
+        found.append(messages.DRIFTED)
+    measured = calibration.damping_table()[:, 0]
+    if len(measured) and measured.min() > _NOISELESS and (any(fit.crosses_pairs for fit in fits) or not quiet_singles):
+        found.append(messages.NO_NOISE)
+    return tuple(found)

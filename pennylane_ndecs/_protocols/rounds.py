@@ -48,7 +48,7 @@ class Rounds(Procedure):
 
     Attributes:
         served: the schedule as the calibration will keep it.
-        prefix: of the names of its decisions.
+        prefix: the start of the names of its decisions.
         circuits: the next round.
         spent: the shots of each target so far, with an even part of the calibration.
         lenders: the Clifford circuits of a series' other depths.

@@ -33,7 +33,7 @@ class Clifford(NamedTuple):
 
 
 class RowKey(NamedTuple):
-    """Names the circuits that run one target in one basis under one pattern.
+    """The name of the circuits that run one target in one basis under one pattern.
 
     Variant 0 is the ansatz as it was compiled. A method may number others of its own, such as folded ones.
     """
@@ -109,7 +109,7 @@ class Schedule(NamedTuple):
 
 
 class Decisions:
-    """Where a method's decisions are kept, so that a resumed call repeats them. This one has each made anew."""
+    """The store of a method's decisions, which a resumed call repeats. This base keeps none."""
 
     def holds(self, name: str) -> bool:
         return False
@@ -135,9 +135,8 @@ class KeptSchedule(NamedTuple):
 
 def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row:
     angles = ((clifford.turns + 1) % 4 - 1) * QUARTER
-    return Row(
-        angles, experiment.words_of(clifford.group), clifford.shots // frames, frames, clifford.when, calibrates=True
-    )
+    words = experiment.words_of(clifford.group)
+    return Row(angles, words, clifford.shots // frames, frames, clifford.when, calibrates=True)
 
 
 def target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:

@@ -12,7 +12,7 @@ PRECISION_BUDGET = 10_000_000  # when only a precision is given
 
 @dataclass(frozen=True)
 class Settings:
-    """With neither ``budget`` nor ``shots``, the device gives exact values.
+    """The shots of one experiment. With neither ``budget`` nor ``shots``, the device gives exact values.
 
     Attributes:
         budget, shots: the shots for each target, or for each device circuit.

@@ -34,7 +34,7 @@ class Tally:
 
     @property
     def variance(self) -> np.ndarray:
-        """For each term alone."""
+        """The shot variance of each term's mean alone."""
         return binomial_variance(self.mean, sum(self.shots))
 
 

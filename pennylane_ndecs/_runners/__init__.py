@@ -13,6 +13,6 @@ def runner_for(device: Any, twirls: int | None, optimize: bool | None = None) ->
     inner = getattr(device, "target_device", device)
     if not any(kind.__module__.startswith("pennylane_qiskit.") for kind in type(inner).__mro__):
         return GenericRunner(device, twirls, optimize)
-    from .qiskit.backends import qiskit_runner
+    from .qiskit import qiskit_runner
 
     return qiskit_runner(device, inner, twirls, optimize)

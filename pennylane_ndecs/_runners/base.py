@@ -104,7 +104,7 @@ class Ledger(Protocol):
     def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray]) -> None: ...
 
     def deliver_counts(self, indices: Sequence[int], counts: Sequence[Counts]) -> None:
-        """In place of ``deliver``, for a device that shows its outcomes."""
+        """Report outcomes in place of means, for a device that shows them."""
 
     def waiting(self) -> AbstractContextManager[None]:
         """A context in which the runner only waits for a service, so that other threads' calls may go on."""
@@ -112,7 +112,7 @@ class Ledger(Protocol):
     def submitted(self, indices: Sequence[int], job_id: str) -> None: ...
 
     def charge(self, indices: Sequence[int]) -> None:
-        """Call it before circuits are sent, each time. It raises if they would pass the user's limit."""
+        """Count the shots of circuits that are about to be sent. It raises if they would pass the user's limit."""
 
     def show(self, status: str) -> None:
         """Tell a user who is watching what is being waited for."""
@@ -139,7 +139,7 @@ class Runner(abc.ABC):
 
     @contextlib.contextmanager
     def on_the_same_qubits(self) -> Iterator[None]:
-        """Within it, ansatzes that couple the same pairs get the qubits that were best for the first of them."""
+        """A context in which ansatzes that couple the same pairs get the qubits that were best for the first."""
         self._places = {}
         try:
             yield
@@ -167,11 +167,11 @@ class Runner(abc.ABC):
         return sum(-(-circuit.shots // step) * step for circuit in circuits)
 
     def reported_decays(self) -> Callable[[str, tuple[Any, ...]], float] | None:
-        """By a backend's own account: what a kind of noise site on some qubits takes from a path's logarithm."""
+        """What a kind of noise site on some qubits takes from a path's logarithm, by the backend's own account."""
         return None
 
     def state_of(self, job_id: str) -> JobState:
-        """Only a runner that ``fetches_jobs`` has any to be asked about. The next two are likewise."""
+        """The state of a job. This and the next two methods exist only for a runner that ``fetches_jobs``."""
         raise NotImplementedError
 
     def cancel(self, job_id: str) -> None:

@@ -108,6 +108,4 @@ class Batch:
         def merged(pieces: list[int]) -> np.ndarray:
             return next(stream) if len(pieces) == 1 else np.average([next(stream) for _ in pieces], 0, pieces)
 
-        return [
-            [signs * np.array([merged(sizes) for sizes in pieces]) for signs, pieces in rows] for rows in self._rows
-        ]
+        return [[signs * np.array(list(map(merged, pieces))) for signs, pieces in rows] for rows in self._rows]

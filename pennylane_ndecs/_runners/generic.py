@@ -29,9 +29,8 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
     @functools.cache
     def skeleton(ansatz: Ansatz) -> tuple[list[Any], list[int]]:
         known = made.setdefault(ansatz.labels, {})
-        fixed = [
-            None if g.is_slot else operation(g, ansatz.labels, known, (g.turns or 0) * QUARTER) for g in ansatz.gates
-        ]
+        labels = ansatz.labels
+        fixed = [None if g.is_slot else operation(g, labels, known, (g.turns or 0) * QUARTER) for g in ansatz.gates]
         return fixed, [place for place, gate in enumerate(ansatz.gates) if gate.is_slot]
 
     @functools.cache
@@ -61,7 +60,7 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
 
 
 class GenericRunner(Runner):
-    """With no device, it only compiles, for a caller who runs the tapes."""
+    """The runner for any PennyLane device. With no device it only compiles, for a caller who runs the tapes."""
 
     def has_exact_values(self) -> bool:
         if self.device is None or self.device.shots:
@@ -70,9 +69,8 @@ class GenericRunner(Runner):
         with qml.QueuingManager.stop_recording(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                tapes, _ = self.device.preprocess_transforms()(
-                    [qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])]
-                )
+                probe = qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])
+                tapes, _ = self.device.preprocess_transforms()([probe])
             except qml.exceptions.DeviceError:
                 return False
         return not any(tape.shots for tape in tapes)
@@ -95,9 +93,8 @@ class GenericRunner(Runner):
             return ""
         tapes, _ = self.device.preprocess_transforms()(tapes_of(probes))
         operations = (op for tape in tapes for op in (*tape.operations, *tape.measurements))
-        return digest(
-            [described((str(op), [np.round(each, _DECIMALS) for each in getattr(op, "data", ())])) for op in operations]
-        )
+        parts = ((str(op), [np.round(each, _DECIMALS) for each in getattr(op, "data", ())]) for op in operations)
+        return digest(list(map(described, parts)))
 
     def identity(self, probes: Sequence[Circuit]) -> Identity:
         device, transformed = self._innermost, self._transformed(probes)
@@ -114,14 +111,12 @@ class GenericRunner(Runner):
         size = 1 if ledger.durable else -(-len(tapes) // (_UPDATES if ledger.watched else 1))
         for start in range(0, len(tapes), size):
             # Unlike ``device.execute``, this applies the transforms that carry a device's noise.
-            batch = functools.partial(
-                qml.execute, tapes[start : start + size], self.device, interface=None, cache=False
-            )
+            some = tapes[start : start + size]
+            batch = functools.partial(qml.execute, some, self.device, interface=None, cache=False)
             ledger.charge(range(start, min(start + size, len(tapes))))
             for index, result in enumerate(with_retries(batch, (ConnectionError, TimeoutError)), start):
                 if circuits[index].sampled:
-                    ledger.deliver_counts(
-                        [index], [Counts(np.array(result, np.uint8).reshape(circuits[index].shots, -1))]
-                    )
+                    bits = np.array(result, np.uint8).reshape(circuits[index].shots, -1)
+                    ledger.deliver_counts([index], [Counts(bits)])
                 else:
                     ledger.deliver([index], [np.array(result, float).reshape(-1)])

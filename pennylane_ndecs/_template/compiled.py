@@ -45,7 +45,7 @@ class Compiled:
         return tuple(tuple(sorted((self.wires[wire], letter) for wire, letter in word)) for word in words)
 
     def to_json(self, source: Labels) -> dict[str, Any]:
-        """Labels that are not numbers, which JSON may not hold, are given by their places in the ``source``'s."""
+        """The ansatz and its maps as JSON. Labels that are not numbers are given by their places in ``source``."""
         labels, data = self.ansatz.labels, dict[str, Any]()
         if all(type(label) is int for label in labels):
             data["qubits"] = labels
@@ -75,6 +75,6 @@ class Compiled:
 def sparse_matrix(
     values: Sequence[float], rows: Sequence[int], columns: Sequence[int], shape: tuple[int, int]
 ) -> scipy.sparse.coo_array:
-    """From lists, which may be empty."""
+    """A sparse matrix from lists of entries, which may be empty."""
     coords = (np.array(rows, np.int64), np.array(columns, np.int64))
     return scipy.sparse.coo_array((np.array(values, float), coords), shape=shape)

@@ -84,7 +84,7 @@ class Ansatz:
 
     @functools.cached_property
     def digest(self) -> str:
-        """Names the content, the same in every process."""
+        """A name for its content, the same in every process."""
         return hashlib.sha256(repr((self.labels, [tuple(g) for g in self.gates])).encode()).hexdigest()
 
     def __hash__(self) -> int:
@@ -116,7 +116,7 @@ def pin(ansatz: Ansatz, angles: np.ndarray, keep: np.ndarray | bool = False) -> 
 
 
 def active_wires(gate: Gate) -> tuple[int, ...]:
-    """Those on which it is not the identity by its axis."""
+    """The wires on which a gate's axis is not the identity."""
     return tuple(w for w, letter in zip(gate.wires, gate.axis) if letter != "I") if "I" in gate.axis else gate.wires
 
 
@@ -163,5 +163,5 @@ def _is_ladder(gate: Gate) -> bool:
 
 
 def as_run(gate: Gate) -> list[Gate]:
-    """Rotations that no device has as one gate are spelt out."""
+    """The gates as which a device runs one: a ladder for a rotation that none has natively."""
     return as_ladder(gate) if _is_ladder(gate) else [gate]

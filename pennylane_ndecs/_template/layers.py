@@ -70,7 +70,7 @@ def _duration(name: str, axis: str, n_wires: int) -> int:
 
 
 class Wait(NamedTuple):
-    """A wire is idle for as long as so many CZs take, just before the gate at ``place`` or else the circuit's end."""
+    """A wire's idle time, in CZs, just before the gate at ``place`` or else the circuit's end."""
 
     place: int
     wire: int
@@ -78,7 +78,7 @@ class Wait(NamedTuple):
 
 
 def waits_of(ansatz: Ansatz) -> list[Wait]:
-    """In order of place. A layer lasts as long as the CZs of its longest gate."""
+    """The waits of all wires, in order of place. A layer lasts as long as the CZs of its longest gate."""
     now, busy_until, waits = 0, [0] * len(ansatz.labels), []
     for layer in layers_of(ansatz):
         start = now

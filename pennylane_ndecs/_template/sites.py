@@ -49,7 +49,7 @@ def idle_length(kind: str) -> int:
 
 
 def all_sites(ansatz: Ansatz) -> Sited:
-    """Those of the gates, one on each wire at the start, and those where a wire waits.
+    """The sites of the gates, one on each wire at the start, and those where a wire waits.
 
     A wait is split into powers of two, which keeps the sites and their kinds few however long it is.
     """

@@ -52,7 +52,7 @@ class Template:
 
     @property
     def n_features(self) -> int:
-        """One for each class and local code."""
+        """The number of noise features: one for each class and local code."""
         return len(self.classes) * 4**2
 
     def _walk(self, sites: Sequence[Site], slots_before: np.ndarray) -> None:

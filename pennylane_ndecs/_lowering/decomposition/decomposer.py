@@ -93,10 +93,9 @@ def _theirs(op: Any) -> list[Any]:
 
 
 def _has_one_trained_angle(op: Any) -> bool:
-    """Of the gates that PennyLane gives a shift rule: its named ones, and not those that are made of others."""
-    simple = op.name in _TIED or (
-        not isinstance(op, qml.ops.SymbolicOp) and type(op).__module__.startswith(_NAMED_GATES)
-    )
+    """Whether it is a named gate of PennyLane's, with a shift rule, and has one angle, which is trained."""
+    is_named = type(op).__module__.startswith(_NAMED_GATES)
+    simple = op.name in _TIED or (is_named and not isinstance(op, qml.ops.SymbolicOp))
     return simple and len(op.data) == 1 and qml.math.ndim(op.data[0]) == 0 and is_trained(op.data[0])
 
 
@@ -281,9 +280,8 @@ def _power(op: Any, trained: bool) -> Iterable[Any]:
     values = [concrete(value) for value in op.data]
     plain = qml.ops.functions.bind_new_parameters(op, values)
     matrix = np.asarray(_matrix_of(plain))
-    return (plain.has_decomposition and _checked(plain.decomposition, op.wires, matrix)) or [
-        qml.QubitUnitary(matrix, op.wires)
-    ]
+    by_rule = plain.has_decomposition and _checked(plain.decomposition, op.wires, matrix)
+    return by_rule or [qml.QubitUnitary(matrix, op.wires)]
 
 
 def _pc_phase(op: Any) -> Iterator[Any]:
@@ -309,13 +307,10 @@ def _decomposed(operations: list[Any], touched: set[Any], recognises: bool) -> D
     """A runaway decomposition is cut short."""
     decomposer = _Decomposer(touched, recognises)
     with qml.QueuingManager.stop_recording():
-        gates = list(
-            itertools.islice((op for op in decomposer.gates(operations) if op.name != "GlobalPhase"), MAX_GATES + 1)
-        )
+        with_effect = (op for op in decomposer.gates(operations) if op.name != "GlobalPhase")
+        gates = list(itertools.islice(with_effect, MAX_GATES + 1))
     check_limit(len(gates), MAX_GATES, "gates after decomposition", SPLIT)
-    slot_of = (
-        {id(gate): slot for slot, gate in enumerate(gate for gate in gates if gate.data)} if decomposer.ties else {}
-    )
+    slot_of = {id(gate): slot for slot, gate in enumerate(g for g in gates if g.data)} if decomposer.ties else {}
     ties = (tie.moved(slot_of[id(first)]) for first, tie in decomposer.ties if id(first) in slot_of)
     return Decomposed(gates, tuple(ties))
 
@@ -361,11 +356,8 @@ def decompose_batch(operations: list[Any], size: int | None, recognises: bool = 
     touched: set[Any] = set()
     with qml.QueuingManager.stop_recording():
         for op in operations:
-            parts = (
-                itertools.repeat(_decomposed([op], touched, recognises))
-                if op.batch_size is None
-                else _members(op, size, touched, recognises)
-            )
+            shared = [_decomposed([op], touched, recognises)] * size if op.batch_size is None else None
+            parts = shared or _members(op, size, touched, recognises)
             for row, row_ties, part in zip(rows, ties, parts):
                 offset = sum(bool(gate.data) for gate in row) if part.ties else 0
                 row_ties += [tie.moved(offset) for tie in part.ties]

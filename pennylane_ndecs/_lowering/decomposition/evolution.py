@@ -22,9 +22,7 @@ _NOT_HERMITIAN = 1e-6  # relative; a real part of the exponent beyond float32's 
 def _angles(op: Any) -> dict[PauliWord, Any]:
     """The operator as the exponential of ``-i/2`` times the sum of each word times its angle."""
     like = next((value for value in parameters_of(op) if is_trained(value)), 0.0)
-    angles = {
-        word: 2j * as_complex(op.coeff, like) * as_complex(value, like) for word, value in op.base.pauli_rep.items()
-    }
+    angles = {word: 2j * as_complex(op.coeff, like) * as_complex(c, like) for word, c in op.base.pauli_rep.items()}
     known = [value for angle in angles.values() if (value := concrete(angle)) is not None]
     if known and np.abs(np.imag(known)).max() > _NOT_HERMITIAN * np.abs(known).max():
         raise Refusal(f"Operator {op.name} is not supported: its exponent is not imaginary, so it is not unitary.")
@@ -32,11 +30,9 @@ def _angles(op: Any) -> dict[PauliWord, Any]:
 
 
 def _exponential(angles: dict[PauliWord, Any], wires: Any) -> Any:
-    """By scaling and squaring, in products that every interface differentiates rightly. Autograd's own does not."""
+    """A matrix exponential by scaling and squaring, which every interface differentiates. Autograd's own does not."""
     like = next(iter(angles.values()))
-    exponent = sum(
-        as_complex(angle, like) * as_complex(-0.5j * word.to_mat(wires), like) for word, angle in angles.items()
-    )
+    exponent = sum(as_complex(a, like) * as_complex(-0.5j * word.to_mat(wires), like) for word, a in angles.items())
     known = concrete(exponent)
     squarings = _UNKNOWN_SQUARINGS if known is None else int(np.log2(max(float(np.linalg.norm(known, 2)), 1))) + 3
     identity = result = as_complex(np.eye(2 ** len(wires)), like)
@@ -62,9 +58,8 @@ def _lie_closure(words: list[PauliWord]) -> list[PauliWord]:
 def special_unitary(op: Any) -> Any:
     """The matrix of ``qml.SpecialUnitary``, with a gradient under autograd too."""
     words = list(itertools.product("IXYZ", repeat=len(op.wires)))[1:]
-    return _exponential(
-        {PauliWord(dict(zip(op.wires, word))): -2 * op.data[0][k] for k, word in enumerate(words)}, op.wires
-    )
+    angles = {PauliWord(dict(zip(op.wires, word))): -2 * op.data[0][k] for k, word in enumerate(words)}
+    return _exponential(angles, op.wires)
 
 
 def evolution_gates(op: Any) -> Iterator[Any]:
@@ -77,13 +72,11 @@ def evolution_gates(op: Any) -> Iterator[Any]:
     if all(first.commutes_with(second) for first, second in itertools.combinations(angles, 2)):
         yield from (rotation(angle, letters(word), wires) for word, angle in angles.items())
         return
-    check_limit(
-        len(wires), MAX_MATRIX_WIRES, f"wires for {op.name} of words that do not commute", "Use qml.TrotterProduct."
-    )
+    limited = f"wires for {op.name} of words that do not commute"
+    check_limit(len(wires), MAX_MATRIX_WIRES, limited, "Use qml.TrotterProduct.")
     if any(map(is_trained, parameters_of(op.base))):
-        yield from trained_matrix(
-            _exponential(angles, wires), wires, op.name, set(map(letters, _lie_closure([*angles])))
-        )
+        generators = set(map(letters, _lie_closure([*angles])))
+        yield from trained_matrix(_exponential(angles, wires), wires, op.name, generators)
         return
     values = {word: qml.math.detach(angle) for word, angle in angles.items()}
     yield from (rotation(angles[word] - values[word], letters(word), wires) for word in angles)

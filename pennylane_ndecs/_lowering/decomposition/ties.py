@@ -52,7 +52,7 @@ def _probed(op: Any, decompose: Callable[[Any], list[Any]]) -> tuple[Tie | None,
 
 
 def tie_of(op: Any, rotations: Sequence[Any], decompose: Callable[[Any], list[Any]]) -> Tie | None:
-    """For a gate of one angle that became these rotations. ``decompose`` gives the gates of one at a plain angle."""
+    """The shift rule of a one-angle gate that became these rotations. ``decompose`` gives those of a plain angle."""
     key = (type(op), len(op.wires), repr(op.hyperparameters))
     if key not in _KNOWN:
         _KNOWN[key] = _probed(op, decompose)

@@ -3,21 +3,16 @@
 import numpy as np
 
 from ..._errors import Refusal
-from ..._protocols import (
-    Allocation,
-    Calibration,
-    Design,
-    Estimates,
-    Evidence,
-    Experiment,
-    Factored,
-    Options,
-    Prospect,
-    Schedule,
-    TargetRow,
-    TermForecast,
-    messages,
-)
+from ..._protocols import messages
+from ..._protocols.estimation.estimates import Estimates, Evidence
+from ..._protocols.experiment import Experiment
+from ..._protocols.factored import Factored
+from ..._protocols.noise.calibration import Calibration
+from ..._protocols.options import Options
+from ..._protocols.planning.budget import Allocation
+from ..._protocols.planning.design import Design
+from ..._protocols.planning.forecast import Prospect, TermForecast
+from ..._protocols.schedule import Schedule, TargetRow
 from ..._template import Ansatz, Row, folded
 from .allocation import GAIN_CHECK_SHARE, Folding, with_gain_checks
 from .estimation import FoldedReadings
@@ -28,7 +23,7 @@ from .widths import refuse_too_wide
 
 
 class Extrapolation(Factored):
-    """Its variants are the ``FOLDS``."""
+    """The method for terms that the classical sum cannot resolve. Its variants of the ansatz are the ``FOLDS``."""
 
     name, check_share = "extrapolation", GAIN_CHECK_SHARE
 
@@ -70,8 +65,7 @@ class Extrapolation(Factored):
 
     def efficiency(self, evidence: Evidence, read: FoldedReadings) -> Efficiency:
         """How far folding raised the noise. The replay of old journals measures that otherwise."""
-        experiment, calibration, checks = evidence.experiment, evidence.calibration, evidence.variant_checks
-        return efficiency_of(experiment, calibration, checks, read.gains, read.readout, read.preparation.rate)
+        return efficiency_of(evidence, read.gains, read.readout, read.preparation.rate)
 
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
         if not terms.any():

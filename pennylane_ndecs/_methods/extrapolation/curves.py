@@ -6,24 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._parallel import pause, spread_over
-from ..._paths import (
-    CODES,
-    Branches,
+from ..._paths.cones import CODES, cone_of, features_of_kind
+from ..._paths.graph import Branches, Graph, branches
+from ..._paths.growth import Rule
+from ..._paths.search import (
     Effort,
-    Graph,
-    Rule,
-    Swept,
-    branches,
     census,
     complete_graph,
-    cone_of,
-    features_of_kind,
     graph_width,
     neighbourhoods,
-    sweep,
     truncated_graph,
     truncation_rule,
 )
+from ..._paths.truncation import Swept, sweep
 from ..._template import PREPARATION, READOUT, Template, Word
 
 # Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
@@ -76,15 +71,8 @@ class Curve(NamedTuple):
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], decay: float, returning: float) -> "Curve":
-        return cls(
-            np.zeros((*shape, len(GRID))),
-            np.full(shape, decay),
-            np.zeros(shape),
-            np.full(shape, returning),
-            np.zeros((*shape, len(GRID))),
-            np.zeros(shape),
-            np.zeros(shape),
-        )
+        (truncated, margin), (dropped, *on_start) = np.zeros((2, *shape, len(GRID))), np.zeros((3, *shape))
+        return cls(truncated, np.full(shape, decay), dropped, np.full(shape, returning), margin, *on_start)
 
 
 def _sums(graph: Graph, weights: Branches, rates: np.ndarray) -> np.ndarray:
@@ -114,7 +102,7 @@ def _swept(template: Template, task: _Sweep) -> Swept:
 
 
 def _begin(template: Template, request: CurveRequest) -> _Begun:
-    """Rows that are near each other share a graph, so that their differences are smooth, if it is wide enough."""
+    """Begin a term's curves. Nearby rows share a graph if it is wide enough, so that their differences are smooth."""
     cone = cone_of(template, request.word)
     rates = request.rates * (1 - features_of_kind(template, cone, READOUT))
     at_start = features_of_kind(template, cone, PREPARATION) * (cone.features % CODES > 0)

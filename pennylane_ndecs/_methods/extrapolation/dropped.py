@@ -97,9 +97,8 @@ def _decay_of(response: Response, typical: float) -> tuple[float, float]:
     seen, noise = np.log(low[0] / low[1]) / step, ((deviations / low) ** 2).sum() / step**2
     prior = (_TYPICAL_DEVIATION * typical) ** 2
     trust = prior / (prior + noise)
-    decay = float(
-        np.clip(typical + trust * (seen - typical), min(typical / _MOST_DECAY**2, _SLIGHT_DECAY), _MOST_DECAY * typical)
-    )
+    least = min(typical / _MOST_DECAY**2, _SLIGHT_DECAY)
+    decay = float(np.clip(typical + trust * (seen - typical), least, _MOST_DECAY * typical))
     return decay, trust * noise / max(decay, typical) ** 2
 
 

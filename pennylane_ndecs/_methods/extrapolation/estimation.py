@@ -63,15 +63,14 @@ class FoldedReadings:
         )
 
     def _curves(self, wanted: np.ndarray, stage: int) -> list[Curve]:
-        """By ranking, target and term. A term that no Clifford circuit reached has no curve, and a typical decay."""
+        """The truncated sums by ranking, target and term. A term that no Clifford circuit reached has none."""
         experiment, requests = self._experiment, {}
         curves = [Curve.empty(wanted.shape, -np.log(TYPICAL_DAMPING), 0.0) for _ in RANKINGS]
         width = width_for(experiment, self._settings, wanted)
         for term in self._noise_fits.keys() & set(np.flatnonzero(wanted.any(axis=0))):
             word, angles = experiment.words[term], experiment.angles[wanted[:, term]]
-            requests[term] = CurveRequest(
-                word, angles, self._rates(term), experiment.effort, width, experiment.rng(stage, term)
-            )
+            rng = experiment.rng(stage, term)
+            requests[term] = CurveRequest(word, angles, self._rates(term), experiment.effort, width, rng)
         found = curves_of(experiment.template, list(requests.values()), self._settings.executor)
         for term, of_term in zip(requests, found):
             for whole, part in zip(itertools.chain(*curves), itertools.chain(*of_term)):
@@ -109,9 +108,8 @@ class FoldedReadings:
                     estimates.departures[target].append(Departures(terms, parts, found.departures))
                 for term, value, fitted in zip(terms.tolist(), found.values, found.fitted):
                     by_fold = dict(zip(self._folds, found.pooling / self.readout[term]))
-                    estimates.curves[target][term] = TermCurve(
-                        found.gains, means[term] @ found.pooling, fitted, by_fold
-                    )
+                    at_gains = means[term] @ found.pooling
+                    estimates.curves[target][term] = TermCurve(found.gains, at_gains, fitted, by_fold)
                     slopes = np.append(found.weights, -value) / self.readout[term]
                     keys = [RowKey(SHARED if f == BARE else target, group_of[term], 0, f) for f in (*self._folds, BARE)]
                     estimates.sensitivities[target][term] = Sensitivity(dict(zip(keys, slopes.tolist())), np.zeros(0))

@@ -25,10 +25,8 @@ def rehearsed(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
     into = TermForecast(*map(np.copy, plain))._replace(rescaled=~wanted)
     folds = shares_among(row.key.variant for row in schedule.first.rows)
     template, gains = experiment.template, gains_of(folds)
-    width, terms = (
-        min(width_for(experiment, settings, wanted) or 0, _CURVE_WIDTH) or None,
-        np.flatnonzero(wanted.any(axis=0)),
-    )
+    width = min(width_for(experiment, settings, wanted) or 0, _CURVE_WIDTH) or None
+    terms = np.flatnonzero(wanted.any(axis=0))
     requests, readout = [], np.ones(len(experiment.words))
     for term in terms.tolist():
         word, rates = experiment.words[term], noise.rates[term]
@@ -41,10 +39,8 @@ def rehearsed(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
     for target, observables in enumerate(experiment.observables):
         for chosen in (some for joined in observables.summed_together() if len(some := joined[wanted[target, joined]])):
             at, kept = (target, chosen), readout[chosen, None]
-            ranked = [
-                Curve(*(np.array(part)[:, target] for part in zip(*of_terms)))
-                for of_terms in zip(*(curves[term] for term in chosen))
-            ]
+            by_ranking = zip(*(curves[term] for term in chosen))
+            ranked = [Curve(*(np.array(part)[:, target] for part in zip(*of_terms))) for of_terms in by_ranking]
             first = ranked[0]
             sums = np.mean([curve.truncated for curve in ranked], axis=0)
             lacking = np.copysign(np.maximum(np.abs(first.margin[:, 0]), _LEAST_DROPPED * first.dropped), sums[:, 0])
@@ -53,14 +49,11 @@ def rehearsed(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
             variances = binomial_variance(means * kept, np.outer(shots[at], shares)) / kept**2
             importance = experiment.importance[at]
             signals = [Signal(importance, gains, means, variances, curve, np.zeros(len(chosen))) for curve in ranked]
-            into.damping[at] = readout[chosen] * (
-                importance @ np.abs(means[:, 0]) / max(importance @ np.abs(made_up[:, 0]), TINY)
-            )
+            left = importance @ np.abs(means[:, 0]) / max(importance @ np.abs(made_up[:, 0]), TINY)
+            into.damping[at] = readout[chosen] * left
             into.values[at], into.lost[at] = made_up[:, 0], (found := noiseless_of(signals, efficiency)) is None
             if found is not None:
-                into.variances[at], into.bias[at], into.scatter[at] = (
-                    variances @ found.weights**2,
-                    found.bias,
-                    found.scatter,
-                )
+                into.variances[at] = variances @ found.weights**2
+                into.bias[at] = found.bias
+                into.scatter[at] = found.scatter
     return into

@@ -4,14 +4,13 @@ A few of them run under every fold that the targets do, gain 1 included. So the 
 however the noise has drifted since a kept calibration.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.special
 
 from ..._paths import TINY, cone_of, features_of_kind, trace
-from ..._protocols import Calibration, Clifford, Experiment
+from ..._protocols import Evidence
 from ..._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
 from ..._template import PREPARATION
 
@@ -49,7 +48,7 @@ class Efficiency(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """Those of the circuits that ran, with an entry for each.
+    """The paths of the Clifford circuits that checked the gain, with an entry for each.
 
     Attributes:
         fixed, decay: the damping that folding cannot change, and the ``-log(damping)`` that it multiplies.
@@ -64,12 +63,9 @@ class _Paths(NamedTuple):
     shots: np.ndarray
 
 
-def _paths_of(
-    experiment: Experiment, calibration: Calibration, checks: Sequence[Clifford], readout: np.ndarray, start_rate: float
-) -> _Paths | None:
-    fits = {
-        term: (fit, fit.offsets[local]) for terms, fit in calibration.blocks or () for local, term in enumerate(terms)
-    }
+def _paths_of(evidence: Evidence, readout: np.ndarray, start_rate: float) -> _Paths | None:
+    experiment, calibration, checks = evidence.experiment, evidence.calibration, evidence.variant_checks
+    fits = {term: (fit, offset) for terms, fit in calibration.blocks or () for term, offset in zip(terms, fit.offsets)}
     paths = []
     for circuit, check in enumerate(checks):
         assert check.mean is not None
@@ -114,22 +110,15 @@ def _measured(paths: _Paths, columns: np.ndarray, added: float, level: float, le
     return _Measured(value, float(odds @ (_EFFICIENCIES - value) ** 2), refuted)
 
 
-def efficiency_of(
-    experiment: Experiment,
-    calibration: Calibration,
-    checks: Sequence[Clifford],
-    gains: np.ndarray,
-    readout: np.ndarray,
-    start_rate: float,
-) -> Efficiency:
+def efficiency_of(evidence: Evidence, gains: np.ndarray, readout: np.ndarray, start_rate: float) -> Efficiency:
     """Compare the checks at the middle gain and the highest with themselves at gain 1.
 
     Args:
-        checks: Clifford circuits with a row of mean readings for each of the intended ``gains``.
+        gains: the intended one of each variant under which the checks ran.
         readout: each term's damping by readout.
         start_rate: as in ``Preparation``.
     """
-    if (paths := _paths_of(experiment, calibration, checks, readout, start_rate)) is None or not paths.decay.any():
+    if (paths := _paths_of(evidence, readout, start_rate)) is None or not paths.decay.any():
         return Efficiency(variance=USUAL_GAIN_DEVIATION**2)
     misses, variances, slopes = _misses(paths, gains == 1, _LEVELS)
     best = np.argmin(misses**2 / variances)

@@ -74,7 +74,7 @@ def _columns(*columns: np.ndarray) -> np.ndarray:
 
 
 def _covariance(design: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Of the readings, at each node. ``design`` has gain 0 as its first row."""
+    """The covariance of the readings at each node. ``design`` has gain 0 as its first row."""
     read = design[..., 1:, :]
     return read @ read.mT + np.diag(variances)
 
@@ -84,7 +84,7 @@ def _solve(covariance: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def _posterior(response: Response, kept: _KeptPaths, dropped: Dropped, rate_variance: float) -> Extrapolated:
-    """With the priors held fixed. The arrays' axes are the stretch, the decay, the gain from 0, and unit effects."""
+    """The posterior under fixed priors. Axes are the stretch, the decay, the gain from 0, and unit effects."""
     gains, variances = np.append(0, response.gains), response.variances
     (sums, slopes, margins), spread = (part[:, None] for part in kept), PRIORS.spread
     decay_deviation = np.sqrt(PRIORS.decay_deviation**2 + dropped.decay_variance)

@@ -101,7 +101,7 @@ def is_lost(signal: Signal, efficiency: Efficiency) -> bool:
 
 
 def _departures(signal: Signal, parts: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """They grow with how far the values are from one multiple of the readings, and with what each sum dropped."""
+    """The terms' variances about their signal. They grow with uneven damping, and with what each sum dropped."""
     first, shares = signal.means[:, 0], np.abs(parts)
     uneven = values - first * (shares * first @ values) / (shares @ first**2 + ROUNDING_VARIANCE)
     return _DEPARTURE**2 * signal.curve.dropped * (shares @ uneven**2)

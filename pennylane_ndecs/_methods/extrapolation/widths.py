@@ -21,7 +21,7 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def width_for(experiment: Experiment, settings: Settings, wanted: np.ndarray) -> int | None:
-    """For the terms that are ``wanted`` of each target: the user's ``max_terms``, or else what the shots are worth."""
+    """The strings that the sums of the ``wanted`` terms hold: ``max_terms``, or else what the shots are worth."""
     if not experiment.conventions.wide_sums:
         return None
     if experiment.max_terms:

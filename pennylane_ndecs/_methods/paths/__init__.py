@@ -91,11 +91,9 @@ class Paths(Factored):
         return prospect.plain
 
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
-        experiment, pending, estimates = (
-            evidence.experiment,
-            list(_terms(evidence, terms, stage)),
-            Estimates(terms.shape),
-        )
+        experiment = evidence.experiment
+        pending = list(_terms(evidence, terms, stage))
+        estimates = Estimates(terms.shape)
         of_term, requests = correct_shifted if experiment.origins else correct, [term.request for term in pending]
         for term, result in zip(
             pending, spread_over(of_term, experiment.template, requests, evidence.settings.executor)

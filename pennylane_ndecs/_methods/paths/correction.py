@@ -56,7 +56,7 @@ class CorrectionRequest(NamedTuple):
 
 @dataclass(frozen=True)
 class Corrected:
-    """One term, with a leading axis over targets.
+    """The correction of one term, with a leading axis over targets.
 
     Attributes:
         weights: ``c``, for each pattern.

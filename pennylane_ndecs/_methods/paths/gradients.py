@@ -2,19 +2,11 @@
 
 import numpy as np
 
-from ..._paths import (
-    TRUNCATE,
-    Branches,
-    Cone,
-    Graph,
-    Rule,
-    branches,
-    census,
-    complete_graph,
-    cone_of,
-    grow,
-    shifted_totals,
-)
+from ..._paths.cones import Cone, cone_of
+from ..._paths.graph import Branches, Graph, branches
+from ..._paths.growth import TRUNCATE, Rule, grow
+from ..._paths.search import census, complete_graph
+from ..._paths.shifted import shifted_totals
 from ..._protocols.planning.origins import smoothed
 from ..._template import Template
 from .correction import TOLERANCE, Corrected, CorrectionRequest, joined
@@ -38,11 +30,9 @@ def _correct_rows(
         noisy = shifted_totals(graph, at_origin, rows, graph.damping(request.rates))
         return shifted_totals(graph, at_origin, rows) - weight * noisy
 
-    sizes, width, before = (
-        Branches(np.abs(guide.cos[0]), np.abs(guide.sin[0])),
-        _FIRST_WIDTH,
-        np.full(len(angles), np.inf),
-    )
+    sizes = Branches(np.abs(guide.cos[0]), np.abs(guide.sin[0]))
+    width = _FIRST_WIDTH
+    before = np.full(len(angles), np.inf)
     while True:
         graph = complete_graph(cone) or Graph(cone, grow(cone, *sizes, Rule(False, TRUNCATE, width)))
         remainder = remainders(graph)
@@ -58,19 +48,12 @@ def _correct_rows(
 
 
 def correct_shifted(template: Template, request: CorrectionRequest) -> Corrected:
-    """As ``correct``, for rows with origins, and with no error bars."""
+    """Correct one term of shifted rows through their origins, with no error bars."""
     assert request.origins is not None
     cone, (origins, owners) = cone_of(template, request.word), request.origins
     members = np.unique(owners)
     sets = [np.flatnonzero(owners == member) for member in members]
-    parts = [
-        _correct_rows(
-            cone,
-            origins[member, cone.slots],
-            request.angles[np.ix_(rows, cone.slots)],
-            request.readings.variances[rows].mean(),
-            request,
-        )
-        for member, rows in zip(members, sets)
-    ]
+    parts, angles, variances = [], request.angles[:, cone.slots], request.readings.variances
+    for member, rows in zip(members, sets):
+        parts.append(_correct_rows(cone, origins[member, cone.slots], angles[rows], variances[rows].mean(), request))
     return joined(parts, sets)

@@ -69,9 +69,8 @@ def _modelled(fit: Fit, target: int, terms: np.ndarray) -> np.ndarray:
     covariance = np.diag(1 - fit.estimates.raw[target, terms].clip(-1, 1) ** 2)
     for i, j in itertools.combinations(range(len(words)), 2):
         if not sites[i].isdisjoint(sites[j]):
-            covariance[i, j] = covariance[j, i] = noisy(multiply(words[i], words[j])) - noisy(words[i]) * noisy(
-                words[j]
-            )
+            product = noisy(multiply(words[i], words[j]))
+            covariance[i, j] = covariance[j, i] = product - noisy(words[i]) * noisy(words[j])
     return covariance
 
 
@@ -93,7 +92,7 @@ class _Shots:
         return covariance
 
     def loadings(self, key: RowKey) -> np.ndarray:
-        """With a row for each term of its group."""
+        """The loadings of a row's shot noise, with a row for each term of its group."""
         tally = self._fit.evidence.tallies[key]
         if len(tally.mean) == 1 or not sum(tally.shots):
             return np.eye(len(tally.mean))
@@ -112,11 +111,9 @@ def _by_calibration(fit: Fit, slopes: Sequence[scipy.sparse.csc_array]) -> tuple
     """For all targets' outputs: the loadings on each Clifford circuit's shots, and on the rates that none showed."""
     experiment, circuits = fit.evidence.experiment, fit.evidence.calibration.fitted_circuits
     outputs, rng = sum(each.shape[0] for each in slopes), experiment.rng(_STAGE)
-    moves, unlearned, (by_shots, total) = (
-        np.zeros((outputs, circuits)),
-        np.zeros((outputs, _DRAWS)),
-        np.zeros((2, outputs)),
-    )
+    moves = np.zeros((outputs, circuits))
+    unlearned = np.zeros((outputs, _DRAWS))
+    (by_shots, total) = np.zeros((2, outputs))
     for block in fit.evidence.calibration.blocks or ():
         parts = [
             (each[:, block.terms].toarray(), *by_calibration_of(experiment, block, terms))

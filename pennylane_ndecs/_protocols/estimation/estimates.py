@@ -90,7 +90,7 @@ class Estimates:
 
     @classmethod
     def merged(cls, evidence: Evidence, parts: Mapping[str, "Estimates"]) -> "Estimates":
-        """Each term from the part of its own method. One that is lost keeps its reading, under the first method."""
+        """Take each term from its own method's part. A lost one keeps its reading, and the first method's name."""
         experiment, schedule, whole = evidence.experiment, evidence.schedule, cls(evidence.schedule.live.shape)
         constants = [cone_of(experiment.template, word).constant or 0.0 for word in experiment.words]
         whole.values[:] = whole.ideal[:] = constants * (experiment.importance > 0)

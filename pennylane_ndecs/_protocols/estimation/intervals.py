@@ -1,4 +1,4 @@
-"""A 95% interval from a value and its variance."""
+"""The 95% interval of an output, and the range within which it must lie."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,15 @@ import numpy as np
 import scipy.stats
 
 from ..._paths import Sum
+from ..._template import span_of, walsh_transform
+from ..experiment import Experiment, Observables
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured
 _TAIL = 0.025  # on each side of a 95% interval
 _FALSE_ALARMS = 5e-4  # of the comparison with the classical sum; seldom in a whole training run
 _SUM_DEVIATIONS = 2  # a stretched interval holds the classical sum's own 95% interval
 _EXACT_AGREEMENT = 1e-4  # relative; with exact readings, a smaller difference from that sum is the fit's rounding
+_MOST_WIRES = 12  # a basis on up to this many wires has its outcomes listed; 4,096 take a millisecond
 
 
 class Interval(NamedTuple):
@@ -35,3 +38,23 @@ def interval(
     low = np.where(apart, np.minimum(value, classical.value - reach), value) - half
     high = np.where(apart, np.maximum(value, classical.value + reach), value) + half
     return Interval(low, high, apart)
+
+
+class Range(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+
+def range_of(experiment: Experiment, observables: Observables, tight: bool) -> Range:
+    """Bounds on each output: the sum of those of its bases. ``tight`` finds each by listing its outcomes."""
+    constant, sizes = observables.weights[:, [-1]].toarray()[:, 0], abs(observables.weights[:, :-1]).sum(axis=1)
+    low, high = constant - sizes, constant + sizes
+    for group, terms in enumerate(experiment.groups if tight else ()):
+        words = experiment.words_of(group)
+        if min(len(words), len({wire for word in words for wire, _ in word})) <= _MOST_WIRES:
+            span = span_of(words)
+            for output, weights in enumerate(observables.weights[:, terms].toarray()):
+                outcomes = walsh_transform(np.bincount(span.places, weights, len(span.products)))
+                low[output] += outcomes.min() + np.abs(weights).sum()
+                high[output] += outcomes.max() - np.abs(weights).sum()
+    return Range(np.where(abs(observables.centres).sum(axis=1) > 0, 0.0, low), high)

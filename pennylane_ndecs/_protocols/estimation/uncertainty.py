@@ -15,8 +15,7 @@ from ..schedule import RowKey
 from ..shot_noise import UNSEEN_FLIPS
 from ..tallies import Taken, Tally
 from .estimates import Estimates, Evidence, Sensitivity
-from .intervals import KNOWN, interval
-from .ranges import range_of
+from .intervals import KNOWN, interval, range_of
 from .sums import WILD_SUM
 
 # Targets and Cliffords are spread evenly over the run, so a steady drift cancels. This share of it is counted for
@@ -166,9 +165,7 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
     # Terms that were extrapolated together err in proportion, and apart from that each in its own way.
     bias = estimates.bias[target]
     by_bias = np.maximum((slopes @ np.copysign(bias, values)) ** 2, slopes.power(2) @ bias**2)
-    by_bias += sum(
-        departure.of_outputs(slopes[:, departure.terms].toarray()) for departure in estimates.departures[target]
-    )
+    by_bias += sum(each.of_outputs(slopes[:, each.terms].toarray()) for each in estimates.departures[target])
     total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias)
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
     return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))
@@ -180,7 +177,7 @@ def fit_of(evidence: Evidence, taken: Taken, estimates: Estimates) -> Fit:
 
 
 def _curves_of_outputs(evidence: Evidence, estimates: Estimates, target: int) -> np.ndarray | None:
-    """As in ``Summary``. Terms that were not extrapolated count with their noiseless values at every gain."""
+    """The ``curves`` of a ``Summary``. Terms without one count with their noiseless values at every gain."""
     if not (curves := estimates.curves[target]):
         return None
     experiment, tallies, twirled = evidence.experiment, evidence.tallies, evidence.settings.twirled

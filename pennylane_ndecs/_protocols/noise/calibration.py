@@ -74,12 +74,12 @@ class Calibration:
 
     @property
     def fitted_circuits(self) -> int:
-        """Its own, and after them any that its fit borrowed."""
+        """The number of circuits in its fit: its own, and after them any that were borrowed."""
         return max(len(self.cliffords), 0, *(1 + fit.data.circuit.max() for _, fit in self.blocks or ()))
 
     @property
     def name(self) -> str:
-        """Tells its circuits from any others, whatever they read."""
+        """A name that tells its circuits from any others, whatever they read."""
         described = (f"{c.group} {c.shots} ".encode() + c.turns.astype(np.int8).tobytes() for c in self.cliffords)
         return hashlib.sha256(b"".join(described)).hexdigest()[:16]
 
@@ -131,10 +131,8 @@ class Calibration:
         for group, terms in enumerate(experiment.groups):
             circuits = np.flatnonzero([c.group == group for c in self.cliffords])
             if len(circuits):
-                ideal, shots, when, mean = (
-                    np.array([getattr(self.cliffords[c], name) for c in circuits])
-                    for name in ("ideal", "shots", "when", "mean")
-                )
+                read = ((c.ideal, c.shots, c.when, c.mean) for c in self.cliffords if c.group == group)
+                ideal, shots, when, mean = map(np.array, zip(*read))
                 for place, term in enumerate(terms):
                     if experiment.variable[term]:
                         readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
@@ -143,7 +141,7 @@ class Calibration:
     def fitted(
         self, experiment: Experiment, executor: Executor | None, lenders: Sequence[LentCliffords] = ()
     ) -> "Calibration":
-        """With the terms fitted in blocks of neighbours, which feel much the same noise."""
+        """The calibration with its terms fitted, in blocks of neighbours, which feel much the same noise."""
         if self.blocks is not None:
             return self
         readings = self._by_term(experiment)

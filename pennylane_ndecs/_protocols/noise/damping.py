@@ -176,9 +176,8 @@ class DampingFit:
         moves = np.zeros((circuits, len(by_rate)))
         np.add.at(moves, self.data.circuit, scaled * self.scores[:, None])
         variance = (prior - (cross * influence).sum(axis=0)).clip(min=0)
-        return Posterior(
-            variance, (scaled * influence).sum(axis=0), moves, (scaled * (self.within @ scaled)).sum(axis=0)
-        )
+        shot_part, if_independent = (scaled * influence).sum(axis=0), (scaled * (self.within @ scaled)).sum(axis=0)
+        return Posterior(variance, shot_part, moves, if_independent)
 
 
 def _trace_paths(request: DampingRequest) -> _Paths:
@@ -210,7 +209,7 @@ class _Solver:
     """Gauss-Newton steps on the decays, interleaved with fixed-point steps on the prior's variances.
 
     Attributes:
-        variances: of each family of effects.
+        variances: the variance of each family of effects.
         departures: the variances of misfit, offset and stray.
         decay: ``-log(damping)`` of each reading's path.
         linear: the problem as the last step solved it.

@@ -39,7 +39,7 @@ class Borrowed(NamedTuple):
 
 
 def part_among(depths: int) -> float:
-    """Of the usual calibration, for each of so many depths. Together it grows as their root, as a batch's does."""
+    """The share of a usual calibration that each of so many depths runs. Their sum grows as the root, as a batch's."""
     return max(depths**-0.5, _LEAST_PART)
 
 
@@ -48,7 +48,7 @@ def _on_qubits(ansatz: Ansatz, word: Word) -> frozenset[tuple[Hashable, str]]:
 
 
 def likeness(experiment: Experiment) -> Hashable:
-    """Equal for experiments that run the same gates on the same pairs of qubits, and read the same words there."""
+    """A key that is equal for experiments with the same gates on the same pairs of qubits, and the same words."""
     ansatz = experiment.ansatz
     pairs = {(g.name, g.axis, *(ansatz.labels[wire] for wire in g.wires)) for g in ansatz.gates if len(g.wires) > 1}
     return frozenset(pairs), tuple(_on_qubits(ansatz, word) for word in experiment.words)
@@ -67,7 +67,7 @@ def _features_in(own: Template, other: Template) -> np.ndarray:
 def borrowed_by(
     experiment: Experiment, lenders: Sequence[LentCliffords], own_circuits: int
 ) -> dict[int, list[Borrowed]]:
-    """By term. A path that meets a kind of site which the borrower lacks is left out."""
+    """The lenders' readings by term. A path that meets a kind of site which the borrower lacks is left out."""
     found, first = dict[int, list[Borrowed]](), own_circuits
     for _, other, cliffords in lenders:
         features = _features_in(experiment.template, other.template)
@@ -80,16 +80,13 @@ def borrowed_by(
                 }
                 if not read or not other.variable[term]:
                     continue
-                cone, (turns, *readings) = (
-                    cone_of(other.template, other.words[term]),
-                    map(np.array, zip(*read.values())),
-                )
+                cone = cone_of(other.template, other.words[term])
+                (turns, *readings) = map(np.array, zip(*read.values()))
                 counts, columns = trace(cone, turns[:, cone.slots]).counts(cone), features[cone.features]
                 usable = np.flatnonzero(counts @ ((columns < 0) & (cone.features % CODES > 0)) == 0)
                 counts, shape = counts[usable][:, columns >= 0], (len(usable), len(experiment.template.classes) * CODES)
-                moved = scipy.sparse.csr_array(
-                    (counts.data, columns[columns >= 0][counts.indices], counts.indptr), shape
-                )
+                indices = columns[columns >= 0][counts.indices]
+                moved = scipy.sparse.csr_array((counts.data, indices, counts.indptr), shape)
                 ideal, mean, shots = (each[usable] for each in readings)
                 found.setdefault(term, []).append(Borrowed(np.array(list(read))[usable], ideal, mean, shots, moved))
         first += len(cliffords)

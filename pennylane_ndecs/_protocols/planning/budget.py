@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._errors import Refusal
 from ..experiment import Experiment
-from ..schedule import Round
+from ..noise.calibration import Calibration
+from ..schedule import Round, RowKey, Schedule
 from ..settings import Settings
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
@@ -31,7 +32,7 @@ _WHOLE_STEPS = (
 
 
 def least_shots(settings: Settings) -> int:
-    """On one circuit, in whole steps."""
+    """The fewest shots of one circuit, in whole steps."""
     return max(LEAST_SHOTS // settings.device.shot_step, 1) * settings.device.shot_step
 
 
@@ -115,13 +116,10 @@ class Sizes:
                 summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
         sampled = bool(settings.budget or settings.shots)
         self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
-        self._fewest_cliffords = settings.options.n_cliffords or max(
-            _FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups
-        )
-        most = (
-            self.copies(np.ones(self._groups)).sum()
-            + self._groups * ((settings.options.n_patterns or 1) - 1) * self.frames
-        )
+        by_default = max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
+        self._fewest_cliffords = settings.options.n_cliffords or by_default
+        patterned = self._groups * ((settings.options.n_patterns or 1) - 1) * self.frames
+        most = self.copies(np.ones(self._groups)).sum() + patterned
         self.least_shots = least_shots(settings)
         self.least_for_target = self.least_shots * int(most)
         self.least_for_cliffords = self.least_shots * self.frames * self._fewest_cliffords * self._groups
@@ -165,7 +163,7 @@ class Sizes:
 
         Args:
             deviations: for each group, the standard deviation that one shot of calibration would leave.
-            fraction: of the usual number.
+            fraction: the share of the usual number that is wanted.
             target_circuits: how many circuits one target runs.
         """
         active = deviations > 0
@@ -192,3 +190,36 @@ def with_affordable_twirls(experiment: Experiment, settings: Settings) -> Settin
     ):
         settings = replace(settings, twirls=settings.twirls // 2)
     return settings
+
+
+class WantedRow(NamedTuple):
+    """A row before it has shots, which are shared out in proportion to the ``weight``."""
+
+    key: RowKey
+    weight: float
+    copies: int
+
+
+class Allocation:
+    """How a method divides the shots. This base runs plain targets; a method with other circuits derives its own.
+
+    Attributes:
+        split: the shots for each target and for the calibration.
+        bases: for each target and group, whether ``rows`` takes the place of the plain rows.
+        deviation, rows_for_basis: the shot noise of such a basis over that of a plain one, and its number of rows.
+        tops_up: whether a kept calibration is worth extending once the angles have moved away from it.
+        cautions: as in ``Schedule``.
+    """
+
+    deviation, rows_for_basis, tops_up = 1.0, 1, True
+
+    def __init__(self, split: Split, bases: np.ndarray, cautions: tuple[str, ...] = ()) -> None:
+        self.split, self.bases, self.cautions = split, bases, cautions
+
+    def rows(self, target: int, group: int, share: float, replicates: int) -> list[WantedRow]:
+        """The rows of one of ``bases``, given its share of the target's shots and how often a plain row would run."""
+        return [WantedRow(RowKey(target, group, 0), share, replicates)]
+
+    def completed(self, schedule: Schedule, kept: Calibration) -> Schedule:
+        """The schedule, with any circuits added that serve all targets."""
+        return schedule

@@ -12,8 +12,7 @@ from ..experiment import TYPICAL_DAMPING, Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, Round, RowKey, TargetRow
 from ..settings import Settings
-from .allocation import Allocation, WantedRow
-from .budget import Sizes, allot
+from .budget import Allocation, Sizes, WantedRow, allot
 from .cliffords import pack
 from .origins import stand_in
 from .patterns import Patterns, Terms, choose_patterns
@@ -58,9 +57,8 @@ class Design:
         # With exact readings, every rate that is left unknown would show.
         self._thorough = experiment.conventions.thorough and not (settings.budget or settings.shots or settings.twirls)
         count = _CANDIDATES * (1 + self._thorough) if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
-        self._surveys = surveys = self._survey(
-            stand_in(experiment) if experiment.origins else experiment, known, count, stage
-        )
+        surveyed = stand_in(experiment) if experiment.origins else experiment
+        self._surveys = surveys = self._survey(surveyed, known, count, stage)
         rows = experiment.origins.owners if experiment.origins else slice(None)
         live, size, sampling, one_shot, left = (
             np.transpose([getattr(found, name) for found in surveys])[rows]
@@ -99,7 +97,7 @@ class Design:
         return np.sqrt(np.transpose([variances[:, terms].sum(axis=1) for terms in self.experiment.groups]))
 
     def _shares(self, target: int) -> np.ndarray:
-        """All targets divide their shots alike among the bases they need, so that they can share PUBs."""
+        """A target's shares of shots by basis. All targets divide theirs alike, so that they can share PUBs."""
         deviations = self._usual_deviations * (self.deviations[target] > 0)
         return deviations / max(deviations.sum(), TINY)
 
@@ -141,9 +139,8 @@ class Design:
         unsummed = self._by_group(experiment.importance**2 * self._unsummed)
         for group in np.flatnonzero(self.deviations.any(axis=0) & ~taken_over.any(axis=0)).tolist():
             in_group, target = experiment.groups[group], int(np.argmax(unsummed[:, group]))
-            terms = Terms(
-                experiment.words_of(group), experiment.importance[target, in_group], self._unsummed[target, in_group]
-            )
+            at = (target, in_group)
+            terms = Terms(experiment.words_of(group), experiment.importance[at], self._unsummed[at])
             share = max(shots * self._shares(target)[group], 1) if shots else _EXACT_SHOTS
             angles = experiment.angles[target]
             chosen[group] = choose_patterns(experiment.template, terms, angles, share, count, self._rng)

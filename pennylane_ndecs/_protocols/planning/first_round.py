@@ -10,8 +10,7 @@ from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, KeptSchedule, Round, Schedule
 from ..settings import Settings
-from .allocation import Allocation
-from .budget import Sizes, Unaffordable
+from .budget import Allocation, Sizes, Unaffordable
 from .design import Design
 from .term_method import TermMethod, leading_method
 
@@ -70,7 +69,7 @@ def _fresh_schedule(experiment: Experiment, settings: Settings, kept: Calibratio
 
 
 def schedule_to_keep(experiment: Experiment, settings: Settings, kept: Calibration, schedule: Schedule) -> KeptSchedule:
-    """Where a survey at other angles found the calibration still good, its schedule is trusted for all nearer ones.
+    """The schedule to keep with the calibration. It serves all angles nearer than those where a survey confirmed it.
 
     A model's inputs then stop costing a survey each, while a sweep or a descent, which moves ever further, is surveyed
     again. Only sums that cannot become unresolved earn that trust.

@@ -10,12 +10,11 @@ import numpy as np
 from ..._parallel import spread_over
 from ..._paths import TINY, Sum
 from ..._template import multiply
-from ..estimation.sums import SumRequest, sum_term, sum_terms
+from ..estimation.sums import SumRequest, classical_sums, sum_term, sum_terms, to_sum
 from ..experiment import Experiment, Summary
 from ..noise.calibration import Calibration
 from ..schedule import SHARED, Schedule
 from ..settings import Settings
-from .classical import classical_sums, to_sum
 from .signal import Expected, Reported, expected_noise
 
 # Streams of their own, far from the stages of a run, so that asking for a forecast changes no result.
@@ -110,12 +109,8 @@ def _covariances(
         for first, second in itertools.combinations(terms, 2) if count <= _PAIRS else drawn:
             pairs[first, second] += max(count / _PAIRS, 1)
     pilot, words = experiment.effort._replace(nodes=0), experiment.words
-    requests = [
-        SumRequest(
-            multiply(words[i], words[j]), experiment.angles, _ROUGH_VARIANCE, pilot, experiment.rng(_PAIR_STAGE, i, j)
-        )
-        for i, j in pairs
-    ]
+    products = ((multiply(words[i], words[j]), experiment.rng(_PAIR_STAGE, i, j)) for i, j in pairs)
+    requests = [SumRequest(word, experiment.angles, _ROUGH_VARIANCE, pilot, stream) for word, stream in products]
     covariances = {}
     for (i, j), product in zip(pairs, spread_over(sum_term, experiment.template, requests, settings.executor)):
         covariance = product.value * (damping[:, i] * damping[:, j]) ** (_PAIR_DECAY - 1) - values[:, i] * values[:, j]
@@ -159,19 +154,14 @@ def forecast_of(
         unsummed = np.maximum(variance, independent * (1 + _UNKNOWN_INFLATION * (1 - 1 / counts)))
         variance = np.where(sizes @ hard > 0, unsummed, variance)
         # A Clifford circuit's terms err together to some degree. This lies midway between not at all and wholly.
-        moves = (
-            np.abs(slopes * values)
-            * rescaled
-            * np.sqrt((np.maximum(left, np.sqrt(TINY)) ** -2 - 1).clip(min=0) * of_cliffords)
-        )
+        by_cliffords = np.sqrt((np.maximum(left, np.sqrt(TINY)) ** -2 - 1).clip(min=0) * of_cliffords)
+        moves = np.abs(slopes * values) * rescaled * by_cliffords
         variance += sum(moves[:, g].sum(axis=1) * np.linalg.norm(moves[:, g], axis=1) for g in experiment.groups)
         allowance = (np.abs(slopes) @ bias) ** 2 + slopes**2 @ scatter
         signals.append(np.divide(sizes @ left, sizes.sum(axis=1), out=np.ones(len(sizes)), where=sizes.any(axis=1)))
-        value, error, texts = (
-            observables(values),
-            np.sqrt(variance + allowance + by_lost**2),
-            [tuple[str, ...]()] * len(sizes),
-        )
+        value = observables(values)
+        error = np.sqrt(variance + allowance + by_lost**2)
+        texts = [tuple[str, ...]()] * len(sizes)
         summaries.append(Summary(value, error, value, value, value, 0 * value, texts, bias_allowance=allowance**0.5))
     signal = None if noise.assumed else float(min(map(np.min, signals)))
     return Forecast(summaries, classical_sums(experiment, settings, schedule, summaries), signal)

@@ -63,7 +63,7 @@ def _by_neyman(parts: Variances, output: int, keys: list[RowKey], shots: np.ndar
 
 
 def _in_proportion(parts: Variances, output: int, shots: np.ndarray, precision: float) -> np.ndarray:
-    """The same for an extrapolated output, whose bias falls as the highest gain and the rates come to be known.
+    """The shots for each row of an extrapolated output, whose bias falls as its highest gain and rates are learned.
 
     While those are noisy the value hardly depends on them, so Neyman's allocation would starve them for good.
     """
@@ -120,11 +120,9 @@ def next_round(fit: Fit, spent: np.ndarray, rounds: int, check_share: float = 0.
         extras.append(extra_shots(parts, progress, precision, sizes))
         left[target] -= sum(row.shots * row.copies for row in extras[-1].rows)
     shared = int(min(max(extra.clifford_shots for extra in extras), left.min() * len(left)))
-    rows, variants, check_shots = (
-        tuple(row for extra in extras for row in extra.rows),
-        schedule.first.checked_variants,
-        0,
-    )
+    rows = tuple(row for extra in extras for row in extra.rows)
+    variants = schedule.first.checked_variants
+    check_shots = 0
     if checks and {row.key.variant for row in rows}.issuperset(variants):
         circuits = len(variants) * settings.frames
         each = int(check_share * sum(row.shots * row.copies for row in rows)) // (circuits * len(checks))

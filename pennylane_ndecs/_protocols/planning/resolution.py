@@ -27,7 +27,7 @@ class _Candidate(NamedTuple):
     bound: float
 
     def error(self, errors: np.ndarray, count: int | None = None) -> float:
-        """That of its first terms. Sampling errors of similar terms tend to share a sign, so they add as amplitudes."""
+        """The error of its first terms. Those of similar terms tend to share a sign, so they add as amplitudes."""
         return float(self.weights[:count] @ errors[self.target, self.terms[:count]])
 
 

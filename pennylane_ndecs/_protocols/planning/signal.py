@@ -55,7 +55,7 @@ def _of_term(template: Template, request: _Request) -> np.ndarray:
 def expected_noise(
     experiment: Experiment, settings: Settings, wanted: np.ndarray, kept: Calibration, reported: Reported | None
 ) -> Expected:
-    """For the ``wanted`` targets and terms: from a kept calibration, or else from a backend's reported errors."""
+    """The noise on the ``wanted`` terms: from a kept calibration, or else from a backend's reported errors."""
     template, blocks = experiment.template, kept.fitted(experiment, settings.executor).blocks
     fits, general = {term: fit for terms, fit in blocks or () for term in terms}, prior_of(template).nominal
     if reported:

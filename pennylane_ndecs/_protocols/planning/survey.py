@@ -10,21 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._paths import (
-    FIRST_WIDTH,
-    Branches,
-    Cone,
-    Effort,
-    Graph,
-    Trial,
-    branches,
-    census,
-    cone_of,
-    is_reachable_at,
-    neighbourhoods,
-    refine,
-    trace,
-)
+from ..._paths.cones import Cone, cone_of, is_reachable_at
+from ..._paths.graph import Branches, Graph, branches
+from ..._paths.search import FIRST_WIDTH, Effort, Trial, census, neighbourhoods, refine
+from ..._paths.traces import trace
 from ..._template import Template, Word
 from ..experiment import TYPICAL_DAMPING
 from ..noise.calibration import Known
@@ -90,7 +79,7 @@ class Candidates:
 
 @dataclass(frozen=True)
 class Survey:
-    """One term, with an entry for each target.
+    """What planning learns of one term's paths, with an entry for each target.
 
     Attributes:
         live: whether the term needs the device: it is wanted, and may have a path.

@@ -11,7 +11,7 @@ from ..estimation.estimates import Estimates, Evidence
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Schedule, TargetRow, target_row
-from .allocation import Allocation
+from .budget import Allocation
 from .design import Design
 from .forecast import Prospect, TermForecast
 

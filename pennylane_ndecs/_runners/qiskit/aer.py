@@ -21,7 +21,7 @@ _PAULIS = {"id", "x", "y", "z", "pauli"}
 
 
 def has_only_pauli_errors(model: Any) -> bool:
-    """This reads the kinds of a noise model's errors, and never their rates. A readout error may be lopsided."""
+    """Whether all errors are Paulis, by their kinds and never their rates. A readout error may be lopsided."""
     errors = model.to_dict()["errors"] if model is not None else []
     steps = (step for error in errors for outcome in error.get("instructions", ()) for step in outcome)
     return all(error["type"] != "roerror" for error in errors) and all(step["name"] in _PAULIS for step in steps)
@@ -45,7 +45,7 @@ class AerRunner(QiskitRunner):
         return max(ansatz.labels) + 1
 
     def _method(self, ansatz: Ansatz) -> str:
-        """One method for all circuits. Left to itself Aer runs the Clifford ones with other gates."""
+        """Aer's simulation method, one for all circuits. Left to itself it runs the Clifford ones with other gates."""
         method = self.run_options.get("method") or self.backend.options.method or "automatic"
         if method in _EXACT_METHODS and len(ansatz.labels) <= DENSITY_WIRES:
             return "density_matrix"
@@ -64,9 +64,8 @@ class AerRunner(QiskitRunner):
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 angles = np.array([circuits[index].angles for index in indices])
                 binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
-                options.update(
-                    shots=shots, memory=False, method=self._method(ansatz), seed_simulator=self.fresh_seed(rng)
-                )
+                seed = self.fresh_seed(rng)
+                options.update(shots=shots, memory=False, method=self._method(ansatz), seed_simulator=seed)
                 ledger.charge(indices)
                 if template.parameters:
                     result = self.backend.run([template], parameter_binds=binds, **options).result()
@@ -75,6 +74,4 @@ class AerRunner(QiskitRunner):
                 if not result.success:
                     raise DeviceError(f"Aer could not run the circuits: {result.status}")
                 self.track([circuits[index] for index in indices])
-                ledger.deliver_counts(
-                    indices, [counts_of(experiment.data.counts, len(basis)) for experiment in result.results]
-                )
+                ledger.deliver_counts(indices, [counts_of(each.data.counts, len(basis)) for each in result.results])

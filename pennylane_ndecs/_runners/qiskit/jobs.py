@@ -67,9 +67,8 @@ def _job(circuits: Sequence[Circuit], indices: list[int]) -> Job:
     so that a steady drift falls on all of them alike."""
     halves: list[dict[tuple[str, tuple[Word, ...]], list[int]]] = [{}, {}]
     for place, index in enumerate(indices):
-        halves[2 * place >= len(indices)].setdefault((circuits[index].ansatz.digest, circuits[index].words), []).append(
-            index
-        )
+        half, circuit = halves[2 * place >= len(indices)], circuits[index]
+        half.setdefault((circuit.ansatz.digest, circuit.words), []).append(index)
     pubs = [halves[0][key] for key in sorted(halves[0])] + [halves[1][key] for key in sorted(halves[1])[::-1]]
     return Job(pubs, circuits[indices[0]].shots)
 
@@ -84,11 +83,8 @@ def jobs_of(circuits: Sequence[Circuit], seconds: dict[int, float], limit: float
     jobs = []
     for shots in dict.fromkeys(circuits[index].shots for index in seconds):
         indices = [index for index in seconds if circuits[index].shots == shots]
-        loads = (
-            -(-shots // step)
-            * step
-            * np.maximum([seconds[i] / usable_seconds(limit) for i in indices], 1 / MOST_EXECUTIONS)
-        )
+        of_shot = np.maximum([seconds[i] / usable_seconds(limit) for i in indices], 1 / MOST_EXECUTIONS)
+        loads = -(-shots // step) * step * of_shot
         for count in itertools.count(math.ceil(loads.sum())):
             owners = ((np.cumsum(loads) - loads / 2) * count / loads.sum()).astype(np.int64)
             if np.bincount(owners, loads).max() <= 1 or count >= len(indices):

@@ -39,7 +39,7 @@ def has_errors(target: Target) -> bool:
 
 
 def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
-    """Those that the target reports as useless, or that newer ``properties``, if there are any, do."""
+    """The qubits and couplers that the target reports as useless, or that newer ``properties`` do."""
     broken = {
         frozenset(qubits)
         for name in set(target.operation_names) - set(FRACTIONAL)
@@ -49,9 +49,7 @@ def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
     if properties is not None:
         broken |= {frozenset([qubit]) for qubit in properties.faulty_qubits()}
         broken |= {frozenset(gate.qubits) for gate in properties.faulty_gates() if gate.gate not in FRACTIONAL}
-        errors = (
-            (gate.qubits, each) for gate in properties.gates if gate.gate not in FRACTIONAL for each in gate.parameters
-        )
+        errors = ((g.qubits, each) for g in properties.gates if g.gate not in FRACTIONAL for each in g.parameters)
         broken |= {frozenset(qubits) for qubits, each in errors if each.name == "gate_error" and each.value >= _BROKEN}
     return frozenset(broken)
 
@@ -67,11 +65,7 @@ def working_qubits(target: Target, broken: frozenset[Part]) -> list[int]:
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(range(target.num_qubits))
     graph.add_edges_from_no_data([edge for edge in target.build_coupling_map().get_edges() if _works(edge, broken)])
-    parts = [
-        component
-        for component in rustworkx.connected_components(graph)
-        if len(component) > 1 or _works(component, broken)
-    ]
+    parts = [part for part in rustworkx.connected_components(graph) if len(part) > 1 or _works(part, broken)]
     return sorted(max(parts, key=len, default=()))
 
 
@@ -122,7 +116,7 @@ def _placed(
 
 
 def processor_of(part: WorkingPart) -> Processor | None:
-    """For the compiler. None unless all couplers have one gate that it knows."""
+    """The working part as the compiler takes it. None unless all couplers have one gate that it knows."""
     target, qubits, with_broken = part
     for name in (name for name in _ENTANGLERS if name in target.operation_names):
         gateset = Gateset(_ENTANGLERS[name], {(qubits[a], qubits[b]) for a, b in target[name]}, any_axis=False)
@@ -146,7 +140,7 @@ def with_reported_errors(hardware: Hardware, target: Target) -> Hardware:
 
 
 def placing_alike(processor: Processor, places: dict[Hashable, list[int] | None]) -> Processor:
-    """It gives a circuit the qubits of the first one in ``places`` that coupled the same pairs, however often."""
+    """A processor that gives a circuit the qubits of the first one in ``places`` that coupled the same pairs."""
 
     def place(n_wires: int, pairs: Sequence[tuple[int, ...]], measured: Collection[int]) -> list[int] | None:
         key = (tuple(processor.labels), n_wires, frozenset(map(frozenset, pairs)), frozenset(measured))

@@ -48,11 +48,8 @@ def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | No
             repeats[row.tobytes()] = repeats.get(row.tobytes(), 0) + 1
     tables = [np.array(list(map(np.frombuffer, repeats))) for repeats in wanted.values()]
     binds = [{p: table[:, p.index].tolist() for p in each.parameters} for each, table in zip(circuits.values(), tables)]
-    options = {
-        "method": "density_matrix",
-        "seed_simulator": seed,
-        **({"noise_model": noise_model} if noise_model else {}),
-    }
+    options = {"method": "density_matrix", "seed_simulator": seed}
+    options |= {"noise_model": noise_model} if noise_model else {}
     most = shots * max(max(repeats.values()) for repeats in wanted.values())
     result = backend.run(list(circuits.values()), parameter_binds=binds, shots=most, **options).result()
     if not result.success:
@@ -60,9 +57,8 @@ def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | No
     rng, draws = np.random.default_rng(seed), {}
     for (key, angles), found in zip(((k, a) for k in wanted for a in wanted[k]), result.results, strict=True):
         outcomes, tallies = counts_of(found.data.counts, circuits[key].num_clbits)
-        picked = rng.permutation(np.repeat(np.arange(len(outcomes)), np.asarray(tallies)))[
-            : shots * wanted[key][angles]
-        ]
+        shuffled = rng.permutation(np.repeat(np.arange(len(outcomes)), np.asarray(tallies)))
+        picked = shuffled[: shots * wanted[key][angles]]
         draws[key, angles] = iter(outcomes[picked.reshape(-1, shots)].astype(bool))
     bits = (np.array([next(draws[id(circuit), row.tobytes()]) for row in rows]) for circuit, rows, _ in pubs)
     data = (DataBin(c=BitArray.from_bool_array(each, order="little"), shape=(len(each),)) for each in bits)

@@ -37,7 +37,7 @@ class ReportedNoise(NamedTuple):
         return -math.log1p(-min(error, _WORST) * size / (size - 1))
 
     def _waiting(self, qubit: int) -> float:
-        """For the time of one two-qubit gate, in the mean over X, Y and Z."""
+        """A qubit's decay over the time of one two-qubit gate, in the mean over X, Y and Z."""
         tables = (self.target[name].values() for name in _PAIR_GATES if name in self.target.operation_names)
         durations = [entry.duration for table in tables for entry in table if entry and entry.duration]
         times = self.target.qubit_properties and self.target.qubit_properties[qubit]
@@ -46,7 +46,7 @@ class ReportedNoise(NamedTuple):
         return statistics.median(durations) * (1 / times.t1 + 2 / times.t2) / 3
 
     def decay(self, kind: str, qubits: tuple[int, ...]) -> float:
-        """Of a path at a kind of site on some qubits."""
+        """What a kind of site on some qubits takes from the logarithm of a path."""
         if kind == PREPARATION or kind in _VIRTUAL or kind.startswith("before"):
             return 0.0
         if kind == READOUT:

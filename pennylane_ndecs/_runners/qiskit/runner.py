@@ -52,7 +52,7 @@ def _asks_for_something(options: Any) -> bool:
 
 
 def counts_of(counts: dict[str, int], n_bits: int) -> Counts:
-    """From a local backend's counts by hexadecimal outcome."""
+    """Read a local backend's counts, which come by hexadecimal outcome."""
     bits = np.array([[int(key, 16) >> k & 1 for k in range(n_bits)] for key in counts], np.uint8)
     return Counts(bits, np.array(list(counts.values())))
 
@@ -89,11 +89,7 @@ class QiskitRunner(Runner):
         return Packing(layered=True)
 
     def cautions(self) -> list[str]:
-        ignored = (
-            []
-            if self.on_service
-            else [name for name in _ONLY_ON_SERVICE if _asks_for_something(self.run_options.get(name))]
-        )
+        ignored = [n for n in _ONLY_ON_SERVICE if not self.on_service and _asks_for_something(self.run_options.get(n))]
         return [f"The option {name} has no effect on this backend: only IBM's service applies it." for name in ignored]
 
     def noise_model(self) -> Any:
@@ -120,11 +116,8 @@ class QiskitRunner(Runner):
     @functools.cached_property
     def _dropped_gates(self) -> tuple[str, ...]:
         names = set(self._compile_backend.target.operation_names)
-        return (
-            FRACTIONAL
-            if {"rzz", "sx"} <= names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
-            else ()
-        )
+        has_whole_gates = {"rzz", "sx"} <= names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
+        return FRACTIONAL if has_whole_gates else ()
 
     def _destination(self) -> dict[str, Any]:
         if self._dropped_gates:
@@ -165,9 +158,7 @@ class QiskitRunner(Runner):
             # The plugin's local devices give a wire the qubit of its place, and ``qiskit.remote`` that of its number.
             numbered = self.remote and set(wires) == set(range(len(wires)))
             qubits = [int(label) if numbered else wires.index(label) for label in ansatz.labels]
-            circuit = transpile(
-                logical_circuit(ansatz, qubits, len(wires), fenced), **{**self._destination(), **options}
-            )
+            circuit = transpile(logical_circuit(ansatz, qubits, len(wires), fenced), **(self._destination() | options))
             return read_transpiled(circuit, len(ansatz.slots))
         size, (target, working, _) = len(ansatz.labels), part
         # The search for qubits must see every gate, also those that its own level would cancel.
@@ -175,9 +166,8 @@ class QiskitRunner(Runner):
         options.update(target=target, initial_layout=good_qubits(whole, target, options["seed_transpiler"]))
         circuit = whole if fenced else logical_circuit(ansatz, list(range(size)), size, fenced=False)
         compiled = read_transpiled(transpile(circuit, **options), len(ansatz.slots))
-        return replace(
-            compiled, ansatz=Ansatz(tuple(working[place] for place in compiled.ansatz.labels), compiled.ansatz.gates)
-        )
+        qubits_used = tuple(working[place] for place in compiled.ansatz.labels)
+        return replace(compiled, ansatz=Ansatz(qubits_used, compiled.ansatz.gates))
 
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
         part = self._working_part(len(ansatz.labels)) if self._places_qubits() else None
@@ -202,9 +192,7 @@ class QiskitRunner(Runner):
 
     def faults(self, ansatz: Ansatz) -> list[str]:
         used = sorted(sorted(part) for part in self._broken() & parts_of(ansatz))
-        return [
-            f"qubit {part[0]}" if len(part) == 1 else f"the coupler of qubits {part[0]} and {part[1]}" for part in used
-        ]
+        return [f"the coupler of qubits {q[0]} and {q[1]}" if len(q) > 1 else f"qubit {q[0]}" for q in used]
 
     def size(self, ansatz: Ansatz) -> int:
         return int(self.backend.num_qubits or max(ansatz.labels) + 1)

@@ -29,14 +29,8 @@ from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, pauses, was_tur
 from .rehearsal import is_large, rehearse
 from .runner import DEFAULT_TWIRLS, QiskitRunner
 
-_NOT_THE_SAMPLERS = (
-    "default_precision",
-    "resilience",
-    "resilience_level",
-    "seed_estimator",
-    "seed_simulator",
-    "memory",
-)
+_OF_THE_ESTIMATOR = ("default_precision", "resilience", "resilience_level", "seed_estimator")
+_NOT_THE_SAMPLERS = (*_OF_THE_ESTIMATOR, "seed_simulator", "memory")
 # IBM advises decoupling where qubits sit idle, as they do in any layer that does not fill them. It acts only in those
 # gaps. This sequence is the shortest in which the two pulses' errors cancel.
 _DECOUPLING = {"enable": True, "sequence_type": "XpXm"}
@@ -55,7 +49,7 @@ _JOB_LOST = (
 
 
 class EmptyResult(DeviceError):
-    """A job is done, and the service has nothing to show for it."""
+    """The error of a job that is done, and for which the service has nothing to show."""
 
 
 class _Sent(NamedTuple):
@@ -71,7 +65,7 @@ class _Failed(NamedTuple):
 
 
 def _unshown(_status: str) -> None:
-    """No progress bar is open."""
+    """Drop a status, since no progress bar is open."""
 
 
 class SamplerRunner(QiskitRunner):
@@ -86,7 +80,7 @@ class SamplerRunner(QiskitRunner):
         self.randomizes = self.on_service and self._service_twirls
 
     def _options(self, layered: bool = True) -> Any:
-        """They are the same for every job, so all circuits get the same decoupling."""
+        """The Sampler's options. They are the same for every job, so all circuits get the same decoupling."""
         options = runtime.SamplerOptions()
         if layered and self.on_service:
             options.update(dynamical_decoupling=_DECOUPLING)
@@ -98,7 +92,7 @@ class SamplerRunner(QiskitRunner):
 
     @functools.cached_property
     def _fixed(self) -> Randomizations | None:
-        """None unless the service twirls."""
+        """What the user has fixed of the service's twirling, or None if the service does not twirl."""
         twirling = self._options().twirling
         if not (self.on_service and (twirling.enable_gates or twirling.enable_measure)):
             return None
@@ -192,9 +186,8 @@ class SamplerRunner(QiskitRunner):
         pubs = []
         for members in job.pubs:
             ansatz, _, words, shots, layered, _ = circuits[members[0]]
-            pubs.append(
-                (self.build(ansatz, basis_of(words), layered), np.array([circuits[i].angles for i in members]), shots)
-            )
+            angles = np.array([circuits[index].angles for index in members])
+            pubs.append((self.build(ansatz, basis_of(words), layered), angles, shots))
         if charges:
             ledger.charge(job.indices)
         fits = all(len(circuits[members[0]].ansatz.labels) <= DENSITY_WIRES for members in job.pubs)

@@ -11,19 +11,10 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import BasisTranslator
 
-from ..._template import (
-    BARRIER,
-    QUARTER,
-    ROTATIONS,
-    Ansatz,
-    Compiled,
-    Gate,
-    Word,
-    as_ladder,
-    layers_of,
-    quarter_turns,
-    sparse_matrix,
-)
+from ..._template.compiled import Compiled, sparse_matrix
+from ..._template.gates import BARRIER, QUARTER, ROTATIONS, Ansatz, Gate, as_ladder, quarter_turns
+from ..._template.layers import layers_of
+from ..._template.words import Word
 
 _TO_QISKIT = {
     "Identity": "id",
@@ -65,7 +56,7 @@ def _append(
     fenced: bool = False,
     label: str | None = None,
 ) -> None:
-    """If ``fenced``, a barrier after each gate on two wires keeps it from being cancelled. Others get the ``label``."""
+    """Append gates, and the user's barriers under a ``label``. ``fenced`` keeps two-wire gates from cancelling."""
     slots = iter(angles)
     for gate in (
         g for whole in gates for g in (as_ladder(whole) if whole.name in ("PauliRot", "MultiRZ") else [whole])
