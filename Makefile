@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 MITIQ := .venv-mitiq
 IBM := .venv-ibm
 
-.PHONY: demo test lint docs same-results mutations differential device-test install-test peers
+.PHONY: demo test quick-test lint docs same-results mutations differential device-test install-test peers
 
 demo: $(VENV)/installed-package
 	$(BIN)/python -m demos.quickstart
@@ -13,6 +13,9 @@ demo: $(VENV)/installed-package
 test: $(VENV)/installed
 	$(BIN)/python -m demos.quickstart --quick > /dev/null  # compiles the kernels once, for all workers
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+quick-test: $(VENV)/installed
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not slow"
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

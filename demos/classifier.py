@@ -4,14 +4,16 @@ The network and its optimiser are plain torch. Only the device under the quantum
 the noisy emulator, or the estimator around it. A batch and all its shifted circuits share one calibration.
 """
 
+import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pennylane as qml
 import torch
+from matplotlib.figure import Figure
 
-from demos import cases
-from demos.common import arguments, figure, save
+import pennylane_ndecs as ndecs
 
 WIRES, LAYERS, BATCH = 3, 2, 10
 
@@ -46,15 +48,21 @@ def train(model: torch.nn.Module, points: torch.Tensor, labels: torch.Tensor, ep
 
 
 def main(argv: Sequence[str] | None = None) -> dict[str, float]:
-    options = arguments(__doc__, argv, seed=1)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a small run that takes seconds")
+    parser.add_argument("--output", type=Path, default=Path("demos/output"), help="the folder for the plot")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args(argv)
     size, epochs = (20, 1) if options.quick else (150, 10)
     torch.manual_seed(options.seed)
     training, (points, labels) = rings(size), rings(2 * size)
-    noisy = qml.device("ndecs.emulator", noise=cases.paper_noise(5, readout=0.02), seed=options.seed)
+    noise = ndecs.PauliNoise(x=0.01, y=0.01, z=0.01, zz=0.005, readout=0.02)
+    noisy = qml.device("ndecs.emulator", noise=noise, seed=options.seed)
     ours = qml.device("ndecs.estimator", noisy_device=noisy, shot_budget=10_000, seed=options.seed)
     devices = {"ideal": (qml.device("default.qubit"), None), "noisy": (noisy, 10_000), "ndecs": (ours, None)}
 
-    made, (curves, scatter) = figure(1, 2)
+    made = Figure(figsize=(9.8, 3.8), layout="constrained")
+    curves, scatter = made.subplots(1, 2)
     accuracies = {}
     for name, (device, shots) in devices.items():
         torch.manual_seed(options.seed)
@@ -72,7 +80,9 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
     scatter.scatter(*points.T, c=guesses, cmap="coolwarm", s=14)
     scatter.scatter(*points[guesses != labels].T, facecolors="none", edgecolors="black", s=70)
     scatter.set(title="Test set by ndecs; mistakes are ringed")
-    save(made, options.output, "classifier")
+    options.output.mkdir(parents=True, exist_ok=True)
+    made.savefig(options.output / "classifier.png", dpi=110)
+    print(f"Wrote {options.output}/classifier.png")
     return accuracies
 
 

@@ -4,17 +4,34 @@ Noise lifts the energy that a device reports far above chemical accuracy (1.6 mH
 runs on three devices: an ideal one, ``qiskit.aer`` with noise, and the estimator around that same Aer.
 """
 
+import argparse
+import functools
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from matplotlib.figure import Figure
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, save
 
 CHEMICAL_ACCURACY = 1.6e-3
+
+
+@functools.cache
+def hydrogen() -> Any:
+    """The Hamiltonian of H2 at its bond length in the STO-3G basis, on four qubits."""
+    molecule = qml.qchem.Molecule(["H", "H"], np.array([[0.0, 0.0, -0.6614], [0.0, 0.0, 0.6614]]))
+    coefficients, terms = qml.qchem.molecular_hamiltonian(molecule)[0].terms()
+    return qml.dot([float(np.real(c)) for c in coefficients], terms)
+
+
+def noisy_aer(**options: Any) -> Any:
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.005, 2), ["cx", "cz", "rzz"])
+    return qml.device("qiskit.aer", wires=4, noise_model=model, **options)
 
 
 def energy_on(device: Any, shots: int | None = None) -> Any:
@@ -22,8 +39,9 @@ def energy_on(device: Any, shots: int | None = None) -> Any:
 
     @qml.qnode(device, shots=shots)
     def energy(angle: Any) -> Any:
-        cases.h2_ansatz(angle)
-        return qml.expval(cases.h2_hamiltonian())
+        qml.BasisState(np.array([1, 1, 0, 0]), wires=range(4))
+        qml.DoubleExcitation(angle, wires=range(4))
+        return qml.expval(hydrogen())
 
     return energy
 
@@ -37,13 +55,17 @@ def minimise(energy: Any, steps: int) -> tuple[Any, list[float]]:
 
 
 def main(argv: Sequence[str] | None = None) -> dict[str, float]:
-    options = arguments(__doc__, argv, seed=1)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a small run that takes seconds")
+    parser.add_argument("--output", type=Path, default=Path("demos/output"), help="the folder for the plot")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args(argv)
     steps, precision = (2, 5e-3) if options.quick else (10, 4e-4)
-    ground = np.linalg.eigvalsh(qml.matrix(cases.h2_hamiltonian()))[0]
+    ground = np.linalg.eigvalsh(qml.matrix(hydrogen()))[0]
 
     # Training tolerates rough values, so it gets a modest budget. The calibration that the first call
     # pays for serves every later one.
-    aer = cases.aer(4, 0.005, seed_simulator=options.seed)
+    aer = noisy_aer(seed_simulator=options.seed)
     ours = qml.device("ndecs.estimator", wires=4, noisy_device=aer, shot_budget=50_000, seed=options.seed)
     with qml.Tracker(aer) as training:
         angle, learned = minimise(energy_on(ours), steps)
@@ -55,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
 
     histories = {
         "ideal": minimise(energy_on(qml.device("default.qubit")), steps)[1],
-        "noisy": minimise(energy_on(cases.aer(4, 0.005), 1_000 if options.quick else 10_000), steps)[1],
+        "noisy": minimise(energy_on(noisy_aer(), 1_000 if options.quick else 10_000), steps)[1],
         "ndecs": learned,
     }
     errors = {"raw": final.raw - ground, "ndecs": final.value - ground}
@@ -63,7 +85,8 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
     print(f"error: raw {1e3 * errors['raw']:.1f} mHa, ndecs {1e3 * errors['ndecs']:.2f} mHa")
     print(f"shots: {training_shots:,} to train and {final.shots:,} for the final energy")
 
-    made, ax = figure()
+    made = Figure(figsize=(5.4, 3.8), layout="constrained")
+    ax = made.subplots()
     ax.axhspan(-1e3 * CHEMICAL_ACCURACY, 1e3 * CHEMICAL_ACCURACY, color="0.85", label="chemical accuracy")
     for name, history in histories.items():
         ax.plot(1e3 * (np.array(history) - ground), "o-", markersize=4, label=name)
@@ -71,7 +94,9 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
     ax.errorbar(steps, 1e3 * errors["ndecs"], half, fmt="k*", capsize=3, label="ndecs, final")
     ax.set(xlabel="step", ylabel="energy above the ground state (mHa)", title="VQE for H2 on Aer")
     ax.legend()
-    save(made, options.output, "vqe_h2")
+    options.output.mkdir(parents=True, exist_ok=True)
+    made.savefig(options.output / "vqe_h2.png", dpi=110)
+    print(f"Wrote {options.output}/vqe_h2.png")
     return errors
 
 

@@ -28,7 +28,7 @@ FAULTS = [
         "_protocols/estimation/uncertainty.py",
         "ends = interval(value, total,",
         "ends = interval(value, total / 4 ** (variances.bias > 0),",
-        "protocols/extrapolation/test_targets.py",
+        "methods/extrapolation/test_targets.py",
     ),
     Fault(
         "let sampled weights overflow",
@@ -47,8 +47,8 @@ FAULTS = [
     Fault(
         "keep counts in their Pauli frame",
         "_engine/ledger.py",
-        "outcomes ^ np.asarray(flips, np.uint8)",
-        "outcomes",
+        " ^ np.asarray(flips, np.uint8)",
+        "",
         "journal/test_counts.py",
     ),
     Fault(
@@ -61,30 +61,30 @@ FAULTS = [
     Fault(
         "let equal calls of two threads overlap",
         "_engine/engine.py",
-        "wanted)\n        with self._turns.taken(request.content):",
-        "wanted)\n        if True:",
+        "detailed)\n        with self._turns.taken(request.content):",
+        "detailed)\n        if True:",
         "journal/test_file.py",
     ),
     Fault(
         "bend the truncated sum",
-        "_protocols/extrapolation/curves.py",
+        "_methods/extrapolation/curves.py",
         "damping**gain) for gain in GRID",
         "damping**gain) * np.exp(gain**2 / 5) for gain in GRID",
-        "protocols/extrapolation/test_targets.py",
+        "methods/extrapolation/test_targets.py",
     ),
     Fault(
         "leave the fast paths out of the interval",
-        "_protocols/extrapolation/posterior.py",
+        "_methods/extrapolation/posterior.py",
         "dropped.fast * fast,",
         "0 * fast,",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "let poor readings lean on the classical sum",
-        "_protocols/extrapolation/dropped.py",
+        "_methods/extrapolation/dropped.py",
         "_SLOW_BY_NOISE * noise,",
         "0 * noise,",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "fold the same quarter of the gates four times",
@@ -95,45 +95,45 @@ FAULTS = [
     ),
     Fault(
         "ignore the truncations' disagreement",
-        "_protocols/extrapolation/signals.py",
+        "_methods/extrapolation/signals.py",
         "np.sqrt(left + disagreement)",
         "np.sqrt(left)",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "hedge away from the plain exponential",
-        "_protocols/extrapolation/posterior.py",
+        "_methods/extrapolation/posterior.py",
         "found.value - shift",
         "found.value + shift",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "leave unforeseen paths out of the error bar",
-        "_protocols/extrapolation/posterior.py",
+        "_methods/extrapolation/posterior.py",
         " + dropped.unforeseen**2",
         "",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "let the spline ring where the sum changes sign",
-        "_protocols/extrapolation/priors.py",
+        "_methods/extrapolation/priors.py",
         "most_growth: float = 10",
         "most_growth: float = 1e30",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "take a cancelled signal's decay for its paths'",
-        "_protocols/extrapolation/dropped.py",
+        "_methods/extrapolation/dropped.py",
         "decay += cancelled * (lasting - decay)",
         "decay += 0",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "leave the margin out of the model",
-        "_protocols/extrapolation/posterior.py",
+        "_methods/extrapolation/posterior.py",
         "PRIORS.further * margins",
         "0 * margins",
-        "protocols/extrapolation/test_signals.py",
+        "methods/extrapolation/test_signals.py",
     ),
     Fault(
         "give up a precision that a smaller bias would meet",
@@ -151,21 +151,21 @@ FAULTS = [
     ),
     Fault(
         "halve the estimate",
-        "_protocols/estimation/estimates.py",
-        "self.values[at] = measured + self.remainder[at]",
-        "self.values[at] = (measured + self.remainder[at]) / 2",
+        "_methods/paths/__init__.py",
+        "estimates.values[at] = measured + estimates.remainder[at]",
+        "estimates.values[at] = (measured + estimates.remainder[at]) / 2",
         "front/test_estimator.py",
     ),
     Fault(
         "return the raw value",
-        "_protocols/estimation/estimates.py",
-        "self.values[at] = measured + self.remainder[at]",
-        "self.values[at] = self.ideal[at] = self.raw[at]",
+        "_methods/paths/__init__.py",
+        "estimates.values[at] = measured + estimates.remainder[at]",
+        "estimates.values[at] = result.ideal[:] = readings.means[:, 0]",
         "lowering/test_preprocess.py",
     ),
     Fault(
         "drop the remainder",
-        "_protocols/estimation/correction.py",
+        "_methods/paths/correction.py",
         "remainder=kept * sums.remainder",
         "remainder=0 * sums.remainder",
         "front/test_estimator.py",
@@ -193,7 +193,7 @@ FAULTS = [
     ),
     Fault(
         "flip the sign of one pattern",
-        "_protocols/estimation/correction.py",
+        "_methods/paths/correction.py",
         "signs = 1.0 - 2 * request.flips[:, cone.slots]",
         "signs = 1.0 - 2 * request.flips[:, cone.slots]; signs[1:2] *= -1",
         "front/test_estimator.py",
@@ -201,9 +201,9 @@ FAULTS = [
     Fault(
         "take a row that vanishes by symmetry for one whose paths were not found",
         "_protocols/planning/survey.py",
-        "request.reachable(cone, *weights.rows(row))",
+        "is_reachable_at(cone, *weights.rows(row))",
         "True",
-        "protocols/extrapolation/test_targets.py",
+        "methods/extrapolation/test_targets.py",
     ),
     Fault(
         "skip twirling",
@@ -235,8 +235,8 @@ FAULTS = [
     ),
     Fault(
         "count a failed job as paid",
-        "_engine/ledger.py",
-        " and runner.state_of(job) is not JobState.LOST",
+        "_engine/dispatch.py",
+        " and self._runner.state_of(job) is not JobState.LOST",
         "",
         "runners/qiskit/test_bill.py",
     ),
@@ -253,11 +253,28 @@ FAULTS = [
     Fault("borrow no readings in a series", "_engine/series.py", "[1 : 1 + LENDERS]", "[:0]", "engine/test_series.py"),
     Fault(
         "forget the calibration that a submission built on",
-        "_engine/planner.py",
-        'if "factored" in method:',
-        "if True:",
+        "_engine/attempts.py",
+        "return now if not then or",
+        "return now if True or",
         "front/test_submission.py",
     ),
+    Fault("lose a sampled word's sign", "_engine/tasks.py", " ^ (signs < 0)", "", "methods/test_raw.py"),
+    Fault("let a sample's words part ways", "_engine/attempts.py", ", family.sampled)", ")", "methods/test_raw.py"),
+    Fault(
+        "leave samples sorted",
+        "_methods/raw.py",
+        "experiment.rng(target).permutation",
+        "np.array",
+        "methods/test_raw.py",
+    ),
+    Fault(
+        "name no fallback",
+        "_protocols/estimation/uncertainty.py",
+        "fallback if size else main",
+        "main",
+        "methods/test_choice.py",
+    ),
+    Fault("migrate no extrapolation", "_legacy/migrations.py", "np.where(hard,", "np.where(hard & False,", "legacy"),
 ]
 
 
@@ -273,14 +290,18 @@ def first_failure(fault, copy):
     return next((line.split()[1] for line in done.stdout.splitlines() if line.startswith("FAILED")), None)
 
 
-def main():
-    missed = 0
+def main(names):
+    """Run the faults whose names hold any of these texts, or all of them."""
+    missed, faults = 0, [fault for fault in FAULTS if not names or any(name in fault.name for name in names)]
+    sources = {fault: ROOT / "pennylane_ndecs" / fault.file for fault in faults}
+    if stale := [f.name for f, file in sources.items() if not file.exists() or file.read_text().count(f.right) != 1]:
+        return "These faults no longer apply to the source: " + "; ".join(stale)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
         for name in ("pennylane_ndecs", "demos", "tests"):
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("*.pyc"))
         shutil.copy(ROOT / "pyproject.toml", copy)
-        for fault in FAULTS:
+        for fault in faults:
             failure = first_failure(fault, copy)
             print(f"{fault.name}: " + (f"caught by {failure}" if failure else "MISSED"), flush=True)
             missed += failure is None
@@ -288,4 +309,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -24,7 +24,8 @@ sys.path += [str(ROOT), str(ROOT / "tests"), str(ROOT / "tests" / "legacy")]
 
 from helpers import WordsOnly, aer, depolarising, emulator, estimator  # noqa: E402
 from released_programs import series, training  # noqa: E402
-from service import Client, backend_of  # noqa: E402
+
+from demos.benchmarks.devices.service import Client, backend_of  # noqa: E402
 
 CAPPED = {"max_terms": 6, "n_cliffords": 6}
 PAPER = {"protocol": "paper", "n_cliffords": 6, "n_patterns": 3}

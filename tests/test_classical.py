@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_accurate, expectation, holds
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs import classical
 
 IDEAL = qml.device("default.qubit")

@@ -6,9 +6,12 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from demos import classifier, qaoa_maxcut, quickstart, vqe_h2, vqe_h4
-from demos.cases import Case
-from demos.random_families.parts import Evolution
+from demos import classifier, qaoa_maxcut, quickstart, vqe_h2
+from demos.benchmarks import vqe_h4
+from demos.benchmarks.cases import Case
+from demos.benchmarks.random_families.parts import Evolution
+
+pytestmark = pytest.mark.slow
 
 
 def quick(folder):
@@ -37,6 +40,7 @@ def test_vqe_with_budgets(tmp_path):
 def test_qaoa(tmp_path):
     cuts = qaoa_maxcut.main(quick(tmp_path))
     assert cuts["ndecs"] == pytest.approx(cuts["ideal"], abs=0.06) and (tmp_path / "qaoa_maxcut.png").exists()
+    assert cuts["sampled"] > cuts["ideal"]
 
 
 def test_finer_trotter_steps_approach_the_continuous_evolution():
@@ -54,12 +58,12 @@ def test_the_classifier(tmp_path):
     "name",
     [
         "kicked_ising",
-        "benchmarks.wide",
+        "wide",
         *(f"paper.{n}" for n in ("error_maps", "monte_carlo", "cost_against_depth", "spd_growth", "mirror_maps")),
     ],
 )
 def test_a_figure_is_written(name, tmp_path):
-    importlib.import_module(f"demos.{name}").main(quick(tmp_path))
+    importlib.import_module(f"demos.benchmarks.{name}").main(quick(tmp_path))
     assert (tmp_path / f"{name.split('.')[-1]}.png").stat().st_size > 5_000
 
 

@@ -49,6 +49,7 @@ for action in [lambda: qml.device("ndecs.estimator", wires=10**10)] + [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets a Linux memory cap")
+@pytest.mark.slow
 def test_input_past_each_limit_is_refused_under_a_memory_cap():
     done = subprocess.run([sys.executable, "-c", OVERSIZED], capture_output=True, text=True, check=False)
     named = ["wires", "wires", "rotations", "gates", "gates", "gates", "StatePrep", "Pauli terms", "Hermitian", "probs"]

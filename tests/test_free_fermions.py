@@ -4,7 +4,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from tests.free_fermions import PAULIS, ChainNoise, FreeChain, noiseless
+from demos.benchmarks.devices.free_fermions import PAULIS, ChainNoise, FreeChain, noiseless
 
 WORDS = [qml.Z(0), qml.Z(2), qml.Z(3), qml.Z(1) @ qml.Z(3), qml.Z(0) @ qml.Z(1) @ qml.Z(2)]
 LAYERS = [[0, 2], [1]] * 3

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from helpers import TESTS
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 CASE = cases.ising(13, 4)
 
@@ -37,6 +37,7 @@ class KillsAWorker(Executor):
         return future
 
 
+@pytest.mark.slow
 def test_two_dask_workers_give_the_serial_answer_even_if_one_is_killed():
     serial = answer()
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
@@ -58,6 +59,7 @@ def test_a_thread_pool_gives_the_serial_answer():
 
 
 @pytest.mark.parametrize("threads", ["1", "4"])
+@pytest.mark.slow
 def test_the_number_of_threads_changes_nothing(threads):
     names = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
     root = TESTS.parent

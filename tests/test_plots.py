@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 CASE = cases.ising(3, 2, time=0.6)
 

@@ -20,13 +20,14 @@ from pennylane_ndecs._front.estimator import Estimator
 from pennylane_ndecs._methods import NAMES
 
 ROOT = TESTS.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "demos" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_the_examples_run_and_print_something(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(EXAMPLE.findall(page.read_text())), page.name, "exec"), {})
@@ -160,3 +161,11 @@ def test_the_engine_and_the_protocols_know_no_method_by_name():
     for file in (file for file in imports() if module_of(file)[0] in ("_engine", "_protocols", "_journal")):
         texts = {node.value for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.Constant)}
         assert texts & set(NAMES) <= ({"paper"} if file.name == "options.py" else set()), file
+
+
+def test_demos_stand_alone_and_benchmarks_import_no_test():
+    helpers = {"tests", *(file.stem for file in TESTS.glob("*.py"))}
+    for file in (ROOT / "demos").rglob("*.py"):
+        used = set(re.findall(r"(?m)^\s*(?:from|import) (\w+)", file.read_text()))
+        assert used.isdisjoint(helpers), file
+        assert file.parent.name != "demos" or ("demos" not in used and "ndecs._" not in file.read_text()), file

@@ -9,8 +9,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, print_header, print_row
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
 
 # The case, the noisy device's name, how to make that device from a seed, and the budget.
 Row = tuple[cases.Case, str, Callable[[int], Any], int]

@@ -8,9 +8,9 @@ import pennylane as qml
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from demos import cases
-from demos.common import arguments, print_header, print_row
-from tests.service import Client, backend_of
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.devices.service import Client, backend_of
 
 
 def on_service(seed: int) -> Any:

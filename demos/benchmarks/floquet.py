@@ -19,9 +19,9 @@ import pennylane as qml
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pennylane_ndecs as ndecs
-from demos.cases import Case, sum_of_z
-from demos.common import arguments, print_header, print_row
-from tests.service import Client, backend_of
+from demos.benchmarks.cases import Case, sum_of_z
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.devices.service import Client, backend_of
 
 _DECAY_PER_GATE = 4e-4  # leaves about half of the signal after the circuit's 1,792 CZs
 

@@ -7,9 +7,9 @@ import pennylane as qml
 from qiskit_ibm_runtime import fake_provider
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.chains import disordered, magnetisation, uniform
-from demos.common import arguments, print_header, print_row
+from demos.benchmarks import cases
+from demos.benchmarks.chains import disordered, magnetisation, uniform
+from demos.benchmarks.common import arguments, print_header, print_row
 
 _BACKENDS = (fake_provider.FakeManilaV2, fake_provider.FakeLimaV2, fake_provider.FakeGuadalupeV2)
 

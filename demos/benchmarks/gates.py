@@ -11,10 +11,10 @@ from pennylane_qiskit.converter import circuit_to_qiskit
 from qiskit import transpile
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
-from demos import workloads
-from demos.cases import Case
-from demos.common import arguments, print_header, print_row
-from demos.target import Target
+from demos.benchmarks import workloads
+from demos.benchmarks.cases import Case
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.qiskit.transpiling import read_transpiled
 from pennylane_ndecs._template import Compiled, Size, as_run, size_of

@@ -9,12 +9,12 @@ import pennylane as qml
 import scipy.stats
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.cases import Case
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.hard_circuits import spins
+from demos.benchmarks.hard_circuits.sets import MAX_TERMS, SETS, Hard
 from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
-from demos.cases import Case
-from demos.common import arguments, print_header, print_row
-from demos.hard_circuits import spins
-from demos.hard_circuits.sets import MAX_TERMS, SETS, Hard
-from demos.target import Target
+from demos.benchmarks.target import Target
 
 RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
 

@@ -12,8 +12,8 @@ import pennylane as qml
 from qiskit_ibm_runtime import fake_provider
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, print_header, print_row
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
 
 
 def mixed(after: Callable[[Any], list[Any]], readout: float = 0.0) -> Callable[[int], Any]:

@@ -14,9 +14,9 @@ import pennylane as qml
 from qiskit.quantum_info import Chi, SuperOp, pauli_basis
 from qiskit_aer.noise import NoiseModel, pauli_error
 
-from demos.cases import Case, sum_of_z
-from demos.common import arguments, print_header, print_row
-from demos.hard_circuits.parts import grid
+from demos.benchmarks.cases import Case, sum_of_z
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.hard_circuits.parts import grid
 
 WIRES, STEPS, MAX_TERMS, SHOTS = 6, 10, 64, 1_000_000  # 64 strings of 4,096 stand to 6 wires as 4,096 do to 9
 RATES = {"XI": 2e-3, "IX": 2e-3, "YI": 2e-3, "IY": 2e-3, "ZI": 2e-3, "IZ": 2e-3, "ZZ": 1e-3}  # the paper's

@@ -18,18 +18,18 @@ import scipy.stats
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.cases import Case, half_idle, leaving
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.devices.layer_noise import LayerNoise
+from demos.benchmarks.devices.service import Client, backend_of
+from demos.benchmarks.random_families import FAMILIES
 from demos.benchmarks.rivals import READOUT_SHARE, log_quadratic, tuned_zne
-from demos.cases import Case, half_idle, leaving
-from demos.common import arguments, print_header, print_row
-from demos.random_families import FAMILIES
-from demos.target import Target
+from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.qiskit.runner import QiskitRunner
 from pennylane_ndecs._template.gates import as_run
 from pennylane_ndecs._template.layers import size_of, waits_of
 from pennylane_ndecs._template.words import basis_of, group_words
-from tests.layer_noise import LayerNoise
-from tests.service import Client, backend_of
 
 _FIRST = 5000  # far beyond the circuits to which the priors were fitted
 _KEPT_SIGNAL, _READOUT, _LEAST_VALUE = 0.45, 0.01, 0.2

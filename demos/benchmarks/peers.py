@@ -9,10 +9,10 @@ import numpy as np
 import pennylane as qml
 import scipy.stats
 
-from demos import cases
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.rivals import Cdr, quepp, tuned_zne, zne
-from demos.common import arguments, print_header, print_row
-from demos.target import Target
+from demos.benchmarks.target import Target
 
 COLUMNS = ("Raw", "Ours", "Best ZNE", "CDR", "QuEPP")
 TUNED = "tuned"

@@ -17,12 +17,12 @@ import scipy.stats
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pennylane_ndecs as ndecs
-from demos import workloads
+from demos.benchmarks import workloads
+from demos.benchmarks.cases import RATED_WIRES, Case, half_idle, leaving, uneven_noise
+from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.gates import level_3
 from demos.benchmarks.rivals import tuned_zne
-from demos.cases import RATED_WIRES, Case, half_idle, leaving, uneven_noise
-from demos.common import arguments, print_header, print_row
-from demos.target import Target
+from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import Circuit, runner_for, tapes_of
 from pennylane_ndecs._template.compiled import Compiled
 from pennylane_ndecs._template.gates import Ansatz

@@ -9,9 +9,9 @@ import pennylane as qml
 import scipy.stats
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.hard import Race, race
-from demos.common import arguments, print_header, print_row
-from demos.random_families.populations import CAPS, POPULATIONS
+from demos.benchmarks.random_families.populations import CAPS, POPULATIONS
 
 FIRST = 1000  # far beyond the circuits to which the priors were fitted
 # A circuit counts as lost at this multiple of ZNE's error, and as missed below this coverage.

@@ -15,10 +15,10 @@ import numpy as np
 import pennylane as qml
 import scipy.sparse
 
-from demos.cases import Case
-from demos.common import arguments, print_header, print_row
-from demos.hard_circuits.parts import chain
-from demos.target import Target
+from demos.benchmarks.cases import Case
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.hard_circuits.parts import chain
+from demos.benchmarks.target import Target
 from pennylane_ndecs._methods import Extrapolation, Paths
 from pennylane_ndecs._methods.extrapolation.estimation import FoldedReadings
 from pennylane_ndecs._methods.extrapolation.folds import BARE, Share

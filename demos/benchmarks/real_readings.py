@@ -16,10 +16,10 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos.cases import Case, sum_of_z
-from demos.common import arguments, print_header, print_row
-from demos.kicked_ising import heavy_hex_edges
-from demos.target import Target
+from demos.benchmarks.cases import Case, sum_of_z
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.kicked_ising import heavy_hex_edges
+from demos.benchmarks.target import Target
 from pennylane_ndecs._methods.paths import Paths
 from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Settings, Taken
 from pennylane_ndecs._protocols.rounds import fitted

@@ -11,8 +11,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos.cases import paper_noise
-from demos.target import Target
+from demos.benchmarks.cases import paper_noise
+from demos.benchmarks.target import Target
 from pennylane_ndecs._emulation.lowering import NoisyAnsatz
 from pennylane_ndecs._paths import CODES, branches, census, cone_of, trace
 from pennylane_ndecs._runners import tapes_of

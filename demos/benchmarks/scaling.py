@@ -14,11 +14,11 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, print_header, print_row
-from demos.hard_circuits import spins
-from demos.hard_circuits.sets import MAX_TERMS
-from demos.kicked_ising import kicked
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.hard_circuits import spins
+from demos.benchmarks.hard_circuits.sets import MAX_TERMS
+from demos.benchmarks.kicked_ising import kicked
 from pennylane_ndecs._template import template_of
 
 

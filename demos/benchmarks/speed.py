@@ -12,9 +12,9 @@ import paulistrings
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, print_header, print_row
-from demos.target import Target
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit
 from pennylane_ndecs._template import template_of

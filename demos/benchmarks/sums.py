@@ -15,9 +15,9 @@ import paulistrings
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos.chains import magnetisation, uniform
-from demos.common import arguments, print_header, print_row
-from demos.target import Target
+from demos.benchmarks.chains import magnetisation, uniform
+from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.target import Target
 from pennylane_ndecs._emulation.lowering import NoisyAnsatz
 from pennylane_ndecs._methods.extrapolation.curves import GRID
 from pennylane_ndecs._parallel import pause, spread

@@ -11,8 +11,8 @@ import pennylane as qml
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, print_header, print_row
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
 
 _WIRES, _SHOTS, _STEPS = 4, 50_000, 12
 _COMBINATIONS = {"sum": [1, 1, 1, 1], "difference": [1, -1, 0, 0], "staggered": [1, -1, 1, -1]}

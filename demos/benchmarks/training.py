@@ -8,10 +8,10 @@ import pennylane as qml
 import torch
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.rivals import readout_mitigation
-from demos.common import arguments, print_header, print_row
-from demos.target import Target
+from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import Circuit, tapes_of
 from pennylane_ndecs._template import QUARTER
 

@@ -17,11 +17,11 @@ import pennylane as qml
 import scipy.stats
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.cases import Case
+from demos.benchmarks.chains import magnetisation, uniform, wide_chains
+from demos.benchmarks.common import arguments, figure, print_header, print_row, save
+from demos.benchmarks.devices.free_fermions import ChainNoise, FreeChain, signs_of
 from demos.benchmarks.rivals import TUNED_GAINS, log_quadratic
-from demos.cases import Case
-from demos.chains import magnetisation, uniform, wide_chains
-from demos.common import arguments, figure, print_header, print_row, save
-from tests.free_fermions import ChainNoise, FreeChain, signs_of
 
 _READOUT, _KEPT_SIGNAL, _PILOT_SHOTS = 0.01, 0.55, 10_000
 _CURVE_TERMS = 6

@@ -11,7 +11,7 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import fake_provider
 
 import pennylane_ndecs as ndecs
-from demos import cases, workloads
+from demos.benchmarks import cases, workloads
 from demos.benchmarks.gates import level_3
 from pennylane_ndecs._runners import generic
 from pennylane_ndecs._template.gates import as_run
@@ -21,6 +21,7 @@ from pennylane_ndecs._template.layers import size_of
 @settings(max_examples=30)
 @given(circuits(), st.lists(words(5), min_size=1, max_size=4), st.booleans())
 @pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.slow
 def test_values_and_gradients_are_those_of_the_circuit_as_written(backend, ops, measured, trained):
     assert_equivalent(backend, ops, measured, trained)
 
@@ -167,6 +168,7 @@ def test_a_training_loop_compiles_once_keeps_its_calibration_and_replays(tmp_pat
     assert train(estimator(**options))[0] == pytest.approx(found, abs=1e-12) and len(compiles) == 1
 
 
+@pytest.mark.slow
 def test_commuting_gates_on_all_pairs_take_three_gates_each_however_many_wires():
     case, remote = (
         workloads.dense_qaoa(18, 1),

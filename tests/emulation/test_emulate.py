@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 
 def run(ops, observables, device, shots=None, repeats=1):

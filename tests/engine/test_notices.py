@@ -9,7 +9,7 @@ from helpers import ENTANGLED, emulator, entangled, estimator
 from pennylane.exceptions import DeviceError
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 
 def test_each_warning_comes_once_for_each_device_and_line():

@@ -34,6 +34,7 @@ def on(noisy, journal, **options):
 @pytest.mark.parametrize(
     "options", [{}, {"optimize": True}, {"twirls": 4}, {"max_terms": 4}, {"precision": 0.005}], ids=str
 )
+@pytest.mark.slow
 def test_counts_answer_words_that_were_not_asked_for(tmp_path, options):
     on(aer(4), tmp_path / "run", **options)(EVERY_Z)
     asked, noisy = [qml.Z(2), qml.Z(0) @ qml.Z(1) - 0.5 * qml.Z(3)], aer(4)

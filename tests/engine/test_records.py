@@ -9,8 +9,8 @@ import pytest
 from helpers import assert_accurate, emulator, entangled, estimator
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.hard_circuits import spins
+from demos.benchmarks import cases
+from demos.benchmarks.hard_circuits import spins
 from pennylane_ndecs._engine import log
 
 

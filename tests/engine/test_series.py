@@ -2,12 +2,13 @@
 
 import numpy as np
 import pennylane as qml
+import pytest
 from helpers import assert_accurate, emulator, estimator
 from qiskit_ibm_runtime import fake_provider
-from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
+from demos.benchmarks.devices.service import Client, backend_of
 
 STEPS = 12
 
@@ -35,6 +36,7 @@ class Counting(qml.devices.Device):
         return qml.execute(circuits, self.inner)
 
 
+@pytest.mark.slow
 def test_a_series_spends_under_half_on_calibration_for_no_more_error():
     together, apart = Counting(), Counting()
     qnode = qml.snapshots(qml.QNode(quench, estimator(noisy_device=together, shot_budget=50_000)))
@@ -52,6 +54,7 @@ def test_a_series_spends_under_half_on_calibration_for_no_more_error():
     assert axes.lines[0].get_ydata().tolist() == [series[step].value for step in range(STEPS)]
 
 
+@pytest.mark.slow
 def test_the_depths_of_a_chain_get_the_same_qubits_and_so_share():
     def chain():
         for _ in range(6):

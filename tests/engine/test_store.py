@@ -4,7 +4,7 @@ import pytest
 from helpers import assert_accurate, emulator, estimator
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._engine import store
 
 

@@ -13,7 +13,7 @@ import torch
 from helpers import emulator, entangled, estimator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from demos import cases
+from demos.benchmarks import cases
 
 NOISY = {
     "emulator": emulator,
@@ -31,6 +31,7 @@ def pickled(thing):
     ("name", "clone"), [*((name, copy.deepcopy) for name in NOISY), ("emulator", pickled), ("remote", pickled)]
 )
 @pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
+@pytest.mark.slow
 def test_a_copy_carries_on_where_the_original_stood_and_lets_it_go(name, clone, tmp_path):
     with ThreadPoolExecutor(1) as pool:
         device = estimator(

@@ -6,7 +6,7 @@ import torch
 from helpers import emulator, estimator
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 jax.config.update("jax_enable_x64", True)
 NOISE = cases.paper_noise(3, readout=0.02)
@@ -39,6 +39,7 @@ def ours(circuit, way, **options):
 
 @pytest.mark.parametrize("way", ["device", "transform"])
 @pytest.mark.parametrize("interface", ["torch", "autograd", "jax", "jit"])
+@pytest.mark.slow
 def test_angles_coefficients_and_broadcast_inputs(way, interface):
     arrays = (WEIGHTS[:1], np.array([[0.0, np.pi / 2, 0.3], [0.5, 0.1, -0.4]]), np.array([0.0, 0.7]))
     expected = jacobians(qml.QNode(model, qml.device("default.qubit")), "torch", *arrays)
@@ -50,6 +51,7 @@ def test_angles_coefficients_and_broadcast_inputs(way, interface):
     "make", [lambda a: torch.tensor(a, dtype=torch.float32), torch.tensor, qml.numpy.array, jax.numpy.array, np.array]
 )
 @pytest.mark.parametrize("inputs", [[0.1, 0.2, 0.3], [[0.1, 0.2, 0.3]] * 2])
+@pytest.mark.slow
 def test_results_have_the_type_that_default_qubit_gives(make, inputs):
     arguments = [make(np.array(array)) for array in (WEIGHTS, inputs, [0.5, 0.7])]
     for found, wanted in zip(
@@ -100,6 +102,7 @@ def test_pennylanes_own_shift_rule(options):
     assert derivative(qml.numpy.array(0.4)) == pytest.approx(-np.cos(0.4) if order == 2 else -np.sin(0.4), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_jax_vmap_under_jit():
     qnode, angles = qml.QNode(chain, estimator()), jax.numpy.array([[0.0, 0.4], [0.3, 1.0]])
     ideal = qml.QNode(chain, qml.device("default.qubit"))

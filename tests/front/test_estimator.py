@@ -22,7 +22,7 @@ from helpers import (
 )
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._paths import search
 
 QASM = SHARED_DATA / "qasm"
@@ -153,6 +153,7 @@ def test_the_users_gates_reach_the_device_in_one_ansatz():
 )
 @pytest.mark.parametrize("name", ["ndecs.emulator", "default.qubit"])
 @pytest.mark.filterwarnings("ignore:The device showed no noise", "ignore:The paper's protocol is biased")
+@pytest.mark.slow
 def test_plan_predicts_the_tracker_on_every_call(options, name):
     noisy = qml.device(name, seed=0)
     qnode = cases.ansatz(3, 2).qnode(estimator(noisy_device=noisy, **options))
@@ -208,6 +209,7 @@ def test_a_noisy_device_by_name_and_with_other_labels():
     assert estimate.raw < 0.95 * ENTANGLED and estimate.value == pytest.approx(ENTANGLED, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_importing_the_package_imports_neither_qiskit_nor_torch():
     code = "import sys, pennylane_ndecs; print([name for name in ('qiskit', 'torch') if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

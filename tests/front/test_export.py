@@ -8,8 +8,8 @@ import pytest
 from helpers import emulator, estimator
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.hard_circuits import spins
+from demos.benchmarks import cases
+from demos.benchmarks.hard_circuits import spins
 
 LADDER = spins.ladder(6, 6, 0.6)
 

@@ -10,7 +10,7 @@ from helpers import emulator, estimator
 from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
-from demos import cases
+from demos.benchmarks import cases
 
 jax.config.update("jax_enable_x64", True)
 POINTS = np.random.default_rng(0).uniform(-1, 1, (3, 3))
@@ -121,6 +121,7 @@ def folded(device):
 @pytest.mark.parametrize(
     "demo", [vqe, qaoa, variational_classifier, torch_layer, data_reuploading, adaptive_circuit, folded]
 )
+@pytest.mark.slow
 def test_a_demo_gives_the_ideal_result_on_a_noisy_device(demo):
     ideal = demo(lambda wires: qml.device("default.qubit", wires=wires))
     found = demo(lambda wires: estimator(wires=wires, noisy_device=emulator(cases.paper_noise(1, readout=0.05))))

@@ -9,7 +9,7 @@ import pytest
 from helpers import emulator, estimator
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 
 def loud(**options):

@@ -10,9 +10,10 @@ import pytest
 from helpers import assert_accurate, estimator
 from pennylane.exceptions import DeviceError
 from qiskit_ibm_runtime import fake_provider
-from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.devices.service import Client, backend_of
+from pennylane_ndecs._runners.qiskit.sampler import SamplerRunner
 
 pytestmark = pytest.mark.usefixtures("slept")
 
@@ -40,6 +41,7 @@ def submit_and_die(journal, pipe):
     os.kill(os.getpid(), signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_another_process_collects_what_a_killed_one_submitted(client, tmp_path):
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("spawn").Process(target=submit_and_die, args=(tmp_path / "run", theirs))
@@ -82,3 +84,10 @@ def test_on_a_local_device_it_just_runs():
     submission = ndecs.submit(qml.QNode(circuit, estimator(shot_budget=20_000)))(0.4)
     assert submission.done() and submission.job_ids == ()
     assert submission.result() == ndecs.report(qml.QNode(circuit, estimator(shot_budget=20_000)))(0.4)
+
+
+def test_submitting_again_asks_once_for_the_state_of_an_open_job(client, tmp_path, monkeypatch):
+    client.holds, asked, state_of = True, [], SamplerRunner.state_of
+    first = ndecs.submit(on(client, journal=tmp_path / "run"))(0.4)
+    monkeypatch.setattr(SamplerRunner, "state_of", lambda runner, job: asked.append(job) or state_of(runner, job))
+    assert ndecs.submit(on(client, journal=tmp_path / "run"))(0.4).job_ids == first.job_ids == tuple(asked)

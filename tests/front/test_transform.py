@@ -5,7 +5,7 @@ import torch
 from helpers import ENTANGLED, emulator, entangled
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 
 def tape_of(*arguments):

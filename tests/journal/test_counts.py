@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._journal.counts import CountsFile, packed, packed_size
 from pennylane_ndecs._journal.file import Journal
 from pennylane_ndecs._template import Counts

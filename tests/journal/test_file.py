@@ -24,7 +24,7 @@ from helpers import (
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._journal.file import Journal
 from pennylane_ndecs._runners import base
 from pennylane_ndecs._template.compiled import Compiled
@@ -67,6 +67,7 @@ def journalled(path, noisy=None, **options):
     return qml.QNode(entangled, estimator(noisy_device=noisy, shot_budget=8_000, journal=path, **options)), noisy
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_no_finished_circuit_runs_twice(path):
     log = path.with_name("log")
 
@@ -235,6 +236,7 @@ for race in range(50):
 """
 
 
+@pytest.mark.slow
 def test_two_processes_racing_on_one_file_lose_no_reading(path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     racers = [subprocess.Popen([sys.executable, "-c", RACER, path, name], **pipes) for name in "ab"]

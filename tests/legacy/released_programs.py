@@ -13,9 +13,9 @@ import numpy as np
 import pennylane as qml
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from service import Client, Job, backend_of
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.devices.service import Client, Job, backend_of
 
 FOLDER = Path(__file__).with_name("journals")
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._lowering.decomposition import synthesis
 
 jax.config.update("jax_enable_x64", True)
@@ -115,11 +115,13 @@ NAMED = [
 
 
 @pytest.mark.parametrize("trial", [TRIALS[index] for index in SAMPLE], ids=str)
+@pytest.mark.slow
 def test_a_sample_of_the_differential_test(trial):
     assert set(differential.outcomes(trial)) <= {"match", "refused", "no reference"}
 
 
 @pytest.mark.parametrize("trial", [differential.Trial(*each) for each in NAMED], ids=str)
+@pytest.mark.slow
 def test_operators_whose_decomposition_depends_on_the_value(trial):
     found = differential.outcomes(trial, loud)
     assert set(found) <= {"match", "no reference"} and found.count("match") >= 2
@@ -149,6 +151,7 @@ def test_amplitude_embedding_after_a_relu():
     assert (features == 0).any() and torch.allclose(*gradients, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_matrix_and_a_state_under_jit():
     def circuit(angle):
         qml.StatePrep(jax.numpy.array([jax.numpy.cos(angle), 0, 0, jax.numpy.sin(angle)]), [0, 1])

@@ -29,6 +29,7 @@ def test_a_wire_of_aer_gets_the_noise_that_the_plain_device_gives_it(wires):
 
 
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["plain", "jit"])
+@pytest.mark.slow
 def test_nested_maps_give_values_and_gradients(wrap):
     angles, qnode = jax.numpy.array([[0.1, 0.4, 0.7], [1.0, 1.3, 1.6]]), qml.QNode(pair, estimator())
     assert np.allclose(wrap(jax.vmap(jax.vmap(qnode)))(angles), np.cos(angles), atol=1e-4)

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 from helpers import estimator
 
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._lowering.observables import sentence_of
 
 IDEAL = qml.device("default.qubit")

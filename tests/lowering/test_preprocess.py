@@ -9,7 +9,7 @@ from helpers import ENTANGLED, WordsOnly, assert_accurate, depolarising, emulato
 from pennylane.exceptions import DeviceError, WireError
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 UNITARY = scipy.stats.unitary_group.rvs(4, random_state=1)
 HERMITIAN = UNITARY + UNITARY.conj().T

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._engine import tasks
 from pennylane_ndecs._paths import branches, complete_graph, cone_of, shifted_totals
 from pennylane_ndecs._template import Template
@@ -62,6 +62,7 @@ def test_a_gate_is_shifted_by_its_own_rule():
 
 @pytest.mark.parametrize("options", [{}, {"shot_budget": 10**9}, {"protocol": "paper"}, {"precision": 1e-4}])
 @pytest.mark.filterwarnings("ignore:The shot budget was spent", "ignore:The paper's protocol is biased")
+@pytest.mark.slow
 def test_gradient_budget_caps_the_backward_pass(either_way, options):
     noisy = emulator(NOISE)
     qnode = qml.QNode(H2.energy, estimator(noisy_device=noisy, gradient_budget=300_000, **options))
@@ -125,6 +126,7 @@ def test_shot_limit_refuses_a_call_before_it_spends(options):
         ndecs.plan(qnode)()
 
 
+@pytest.mark.slow
 def test_a_bare_vmap_and_a_key_as_seed():
     angles = jax.numpy.array([0.0, 0.4, 1.0])
     for wrap in (lambda f: f, jax.grad):

@@ -8,7 +8,7 @@ import pytest
 from helpers import WordsOnly, as_ansatz, depolarising, emulator, estimator, expectation, holds
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._methods.paper import solve, with_insertions
 from pennylane_ndecs._runners import tapes_of
 from pennylane_ndecs._runners.base import Circuit

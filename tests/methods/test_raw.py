@@ -8,9 +8,9 @@ import torch
 from helpers import WordsOnly, aer, as_far_as_the_readings, depolarising, emulator, estimator, rewritten
 from pennylane.exceptions import DeviceError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.devices.service import Client, backend_of
 
 IDEAL = qml.device("default.qubit")
 QUIET = ndecs.PauliNoise(x=0, y=0, z=0, zz=0)

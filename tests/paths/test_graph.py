@@ -7,8 +7,8 @@ from helpers import as_ansatz, expectation, operations, operator, words
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demos import cases
-from demos.kicked_ising import kicked
+from demos.benchmarks import cases
+from demos.benchmarks.kicked_ising import kicked
 from pennylane_ndecs._paths import (
     anticommuting,
     branches,

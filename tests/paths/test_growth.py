@@ -8,7 +8,7 @@ import pytest
 from helpers import as_ansatz, assert_accurate
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._paths.cones import cone_of
 from pennylane_ndecs._paths.graph import Branches, Graph, branches
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
@@ -51,6 +51,7 @@ def test_scaling_the_weights_only_scales_a_sample():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.slow
 def test_a_very_deep_circuit_is_estimated_within_its_error_bar():
     ops = deep(150, 7)
     case = cases.Case("", 7, lambda: [qml.apply(op) for op in ops], qml.Z(0))

@@ -9,13 +9,13 @@ import pennylane as qml
 import pytest
 
 import pennylane_ndecs as ndecs
-from demos.chains import disordered
-from demos.target import Target
+from demos.benchmarks.chains import disordered
+from demos.benchmarks.devices.free_fermions import ChainNoise, FreeChain
+from demos.benchmarks.target import Target
 from pennylane_ndecs._methods.extrapolation import curves
 from pennylane_ndecs._parallel import pause, spread
 from pennylane_ndecs._paths import branches, bytes_for_each_string, cone_of, sweep, truncated_graph, truncation_rule
 from pennylane_ndecs._template import template_of
-from tests.free_fermions import ChainNoise, FreeChain
 
 POWERS = np.array([0, 1, 3, 8])
 
@@ -53,6 +53,7 @@ def test_a_width_beyond_any_graph_is_held_in_proportional_memory():
     assert errors[1] < errors[0] / 2
 
 
+@pytest.mark.slow
 def test_the_width_follows_max_terms_or_else_the_shots(monkeypatch):
     case, widths = disordered("", 20, 16, 0.6, 1.0, qml.Z(10)), []
 

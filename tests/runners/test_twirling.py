@@ -21,7 +21,7 @@ from helpers import (
 from hypothesis import given
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._runners import Batch, Packing, tapes_of
 from pennylane_ndecs._template import CircuitTable, Row
 
@@ -58,6 +58,7 @@ def noisy_device(kind):
 
 
 @pytest.mark.parametrize("kind", ["coherent", "damping"])
+@pytest.mark.slow
 def test_twirling_removes_three_quarters_of_the_error(kind):
     raw = qml.set_shots(CASE.qnode(ndecs.estimate_noiseless(noisy_device(kind), n_cliffords=1)), 10**6)
     with warnings.catch_warnings(action="ignore", category=ndecs.EstimateWarning):

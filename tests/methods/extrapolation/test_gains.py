@@ -10,10 +10,10 @@ import pytest
 from helpers import SHARED_DATA, assert_accurate, emulator, estimator, holds
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
+from demos.benchmarks.hard_circuits import spins
 from demos.benchmarks.real_extrapolation import errors_at
-from demos.hard_circuits import spins
-from demos.target import Target
+from demos.benchmarks.target import Target
 from pennylane_ndecs._methods import extrapolation
 from pennylane_ndecs._methods.extrapolation.gains import Efficiency
 

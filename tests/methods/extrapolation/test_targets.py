@@ -19,10 +19,10 @@ from helpers import (
 )
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.hard_circuits import spins
-from demos.hard_circuits.parts import grid, kicks
-from demos.random_families import FAMILIES
+from demos.benchmarks import cases
+from demos.benchmarks.hard_circuits import spins
+from demos.benchmarks.hard_circuits.parts import grid, kicks
+from demos.benchmarks.random_families import FAMILIES
 from pennylane_ndecs._paths import growth
 
 LADDER = spins.ladder(10, 6, kick=0.6)
@@ -35,6 +35,7 @@ def noise(readout=0.0):
 
 
 @pytest.mark.parametrize("readout", [0.0, 0.05])
+@pytest.mark.slow
 def test_it_recovers_the_value_where_the_sum_is_capped(readout):
     noisy = emulator(noise(readout))
     qnode = LADDER.qnode(estimator(noisy_device=noisy, **HARD))
@@ -180,6 +181,7 @@ def test_a_gradient():
     assert slope(estimator(noisy_device=emulator(noise()), **HARD)) == pytest.approx(exact, rel=0.1)
 
 
+@pytest.mark.slow
 def test_on_aer_and_tape_by_tape():
     case = cases.Case("", 4, cases.ansatz(4, 10, spread=0.3).gates, qml.Z(1))
     device = WordsOnly(depolarising(0.02))
@@ -199,6 +201,7 @@ def test_twelve_wires_have_exact_values_and_real_shots():
 
 @pytest.mark.skipif(not KYIV.exists(), reason="needs the published readings")
 @pytest.mark.parametrize("name", ["magnetisation", "weight_10", "weight_17"])
+@pytest.mark.slow
 def test_real_readings_beat_the_published_extrapolation(name):
     from demos.benchmarks.real_readings import errors_of
 
@@ -207,6 +210,7 @@ def test_real_readings_beat_the_published_extrapolation(name):
 
 
 @pytest.mark.filterwarnings("ignore::pennylane_ndecs.EstimateWarning")
+@pytest.mark.slow
 def test_intervals_on_hard_circuits_cover_and_are_neither_half_nor_twice_as_wide_as_they_should_be():
     """Each family once, on six wires. The value's miss is in units of its interval's half-width."""
     misses = []

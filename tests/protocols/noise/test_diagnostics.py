@@ -11,7 +11,7 @@ from helpers import (
 )
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 
 CASE = cases.ising(3, 2, time=0.6)
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import estimator
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._protocols.planning import design
 
 IDEAL = qml.device("default.qubit")

@@ -10,8 +10,8 @@ from helpers import (
 )
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.hard_circuits import spins
+from demos.benchmarks import cases
+from demos.benchmarks.hard_circuits import spins
 
 LADDER = spins.ladder(10, 6, kick=0.6)
 

@@ -8,8 +8,8 @@ from helpers import (
 )
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.hard_circuits import spins
+from demos.benchmarks import cases
+from demos.benchmarks.hard_circuits import spins
 
 
 @pytest.mark.parametrize("precision", [0.03, 0.005])
@@ -59,6 +59,7 @@ def test_a_precision_and_its_journal(tmp_path):
     assert_accurate(first, LADDER.exact, 0.04)
 
 
+@pytest.mark.slow
 def test_a_precision_that_only_a_smaller_bias_can_give_is_reached_and_a_hopeless_one_leaves_most_of_the_budget():
     """Well before the shots that this takes, the error bar is nearly all bias."""
     options = {"max_terms": 48, "shot_budget": 100_000_000}
@@ -70,6 +71,7 @@ def test_a_precision_that_only_a_smaller_bias_can_give_is_reached_and_a_hopeless
 
 
 @pytest.mark.parametrize("precision", [0.13, 0.25])
+@pytest.mark.slow
 def test_a_precision_is_not_given_up_after_a_first_round_too_small_to_show_the_signal(precision):
     """A quarter of the signal is left, where the first round was sized for three quarters."""
     case = cases.Case("", 6, spins.ladder(7, 6).gates, qml.Z(0))

@@ -8,8 +8,9 @@ from helpers import assert_accurate, emulator, estimator
 from qiskit_ibm_runtime import fake_provider
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.hard_circuits import spins
+from demos.benchmarks import cases
+from demos.benchmarks.chains import uniform
+from demos.benchmarks.hard_circuits import spins
 
 
 def on_fake(case, **options):
@@ -17,6 +18,7 @@ def on_fake(case, **options):
     return case.qnode(estimator(noisy_device=noisy, shot_budget=20_000, **options))
 
 
+@pytest.mark.slow
 def test_a_backends_reported_errors_forecast_the_signal():
     case = cases.ising(3, 3, 0.6)
     cost, estimate = ndecs.plan(on_fake(case))(), ndecs.report(on_fake(case))()
@@ -24,6 +26,7 @@ def test_a_backends_reported_errors_forecast_the_signal():
     assert 0.5 < cost.std_error / estimate.std_error < 2 and "more shots would help" in str(cost)
 
 
+@pytest.mark.slow
 def test_a_plan_says_when_too_little_is_left():
     cost = ndecs.plan(on_fake(cases.ising(5, 40, 4.0), max_terms=16))()
     assert cost.signal < 0.1 < cost.std_error and "Too little signal" in str(cost) and "state vector" in str(cost)
@@ -57,3 +60,9 @@ def test_a_torch_layer_is_priced_and_reported():
         layer(inputs).sum().backward()
     assert tracker.totals["shots"] == cost.shots
     assert_accurate(ndecs.report(layer)(inputs), np.cos([0.4, 0.8, 1.2]), 0.02, noisy=False)
+
+
+def test_a_plan_too_wide_for_a_state_vector_and_too_hard_for_the_sum_says_that_the_device_is_needed():
+    chain = uniform("site", 36, 18, 0.55, 1.1, qml.Z(18))
+    cost = ndecs.plan(chain.qnode(estimator(shot_budget=100_000, max_terms=16)))()
+    assert cost.classical is None and str(cost).endswith("The classical sum does no better, so the device is needed.")

@@ -10,10 +10,10 @@ from pennylane.exceptions import DeviceError
 from qiskit_ibm_runtime import fake_provider
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeInvalidStateError, RuntimeJobFailureError
-from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
+from demos.benchmarks.devices.service import Client, backend_of
 
 CASE = cases.Case("", 3, cases.ghz(3).gates, qml.Z(2))
 
@@ -46,6 +46,7 @@ SIZES = st.one_of(st.none(), st.just("auto"), st.integers(1, 400))
     st.tuples(SIZES, SIZES),
     st.sampled_from([{}, {"max_terms": 2}, {"protocol": "paper", "n_cliffords": 3, "n_patterns": 2}, {"shots": 1001}]),
 )
+@pytest.mark.slow
 def test_the_executions_by_ibms_rule_are_those_of_the_plan(budget, twirls, sizes, more):
     client = Client(fake_provider.FakeManilaV2())
     twirling = {name: size for name, size in zip(("num_randomizations", "shots_per_randomization"), sizes) if size}

@@ -12,7 +12,7 @@ from qiskit_ibm_runtime import fake_provider
 from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
 from pennylane_ndecs._runners import base, runner_for, tapes_of
 from pennylane_ndecs._runners.base import Circuit
 from pennylane_ndecs._runners.qiskit import jobs, patience
@@ -67,6 +67,7 @@ def test_a_journal_knows_one_aer_from_another(tmp_path):
     assert [spent(error) > 0 for error in (0.03, 0.03, 0.04)] == [True, False, True]
 
 
+@pytest.mark.slow
 def test_aer_beyond_density_matrices_samples_independent_errors(monkeypatch):
     monkeypatch.setattr("pennylane_ndecs._runners.qiskit.aer.DENSITY_WIRES", 0)
     estimate = SMALL.estimate(cases.aer(3, 0.1, seed_simulator=1), 0, shot_budget=60_000)
@@ -75,6 +76,7 @@ def test_aer_beyond_density_matrices_samples_independent_errors(monkeypatch):
 
 
 @pytest.mark.parametrize("basis", [["u3", "cx"], ["rz", "sx", "cz"]])
+@pytest.mark.slow
 def test_aer_with_other_basis_gates(basis):
     model = NoiseModel(basis_gates=basis)
     model.add_all_qubit_quantum_error(depolarizing_error(0.03, 2), basis[-1:])
@@ -117,6 +119,7 @@ def test_the_routed_ansatz_is_the_same_circuit(level, ops, word):
 @pytest.mark.parametrize(
     ("backend", "way"), [(fake_provider.FakeManilaV2, "device"), (fake_provider.FakeLimaV2, "transform")]
 )
+@pytest.mark.slow
 def test_a_routed_ring_on_a_fake_backend(backend, way, sent):
     case, noisy = cases.ising(5, 3), remote(5, backend())
     options = {"shot_budget": 400_000, "seed": 0}
@@ -134,6 +137,7 @@ def test_a_routed_ring_on_a_fake_backend(backend, way, sent):
 
 
 @pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")  # untwirled, to keep it quick
+@pytest.mark.slow
 def test_a_133_qubit_backend_with_the_users_layout(sent):
     noisy = remote(3, fake_provider.FakeTorino(), initial_layout=[60, 61, 62])
     estimate = SMALL.estimate(noisy, 0, shot_budget=20_000, n_cliffords=4, twirls=0)

@@ -12,16 +12,16 @@ import scipy.linalg
 from helpers import assert_accurate, estimator
 from hypothesis import given
 from hypothesis import strategies as st
-from layer_noise import LayerNoise, service_layers
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error, pauli_error
 from qiskit_ibm_runtime import fake_provider
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobFailureError
-from service import Client, backend_of
 
 import pennylane_ndecs as ndecs
-from demos import cases
+from demos.benchmarks import cases
+from demos.benchmarks.devices.layer_noise import LayerNoise, service_layers
+from demos.benchmarks.devices.service import Client, backend_of
 from pennylane_ndecs._methods.extrapolation import allocation
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.batch import common_shots, repeats_of

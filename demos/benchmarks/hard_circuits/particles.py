@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case, sum_of_z
-from demos.hard_circuits.parts import chain, imbalance
+from demos.benchmarks.cases import Case, sum_of_z
+from demos.benchmarks.hard_circuits.parts import chain, imbalance
 
 
 def hubbard() -> Case:

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
-from demos.hard_circuits.parts import chain, imbalance
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.parts import chain, imbalance
 
 
 def schwinger() -> Case:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
-from demos.hard_circuits.parts import chain, minimised
-from demos.random_families.parts import Rng, half_filled, memory, random_graph, repeated
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.parts import chain, minimised
+from demos.benchmarks.random_families.parts import Rng, half_filled, memory, random_graph, repeated
 
 
 def _fields(rng: Rng, wires: int, tilt: float, strength: float) -> list[Any]:

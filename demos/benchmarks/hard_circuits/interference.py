@@ -3,8 +3,8 @@
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
-from demos.hard_circuits.parts import chain, layers
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.parts import chain, layers
 
 
 def echo(depth: int) -> Case:

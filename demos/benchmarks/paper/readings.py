@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import pennylane_ndecs as ndecs
-from demos.cases import Case
-from demos.target import Target
+from demos.benchmarks.cases import Case
+from demos.benchmarks.target import Target
 from pennylane_ndecs._emulation import Emulation, Workload
 from pennylane_ndecs._methods.paper import sample_cliffords, sample_patterns, solve, with_insertions
 from pennylane_ndecs._protocols import Experiment

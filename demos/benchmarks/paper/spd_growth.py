@@ -6,8 +6,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, print_header, print_row, save
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, figure, print_header, print_row, save
 
 FRACTIONS = np.array([1 / 64, 1 / 16, 0.25, 0.4, 0.6, 0.8, 0.9, 0.99, 1.0])
 LEVELS = (0.8, 0.6, 0.4, 0.1, 0.01)

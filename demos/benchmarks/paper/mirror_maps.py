@@ -9,9 +9,9 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, print_header, print_row, save
-from demos.paper.readings import SHOTS, Table, draw_map
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, figure, print_header, print_row, save
+from demos.benchmarks.paper.readings import SHOTS, Table, draw_map
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
-from demos.hard_circuits.parts import chain, grid, heisenberg_ring, layers, minimised
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.parts import chain, grid, heisenberg_ring, layers, minimised
 
 
 @functools.cache

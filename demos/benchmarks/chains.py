@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case, sum_of_z
-from tests.free_fermions import noiseless
+from demos.benchmarks.cases import Case, sum_of_z
+from demos.benchmarks.devices.free_fermions import noiseless
 
 
 def chain(name: str, kicks: Any, couplings: Any, observable: Any) -> Case:

@@ -14,8 +14,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, print_header, print_row, save
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, figure, print_header, print_row, save
 
 ANGLES = np.linspace(0, np.pi / 2, 17)
 WEIGHT_10 = dict(zip([13, 29, 31, 9, 30, 8, 12, 17, 28, 32], "XXXYYZZZZZ"))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
-from demos.hard_circuits.parts import Edges, chain, grid
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.parts import Edges, chain, grid
 
 Rng = np.random.Generator
 

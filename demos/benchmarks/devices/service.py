@@ -19,7 +19,7 @@ from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
 
-from tests.layer_noise import LayerNoise, angles_of
+from demos.benchmarks.devices.layer_noise import LayerNoise, angles_of
 
 
 @dataclass

@@ -6,9 +6,10 @@ parity of the bonds. A Pauli error only negates later angles and flips bits.
 """
 
 import itertools
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -35,13 +36,13 @@ class ChainNoise:
     readout: float = 0.0
 
     @classmethod
-    def uneven(cls, wires, rate, readout=0.0, seed=0):
+    def uneven(cls, wires: int, rate: float, readout: float = 0.0, seed: int = 0) -> "ChainNoise":
         """A pair errs at ``rate`` in the mean, and an idle wire at half of it, mostly by dephasing."""
         rng = np.random.default_rng(seed)
         gate = rng.exponential(size=(wires - 1, 16)) * rng.uniform(0.3, 1.7, (wires - 1, 1)) * (np.arange(16) > 0)
         return cls(gate * rate / 15, np.outer(rng.uniform(0.3, 1.7, wires), [0, 0.2, 0.6, 0.2]) * rate / 2, readout)
 
-    def times(self, gain):
+    def times(self, gain: float) -> "ChainNoise":
         return ChainNoise(self.gate * gain, self.idle * gain, self.readout)
 
 
@@ -53,11 +54,11 @@ class Steps(NamedTuple):
     rates: np.ndarray
 
 
-def steps_of(operations, wires, noise):
+def steps_of(operations: list[Any], wires: int, noise: ChainNoise) -> Steps:
     """Each ``IsingZZ`` runs in the earliest layer that it fits."""
     steps, layers = [], [0] * wires
 
-    def wait(wire, until):
+    def wait(wire: int, until: int) -> None:
         if until > layers[wire]:
             steps.append((2 * wire + 1, 0.0, np.pad(noise.idle[wire] * (until - layers[wire]), (0, 12))))
 
@@ -65,7 +66,8 @@ def steps_of(operations, wires, noise):
         low = min(op.wires)
         if op.name == "IsingZZ" and max(op.wires) == low + 1:
             layer = max(layers[low : low + 2])
-            wait(low, layer), wait(low + 1, layer)
+            wait(low, layer)
+            wait(low + 1, layer)
             layers[low] = layers[low + 1] = layer + 1
             steps.append((2 * low + 2, float(op.data[0]), noise.gate[low]))
         elif op.name == "RX":
@@ -78,7 +80,7 @@ def steps_of(operations, wires, noise):
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
-def _covariance(modes, cos, sin, wires):
+def _covariance(modes: np.ndarray, cos: np.ndarray, sin: np.ndarray, wires: int) -> np.ndarray:
     """The modes' covariance after these rotations."""
     turned = np.full((2 * wires + 1, 2 * wires), _FLOOR, cos.dtype)
     for mode in range(2 * wires):
@@ -94,7 +96,7 @@ def _covariance(modes, cos, sin, wires):
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
-def _sample(steps, wires, measured, readout, shots, rng):
+def _sample(steps: Steps, wires: int, measured: int, readout: float, shots: int, rng: Any) -> np.ndarray:
     cos, sin = np.cos(steps.angles).astype(np.float32), np.sin(steps.angles).astype(np.float32)
     bits, totals, signed = np.zeros((shots, measured), np.uint8), steps.rates.sum(axis=1), sin.copy()
     for shot in range(shots):
@@ -123,7 +125,7 @@ def _sample(steps, wires, measured, readout, shots, rng):
     return bits
 
 
-def _pfaffian(matrix):
+def _pfaffian(matrix: np.ndarray) -> float:
     value = 1.0
     while len(matrix):
         if (pivot := 1 + np.abs(matrix[0, 1:]).argmax()) != 1:
@@ -137,7 +139,7 @@ def _pfaffian(matrix):
     return value
 
 
-def noiseless(operations, wires, observable):
+def noiseless(operations: list[Any], wires: int, observable: Any) -> float:
     """The exact value of a sum of words of Z."""
     steps, total = steps_of(operations, wires, ChainNoise.uneven(wires, 0)), 0.0
     gamma = _covariance(steps.modes, np.cos(steps.angles), np.sin(steps.angles), wires)
@@ -150,11 +152,11 @@ def noiseless(operations, wires, observable):
 class FreeChain(qml.devices.Device):
     """Gives the means of sums of words of Z, from real shots."""
 
-    def __init__(self, wires, noise, seed=0):
+    def __init__(self, wires: int, noise: ChainNoise, seed: int = 0) -> None:
         super().__init__(wires=wires)
         self._noise, self._rng = noise, np.random.default_rng(seed)
 
-    def bits(self, operations, measured, shots):
+    def bits(self, operations: list[Any], measured: int, shots: int) -> np.ndarray:
         """Shots of the first ``measured`` wires."""
         steps = steps_of(operations, len(self.wires), self._noise)
         sizes = [min(_SHOTS_IN_A_TASK, shots - start) for start in range(0, shots, _SHOTS_IN_A_TASK)]
@@ -162,7 +164,7 @@ class FreeChain(qml.devices.Device):
         with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool, threadpoolctl.threadpool_limits(1):
             return np.concatenate(list(pool.map(_sample, *map(itertools.repeat, same), sizes, rngs)))
 
-    def _means(self, tape):
+    def _means(self, tape: Any) -> Any:
         sums = [each.obs.pauli_rep for each in tape.measurements]
         if any(letter != "Z" for each in sums for word in each for letter in word.values()):
             raise qml.exceptions.DeviceError("Only Z can be measured.")
@@ -171,9 +173,9 @@ class FreeChain(qml.devices.Device):
         means = [sum(weight * signs_of(bits, word).mean() for word, weight in each.items()).real for each in sums]
         return tuple(means) if len(means) > 1 else means[0]
 
-    def execute(self, circuits, execution_config=None):
+    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
         return tuple(map(self._means, circuits))
 
 
-def signs_of(bits, word):
+def signs_of(bits: np.ndarray, word: Iterable[int]) -> np.ndarray:
     return 1.0 - 2 * np.bitwise_xor.reduce(bits[:, list(word)], axis=1)

@@ -8,10 +8,10 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos.cases import Case
-from demos.hard_circuits.sets import MAX_TERMS
-from demos.random_families import FAMILIES, TROTTERISED
-from demos.random_families.parts import Evolution, Rng
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.sets import MAX_TERMS
+from demos.benchmarks.random_families import FAMILIES, TROTTERISED
+from demos.benchmarks.random_families.parts import Evolution, Rng
 
 # Few wires are quick to emulate. Their caps leave the sum about as far from complete as 4,096 strings do on ten.
 CAPS = {8: 512, 9: 1536, 10: MAX_TERMS, 11: MAX_TERMS, 12: MAX_TERMS}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case, sum_of_z
-from demos.hard_circuits.parts import chain, grid, kicks
+from demos.benchmarks.cases import Case, sum_of_z
+from demos.benchmarks.hard_circuits.parts import chain, grid, kicks
 
 
 def _staggered(signs: Sequence[int]) -> Any:

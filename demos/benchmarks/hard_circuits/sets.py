@@ -6,8 +6,8 @@ No prior is fitted to any of them. All but the held-out set were in view while t
 from typing import NamedTuple
 
 import pennylane_ndecs as ndecs
-from demos.cases import Case, uneven_noise
-from demos.hard_circuits import fields, interference, learning, optimisation, particles, spins
+from demos.benchmarks.cases import Case, uneven_noise
+from demos.benchmarks.hard_circuits import fields, interference, learning, optimisation, particles, spins
 
 MAX_TERMS = 4096
 

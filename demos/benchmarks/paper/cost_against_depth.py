@@ -6,9 +6,9 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, print_header, print_row, save
-from demos.paper.readings import SHOTS, Table
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, figure, print_header, print_row, save
+from demos.benchmarks.paper.readings import SHOTS, Table
 
 
 def paper_cost(case: cases.Case, most: int, seeds: range) -> tuple[int, float]:

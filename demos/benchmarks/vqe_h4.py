@@ -10,8 +10,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, save
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, figure, save
 
 SHOT_SECONDS = 250e-6  # the pause between shots on IBM's processors, which is most of their time
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
+from demos.benchmarks.cases import Case
 from pennylane_ndecs._lowering.families import families_of
 from pennylane_ndecs._lowering.preprocess import lowering
 from pennylane_ndecs._runners import tapes_of

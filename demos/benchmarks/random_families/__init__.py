@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from demos.cases import Case
-from demos.random_families import standard, unusual
-from demos.random_families.parts import Rng
+from demos.benchmarks.cases import Case
+from demos.benchmarks.random_families import standard, unusual
+from demos.benchmarks.random_families.parts import Rng
 
 FAMILIES: tuple[Callable[[Rng, int], Case], ...] = (
     standard.kicked_ising,

@@ -6,9 +6,9 @@ import itertools
 import numpy as np
 import pennylane as qml
 
-from demos.cases import Case
-from demos.hard_circuits.parts import chain, layers, minimised
-from demos.random_families.parts import Rng, half_filled, memory, random_graph, repeated
+from demos.benchmarks.cases import Case
+from demos.benchmarks.hard_circuits.parts import chain, layers, minimised
+from demos.benchmarks.random_families.parts import Rng, half_filled, memory, random_graph, repeated
 
 
 def kicked_ising(rng: Rng, wires: int) -> Case:

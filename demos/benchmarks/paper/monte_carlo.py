@@ -6,8 +6,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from demos import cases
-from demos.common import arguments, figure, save
+from demos.benchmarks import cases
+from demos.benchmarks.common import arguments, figure, save
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -1,0 +1,1 @@
+"""Stand-ins for noisy devices, which the benchmarks and the tests share."""
