@@ -50,7 +50,7 @@ def test_finer_trotter_steps_approach_the_continuous_evolution():
 
 
 def test_the_classifier(tmp_path):
-    accuracies = classifier.main([*quick(tmp_path), "--seed", "4"])  # its 180 outputs can raise a false alarm
+    accuracies = classifier.main(quick(tmp_path))
     assert accuracies["ndecs"] == pytest.approx(accuracies["ideal"], abs=0.1) and (tmp_path / "classifier.png").exists()
 
 

@@ -11,7 +11,8 @@ from ..experiment import Experiment, Observables
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured
 _TAIL = 0.025  # on each side of a 95% interval
-_FALSE_ALARMS = 5e-4  # of the comparison with the classical sum; seldom in a whole training run
+# The chance of a false alarm from the classical sum: for one output, and for all of an experiment's together.
+_FALSE_ALARMS, _FALSE_ALARMS_IN_ALL = 5e-4, 5e-3
 _SUM_DEVIATIONS = 2  # a stretched interval holds the classical sum's own 95% interval
 _EXACT_AGREEMENT = 1e-4  # relative; with exact readings, a smaller difference from that sum is the fit's rounding
 _MOST_WIRES = 12  # a basis on up to this many wires has its outcomes listed; 4,096 take a millisecond
@@ -26,15 +27,24 @@ class Interval(NamedTuple):
 
 
 def interval(
-    value: np.ndarray, variance: np.ndarray, freedom: np.ndarray, classical: Sum, sizes: np.ndarray
+    value: np.ndarray,
+    variance: np.ndarray,
+    freedom: np.ndarray,
+    classical: Sum,
+    sizes: np.ndarray,
+    step: np.ndarray | float = 0.0,
+    outputs: int = 1,
 ) -> Interval:
     """Student's interval, checked against the classical sum. ``sizes`` are the outputs' summed coefficients.
 
-    That sum never moves the value. Where it can be had, it tells whether the device behaved as assumed.
+    That sum never moves the value. Where it can be had, it tells whether the device behaved as assumed, with so
+    many ``outputs`` to test. An outcome that is rare shows too small a variance when it comes too seldom. So the test
+    adds what the missing shots would, each of which moves an output by at most its ``step``.
     """
-    usual, rare = scipy.stats.t.isf([[_TAIL], [_FALSE_ALARMS / 2]], freedom)
+    usual, rare = scipy.stats.t.isf([[_TAIL], [min(_FALSE_ALARMS, _FALSE_ALARMS_IN_ALL / outputs) / 2]], freedom)
     half, reach = usual * np.sqrt(variance), _SUM_DEVIATIONS * np.sqrt(classical.variance)
-    apart = np.abs(value - classical.value) > rare * np.sqrt(variance + classical.variance) + _EXACT_AGREEMENT * sizes
+    gap = np.abs(value - classical.value)
+    apart = gap > rare * np.sqrt(variance + classical.variance + step * gap) + _EXACT_AGREEMENT * sizes
     low = np.where(apart, np.minimum(value, classical.value - reach), value) - half
     high = np.where(apart, np.maximum(value, classical.value + reach), value) + half
     return Interval(low, high, apart)

@@ -41,6 +41,7 @@ class Variances:
         shots: from the target's own readings.
         calibration: from the fitted rates.
         unresolved, unexplained, lost, bias: from the terms' arrays of those names in ``Estimates``.
+        step: the most that one shot can move each output.
     """
 
     shots: dict[RowKey, np.ndarray]
@@ -50,6 +51,7 @@ class Variances:
     lost: np.ndarray
     bias: np.ndarray
     freedom: np.ndarray
+    step: np.ndarray
 
     @property
     def sampled(self) -> np.ndarray:
@@ -146,7 +148,7 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
     experiment, calibration, tallies = evidence.experiment, evidence.calibration, evidence.tallies
     values, lost, sensitivities = estimates.values[target], estimates.lost[target], estimates.sensitivities[target]
     slopes = experiment.observables[target].jacobian(values)
-    shots, inverse_freedom = {}, np.zeros(slopes.shape[0])
+    shots, (inverse_freedom, step) = {}, np.zeros((2, slopes.shape[0]))
     for terms in experiment.groups:
         by_reading = [sensitivities[term].by_reading if term in sensitivities else {} for term in terms]
         dense = slopes[:, terms].toarray()
@@ -154,6 +156,8 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
         for keys in (list(of_variant) for _, of_variant in itertools.groupby(used, lambda key: key.variant)):
             scaled = [dense * [derivatives.get(key, 0.0) for derivatives in by_reading] for key in keys]
             parts = shot_variances(scaled, [tallies[key] for key in keys], evidence.settings.twirled)
+            for key, weights in zip(keys, scaled):
+                step = np.maximum(step, 2 * np.abs(weights).sum(axis=1) / (sum(tallies[key].shots) or np.inf))
             shots.update({key: part.variance for key, part in zip(keys, parts)})
             inverse_freedom += sum(part.variance for part in parts) ** 2 / parts[0].freedom
     drift = slopes @ (_drift_errors(calibration, len(values)) * values)
@@ -168,7 +172,7 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
     by_bias += sum(each.of_outputs(slopes[:, each.terms].toarray()) for each in estimates.departures[target])
     total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias)
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
-    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN))
+    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN), step)
 
 
 def fit_of(evidence: Evidence, taken: Taken, estimates: Estimates) -> Fit:
@@ -208,7 +212,8 @@ def summary_of(
     ideal = observables(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
     classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
     ranges = abs(slopes).sum(axis=1)
-    ends = interval(value, total, variances.freedom, classical, ranges)
+    outputs = sum(each.count for each in experiment.observables)
+    ends = interval(value, total, variances.freedom, classical, ranges, variances.step, outputs)
     extrapolated = variances.bias > 0
     low, high = range_of(experiment, observables, tight=bool(extrapolated.any()))
     allowed = np.where(extrapolated, 1, _OUTSIDE_DEVIATIONS) * np.sqrt(total) + _ROUNDING * ranges

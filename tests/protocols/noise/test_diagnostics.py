@@ -37,3 +37,16 @@ def test_a_device_without_noise(options):
         estimate = CASE.estimate(qml.device("default.qubit", seed=0), 0, **options)
     assert_accurate(estimate, CASE.exact, 0.015, noisy=False)
     assert estimate.value == pytest.approx(estimate.raw, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [3, 6, 9, 12, 13, 17])  # each draws an outcome far less often than its odds say
+def test_rare_outcomes_among_many_outputs_raise_no_false_alarm(seed):
+    def circuit():
+        for gate, angle in ((qml.RY, 0.4), (qml.RX, 0.3)):
+            [gate(angle, wire) for wire in range(7)], [qml.CNOT([wire, wire + 1]) for wire in range(6)]
+        [qml.H(wire) for wire in range(7)]
+        return qml.probs(range(7))
+
+    assert (
+        ndecs.report(qml.QNode(circuit, qml.device("ndecs.estimator", shot_budget=5_000, seed=seed)))().warnings == ()
+    )
