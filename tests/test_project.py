@@ -49,8 +49,9 @@ def test_the_reference_lists_the_whole_public_surface_and_no_more():
     assert [text for text in expected if text not in reference] == []
 
 
-def test_the_theory_names_functions_that_exist():
-    named = re.findall(r"`(_[\w/]+\.py): (\w+)`", (ROOT / "docs" / "theory.md").read_text())
+@pytest.mark.parametrize("page", ["theory.md", "architecture.md"])
+def test_the_pages_on_the_code_name_functions_that_exist(page):
+    named = re.findall(r"`(_[\w/]+\.py): (\w+)`", (ROOT / "docs" / page).read_text())
     sources = {file: (ROOT / "pennylane_ndecs" / file).read_text() for file, _ in named}
     assert len(named) > 7
     assert [name for file, name in named if not re.search(rf"(def|class) {name}\b", sources[file])] == []
