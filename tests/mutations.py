@@ -175,7 +175,7 @@ FAULTS = [
         "_template/sites.py",
         "for wire in range(len(ansatz.labels)))",
         "for wire in range(0))",
-        "lowering/test_preprocess.py",
+        "protocols/noise",
     ),
     Fault(
         "halve the variance",

@@ -101,6 +101,16 @@ def test_samples_are_on_the_users_wires_whatever_the_compiler_did(name):
     assert abs(np.corrcoef(bits[1:, 2], bits[:-1, 2])[0, 1]) < 0.06
 
 
+def test_the_compiler_keeps_the_gates_without_which_a_samples_bits_would_need_two_bases():
+    def graph_state(measurement):
+        qml.RY(0.9, 0), qml.RX(0.5, 1), qml.RY(1.3, 1)
+        qml.CZ([0, 1]), qml.H(0), qml.H(1)
+        return measurement(wires=[0, 1])
+
+    bits = qml.QNode(graph_state, raw(emulator(QUIET), optimize=True), shots=4_000)(qml.sample)
+    assert_drawn_from(histogram(bits), qml.QNode(graph_state, IDEAL)(qml.probs))
+
+
 def test_each_basis_gets_shots_of_its_own_beside_expectation_values():
     hermitian = qml.Hermitian(np.array([[1.0, 2.0], [2.0, -2.0]]), "c")
     observables = (qml.X("c"), qml.Z("d"), hermitian, qml.Y("b") @ qml.Z("c"))

@@ -50,3 +50,9 @@ def test_rare_outcomes_among_many_outputs_raise_no_false_alarm(seed):
     assert (
         ndecs.report(qml.QNode(circuit, qml.device("ndecs.estimator", shot_budget=5_000, seed=seed)))().warnings == ()
     )
+
+
+def test_readout_alone_is_learned_as_readout_however_often_a_path_meets_the_last_gate():
+    case, noise = cases.ising(3, 5, 2.0), ndecs.PauliNoise(x=0, y=0, z=0, zz=0, readout={0: 0.15, 1: 0.02, 2: 0.08})
+    estimate = case.estimate(noise, 0)
+    assert estimate.value == pytest.approx(case.exact, abs=1e-5) and estimate.std_error < 1e-4
