@@ -51,7 +51,9 @@ def test_drift_since_a_kept_calibration_is_no_failure_of_folding():
         def execute(self, circuits, execution_config=None):
             return qml.execute(circuits, self.inner)
 
-    qnode = LADDER.qnode(estimator(noisy_device=Drifting(), max_terms=48, shot_budget=2_500_000))
+    qnode = LADDER.qnode(
+        estimator(noisy_device=Drifting(), method="extrapolation", max_terms=48, shot_budget=2_500_000)
+    )
     qnode()
     Drifting.inner = emulator(cases.uneven_noise(6, 0, 0, 0.9), seed=2)
     with warnings.catch_warnings(action="ignore"):

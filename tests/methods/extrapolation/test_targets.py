@@ -38,7 +38,7 @@ def noise(readout=0.0):
 @pytest.mark.slow
 def test_it_recovers_the_value_where_the_sum_is_capped(readout):
     noisy = emulator(noise(readout))
-    qnode = LADDER.qnode(estimator(noisy_device=noisy, **HARD))
+    qnode = LADDER.qnode(estimator(noisy_device=noisy, method="extrapolation", **HARD))
     circuits = []
     for _ in range(2):
         cost = ndecs.plan(qnode)()

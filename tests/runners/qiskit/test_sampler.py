@@ -257,7 +257,7 @@ def test_folds_are_added_after_transpiling_and_are_twirled(quarters, monkeypatch
         monkeypatch.setattr(allocation, "SHOTS_FOR_QUARTERS", 0)
     case, client = cases.ansatz(4, 10, spread=0.3), Client(fake_provider.FakeManilaV2(), over_rotation=0.12)
     case = cases.Case("", 4, case.gates, qml.Z(1))
-    estimate = ndecs.report(on(client, case, max_terms=4, shot_budget=400_000))()
+    estimate = ndecs.report(on(client, case, method="extrapolation", max_terms=4, shot_budget=400_000))()
     assert_accurate(estimate, case.exact, 0.05, noisy=False)
     [job] = client.jobs
     counts = sorted({pub.circuit.count_ops().get("cx", 0) for pub in job.pubs})
@@ -278,7 +278,7 @@ def test_one_threads_job_is_submitted_while_anothers_waits(client, monkeypatch):
 def test_the_service_forms_the_same_layers_in_targets_cliffords_and_folds():
     client = Client(fake_provider.FakeManilaV2(), readout=0.01, noise=LayerNoise(0.004, 0.006))
     case = cases.Case("", 5, cases.ansatz(5, 10, spread=0.3).gates, qml.Z(1) + qml.Z(3))
-    estimate = ndecs.report(on(client, case, max_terms=8, shot_budget=600_000))()
+    estimate = ndecs.report(on(client, case, method="extrapolation", max_terms=8, shot_budget=600_000))()
     assert_accurate(estimate, case.exact, 0.1)
 
     def layers(circuit):
