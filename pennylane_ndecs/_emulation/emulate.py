@@ -8,6 +8,7 @@ import cachetools
 import numpy as np
 import pennylane as qml
 
+from .._parallel import spread_over
 from .._template import Ansatz, Counts, Word, basis_of, group_words, means_of, pin, quarter_turns
 from . import dense
 from .copula import binomial_means, correlated_normals
@@ -16,6 +17,7 @@ from .lowering import NoisyAnsatz
 from .noise import PauliNoise
 from .propagation import Accuracy, noisy_values
 from .sampling import sampled_bits
+from .trajectories import Shots, trajectory_means
 
 # Truncation aims at an error that a user's tests would not see, and refuses one that could mislead. With shots, each
 # grows to a share of the shot noise.
@@ -23,6 +25,8 @@ _EXACT_AIM, _AIM_SHARE = 2e-7, 0.1
 _WORST_ERROR, _WORST_SHARE = 2e-3, 0.3
 _SHOTS_AT_ONCE = 200_000  # bounds the memory of stim's samples
 _REMEMBERED = 20  # ansatzes: a circuit's own, its folded ones, and their pinned forms
+# From so many wires on, a dense vector takes as long as this many shots for each amplitude.
+_TRAJECTORY_WIRES, _TRAJECTORY_SHOTS = 7, 4
 _STIM_WIRES = 7  # on fewer, a dense vector is quicker than stim even for a Clifford circuit
 
 
@@ -37,6 +41,14 @@ def _sample_clifford(
 
 def _part(job: Workload, rows: np.ndarray) -> Workload:
     return job._replace(angles=job.angles[rows], seeds=job.seeds[rows])
+
+
+def _has_few_shots(job: Workload, wires: int) -> np.ndarray | bool:
+    """Whether each row's shots, over all its repeats and bases, take less time one by one than its dense vector."""
+    if wires < _TRAJECTORY_WIRES or not 0 < job.shots * len(group_words(job.words)) <= 2**wires:
+        return False
+    _, owners, repeats = np.unique([row.tobytes() for row in job.angles], return_inverse=True, return_counts=True)
+    return repeats[owners] * job.shots <= _TRAJECTORY_SHOTS * 2**wires
 
 
 class Emulation:
@@ -64,6 +76,10 @@ class Emulation:
             for row, (turns, seed) in enumerate(zip(quarter_turns(job.angles)[0], job.seeds.tolist())):
                 values[row, terms] = _sample_clifford(noisy, turns, basis, job.shots, seed + group)
         return values
+
+    def _by_trajectories(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
+        rows = [Shots(angles, job.words, job.shots, seed) for angles, seed in zip(job.angles, job.seeds.tolist())]
+        return np.array(spread_over(trajectory_means, self._simulator(ansatz).noisy, rows, self._executor))
 
     def _by_propagation(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
         pinned, free = pin(ansatz, job.angles)
@@ -97,11 +113,13 @@ class Emulation:
             clifford = np.asarray(quarter_turns(job.angles)[1].all(axis=1) & (wires >= _STIM_WIRES))
             stim = clifford & (job.shots > 0)
             small = ~clifford & (wires <= dense.MOST_WIRES)
-            for rows, simulate in ((stim, self._by_stim), (~stim & ~small, self._by_propagation)):
+            few = small & _has_few_shots(job, wires)
+            ways = ((stim, self._by_stim), (~stim & ~small, self._by_propagation), (few, self._by_trajectories))
+            for rows, simulate in ways:
                 if rows.any():
                     results[index][rows] = simulate(ansatz, _part(job, rows))
-            if small.any():
-                exact[index] = small
+            if (small & ~few).any():
+                exact[index] = small & ~few
         if exact:
             parts = [_part(jobs[index], rows) for index, rows in exact.items()]
             for (index, rows), values in zip(exact.items(), self._simulator(ansatz).readings(parts, self._executor)):

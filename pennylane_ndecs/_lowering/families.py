@@ -64,10 +64,10 @@ class _Gates(NamedTuple):
 
 
 def families_of(tapes: Sequence[Any]) -> list[Family]:
-    memory, numbers = ByIdentity(), dict[Signature, int]()
+    memory, numbers, parts = ByIdentity(), dict[Signature, int](), dict[int, Any]()
 
     def read(operations: list[Any]) -> _Gates:
-        described = signature(operations)
+        described = signature(operations, parts)
         angles = angles_of(operations) if is_decomposed(described) else None
         return _Gates(numbers.setdefault(described, len(numbers)), angles)
 

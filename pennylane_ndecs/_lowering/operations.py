@@ -19,10 +19,15 @@ def is_decomposed(described: Signature) -> bool:
     return all(name in CLIFFORDS or name in ROTATIONS or name == BARRIER for name, _, _ in described)
 
 
-def signature(operations: list[Any]) -> Signature:
-    """A description that is equal for lists of decomposed operations which differ only in their angles."""
-    words = [op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "" for op in operations]
-    return tuple([(op.name, op.wires.labels, word) for op, word in zip(operations, words)])
+def signature(operations: list[Any], known: dict[int, tuple[str, Labels, str]] | None = None) -> Signature:
+    """A description that is equal for lists of decomposed operations which differ only in their angles.
+
+    ``known`` keeps each operation's part by its ``id``, for a batch whose thousands of tapes share their operations.
+    """
+    known = {} if known is None else known
+    for op in (op for op in operations if id(op) not in known):
+        known[id(op)] = (op.name, op.wires.labels, op.hyperparameters["pauli_word"] if op.name == "PauliRot" else "")
+    return tuple([known[id(op)] for op in operations])
 
 
 def ansatz_of(described: Signature, measured: Iterable[Hashable]) -> Ansatz:

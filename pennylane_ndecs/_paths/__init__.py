@@ -1,7 +1,8 @@
 """Compiled kernels that find, sum, sample and trace Pauli paths within a term's light cone."""
 
-from .bits import ONE, inline, kernel, popcount
+from .bits import ONE, anticommutes, inline, kernel, popcount
 from .cones import CODES, Cone, cone_of, features_of_kind, is_reachable_at
+from .errors import Insertions, decays_by_code, draw_insertions, error_rates, flipped_shares, negations_of
 from .graph import HUGE, TINY, Branches, Graph, branches
 from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
 from .search import (
@@ -18,6 +19,7 @@ from .search import (
     truncated_graph,
     truncation_rule,
 )
+from .shading import state_shading, term_shading
 from .shifted import shifted_totals
 from .stabilizers import idle_rotations
 from .traces import Traces, anticommuting, clifford_values, trace

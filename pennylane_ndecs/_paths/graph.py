@@ -1,5 +1,6 @@
 """A term's merged paths as a graph: grown once, then summed for many rows of angles together."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from .bits import inline, kernel, local_code
 from .cones import CODES, Cone, Sites
 from .growth import Grown
+from .lanes import lane_totals
 
 _CELLS = 4_000_000  # nodes times rows held at once: 32 MB for each pass
 _CACHED_CELLS = 100_000  # and how many fit in a core's cache
@@ -208,6 +210,12 @@ class Graph:
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self.nodes)
 
+    def by_site(self) -> "Graph":
+        """The same graph, with a feature for each of the cone's sites and codes."""
+        twin, sites = copy.copy(self), len(self._noise.classes)
+        twin._noise, twin._features = self._noise._replace(classes=np.arange(sites)), sites * CODES
+        return twin
+
     def damping(self, rates: np.ndarray) -> np.ndarray:
         """Each node's damping over its lifetime, given ``-log(damping)`` for each of the cone's features."""
         return np.exp(-_decay(self.nodes, self._noise, rates))
@@ -230,6 +238,11 @@ class Graph:
         sums = (self._pass(_forward, weights.rows(rows), damping, signed) for rows in self.chunks(len(weights.cos)))
         parts = [each[self.nodes.leaves].sum(axis=0) for each in sums]
         return np.concatenate(parts)
+
+    def negated_totals(self, weights: Branches, damping: np.ndarray, negated: np.ndarray) -> np.ndarray:
+        """The sums for one row of angles, with those negated that each row of a mask marks. They have six digits."""
+        cos, sin = map(np.ascontiguousarray, weights)
+        return self._sign * lane_totals(self.nodes, cos, sin, self.nodes.boosts * damping, negated)
 
     def passes(
         self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True

@@ -26,7 +26,7 @@ class Template:
         probes: for each site, X and Z on its first wire and on its second. Bit ``k`` of a path's
             *local code* there says whether it anticommutes with probe ``k``: 1 is Z, 2 is X, 3 is Y
             on the first wire, and four times that on the second.
-        site_slots: how many slots precede each site.
+        site_positions, site_slots: how many gates, and how many slots, precede each site.
         site_classes: each site's index in ``classes``, the distinct (kind, wires) pairs.
         max_terms: the most Pauli strings that a sum on it may hold at once, if there is a cap.
         memo: what other modules derive from the template. It is not sent to workers.
@@ -43,7 +43,8 @@ class Template:
         self.site_classes = np.array([index_of.setdefault(s[1:], len(index_of)) for s in sites], np.int64)
         self.classes = list(index_of)
         slots_before = np.cumsum([0] + [gate.is_slot for gate in ansatz.gates])
-        self.site_slots = slots_before[[site.position for site in sites]].astype(np.int64)
+        self.site_positions = np.array([site.position for site in sites], np.int64)
+        self.site_slots = slots_before[self.site_positions].astype(np.int64)
         self.generators = np.zeros((len(ansatz.slots), 2 * self.width), np.uint64)
         self.signs = np.ones(len(ansatz.slots), np.int64)
         self.probes = np.zeros((len(sites), 4, 2 * self.width), np.uint64)
