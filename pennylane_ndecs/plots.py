@@ -114,14 +114,14 @@ def extrapolation(estimate: Estimate, *, ax: Any = None) -> Any:
     The curve joins the fit's values at zero noise and at the gains that ran.
 
     Args:
-        estimate: One whose ``method`` is ``"extrapolation"``. An array of values gets a curve for each.
+        estimate: One that was extrapolated or cancelled. An array of values gets a curve for each.
         ax: Matplotlib axes to draw on. By default a new figure is made.
 
     Returns:
         The figure.
 
     Raises:
-        ValueError: The estimate was not extrapolated.
+        ValueError: The estimate has no curve.
 
     >>> import pennylane as qml
     >>> import pennylane_ndecs as ndecs
@@ -133,7 +133,7 @@ def extrapolation(estimate: Estimate, *, ax: Any = None) -> Any:
     'noise gain'
     """
     if not isinstance(estimate, Estimate) or estimate.curve is None or estimate._fitted is None:
-        raise ValueError("Expected one Estimate from ndecs.report whose method is 'extrapolation'.")
+        raise ValueError("Expected one Estimate from ndecs.report whose method is 'extrapolation' or 'cancellation'.")
     ax, count = _axes(ax), np.size(estimate.value)
     values = np.reshape([estimate.value, *estimate.interval], (3, count)).T
     tables = zip(values, estimate.curve.reshape(count, -1, 3), estimate._fitted.reshape(count, -1))

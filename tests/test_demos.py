@@ -58,6 +58,7 @@ def test_the_classifier(tmp_path):
     "name",
     [
         "kicked_ising",
+        "cancellation",
         "wide",
         *(f"paper.{n}" for n in ("error_maps", "monte_carlo", "cost_against_depth", "spd_growth", "mirror_maps")),
     ],

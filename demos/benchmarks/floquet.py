@@ -55,16 +55,15 @@ def floquet(data: dict[str, Any], cycles: int) -> Case:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, "file", cycles=0, shots=1_000_000)
+    options = arguments(__doc__, argv, "file", cycles=0, shots=1_000_000, method="")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     data, client = json.loads(options.file.read_text()), MadeUp(FakeFez())
     case = floquet(data, 1 if options.quick else options.cycles or data["cycles"])
     remote = qml.device("qiskit.remote", wires=case.wires, backend=backend_of(client))
+    chosen = {"shot_budget": options.shots, "method": options.method or None}
     with tempfile.TemporaryDirectory() as folder:
         journal = Path(folder, "run.jsonl")
-        qnode = case.qnode(
-            qml.device("ndecs.estimator", noisy_device=remote, shot_budget=options.shots, journal=journal, seed=0)
-        )
+        qnode = case.qnode(qml.device("ndecs.estimator", noisy_device=remote, journal=journal, seed=0, **chosen))
         start = time.perf_counter()
         cost = ndecs.plan(qnode)()
         planned = time.perf_counter()

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import hashlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +19,16 @@ from .turns import Turns
 # A generous guess at what a circuit adds to the journal, for its keys and for each word: its reading is written once
 # alone, once with its round, and for a Clifford circuit with the results too.
 _BYTES_PER_CIRCUIT, _BYTES_PER_WORD = 300, 120
+
+
+def _named(angles: np.ndarray) -> object:
+    """A row's angles for a digest.
+
+    Thousands of copies that differ in signs alone are named by the first and by those.
+    """
+    if angles.ndim == 1:
+        return rounded(angles).tolist()
+    return _named(angles[0]), hashlib.sha256(np.packbits(angles < 0).tobytes()).hexdigest()
 
 
 class Dispatch:
@@ -52,7 +63,7 @@ class Dispatch:
                 for index, each in enumerate(batch.circuits)
             ]
         rows = ((table.ansatz.digest, row) for table in batch.tables for row in table.rows if notes)
-        self._name = digest((context, [(ansatz, rounded(row.angles).tolist(), *row[1:4]) for ansatz, row in rows]))
+        self._name = digest((context, [(ansatz, _named(row.angles), *row[1:4]) for ansatz, row in rows]))
         self._finished = notes.get(f"readings {self._name}") if notes else None
         self.lacking = {key for key in self.keys if self._finished is None and key not in self._journal.readings}
 

@@ -9,7 +9,8 @@ from .._lowering import Shifts
 from .._parallel import serial_blas
 from .._progress import watching
 from .._protocols import Calibration, LentCliffords, Outcome, Procedure, part_among
-from .._runners import Batch
+from .._protocols.planning.circuits import too_few
+from .._runners import Batch, Circuit
 from .._template import Ansatz, Readings, Size, as_run, in_cz, size_of
 from .answers import Reply
 from .attempts import Attempt
@@ -33,6 +34,7 @@ class Plan(NamedTuple):
         tasks, procedures: for each family that needs the device, by its index in the request.
         series: for each task that is a depth of a series, all depths of that.
         first: the first round.
+        kept: for each task, the calibration that earlier calls left it.
     """
 
     attempt: Attempt
@@ -40,6 +42,7 @@ class Plan(NamedTuple):
     procedures: Mapping[int, Procedure]
     series: Mapping[int, list[int]]
     first: Dispatch
+    kept: Mapping[int, Calibration]
 
     def size_among(self, ansatzes: Iterable[Ansatz]) -> Size:
         sizes = (size_of(ansatz, in_cz if self.attempt.traits.runs_cz else as_run) for ansatz in ansatzes)
@@ -61,17 +64,25 @@ class Plan(NamedTuple):
         later = sum(each.most_shots - sum(table.shots for table in each.tables) for each in self.procedures.values())
         return self.attempt.setup.runner.executions(self.first.unpaid) + later
 
+    @property
+    def following(self) -> list[Circuit]:
+        """The circuits of a second round that is meant to follow, as far as their cost goes."""
+        tables = [table for each in self.procedures.values() for table in each.following]
+        return Batch(tables, self.attempt.setup.runner.packing(tables), None).circuits if tables else []
+
     def read(
         self, procedures: Mapping[int, Procedure], readings: Sequence[Readings]
     ) -> tuple[dict[int, Procedure], dict[int, Outcome]]:
         """Hand out a round's readings. Returns the procedures that need a further round, and the others' outcomes."""
         stream = iter(readings)
         own = {index: [next(stream) for _ in procedure.tables] for index, procedure in procedures.items()}
+        offered = {index: procedures[index].cliffords_in(own[index]) for index in self.series if index in procedures}
         lent = {
-            index: LentCliffords(str(index), self.tasks[index].experiment, procedures[index].cliffords_in(own[index]))
-            for index in (self.series if procedures is self.procedures else ())
+            index: LentCliffords(str(index), self.tasks[index].experiment, cliffords)
+            for index, cliffords in offered.items()
+            if cliffords is not None
         }
-        lenders = {index: [lent[other] for other in lenders_of(index, self.series[index])] for index in lent}
+        lenders = {i: [lent[other] for other in lenders_of(i, self.series[i]) if other in lent] for i in lent}
         with serial_blas(), watching(self.attempt.setup.options.progress, "fitting"):
             found = {index: each.read(own[index], lenders.get(index, ())) for index, each in procedures.items()}
         further = {index: each for index, each in found.items() if isinstance(each, Procedure)}
@@ -108,22 +119,26 @@ def _tasks_of(attempt: Attempt, stops: list[int]) -> dict[int, Task]:
 def plan_call(attempt: Attempt) -> Plan:
     """Plan the first round of an attempt, without running or writing anything."""
     request, (options, method, *_), procedures = attempt.call.request, attempt.setup, {}
-    ansatzes = [family.ansatz for family in request.unpinned]
+    ansatzes, kept = [family.ansatz for family in request.unpinned], {}
     with serial_blas(), watching(options.progress, "planning"):
         tasks = _tasks_of(attempt, depths_among(ansatzes) if method.conventions.shares_depths else [])
         shares = method.shares_calibration and method.conventions.shares_depths and request.wanted == VALUES
         series = {index: depths for depths in (series_among(tasks, ansatzes) if shares else ()) for index in depths}
         for index, task in tasks.items():
             settings = replace(task.settings, calibration_part=part_among(len(series.get(index, [index]))))
-            kept = (None if index in series else attempt.kept(task.key)) or Calibration()
-            procedures[index] = method.plan(task.experiment, settings, kept, attempt.decisions(index))
+            kept[index] = (None if index in series else attempt.kept(task.key)) or Calibration()
+            procedures[index] = method.plan(task.experiment, settings, kept[index], attempt.decisions(index))
     most = sum(procedure.most_shots for procedure in procedures.values())
     if request.wanted != VALUES and options.gradient_budget and most > options.gradient_budget:
         raise Refusal(
             f"With the shots that are set for each circuit, this gradient could take {most:,}, which is "
             f"more than gradient_budget={options.gradient_budget}. Set shot_budget in place of those shots."
         )
-    return Plan(attempt, tasks, procedures, series, dispatch_of(attempt, procedures, 0))
+    plan = Plan(attempt, tasks, procedures, series, dispatch_of(attempt, procedures, 0), kept)
+    targets = sum(len(task.experiment.angles) for task in tasks.values())
+    if options.max_circuits and (count := len(plan.first.batch.circuits)) > options.max_circuits * targets:
+        raise too_few(options, count, targets)
+    return plan
 
 
 def resumed(attempts: Iterable[Attempt]) -> Plan | None:

@@ -1,11 +1,12 @@
 """What a call would cost, and what it would give."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .._lowering import Family
 from .._parallel import serial_blas
 from .._paths import cone_of
+from .._protocols import Calibration, Experiment, Settings
 from .._runners import runner_for
 from .._template import Size, template_of
 from .answers import Answer, Reply
@@ -19,7 +20,7 @@ class Price:
     """What is still to pay for one pass, given its plan, or its reply if it has finished."""
 
     def __init__(self, setup: Setup, known: Plan | Reply) -> None:
-        unpaid = known.first.unpaid if isinstance(known, Plan) else []
+        unpaid = known.first.unpaid + known.following if isinstance(known, Plan) else []
         self._setup, self._known, self.size = setup, known, known.size
         self.circuits, self.shots = len(unpaid), setup.runner.executions(unpaid)
         self.seconds, self.jobs = setup.runner.quote(unpaid)
@@ -30,15 +31,23 @@ class Price:
         if isinstance(known := self._known, Reply):
             signals = (float(answer.damping[:, 1].mean()) for answer in known.answers if len(answer.damping))
             return known, min(signals, default=None)
-        families, reported = known.attempt.call.request.families, self._setup.runner.reported_decays()
+        families = known.attempt.call.request.families
         with serial_blas():
-            found = {index: procedure.forecast(reported) for index, procedure in known.procedures.items()}
+            found = {index: procedure.forecast() for index, procedure in known.procedures.items()}
         answers = [
             Answer((), (), *found[index][:2]) if index in found else constant_answer(family, VALUES, "")
             for index, family in enumerate(families)
         ]
         signal = min((each.signal for each in found.values() if each.signal is not None), default=None)
         return Reply(families, answers, self.circuits, self.shots, self.size), signal
+
+    def worst(self, figure: Callable[[Experiment, Settings, Calibration], float | None]) -> float | None:
+        """The greatest of a figure over the experiments that are still to run, each with its kept calibration."""
+        if isinstance(plan := self._known, Reply):
+            return None
+        with serial_blas():
+            found = [figure(task.experiment, task.settings, plan.kept[index]) for index, task in plan.tasks.items()]
+        return max((each for each in found if each is not None), default=None)
 
     def lighter(self) -> Size | None:
         """The size that ``optimize=True`` would give, if it is off and would save gates."""

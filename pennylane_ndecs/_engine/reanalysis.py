@@ -129,7 +129,7 @@ class _Rereading:
         )
         cliffords = tuple(self._extended(each, [each.place]) for each in run.calibration.cliffords)
         checks = tuple(tuple((self._extended(*each), ()) for each in some) for some in run.variant_checks)
-        return Calibration(cliffords), Taken(run.patterns, rows, checks)
+        return Calibration(cliffords), Taken(run.patterns, rows, checks, run.insertion_rates)
 
 
 def _answer(

@@ -25,13 +25,14 @@ def _key(request: Request) -> str:
 
 
 def stored_calibration(notes: Notes, calibration: Calibration) -> dict[str, Any]:
-    return {"cliffords": notes.share(encoded(calibration.cliffords)), "baseline": calibration.baseline}
+    cliffords = notes.share(encoded(calibration.cliffords))
+    return {"cliffords": cliffords, "baseline": calibration.baseline, "joint": calibration.joint}
 
 
 def calibration_from(notes: Notes, data: Any) -> Calibration:
     try:
         cliffords = tuple(each._replace(when=float(each.when)) for each in decoded(notes.shared(data["cliffords"])))
-        return Calibration(cliffords, float(data["baseline"]))
+        return Calibration(cliffords, float(data["baseline"]), joint=bool(data.get("joint")))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise notes.journal.refusal("holds results that are damaged") from None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._journal import MemoryJournal, Notes, decoded, encoded
 from .._lowering import Family
-from .._protocols import Calibration, Clifford, Outcome, Settings, Taken, TargetRow
+from .._protocols import Calibration, Clifford, InsertionRates, Outcome, Settings, Taken, TargetRow
 from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .answers import Reply
 from .planning import Plan
@@ -26,7 +26,7 @@ class Run(NamedTuple):
         labels, words: the user's wires as text, and the words that were asked for on them.
         fixed: as in ``Family``.
         settings: the settings that bear on a fit.
-        variant_checks: as in ``Taken``.
+        patterns, insertion_rates, variant_checks: as in ``Taken``.
         cost: the circuits and shots of its whole call.
     """
 
@@ -37,6 +37,7 @@ class Run(NamedTuple):
     compiled: Compiled
     settings: Settings
     patterns: tuple[np.ndarray, ...]
+    insertion_rates: tuple[InsertionRates, ...]
     rows: list[tuple[TargetRow, Place]]
     calibration: Calibration
     variant_checks: list[list[tuple[Clifford, list[Place]]]]
@@ -64,6 +65,7 @@ def _stored(notes: Notes, task: Task, unpinned: Family, calibration: Calibration
         "layout": notes.share(positional.to_json(())),
         "settings": {"budget": settings.budget, "shots": settings.shots, "twirls": settings.twirls, **of_device},
         "patterns": notes.share(encoded(taken.patterns)),
+        "insertion rates": encoded(taken.insertion_rates),
         "rows": notes.share(encoded([row for row, _ in taken.rows])),
         "places": [reading.place for _, reading in taken.rows],
         "calibration": stored_calibration(notes, calibration),
@@ -90,6 +92,7 @@ def _run_from(notes: Notes, data: dict[str, Any], cost: list[int]) -> Run:
         compiled=Compiled.from_json(notes.shared(data["layout"])),
         settings=Settings(device=device, budget=settings["budget"], shots=settings["shots"], twirls=settings["twirls"]),
         patterns=decoded(notes.shared(data["patterns"])),
+        insertion_rates=decoded(data.get("insertion rates", [])),
         rows=list(zip(decoded(notes.shared(data["rows"])), data["places"], strict=True)),
         calibration=calibration_from(notes, data["calibration"]),
         variant_checks=decoded(data["gain checks"]),

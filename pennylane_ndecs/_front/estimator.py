@@ -52,8 +52,9 @@ class Estimator(PauliDevice):
         optimize: Whether the circuit may be rewritten into fewer gates. By default it is for a Qiskit backend with a
             coupling map, unless ``optimization_level=0`` is set. On other devices True uses only the pairs of wires
             that the circuit couples.
-        method: None lets the estimator choose for each term. ``"paths"`` and ``"extrapolation"`` force one.
-            ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and ``probs`` of any width.
+        method: None lets the estimator choose for each term. ``"paths"``, ``"cancellation"`` and ``"extrapolation"``
+            force one. ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and ``probs`` of any width.
+        max_circuits: The most device circuits for one circuit's measurements, as ``shot_budget`` is for shots.
 
     Returns:
         The device ``ndecs.estimator``.
@@ -97,6 +98,7 @@ class Estimator(PauliDevice):
         seed: Any = None,
         optimize: bool | None = None,
         method: str | None = None,
+        max_circuits: int | None = None,
     ) -> None:
         parsed = Options.among(locals())
         super().__init__(wires, shots)

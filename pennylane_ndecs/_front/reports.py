@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import VALUES, Answer, Reply, widest_cone
 from .._lowering import Family, in_order, lowering, with_identity
-from .._methods import method_for
+from .._methods import method_for, overhead_of
 from .._protocols import Options
 from .._upstream import as_returned
 from .estimator import Estimator
@@ -236,7 +236,8 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
         def circumstances() -> Circumstances:
             worst = max(leaves(forecasts()), key=lambda estimate: np.max(estimate.std_error))
             allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
-            return Circumstances(allowance, widest_cone(forward.forecast[0].families), forward.lighter())
+            methods = frozenset(estimate.method for estimate in leaves(forecasts()))
+            return Circumstances(allowance, widest_cone(forward.forecast[0].families), forward.lighter(), methods)
 
         def total(name: str) -> Any:
             return None if getattr(forward, name) is None else sum(getattr(price, name) for price in prices)
@@ -245,6 +246,7 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
             "classical": lambda: mapped(operator.attrgetter("classical"), forecasts()),
             "std_error": lambda: mapped(operator.attrgetter("std_error"), forecasts()),
             "signal": lambda: forward.forecast[1],
+            "overhead": lambda: forward.worst(overhead_of),
             "_circumstances": circumstances,
         }
         spent = {name: total(name) for name in ("circuits", "shots", "seconds", "jobs")}

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._protocols import Loadings
+from .._protocols.messages import DECAYED
 from . import export
-from .wording import leaves, of_error, of_need, of_rewriting, written
+from .wording import leaves, of_cancelling, of_error, of_need, of_rewriting, written
 
-_ALLOWANCE = "extrapolated: the interval rests on an empirical allowance for bias, of {}"
+_ALLOWANCES = {
+    "extrapolation": "extrapolated: the interval rests on an empirical allowance for bias, of {}",
+    "cancellation": "cancelled: under the fitted noise the bias is at most {}",
+}
 
 
 class _OnDemand:
@@ -50,6 +54,8 @@ class Cost:
         jobs: The jobs that it submits, or None on a device that has none.
         signal: A forecast of the share of the signal that the noise leaves, readout included, for the worst
             measurement. It comes from a kept calibration or the backend's reported errors, and is None without either.
+        overhead: The factor in shots that ``method="cancellation"`` would cost the worst measurement, over a noiseless
+            device. It comes from the same sources, and is None without either.
 
     >>> print(Cost(60, 200_000))
     60 circuits, 200,000 shots
@@ -66,6 +72,7 @@ class Cost:
     jobs: int | None = None
     signal: Any = _OnDemand()
     _circumstances: Any = _OnDemand()
+    overhead: Any = _OnDemand()
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -94,7 +101,7 @@ class Cost:
             return text
         known = self._circumstances
         text += of_error(leaves(self.std_error), self.signal, known)
-        return text + of_rewriting(known) + of_need(leaves(self.classical), known)
+        return text + of_cancelling(self.overhead, known) + of_rewriting(known) + of_need(leaves(self.classical), known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +124,12 @@ class Estimate:
         coefficients: Under ``protocol="paper"``, the learned ``b`` of each Clifford circuit.
         classical: An ``Estimate`` from the classical sum over paths alone, if that is better than this one, and
             otherwise None. It never enters ``value``.
-        method: ``"paths"``, ``"extrapolation"``, ``"paper"``, or ``"classical"`` for a value that needed no device.
-        bias_allowance: The part of ``std_error``, in quadrature, that more shots would not remove.
-        curve: If extrapolated, a row for each noise gain from 1 up: the gain, the reading corrected for readout, and
-            its standard error. Otherwise None. An array of values has such a table for each, NaN where there is none.
+        method: The ``method`` that served it, ``"paper"``, or ``"classical"`` for a value that needed no device.
+        bias_allowance: The part of ``std_error``, in quadrature, that more of the same shots would not remove. Under
+            cancellation it is a bound on the bias.
+        curve: If extrapolated or cancelled, a row for each noise gain from 1 up: the gain, the reading corrected for
+            readout, and its standard error. Otherwise None. An array of values has such a table for each, NaN where
+            there is none.
 
     >>> print(Estimate(5.99, 0.02, (5.95, 6.03), 4.53, 0.2, 60, 200_000, ()))
     5.990 ± 0.020 (95%: 5.950 to 6.030), raw 4.530, 60 circuits, 200,000 shots
@@ -199,6 +208,6 @@ class Estimate:
             line += f", raw {raw}, {Cost(self.circuits, self.shots)}"
         if self.precision_met:
             line += ", precision met"
-        if self.method == "extrapolation":
-            line += "\n  " + _ALLOWANCE.format(written(self.bias_allowance, self.std_error, self.value))
+        if self.method in _ALLOWANCES and (self.method == "extrapolation" or DECAYED not in self.warnings):
+            line += "\n  " + _ALLOWANCES[self.method].format(written(self.bias_allowance, self.std_error, self.value))
         return "\n  warning: ".join([line, *self.warnings])

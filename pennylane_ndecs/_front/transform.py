@@ -70,6 +70,7 @@ def estimate_noiseless(
     seed: Any = None,
     optimize: bool | None = None,
     method: str | None = None,
+    max_circuits: int | None = None,
 ) -> Any:
     """Estimate noiseless results from runs on the noisy device that the circuit is meant for.
 
@@ -79,7 +80,8 @@ def estimate_noiseless(
     Args:
         tape: A QNode, a device or a tape.
         shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
-        gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize, method: Likewise.
+        gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize: Likewise.
+        method, max_circuits: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.

@@ -11,6 +11,7 @@ from .._template import Size
 _LITTLE_SIGNAL = 0.1
 _STATE_VECTOR_WIRES = 28  # 4 GB of amplitudes, which a laptop holds
 _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 6
+_PLAIN_OVERHEADS = (10, 1e6)  # those in this range are printed as whole numbers
 _PLAIN_SIZES = (1e-4, 1e7)  # numbers outside this range are printed with an exponent
 
 
@@ -41,11 +42,13 @@ class Circumstances(NamedTuple):
         allowance: the part of the largest standard error that more shots would not remove.
         cone: the most wires on which any one term depends.
         lighter: the size with ``optimize=True``, if that is off and would save gates.
+        methods: those that the measurements will get.
     """
 
     allowance: float
     cone: int
     lighter: Size | None
+    methods: frozenset[str] = frozenset()
 
 
 def of_error(errors: list[Any], signal: float | None, known: Circumstances | None) -> str:
@@ -83,6 +86,24 @@ def of_need(sums: list[Any], known: Circumstances | None) -> str:
             f"{text} Each term's light cone has at most {known.cone} wires, which a state vector can simulate exactly."
         )
     return text or " The classical sum does no better, so the device is needed."
+
+
+def of_cancelling(overhead: float | None, known: Circumstances | None) -> str:
+    """A sentence on what cancellation takes, where it is used or would replace an extrapolation."""
+    if known is None or known.methods.isdisjoint(("cancellation", "extrapolation")):
+        return ""
+    factor = overhead and (
+        f"{overhead:,.0f}" if _PLAIN_OVERHEADS[0] <= overhead < _PLAIN_OVERHEADS[1] else f"{overhead:.2g}"
+    )
+    if "extrapolation" not in known.methods:
+        return (
+            f" The noise is cancelled, at an overhead of {factor} in shots."
+            if factor
+            else " The noise is cancelled, at an overhead that a pilot will show."
+        )
+    if factor is None:
+        return " It is extrapolated. What cancelling would take is known once a call has left a calibration."
+    return f" It is extrapolated. method='cancellation' would bound the bias, at an overhead of {factor} in shots."
 
 
 def of_rewriting(known: Circumstances | None) -> str:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._paths import Sum
-from .._protocols import Clifford, Extra, Loadings, Round, RowKey, Schedule, Summary, TargetRow
+from .._paths import Insertions, Sum
+from .._protocols import Clifford, Extra, InsertionRates, Loadings, Round, RowKey, Schedule, Summary, TargetRow
 
 
 class _Record(NamedTuple):
@@ -28,11 +28,13 @@ def _record(kind: Any, same: str, **renamed: str) -> _Record:
 SCHEMA = {
     "schedule": _record(
         Schedule,
-        "live methods patterns reuses checked reserve first summed_whole fallback cautions",
+        "live methods patterns reuses checked reserve first summed_whole fallback cautions insertion_rates pilot",
         gain_checked="variant_checked",
     ),
     "round": _record(Round, "rows cliffords checks baseline checked_variants", gain_checks="variant_checks"),
-    "row": _record(TargetRow, "key shots copies"),
+    "row": _record(TargetRow, "key shots copies insertions"),
+    "insertions": _record(Insertions, "copies errors"),
+    "insertion_rates": _record(InsertionRates, "errors rates"),
     "key": _record(RowKey, "target group pattern", fold="variant"),
     "clifford": _record(Clifford, "turns group ideal shots when mean place"),
     "extra": _record(Extra, "rows clifford_shots check_shots"),

@@ -1,13 +1,15 @@
 """The methods, side by side. To add one, write its files and put it in ``METHODS``."""
 
 from .._protocols import Factored, Method, Options
+from .cancellation import Cancellation
+from .cancellation.forecast import overhead_of
 from .extrapolation import Extrapolation
 from .paper import Paper
 from .paths import Paths
 from .raw import Raw
 
 # With ``method=None`` the first serves, and the other factored ones take over what it cannot resolve, in this order.
-METHODS: list[Method] = [Paths(), Extrapolation(), Raw()]
+METHODS: list[Method] = [Paths(), Cancellation(), Extrapolation(), Raw()]
 NAMES = (*(method.name for method in METHODS), Paper.name)
 
 

@@ -18,7 +18,6 @@ from .._protocols.noise.lending import LentCliffords
 from .._protocols.options import Options
 from .._protocols.planning.budget import least_shots, refuse_small_budget
 from .._protocols.planning.forecast import Forecast, Spending, forecast_of
-from .._protocols.planning.signal import Reported
 from .._protocols.schedule import Decisions, Schedule
 from .._protocols.settings import Settings
 from .._template import QUARTER, Ansatz, CircuitTable, Gate, Readings, Row, ideal_values
@@ -182,12 +181,12 @@ class _Grid(Procedure):
         live = np.broadcast_to(self.experiment.variable, self.experiment.importance.shape)
         return Schedule(live, np.full(live.shape, Paper.name))
 
-    def forecast(self, reported: Reported | None) -> Forecast:
+    def forecast(self) -> Forecast:
         """The forecast if all patterns' readings were averaged, which is the best that they could do."""
         experiment, targets = self.experiment, len(self.ideals)
         each = np.full((targets, len(experiment.groups)), self.shots * len(self.circuits) / targets)
         spending = Spending(self._schedule, each, len(self.ideals[0]) * each[0])
-        return forecast_of(experiment, self.settings, spending, Calibration(), reported)
+        return forecast_of(experiment, self.settings, spending, Calibration())
 
     def read(self, readings: Sequence[Readings], lenders: Sequence[LentCliffords]) -> Outcome:
         experiment = self.experiment

@@ -8,7 +8,18 @@ import numpy as np
 
 from .._errors import Refusal
 from .._paths import HUGE
-from .._protocols import Calibration, Decisions, Experiment, Options, RowKey, Schedule, Settings, Taken, TargetRow
+from .._protocols import (
+    Calibration,
+    Decisions,
+    Experiment,
+    Options,
+    RowKey,
+    Schedule,
+    Settings,
+    Taken,
+    TargetRow,
+    messages,
+)
 from .._protocols.estimation.estimates import Estimates, Evidence, Sensitivity
 from .._protocols.estimation.uncertainty import Fit, fit_of
 from .._protocols.experiment import TYPICAL_DAMPING
@@ -16,10 +27,10 @@ from .._protocols.method import Method, Outcome, Procedure
 from .._protocols.noise.lending import LentCliffords
 from .._protocols.outcome import outcome_of
 from .._protocols.planning.budget import Sizes, allot, in_whole_steps, refuse_small_budget
+from .._protocols.planning.circuits import TooFewCircuits, circuits_in, within_circuits
 from .._protocols.planning.first_round import first_budget
 from .._protocols.planning.forecast import Forecast, forecast_of, spending_of
 from .._protocols.planning.precision import next_round
-from .._protocols.planning.signal import Reported
 from .._protocols.schedule import Round, target_row
 from .._template import CircuitTable, Reading, Readings, signs_of
 
@@ -86,6 +97,7 @@ class _Readout(Procedure):
     circuits: Round
     taken: Taken
     rounds: int = 0
+    circuits_run: int = 0
 
     @property
     def tables(self) -> list[CircuitTable]:
@@ -101,10 +113,10 @@ class _Readout(Procedure):
         towards_precision = (self.settings.budget or 0) * len(self.experiment.angles)
         return max(super().most_shots, towards_precision * bool(self.settings.options.precision))
 
-    def forecast(self, reported: Reported | None) -> Forecast:
+    def forecast(self) -> Forecast:
         """The errors of a correction by a known damping, which a raw value has only times that damping."""
         spending = spending_of(self.experiment, _schedule(self.experiment, self.circuits), Calibration())
-        found = forecast_of(self.experiment, self.settings, spending, Calibration(), reported)
+        found = forecast_of(self.experiment, self.settings, spending, Calibration())
         damping = found.signal or TYPICAL_DAMPING
         return found._replace(summaries=[each._replace(std_error=damping * each.std_error) for each in found.summaries])
 
@@ -115,11 +127,16 @@ class _Readout(Procedure):
             return Outcome([_bits(experiment, target, each, shots) for target, each in enumerate(readings[0])])
         taken = Taken(rows=(*self.taken.rows, *zip(self.circuits.rows, readings[0])))
         fit, spent = _fit(experiment, settings, taken), np.zeros(len(experiment.angles))
-        for (key, shots, copies), _ in taken.rows:
+        for (key, shots, copies, _), _ in taken.rows:
             spent[key.target] += shots * copies
         decide = functools.partial(next_round, fit, spent, rounds)
         if settings.options.precision and (rows := self.decisions.recall(f"after round {rounds}", decide).rows):
-            return replace(self, circuits=in_whole_steps(Round(rows), settings), taken=taken, rounds=rounds)
+            run = self.circuits_run + circuits_in(self.circuits, settings, packed=True)
+            try:
+                circuits = within_circuits(Round(rows), run, settings, Sizes(experiment, settings))
+                return replace(self, circuits=circuits, taken=taken, rounds=rounds, circuits_run=run)
+            except TooFewCircuits:
+                fit.estimates.warnings = (messages.CIRCUITS_SPENT,)
         return outcome_of(fit)
 
 
@@ -134,7 +151,9 @@ class Raw(Method):
     def plan(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> Procedure:
         def first() -> Round:
             rows = (_rows_for_samples if experiment.sampled else _rows_for_means)(experiment, settings)
-            return in_whole_steps(Round(tuple(rows)), settings)
+            if experiment.sampled:
+                return in_whole_steps(Round(tuple(rows)), settings)
+            return within_circuits(Round(tuple(rows)), 0, settings, Sizes(experiment, settings))
 
         if experiment.sampled and settings.options.precision:
             raise Refusal("Samples have no precision. Set shots on the QNode, or a shot_budget, in its place.")

@@ -12,7 +12,7 @@ from .experiment import Experiment
 from .method import Method, Outcome, Procedure, Unanswered
 from .noise.calibration import Calibration
 from .outcome import outcome_of
-from .planning.budget import Sizes, in_whole_steps, refuse_small_budget
+from .planning.budget import Sizes, refuse_small_budget
 from .planning.design import Design
 from .planning.first_round import SURVEY_STAGE, schedule_of, schedule_to_keep
 from .planning.term_method import TermMethod
@@ -39,20 +39,17 @@ class Factored(Method, TermMethod):
         # A schedule is good only beside the calibration that it builds on. One that builds on none is good anywhere.
         if not decisions.holds(kept.name) and decisions.holds(Calibration().name):
             kept = Calibration()
-
-        def scheduled() -> Schedule:
-            made = schedule_of(experiment, settings, kept, methods)
-            return made._replace(first=in_whole_steps(made.first, settings))
-
-        schedule = decisions.recall(kept.name, scheduled)
+        schedule = decisions.recall(kept.name, lambda: schedule_of(experiment, settings, kept, methods))
         if not np.isin(schedule.methods, [method.name for method in methods]).all():
             raise Refusal(messages.DAMAGED_PLAN.format("it names another method"))
-        start = kept if schedule.reuses else Calibration()
+        start = (kept if schedule.reuses else Calibration()).to_fit(bool(schedule.insertion_rates or schedule.pilot))
         served = schedule_to_keep(experiment, settings, start, schedule)
-        taken, spent = Taken(schedule.patterns), np.zeros(len(experiment.angles))
-        return Rounds(
-            methods, experiment, settings, schedule, served, decisions, kept.name, schedule.first, start, taken, spent
+        taken, spent = (
+            Taken(schedule.patterns, insertion_rates=schedule.insertion_rates),
+            np.zeros(len(experiment.angles)),
         )
+        planned = (methods, experiment, settings, schedule, served, decisions, kept.name)
+        return Rounds(*planned, schedule.first, start, taken, spent, kept)
 
     def refit(
         self, experiment: Experiment, settings: Settings, calibration: Calibration, taken: Taken, names: Sequence[str]
@@ -60,7 +57,9 @@ class Factored(Method, TermMethod):
         """A fallback takes a term over if the sum cannot resolve it and its basis ran as that method needs."""
         sizes, rows = Sizes(experiment, settings), [row for row, _ in taken.rows if row.key.target != SHARED]
         design = Design(experiment, settings, sizes, Calibration(), SURVEY_STAGE)
-        calibration = Calibration(calibration.cliffords).fitted(experiment, settings.executor)
+        calibration = Calibration(calibration.cliffords, joint=bool(taken.insertion_rates)).fitted(
+            experiment, settings.executor
+        )
         informed = {term for terms, fit in calibration.blocks or () if fit.data.ideal.any() for term in terms}
         if unknown := [
             names[term] for term in np.flatnonzero(design.live.any(axis=0)).tolist() if term not in informed
@@ -69,13 +68,15 @@ class Factored(Method, TermMethod):
 
         def readable(method: TermMethod) -> np.ndarray:
             terms = np.zeros_like(design.live)
-            for key, _, _ in filter(method.can_read, rows):
+            for key, *_ in filter(method.can_read, rows):
                 terms[key.target, experiment.groups[key.group]] = True
             return terms
 
         if unread := [names[term] for term in np.nonzero(design.live & ~readable(self))[1].tolist()]:
             raise Unanswered(f"{unread[0]} did not run as method={self.name!r} needs. {messages.MEASURE_ANEW}")
-        schedule = Schedule(design.live, np.full(design.live.shape, self.name), taken.patterns)
+        schedule = Schedule(
+            design.live, np.full(design.live.shape, self.name), taken.patterns, insertion_rates=taken.insertion_rates
+        )
         if method := next((method for method in self.fallbacks if readable(method).any()), None):
             shots = np.bincount([row.key.target for row in rows], [row.shots * row.copies for row in rows])
             hard = design.unresolved(int(shots.max()) or None) & readable(method)

@@ -27,11 +27,16 @@ GAIN = (
     "interval is widened. Check that the noisy device does not cancel gates or drop rotations by zero."
 )
 OUTSIDE = "The value lies outside the observable's range by more than its error, so the noise was not as assumed."
+FEW_WEIGHTS = (
+    "A few circuits' weights carry the sum, so its standard error is itself uncertain and the interval is widened. "
+    "Use more circuits. If the noise has changed since it was last learned, another call will draw better insertions."
+)
 TOO_FEW = (
     "The paper's protocol is biased with this few Cliffords and patterns, or its bias could not be checked; "
     "its standard error counts shot noise only. Raise n_cliffords and n_patterns, or use the factored protocol."
 )
 BUDGET_SPENT = "The shot budget was spent before the standard error reached the requested precision."
+CIRCUITS_SPENT = "max_circuits leaves too few circuits for another round, so sampling stopped."
 OUT_OF_REACH = (
     "More shots cannot bring the standard error down to the requested precision, as far as can be foreseen within the "
     "budget, so sampling stopped."

@@ -15,7 +15,6 @@ from .noise.calibration import Calibration
 from .noise.lending import LentCliffords
 from .options import Options
 from .planning.forecast import Forecast
-from .planning.signal import Reported
 from .schedule import Clifford, Decisions
 from .settings import Settings
 from .tallies import Taken
@@ -55,6 +54,11 @@ class Procedure(abc.ABC):
         """The circuits that it needs next."""
 
     @property
+    def following(self) -> list[CircuitTable]:
+        """The circuits of a round that is meant to follow, as far as their cost goes."""
+        return []
+
+    @property
     def most_shots(self) -> int:
         """The most that this round and all later ones could take."""
         return sum(table.shots for table in self.tables)
@@ -70,16 +74,16 @@ class Procedure(abc.ABC):
         return ()
 
     @abc.abstractmethod
-    def forecast(self, reported: Reported | None) -> Forecast:
-        """The errors that the shots will leave, given what a backend reports of its noise."""
+    def forecast(self) -> Forecast:
+        """The errors that the shots will leave."""
 
     @abc.abstractmethod
     def read(self, readings: Sequence[Readings], lenders: Sequence[LentCliffords]) -> "Procedure | Outcome":
         """Given the readings of ``tables``, the outcome, or else the procedure for a further round."""
 
-    def cliffords_in(self, readings: Sequence[Readings]) -> tuple[Clifford, ...]:
-        """The Clifford circuits among those readings, for other depths of a series to borrow."""
-        return ()
+    def cliffords_in(self, readings: Sequence[Readings]) -> tuple[Clifford, ...] | None:
+        """The Clifford circuits among those readings, if other depths of a series may borrow them."""
+        return None
 
 
 @dataclass(frozen=True)

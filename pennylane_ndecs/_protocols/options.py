@@ -56,6 +56,7 @@ class Options:
     seed: Any = None
     optimize: bool | None = None
     method: str | None = None
+    max_circuits: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -70,6 +71,7 @@ class Options:
             ("n_cliffords", 1),
             ("n_patterns", 1),
             ("max_terms", 1),
+            ("max_circuits", 1),
             ("twirls", 0),
         ):
             value = getattr(self, name)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._template import CircuitTable, Reading, Readings, Row
+from . import messages
 from .estimation.estimates import Estimates, Evidence
 from .estimation.uncertainty import Fit, fit_of
 from .experiment import Experiment
@@ -14,14 +15,14 @@ from .method import Outcome, Procedure
 from .noise.calibration import Calibration
 from .noise.lending import LentCliffords
 from .outcome import outcome_of
-from .planning.budget import Sizes, in_whole_steps
+from .planning.budget import Sizes
+from .planning.circuits import TooFewCircuits, circuits_in, within_circuits
 from .planning.design import Design
 from .planning.first_round import SECOND_SURVEY_STAGE
 from .planning.forecast import Forecast, forecast_of, spending_of
 from .planning.precision import Extra, next_round
-from .planning.signal import Reported
 from .planning.term_method import TermMethod, leading_method
-from .schedule import SHARED, Clifford, Decisions, KeptSchedule, Round, Schedule, clifford_row
+from .schedule import SHARED, Clifford, Decisions, KeptSchedule, Round, Schedule, clifford_row, with_insertions
 from .settings import Settings
 from .tallies import Taken
 
@@ -38,7 +39,7 @@ def fitted(evidence: Evidence, taken: Taken, methods: Sequence[TermMethod], stag
     return fit_of(evidence, taken, Estimates.merged(evidence, parts)), stage + len(parts)
 
 
-def _with_means(cliffords: Sequence[Clifford], readings: Sequence[Reading]) -> tuple[Clifford, ...]:
+def with_means(cliffords: Sequence[Clifford], readings: Sequence[Reading]) -> tuple[Clifford, ...]:
     return tuple(c._replace(mean=each.means.mean(axis=0), place=each.place) for c, each in zip(cliffords, readings))
 
 
@@ -51,9 +52,11 @@ class Rounds(Procedure):
         prefix: the start of the names of its decisions.
         circuits: the next round.
         spent: the shots of each target so far, with an even part of the calibration.
+        earlier: the calibration that was kept, whether or not it is built upon.
         lenders: the Clifford circuits of a series' other depths.
         stale: whether the kept calibration has proved so.
         stage, fits: the next free random stream, and how often the readings have been fitted.
+        circuits_run: by the rounds so far, at most.
     """
 
     methods: tuple[TermMethod, ...]
@@ -67,10 +70,12 @@ class Rounds(Procedure):
     calibration: Calibration
     taken: Taken
     spent: np.ndarray
+    earlier: Calibration
     lenders: tuple[LentCliffords, ...] = ()
     stale: bool = False
     stage: int = FIRST_FIT_STAGE
     fits: int = 0
+    circuits_run: int = 0
 
     @functools.cached_property
     def _rows(self) -> list[tuple[int, Row]]:
@@ -110,33 +115,39 @@ class Rounds(Procedure):
     def cautions(self) -> tuple[str, ...]:
         return self.schedule.cautions
 
-    def forecast(self, reported: Reported | None) -> Forecast:
+    def forecast(self) -> Forecast:
         spending = spending_of(self.experiment, self.schedule, self.expected)
         by_method = {method.name: method.forecast for method in self.methods}
-        return forecast_of(self.experiment, self.settings, spending, self.calibration, reported, by_method)
+        known = self.earlier if self.calibration.joint else self.calibration
+        return forecast_of(self.experiment, self.settings, spending, known, by_method)
 
     def _in_order(self, readings: Sequence[Readings]) -> list[Reading]:
         streams = dict(zip(self._variants, map(iter, readings)))
         return [next(streams[variant]) for variant, _ in self._rows]
 
-    def cliffords_in(self, readings: Sequence[Readings]) -> tuple[Clifford, ...]:
-        return _with_means(self.circuits.cliffords, self._in_order(readings)[len(self.circuits.rows) :])
+    def cliffords_in(self, readings: Sequence[Readings]) -> tuple[Clifford, ...] | None:
+        if self.taken.rows:
+            return None
+        return with_means(self.circuits.cliffords, self._in_order(readings)[len(self.circuits.rows) :])
 
     def read(self, readings: Sequence[Readings], lenders: Sequence[LentCliffords]) -> Procedure | Outcome:
         circuits, experiment, stream = self.circuits, self.experiment, iter(self._in_order(readings))
         rows = tuple(zip(circuits.rows, stream))
-        fresh, checks = (_with_means(some, [next(stream) for _ in some]) for some in circuits[1:3])
+        fresh, checks = (with_means(some, [next(stream) for _ in some]) for some in circuits[1:3])
         by_variant = ((check, [next(stream) for _ in circuits.checked_variants]) for check in circuits.variant_checks)
         variant_checks = tuple(
             (check._replace(mean=np.mean([each.means for each in read], axis=1)), tuple(each.place for each in read))
             for check, read in by_variant
         )
-        taken = Taken(self.taken.patterns, self.taken.rows + rows, (*self.taken.variant_checks, variant_checks))
+        taken = self.taken._replace(
+            rows=self.taken.rows + rows, variant_checks=(*self.taken.variant_checks, variant_checks)
+        )
         spent = self.spent.copy()
-        for key, shots, copies in circuits.rows:
+        for key, shots, copies, _ in circuits.rows:
             spent[key.target] += shots * copies * (key.target != SHARED)
         spent += circuits.shared_shots / len(spent)
-        now, calibration = replace(self, taken=taken, spent=spent, lenders=(*self.lenders, *lenders)), self.calibration
+        run, calibration = self.circuits_run + circuits_in(circuits, self.settings, packed=True), self.calibration
+        now = replace(self, taken=taken, spent=spent, lenders=(*self.lenders, *lenders), circuits_run=run)
         if checks:
             calibration = calibration.fitted(experiment, self.settings.executor)  # one from the journal has no fit
         if checks and calibration.is_stale(experiment, dict(zip(self.schedule.checked, checks))):
@@ -157,13 +168,19 @@ class Rounds(Procedure):
                 next_round, fit, self.spent, rounds, leading_method(self.methods, self.schedule).check_share
             )
             extra = self.decisions.recall(f"{self.prefix} after round {rounds}", decide)
-        if extra == Extra():
-            return replace(outcome_of(fit, self.lenders), calibration=calibration.having_served(self.served))
-        first = self.schedule.first
-        checks = tuple(check._replace(shots=extra.check_shots) for check in first.variant_checks if extra.check_shots)
-        circuits = Round(extra.rows, variant_checks=checks, checked_variants=first.checked_variants)
-        now = replace(self, calibration=calibration, stage=stage, fits=rounds)
-        return now._followed_by(circuits, f"cliffords after round {rounds}", extra.clifford_shots, _LATER_CLIFFORDS)
+        now, warnings = replace(self, calibration=calibration, stage=stage, fits=rounds), fit.estimates.warnings
+        if extra != Extra():
+            first, method = self.schedule.first, leading_method(self.methods, self.schedule)
+            checks = tuple(each._replace(shots=extra.check_shots) for each in first.variant_checks if extra.check_shots)
+            rows = method.regrouped(experiment, settings, extra.rows)
+            circuits = Round(rows, variant_checks=checks, checked_variants=first.checked_variants)
+            try:
+                return now._followed_by(
+                    circuits, f"cliffords after round {rounds}", extra.clifford_shots, _LATER_CLIFFORDS
+                )
+            except TooFewCircuits:
+                fit.estimates.warnings = (*warnings, messages.CIRCUITS_SPENT)
+        return replace(outcome_of(fit, self.lenders), calibration=calibration.having_served(self.served))
 
     def _followed_by(self, circuits: Round, name: str, shots: int | None, fraction: float) -> "Rounds":
         """The next round: these circuits, and a ``fraction`` of the usual new Clifford circuits on so many shots."""
@@ -174,5 +191,11 @@ class Rounds(Procedure):
             return design.cliffords(shots, fraction, 0)
 
         new = self.decisions.recall(f"{self.prefix} {name}", designed if shots != 0 else Round)
-        circuits = in_whole_steps(circuits._replace(cliffords=new.cliffords, baseline=new.baseline), self.settings)
+        circuits = circuits._replace(cliffords=new.cliffords, baseline=new.baseline)
+        circuits = within_circuits(circuits, self.circuits_run, self.settings, Sizes(self.experiment, self.settings))
+        if self.schedule.insertion_rates:
+            drawn = functools.partial(with_insertions, self.experiment, self.schedule, circuits, self.fits)
+            circuits = circuits._replace(
+                rows=self.decisions.recall(f"{self.prefix} {name}, rows", lambda: drawn().rows)
+            )
         return replace(self, circuits=circuits, stage=self.stage + (shots != 0))

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._paths import Insertions, draw_insertions, negations_of
 from .._template import QUARTER, Place, Row
 from .experiment import Experiment
 from .settings import Settings
@@ -12,6 +13,8 @@ from .settings import Settings
 T = TypeVar("T")
 
 SHARED = -1  # in place of a target, for a row that measures noise for them all
+INSERTED = 100  # the variant whose copies each have Pauli errors inserted; it lies beyond the numbers of folds
+_INSERTION_STAGE = 700  # of their random streams, beyond any round's
 
 # Steps of the golden ratio spread any number of rows evenly over the run.
 _GOLDEN_STEP = 0.618
@@ -45,11 +48,19 @@ class RowKey(NamedTuple):
 
 
 class TargetRow(NamedTuple):
-    """``copies`` device circuits of ``shots`` each."""
+    """``copies`` device circuits of ``shots`` each, with ``insertions`` once those of that variant are drawn."""
 
     key: RowKey
     shots: int
     copies: int
+    insertions: Insertions | None = None
+
+
+class InsertionRates(NamedTuple):
+    """The errors that may be inserted in one basis's circuits, by number, and the Poisson rate of each."""
+
+    errors: np.ndarray
+    rates: np.ndarray
 
 
 class Round(NamedTuple):
@@ -75,6 +86,14 @@ class Round(NamedTuple):
         of_rows = sum(row.shots * row.copies for row in self.rows if row.key.target == SHARED)
         return of_rows + sum(clifford.shots for clifford in (*self.cliffords, *self.checks, *self.variant_checks))
 
+    def with_shots(self, totals: list[int]) -> "Round":
+        """The round with these shots for each row in all, and then for each Clifford circuit and each check."""
+        stream = iter(totals)
+        rows = tuple(row._replace(shots=next(stream) // row.copies) for row in self.rows)
+        kinds = (self.cliffords, self.checks, self.variant_checks)
+        fresh, checks, of_variants = (tuple(each._replace(shots=next(stream)) for each in some) for some in kinds)
+        return self._replace(rows=rows, cliffords=fresh, checks=checks, variant_checks=of_variants)
+
 
 class Schedule(NamedTuple):
     """The decisions that hold for a whole experiment, and its first round.
@@ -89,6 +108,8 @@ class Schedule(NamedTuple):
         summed_whole: whether every term's paths are few enough to sum them all.
         fallback: the method that took over the terms which the classical sum cannot resolve, if one did.
         cautions: what the user must be told before a shot is spent.
+        insertion_rates: for each group, if any row has insertions.
+        pilot: Clifford circuits that run before the first round, to set those rates.
     """
 
     live: np.ndarray
@@ -102,6 +123,8 @@ class Schedule(NamedTuple):
     summed_whole: bool = False
     fallback: str = ""
     cautions: tuple[str, ...] = ()
+    insertion_rates: tuple[InsertionRates, ...] = ()
+    pilot: tuple[Clifford, ...] = ()
 
     def terms_of(self, method: str) -> np.ndarray:
         """For each target and term, whether this method estimates it."""
@@ -142,4 +165,16 @@ def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row
 def target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
     key, angles = row.key, experiment.angles[row.key.target]
     patterned = angles * (1 - 2 * schedule.patterns[key.group][key.pattern]) if key.pattern else angles
+    if row.insertions is not None:
+        patterned = np.where(negations_of(experiment.template, row.insertions, row.copies).slots, -angles, angles)
     return Row(patterned, experiment.words_of(key.group), row.shots, row.copies, (0.5 + _GOLDEN_STEP * sum(key)) % 1)
+
+
+def with_insertions(experiment: Experiment, schedule: Schedule, circuits: Round, number: int) -> Round:
+    """A numbered round, with the insertions of its rows drawn at the schedule's rates."""
+
+    def drawn(row: TargetRow) -> TargetRow:
+        rng = experiment.rng(_INSERTION_STAGE, number, row.key.target, row.key.group)
+        return row._replace(insertions=draw_insertions(*schedule.insertion_rates[row.key.group], row.copies, rng))
+
+    return circuits._replace(rows=tuple(drawn(row) if row.key.variant == INSERTED else row for row in circuits.rows))

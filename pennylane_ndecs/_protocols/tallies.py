@@ -6,20 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._paths import Insertions
 from .._template import Place, Reading
-from .schedule import Clifford, RowKey, TargetRow
+from .schedule import Clifford, InsertionRates, RowKey, TargetRow
 from .shot_noise import binomial_variance
 
 
 @dataclass
 class Tally:
-    """The readings of one target in one basis under one pattern: the means and the shots of each replicate."""
+    """The readings of one target in one basis under one pattern: the means and the shots of each replicate.
+
+    Where circuits have ``insertions``, each is a replicate of its own.
+    """
 
     means: list[np.ndarray] = field(default_factory=list)
     shots: list[int] = field(default_factory=list)
+    insertions: Insertions = field(default=Insertions(np.zeros(0, np.int64), np.zeros(0, np.int64)))
 
-    def add(self, means: np.ndarray, shots: int, per_replicate: int) -> None:
+    def add(self, means: np.ndarray, shots: int, per_replicate: int, insertions: Insertions | None = None) -> None:
         """Take a row of means for each copy, of ``shots`` each."""
+        if insertions is not None:
+            later = insertions._replace(copies=insertions.copies + len(self.means))
+            self.insertions, per_replicate = Insertions(*map(np.append, self.insertions, later)), 1
         self.means.extend(means.reshape(-1, per_replicate, means.shape[1]).mean(axis=1))
         self.shots.extend([shots * per_replicate] * (len(means) // per_replicate))
 
@@ -51,7 +59,7 @@ class Taken(NamedTuple):
     """The readings of all rounds so far, except for those of the calibration.
 
     Attributes:
-        patterns: as in ``Schedule``.
+        patterns, insertion_rates: as in ``Schedule``.
         rows: each row of a target that ran, with its reading.
         variant_checks: those of each round, with a row of means and a place for each variant.
     """
@@ -59,11 +67,12 @@ class Taken(NamedTuple):
     patterns: tuple[np.ndarray, ...] = ()
     rows: tuple[tuple[TargetRow, Reading], ...] = ()
     variant_checks: tuple[tuple[tuple[Clifford, tuple[Place | None, ...]], ...], ...] = ()
+    insertion_rates: tuple[InsertionRates, ...] = ()
 
     def tallies(self, per_replicate: int) -> Tallies:
         tallies: Tallies = {}
         for row, reading in self.rows:
-            tallies.setdefault(row.key, Tally()).add(reading.means, row.shots, per_replicate)
+            tallies.setdefault(row.key, Tally()).add(reading.means, row.shots, per_replicate, row.insertions)
         return tallies
 
     def joined_checks(self) -> tuple[Clifford, ...]:

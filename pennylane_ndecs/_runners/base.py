@@ -14,7 +14,7 @@ import cachetools
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, Word
+from .._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, Reported, Word
 
 T = TypeVar("T")
 
@@ -128,9 +128,10 @@ class Runner(abc.ABC):
         transpiles: whether it changes an ansatz in any case.
         gives_counts: whether it delivers outcomes, and not only means.
         fetches_jobs: whether a job outlives the process that submitted it.
+        same_shots: as in ``Packing``.
     """
 
-    randomizes = transpiles = gives_counts = fetches_jobs = False
+    randomizes = transpiles = gives_counts = fetches_jobs = same_shots = False
 
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
         self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)
@@ -154,7 +155,15 @@ class Runner(abc.ABC):
 
     @property
     def traits(self) -> DeviceTraits:
-        return DeviceTraits(self.twirls, self.randomizes, self.shot_step, getattr(self.device, "_runs_cz", False))
+        return DeviceTraits(
+            self.twirls,
+            self.randomizes,
+            self.shot_step,
+            runs_cz=getattr(self.device, "_runs_cz", False),
+            same_shots=self.same_shots,
+            one_round=self.device is None,
+            reported=self.reported_decays(),
+        )
 
     @property
     def shot_step(self) -> int:
@@ -166,7 +175,7 @@ class Runner(abc.ABC):
         step = self.shot_step
         return sum(-(-circuit.shots // step) * step for circuit in circuits)
 
-    def reported_decays(self) -> Callable[[str, tuple[Any, ...]], float] | None:
+    def reported_decays(self) -> Reported | None:
         """What a kind of noise site on some qubits takes from a path's logarithm, by the backend's own account."""
         return None
 

@@ -86,8 +86,9 @@ class Batch:
             for place, row in enumerate(table.rows):
                 signs = 1 if flips is None else signs_of(flips[place], row.words)
                 placed = _Placed(signs, [next(pieces) for _ in range(row.copies)])
+                own = row.angles if row.angles.ndim > 1 else [row.angles] * row.copies
                 for copy, sizes in enumerate(placed.pieces):
-                    bound = row.angles if angles is None else angles[done + copy]
+                    bound = own[copy] if angles is None else angles[done + copy]
                     circuits += [Circuit(ansatz, bound, row.words, n, packing.layered, row.sampled) for n in sizes]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [

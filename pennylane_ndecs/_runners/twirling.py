@@ -52,7 +52,7 @@ def twirl(table: CircuitTable, rng: np.random.Generator) -> tuple[Ansatz, np.nda
     starts = np.searchsorted(owner, np.arange(len(table.rows) + 1))
     fours = starts[owner] + (np.arange(len(owner)) - starts[owner]) // 4
     frames = np.zeros((len(owner), len(ansatz.labels), 2), np.uint8)
-    logical = iter(np.array([row.angles for row in table.rows])[owner].T)
+    logical = iter(np.vstack([np.broadcast_to(row.angles, (row.copies, len(ansatz.slots))) for row in table.rows]).T)
     columns: list[np.ndarray] = []
 
     def move(wires: tuple[int, ...] | range) -> None:

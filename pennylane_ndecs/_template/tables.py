@@ -1,7 +1,7 @@
 """What a method knows of a device, the circuits that it asks of it, and the readings that it gets back."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from .gates import Ansatz
 from .words import Word
 
 Place = tuple[str, int, int]  # of a row in a journal: the memo of its round's readings, its table, and its row there
+
+# What a site of a kind, on wires of these labels, takes from the logarithm of any path that it acts on.
+Reported = Callable[[str, tuple[Any, ...]], float]
 
 
 class DeviceTraits(NamedTuple):
@@ -20,18 +23,24 @@ class DeviceTraits(NamedTuple):
         randomizes: whether the device twirls by itself, so that its readings scatter by more than shot noise.
         shot_step: it runs each circuit on a whole multiple of so many shots.
         runs_cz: whether it is known to lower every gate to CZs, and to have no noise on one-qubit gates.
+        same_shots: as in ``Packing``.
+        one_round: whether all circuits must be handed over at once.
+        reported: the backend's own account of its noise. It guides plans and forecasts, and never an estimate.
     """
 
     twirls: int = 0
     randomizes: bool = False
     shot_step: int = 1
     runs_cz: bool = False
+    same_shots: bool = False
+    one_round: bool = False
+    reported: Reported | None = None
 
 
 class Row(NamedTuple):
     """One setting of an ansatz's slots, measured in one basis."""
 
-    angles: np.ndarray
+    angles: np.ndarray  # for each slot, or for each copy and slot
     words: tuple[Word, ...]
     shots: int  # for each copy; 0 asks for exact values
     copies: int = 1  # device circuits; with twirling, each has a frame of its own

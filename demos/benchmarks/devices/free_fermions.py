@@ -5,7 +5,6 @@
 parity of the bonds. A Pauli error only negates later angles and flips bits.
 """
 
-import itertools
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -155,26 +154,39 @@ class FreeChain(qml.devices.Device):
     def __init__(self, wires: int, noise: ChainNoise, seed: int = 0) -> None:
         super().__init__(wires=wires)
         self._noise, self._rng = noise, np.random.default_rng(seed)
+        self._steps: dict[tuple[Any, ...], Steps] = {}
+
+    def _tasks(self, operations: list[Any], measured: int, shots: int) -> list[tuple[Any, ...]]:
+        """The arguments of ``_sample``. Circuits that differ only in their angles share the rest of their steps."""
+        shape = tuple((type(op), *op.wires.labels) for op in operations)
+        if shape not in self._steps:
+            numbered = [type(op)(1.0 + place, op.wires) if op.num_params else op for place, op in enumerate(operations)]
+            self._steps[shape] = steps_of(numbered, len(self.wires), self._noise)
+        angles = np.array([0.0, *(op.data[0] for op in operations)], float)[self._steps[shape].angles.astype(int)]
+        same = (self._steps[shape]._replace(angles=angles), len(self.wires), measured, self._noise.readout)
+        sizes = [min(_SHOTS_IN_A_TASK, shots - start) for start in range(0, shots, _SHOTS_IN_A_TASK)]
+        return [(*same, size, rng) for size, rng in zip(sizes, self._rng.spawn(len(sizes)))]
+
+    def _run(self, circuits: list[list[tuple[Any, ...]]]) -> list[np.ndarray]:
+        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool, threadpoolctl.threadpool_limits(1):
+            pending = [[pool.submit(_sample, *task) for task in tasks] for tasks in circuits]
+            return [np.concatenate([each.result() for each in tasks]) for tasks in pending]
 
     def bits(self, operations: list[Any], measured: int, shots: int) -> np.ndarray:
         """Shots of the first ``measured`` wires."""
-        steps = steps_of(operations, len(self.wires), self._noise)
-        sizes = [min(_SHOTS_IN_A_TASK, shots - start) for start in range(0, shots, _SHOTS_IN_A_TASK)]
-        rngs, same = self._rng.spawn(len(sizes)), (steps, len(self.wires), measured, self._noise.readout)
-        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool, threadpoolctl.threadpool_limits(1):
-            return np.concatenate(list(pool.map(_sample, *map(itertools.repeat, same), sizes, rngs)))
-
-    def _means(self, tape: Any) -> Any:
-        sums = [each.obs.pauli_rep for each in tape.measurements]
-        if any(letter != "Z" for each in sums for word in each for letter in word.values()):
-            raise qml.exceptions.DeviceError("Only Z can be measured.")
-        measured = 1 + max(wire for each in sums for word in each for wire in word)
-        bits = self.bits(tape.operations, measured, tape.shots.total_shots)
-        means = [sum(weight * signs_of(bits, word).mean() for word, weight in each.items()).real for each in sums]
-        return tuple(means) if len(means) > 1 else means[0]
+        return self._run([self._tasks(operations, measured, shots)])[0]
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
-        return tuple(map(self._means, circuits))
+        sums, tasks, results = [[each.obs.pauli_rep for each in tape.measurements] for tape in circuits], [], []
+        for tape, own in zip(circuits, sums):
+            if any(letter != "Z" for each in own for word in each for letter in word.values()):
+                raise qml.exceptions.DeviceError("Only Z can be measured.")
+            measured = 1 + max(wire for each in own for word in each for wire in word)
+            tasks.append(self._tasks(tape.operations, measured, tape.shots.total_shots))
+        for bits, own in zip(self._run(tasks), sums):
+            means = [sum(weight * signs_of(bits, word).mean() for word, weight in each.items()).real for each in own]
+            results.append(tuple(means) if len(means) > 1 else means[0])
+        return tuple(results)
 
 
 def signs_of(bits: np.ndarray, word: Iterable[int]) -> np.ndarray:

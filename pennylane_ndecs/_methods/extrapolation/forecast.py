@@ -21,7 +21,7 @@ _CURVE_WIDTH = 4096  # the most strings in a forecast's truncated sums, which th
 
 def rehearsed(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
     """The forecast for the ``wanted`` terms of each target."""
-    experiment, settings, schedule, noise, shots, plain = prospect
+    experiment, settings, schedule, noise, shots, plain, _ = prospect
     into = TermForecast(*map(np.copy, plain))._replace(rescaled=~wanted)
     folds = shares_among(row.key.variant for row in schedule.first.rows)
     template, gains = experiment.template, gains_of(folds)

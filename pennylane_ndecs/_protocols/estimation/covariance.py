@@ -134,11 +134,13 @@ def _by_allowances(fit: Fit, target: int, slopes: scipy.sparse.csc_array) -> np.
     """The first column is what all terms and targets have in common."""
     estimates, variances = fit.estimates, fit.variances[target]
     lost = estimates.lost[target]
-    sizes = np.where(lost, 1.0, np.sqrt(estimates.bias[target] ** 2 + estimates.unresolved[target]))
+    sizes = np.where(
+        lost, 1.0, np.sqrt(estimates.bias[target] ** 2 + estimates.unresolved[target]) + estimates.bound[target]
+    )
     common = np.sqrt(_TOGETHER) * slopes @ np.copysign(sizes, estimates.values[target])
     apart = np.sqrt(1 - _TOGETHER) * (slopes * sizes).toarray()[:, sizes > 0]
     unexplained = (slopes * np.sqrt(estimates.unexplained[target])).toarray()[:, estimates.unexplained[target] > 0]
-    allowed = variances.bias + variances.unresolved + variances.lost
+    allowed = variances.bias + variances.unresolved + variances.lost + variances.bound
     return np.hstack([_scaled(np.column_stack([common, apart]), allowed), _scaled(unexplained, variances.unexplained)])
 
 
@@ -153,6 +155,9 @@ def loadings_of(fit: Fit, lenders: Sequence[LentCliffords], call: str, name: str
         parts, sensitivities = [_by_allowances(fit, target, slopes[target])], estimates.sensitivities[target]
         for key, variance in variances.shots.items():
             terms = experiment.groups[key.group]
+            if key in estimates.scatter[target]:
+                parts.append(slopes[target][:, terms] @ estimates.scatter[target][key])
+                continue
             by_reading = [sensitivities[t].by_reading.get(key, 0.0) if t in sensitivities else 0.0 for t in terms]
             dense = slopes[target][:, terms].toarray() * by_reading
             alone = key.target != SHARED and len(dense) == 1

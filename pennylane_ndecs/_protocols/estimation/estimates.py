@@ -38,12 +38,16 @@ class Sensitivity(NamedTuple):
 
 
 class TermCurve(NamedTuple):
-    """A term at several noise gains. ``by_variant`` has those readings' derivatives by each variant's raw one."""
+    """A term at several noise gains. ``by_variant`` has those readings' derivatives by each variant's raw one.
+
+    Readings that were weighed from circuits with insertions have each circuit's part in their errors as ``scatter``.
+    """
 
     gains: np.ndarray
     readings: np.ndarray
     fitted: np.ndarray
     by_variant: dict[int, np.ndarray]
+    scatter: np.ndarray | None = None
 
 
 class Departures(NamedTuple):
@@ -63,29 +67,44 @@ class Estimates:
     """Arrays over targets and terms. A term is ``lost`` until a method has estimated it.
 
     Attributes:
-        values, raw, remainder: the estimate, the uncorrected reading, and what step 6 added.
+        values, raw, remainder: the estimate, the uncorrected reading, and what step 6 added. A method that leaves
+            ``raw`` at NaN gets the plain row's.
         unresolved: the variance of the remainder.
         unexplained: the variance from noise outside the fitted model.
         shot_variance: of each term alone, unless it was extrapolated.
         bias: the standard error that extrapolation leaves whatever the shots.
+        bound: on the bias that cancellation leaves.
+        scatter: for each target and row with insertions, each circuit's part in the error of each of its terms.
         lost: whether too little signal is left, or too little is known about the paths, to correct it.
         ideal, ideal_variance: the classical sum over paths, to check the device against.
         sensitivities: for each target, those of the terms that were corrected.
-        curves: for each target, those of the terms that were extrapolated.
+        curves: for each target, those of the terms that were extrapolated or cancelled.
         departures: for each target, those of its signals of several terms.
         methods: the name of the method behind each value.
         warnings: any that concern all targets.
     """
 
-    _ARRAYS = ("values", "remainder", "unresolved", "unexplained", "shot_variance", "bias", "ideal", "ideal_variance")
+    _ARRAYS = (
+        "values",
+        "remainder",
+        "unresolved",
+        "unexplained",
+        "shot_variance",
+        "bias",
+        "bound",
+        "ideal",
+        "ideal_variance",
+    )
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.values, self.raw, self.remainder, self.unresolved, self.unexplained = np.zeros((5, *shape))
-        self.ideal, self.ideal_variance, self.bias, self.shot_variance = np.zeros((4, *shape))
+        self.ideal, self.ideal_variance, self.bias, self.bound, self.shot_variance = np.zeros((5, *shape))
+        self.raw[:] = np.nan
         self.lost, self.methods = np.ones(shape, bool), np.full(shape, "")
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in self.values]
         self.departures: list[list[Departures]] = [[] for _ in self.values]
         self.curves: list[dict[int, TermCurve]] = [{} for _ in self.values]
+        self.scatter: list[dict[RowKey, np.ndarray]] = [{} for _ in self.values]
         self.warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -94,7 +113,7 @@ class Estimates:
         experiment, schedule, whole = evidence.experiment, evidence.schedule, cls(evidence.schedule.live.shape)
         constants = [cone_of(experiment.template, word).constant or 0.0 for word in experiment.words]
         whole.values[:] = whole.ideal[:] = constants * (experiment.importance > 0)
-        whole.lost[:] = False
+        whole.lost[:], whole.raw[:] = False, 0.0
         for key, tally in evidence.tallies.items():
             if key == RowKey(key.target, key.group, 0):
                 whole.raw[key.target, experiment.groups[key.group]] = tally.mean
@@ -102,9 +121,11 @@ class Estimates:
             terms = schedule.terms_of(name)
             for field in (*cls._ARRAYS, "lost"):
                 getattr(whole, field)[terms] = getattr(part, field)[terms]
+            whole.raw = np.where(terms & ~np.isnan(part.raw), part.raw, whole.raw)
             for target in range(len(terms)):
                 whole.sensitivities[target] |= part.sensitivities[target]
                 whole.curves[target] |= part.curves[target]
+                whole.scatter[target] |= part.scatter[target]
                 whole.departures[target] += part.departures[target]
             whole.warnings += part.warnings
         whole.values = np.where(whole.lost, np.where(whole.values, whole.values, whole.raw).clip(-1, 1), whole.values)

@@ -30,6 +30,7 @@ _UNRESOLVED_SHARE, _UNRESOLVED_VARIANCE = 0.5, 1e-5
 # A resolved output is outside its range only by this many standard errors. Many sit on their bound, as a probability
 # of 0 does, and the classical sum checks them anyway. An extrapolated one has no such check, and is held to one.
 _OUTSIDE_DEVIATIONS = 4
+_FEW_WEIGHTS = 8  # degrees of freedom, as when four circuits make up the whole variance
 _ROUNDING = 1e-4  # relative to the range; what exact readings may be off by
 
 
@@ -40,8 +41,9 @@ class Variances:
     Attributes:
         shots: from the target's own readings.
         calibration: from the fitted rates.
-        unresolved, unexplained, lost, bias: from the terms' arrays of those names in ``Estimates``.
+        unresolved, unexplained, lost, bias, bound: from the terms' arrays of those names in ``Estimates``.
         step: the most that one shot can move each output.
+        few_weights: whether a few circuits with insertions make up most of its variance.
     """
 
     shots: dict[RowKey, np.ndarray]
@@ -52,11 +54,13 @@ class Variances:
     bias: np.ndarray
     freedom: np.ndarray
     step: np.ndarray
+    bound: np.ndarray | float = 0.0
+    few_weights: np.ndarray | bool = False
 
     @property
     def sampled(self) -> np.ndarray:
         """The part that falls as one over the shots."""
-        return sum(self.shots.values()) + self.calibration + self.lost
+        return sum(self.shots.values()) + self.calibration + self.lost + self.bound
 
     @property
     def total(self) -> np.ndarray:
@@ -99,6 +103,16 @@ def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool
         else:
             results.append(ShotVariance(independent * inflation, freedom))
     return results
+
+
+def scatter_variance(parts: np.ndarray) -> ShotVariance:
+    """The variance of outputs, given each circuit's part in their errors.
+
+    Heavy tails leave it few degrees of freedom.
+    """
+    squares = parts**2
+    variance, spread = squares.sum(axis=1), squares.var(axis=1) * squares.shape[1]
+    return ShotVariance(variance, np.clip(2 * variance**2 / (spread + TINY), 1, max(squares.shape[1] - 1, 1)))
 
 
 def by_calibration_of(
@@ -160,6 +174,11 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
                 step = np.maximum(step, 2 * np.abs(weights).sum(axis=1) / (sum(tallies[key].shots) or np.inf))
             shots.update({key: part.variance for key, part in zip(keys, parts)})
             inverse_freedom += sum(part.variance for part in parts) ** 2 / parts[0].freedom
+    by_few = np.zeros(slopes.shape[0])
+    for key, of_terms in estimates.scatter[target].items():
+        shots[key], of_key = scatter_variance(slopes[:, experiment.groups[key.group]] @ of_terms)
+        inverse_freedom += shots[key] ** 2 / of_key
+        by_few += shots[key] * (of_key < _FEW_WEIGHTS)
     drift = slopes @ (_drift_errors(calibration, len(values)) * values)
     by_calibration = calibration_variance(experiment, calibration, slopes, sensitivities)
     # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
@@ -170,9 +189,11 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
     bias = estimates.bias[target]
     by_bias = np.maximum((slopes @ np.copysign(bias, values)) ** 2, slopes.power(2) @ bias**2)
     by_bias += sum(each.of_outputs(slopes[:, each.terms].toarray()) for each in estimates.departures[target])
-    total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias)
+    by_bound = (abs(slopes) @ estimates.bound[target]) ** 2
+    total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias) + by_bound
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
-    return Variances(shots, by_calibration, unresolved, unexplained, by_lost, by_bias, freedom.clip(1, KNOWN), step)
+    sources = (shots, by_calibration, unresolved, unexplained, by_lost, by_bias)
+    return Variances(*sources, freedom.clip(1, KNOWN), step, by_bound, by_few > total / 2)
 
 
 def fit_of(evidence: Evidence, taken: Taken, estimates: Estimates) -> Fit:
@@ -197,6 +218,11 @@ def _curves_of_outputs(evidence: Evidence, estimates: Estimates, target: int) ->
             shares = np.transpose([curves[t].by_variant[variant] if t in curves else np.zeros(count) for t in terms])
             tally = tallies[RowKey(target, group, 0, variant)]
             variances += [shot_variances([dense * share], [tally], twirled)[0].variance for share in shares]
+        if weighed := [
+            (place, parts) for place, t in enumerate(terms) if t in curves and (parts := curves[t].scatter) is not None
+        ]:
+            places, scatter = map(np.array, zip(*weighed))
+            variances += [((dense[:, places] @ parts) ** 2).sum(axis=1) for parts in scatter.swapaxes(0, 1)]
     gains = np.array([each.gains for each in curves.values()])[sizes.argmax(axis=1)].T
     table = np.transpose([gains, list(map(observables, read)), np.sqrt(variances), list(map(observables, fitted))])
     return np.where(sizes.any(axis=1)[:, None, None], table, np.nan)
@@ -222,6 +248,7 @@ def summary_of(
         | (np.where(extrapolated, total, variances.calibration) > (_DECAYED_SHARE * ranges) ** 2),
         messages.UNRESOLVED: variances.unresolved
         > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE * ranges**2),
+        messages.FEW_WEIGHTS: np.broadcast_to(variances.few_weights, total.shape),
         messages.DISAGREES: ends.stretched,
         messages.OUTSIDE: (value < low - allowed) | (value > high + allowed),
     }
@@ -236,7 +263,7 @@ def summary_of(
         raw=observables(estimates.raw[target]),
         correction=value - observables(values - estimates.remainder[target]),
         warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
-        bias_allowance=np.sqrt(variances.unresolved + variances.unexplained + variances.bias),
+        bias_allowance=np.sqrt(variances.unresolved + variances.unexplained + variances.bias + variances.bound),
         curves=_curves_of_outputs(evidence, estimates, target),
         methods=tuple(fallback if size else main for size in abs(slopes) @ taken_over),
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from ..._parallel import spread
 from ..experiment import Experiment
@@ -16,6 +17,9 @@ from .damping import DampingFit, DampingRequest, Measured, fit_damping
 from .lending import LentCliffords, borrowed_by
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
+# A joint fit's blocks hold the paths of some twenty neighbouring terms, and take a second each. Readings that should be
+# zero show only offsets and scatter, for which a few of each term suffice.
+_JOINT_READINGS, _JOINT_NULLS = 1600, 4
 _KEPT_SCHEDULES = 4  # forward and backward, each for training and for validation
 _CHECKS = 3  # circuits that run again; enough to catch a doubling of the noise on a twentieth of the circuits
 _CHECK_JITTER = 0.5  # a circuit with this share of the most paths may be picked too, so that checks vary
@@ -49,6 +53,19 @@ class Block(NamedTuple):
     fit: DampingFit
 
 
+def _with_few_nulls(readings: Measured) -> Measured:
+    kept = (readings.ideal != 0) | (np.cumsum(readings.ideal == 0) <= _JOINT_NULLS)
+    return Measured(*(part[kept] for part in readings))
+
+
+def _by_neighbourhood(experiment: Experiment, terms: np.ndarray) -> np.ndarray:
+    """The terms in an order that keeps those on coupled wires together, however the wires are numbered."""
+    size, pairs = experiment.template.n_wires, [wires for _, wires in experiment.template.classes if len(wires) == 2]
+    coupled = scipy.sparse.csr_array((np.ones(len(pairs)), np.array(pairs, np.int32).reshape(-1, 2).T), (size, size))
+    places = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(coupled))
+    return terms[np.argsort([np.mean([places[wire] for wire, _ in experiment.words[t]]) for t in terms], kind="stable")]
+
+
 @dataclass(frozen=True)
 class Calibration:
     """Clifford circuits and their fit.
@@ -58,6 +75,7 @@ class Calibration:
         blocks: the fit to all of ``cliffords``, or None if that is still to be made.
         schedules: the latest that it has served, for targets near theirs to use again.
         since: the time of its oldest circuit, once it is kept.
+        joint: whether many neighbouring terms are fitted together, which learns each rate and not only sums of them.
     """
 
     cliffords: tuple[Clifford, ...] = ()
@@ -65,6 +83,15 @@ class Calibration:
     blocks: tuple[Block, ...] | None = None
     schedules: tuple[KeptSchedule, ...] = ()
     since: float | None = None
+    joint: bool = False
+
+    @property
+    def is_read(self) -> bool:
+        """Whether all of its circuits have run."""
+        return all(each.mean is not None for each in self.cliffords)
+
+    def to_fit(self, joint: bool) -> "Calibration":
+        return self if joint == self.joint else replace(self, joint=joint, blocks=None)
 
     @property
     def nbytes(self) -> int:
@@ -135,7 +162,8 @@ class Calibration:
                 ideal, shots, when, mean = map(np.array, zip(*read))
                 for place, term in enumerate(terms):
                     if experiment.variable[term]:
-                        readings[term] = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
+                        every = Measured(0 * circuits, circuits, ideal[:, place], mean[:, place], shots, when)
+                        readings[term] = _with_few_nulls(every) if self.joint else every
         return readings
 
     def fitted(
@@ -148,9 +176,10 @@ class Calibration:
         if not readings:
             return replace(self, blocks=())
         order = np.array(sorted(readings, key=lambda term: experiment.words[term]))
+        order = _by_neighbourhood(experiment, order) if self.joint else order
         lent = collections.defaultdict(list, borrowed_by(experiment, lenders, len(self.cliffords)))
         filled = np.cumsum([len(readings[term].mean) + sum(len(each.mean) for each in lent[term]) for term in order])
-        block_of = (filled - 1) * -(-filled[-1] // _BLOCK_READINGS) // filled[-1]
+        block_of = (filled - 1) * -(-filled[-1] // (_JOINT_READINGS if self.joint else _BLOCK_READINGS)) // filled[-1]
         blocks = [order[block_of == block] for block in np.unique(block_of)]
         turns = np.array([c.turns for c in self.cliffords])
         requests = []
@@ -159,7 +188,7 @@ class Calibration:
             data = Measured(*map(np.concatenate, zip(*of_terms)))
             more = tuple((local, each) for local, term in enumerate(terms) for each in lent[term])
             words = [experiment.words[term] for term in terms]
-            requests.append(DampingRequest(experiment.template, words, turns, data, more))
+            requests.append(DampingRequest(experiment.template, words, turns, data, more, self.joint))
         return replace(self, blocks=tuple(map(Block, blocks, spread(fit_damping, requests, executor))))
 
     def damping_table(self) -> np.ndarray:

@@ -56,7 +56,7 @@ class Measured(NamedTuple):
 class DampingRequest(NamedTuple):
     """One block to fit. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``.
 
-    ``borrowed`` are further readings, each with its term of the block.
+    ``borrowed`` are further readings, each with its term of the block. ``joint`` is as in ``Calibration``.
     """
 
     template: Template
@@ -64,6 +64,7 @@ class DampingRequest(NamedTuple):
     turns: np.ndarray
     data: Measured
     borrowed: tuple[tuple[int, Borrowed], ...] = ()
+    joint: bool = False
 
 
 class Posterior(NamedTuple):
@@ -165,6 +166,13 @@ class DampingFit:
         rates -= self.loadings @ (self.loadings.T @ (self.jacobian.T @ scores))
         np.subtract.at(offsets, self.data.term, self.departures[OFFSET] * scores)
         return (by_rate @ rates + by_offset @ offsets) / np.sqrt(count)
+
+    def errors(self, effects: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The errors that the fit and its shots would leave in the rates, for columns of the prior's unit effects."""
+        rates = self.loadings @ effects
+        noise = np.sqrt(self.noise)[:, None] * rng.normal(size=(len(self.noise), effects.shape[1]))
+        scores = scipy.linalg.cho_solve((self.root, True), self.jacobian @ rates + noise)
+        return rates - self.loadings @ (self.loadings.T @ (self.jacobian.T @ scores))
 
     def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> Posterior:
         """The uncertainty of outputs with these derivatives, one row each."""
@@ -328,7 +336,7 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     data, paths = Measured(*map(np.concatenate, zip(request.data, *lent))), _trace_paths(request)
     counts = scipy.sparse.csr_array(paths.counts * np.abs(data.ideal)[:, None])
     counts.eliminate_zeros()
-    prior = prior_of(request.template).restricted(paths.features)
+    prior = prior_of(request.template, request.joint).restricted(paths.features)
     exposure = counts @ prior.nominal
     rate = _mean_rate(data, exposure)
     resolution = _UNSEEN_FLIPS / data.shots.sum() if data.shots.any() else _EXACT_RESOLUTION

@@ -29,6 +29,7 @@ _BY_SIDE, _BY_AXIS, _BY_PAULI = 0.5, 0.35, 0.25
 _SINGLE_BY_AXIS, _READOUT_BY_AXIS = 0.5, 0.2  # readout differs by axis only through the change of basis
 # Dephasing damps X and Y alone, and is most of what an idle wire suffers. Relaxation damps Z too.
 _RELAXATION = 0.25
+_FREE_READOUT = 10.0  # readout can be tens of times worse than a gate
 _MEAN_WEIGHT = 1.5  # of a Pauli on two wires
 
 _CODE = np.arange(CODES)
@@ -89,12 +90,17 @@ def _effects(kind: str, wires: tuple[int, ...]) -> list[_Effects]:
     return [_Effects(level, LEVEL, common), _Effects(kind, *of_kind), _Effects((kind, wires), *of_class)]
 
 
-def _build(template: Template) -> Prior:
+def _free_readout(kind: str) -> list[_Effects]:
+    """An effect that lets readout lie far from the gates. Without it a bad readout is in part put down to them."""
+    return [_Effects("free readout", LEVEL, _FREE_READOUT * _ANY)] * (kind == READOUT)
+
+
+def _build(template: Template, joint: bool) -> Prior:
     rows, columns, data = [], [], []
     starts: dict[tuple[Hashable, int, int], int] = {}
     families: list[int] = []
     for index, (kind, wires) in enumerate(template.classes):
-        for owner, family, loadings in _effects(kind, wires):
+        for owner, family, loadings in _effects(kind, wires) + _free_readout(kind) * joint:
             if (owner, family, len(wires)) not in starts:
                 starts[owner, family, len(wires)] = len(families)
                 families += [family] * loadings.shape[1]
@@ -107,8 +113,9 @@ def _build(template: Template) -> Prior:
     return Prior(np.concatenate([_nominal(*each) for each in template.classes]), matrix, np.array(families))
 
 
-def prior_of(template: Template) -> Prior:
-    """The prior over all of a template's features."""
-    if "prior" not in template.memo:
-        template.memo.keep("prior", _build(template))
-    return template.memo["prior"]
+def prior_of(template: Template, joint: bool = False) -> Prior:
+    """The prior over all of a template's features. A ``joint`` fit has the readings to do with a wider one."""
+    if ("prior", joint) in template.memo:
+        return template.memo["prior", joint]
+    template.memo.keep(("prior", joint), prior := _build(template, joint))
+    return prior

@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import Refusal
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
-from ..schedule import Round, RowKey, Schedule
+from ..schedule import InsertionRates, Round, RowKey, Schedule
 from ..settings import Settings
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
@@ -23,6 +23,7 @@ _CLIFFORDS_IN_A_BASIS = 4  # when bases are many, the usual number grows to give
 _CLIFFORDS_PER_TARGET_CIRCUIT = 2
 _CLIFFORD_SHOTS = 4 * LEAST_SHOTS  # a small budget gets fewer Cliffords, so that each has this many shots
 _RESERVES = 3  # pooled targets set aside this many smallest calibrations, which lets a kept one be checked and used
+_ROOMY = 3  # frames give way until ``max_circuits`` is this many times the fewest, which leaves some for folds
 _FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
 
 
@@ -48,10 +49,7 @@ def in_whole_steps(circuits: Round, settings: Settings) -> Round:
     shots = np.maximum(totals // units, 1) * units
     for place in np.argsort(shots / np.maximum(totals, 1), kind="stable"):
         shots[place] += units[place] * (shots[place] < totals[place] and shots.sum() + units[place] <= sum(totals))
-    stream = iter(shots.tolist())
-    rows = tuple(row._replace(shots=next(stream) // row.copies) for row in circuits.rows)
-    fresh, checks, of_variants = (tuple(each._replace(shots=next(stream)) for each in some) for some in cliffords)
-    return circuits._replace(rows=rows, cliffords=fresh, checks=checks, variant_checks=of_variants)
+    return circuits.with_shots(shots.tolist())
 
 
 def allot(total: int, weights: np.ndarray, least: np.ndarray | int) -> np.ndarray:
@@ -100,12 +98,14 @@ class Sizes:
         frames: the Pauli frames of each circuit, which is 1 without twirling.
         per_replicate: the copies that count as one replicate. Frames cancel each other's errors in fours, so
             only whole fours show how much error is left.
+        targets, fewest_cliffords: how many the experiment has, and the fewest Clifford circuits of a basis.
         least_shots: on one circuit.
         least_for_target, least_for_cliffords, least: the fewest shots for one target, for calibration, and for both.
+        least_circuits: the fewest circuits for both.
     """
 
     def __init__(self, experiment: Experiment, settings: Settings) -> None:
-        self._settings, self._groups, self._targets = settings, len(experiment.groups), len(experiment.angles)
+        self._settings, self._groups, self.targets = settings, len(experiment.groups), len(experiment.angles)
         self.frames = settings.frames
         self.per_replicate = _FRAMES_THAT_CANCEL if self.frames % _FRAMES_THAT_CANCEL == 0 else 1
         # The covariance of terms read from the same shots is measured by running the target several times.
@@ -117,14 +117,16 @@ class Sizes:
         sampled = bool(settings.budget or settings.shots)
         self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
         by_default = max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
-        self._fewest_cliffords = settings.options.n_cliffords or by_default
+        self.fewest_cliffords = settings.options.n_cliffords or by_default
         patterned = self._groups * ((settings.options.n_patterns or 1) - 1) * self.frames
         most = self.copies(np.ones(self._groups)).sum() + patterned
         self.least_shots = least_shots(settings)
         self.least_for_target = self.least_shots * int(most)
-        self.least_for_cliffords = self.least_shots * self.frames * self._fewest_cliffords * self._groups
+        self.least_for_cliffords = self.least_shots * self.frames * self.fewest_cliffords * self._groups
+        fewest = sum(self.share_of_copies(each, 0) for each in self.copies(np.ones(self._groups)).tolist()) + patterned
+        self.least_circuits = fewest + -(-self.least_for_cliffords // self.least_shots // self.targets)
         self._pooled = experiment.weights is not None
-        self.least = self.least_for_target + -(-self.least_for_cliffords // (self._targets if self._pooled else 1))
+        self.least = self.least_for_target + -(-self.least_for_cliffords // (self.targets if self._pooled else 1))
 
     def split(self, budget: int | None, clifford_share: float) -> Split:
         """Divide each target's budget. A shared calibration grows as the root of the number of targets.
@@ -135,11 +137,11 @@ class Sizes:
             return Split(None, None)
         clifford_share *= self._settings.calibration_part
         alone = np.clip(clifford_share * budget, self.least_for_cliffords, budget - self.least_for_target)
-        shared = int(alone * np.sqrt(self._targets))
+        shared = int(alone * np.sqrt(self.targets))
         if self._pooled:
-            wanted = max(clifford_share * budget * np.sqrt(self._targets), _RESERVES * self.least_for_cliffords)
-            shared = int(min(wanted, (budget - self.least_for_target) * self._targets))
-        return Split(budget - -(-shared // self._targets), shared)
+            wanted = max(clifford_share * budget * np.sqrt(self.targets), _RESERVES * self.least_for_cliffords)
+            shared = int(min(wanted, (budget - self.least_for_target) * self.targets))
+        return Split(budget - -(-shared // self.targets), shared)
 
     def copies(self, shares: np.ndarray) -> np.ndarray:
         """How often to run the plain target in each basis, given the bases' shares of its shots."""
@@ -168,7 +170,7 @@ class Sizes:
         """
         active = deviations > 0
         if self._settings.options.n_cliffords or not active.any():
-            return active * self._fewest_cliffords
+            return active * self.fewest_cliffords
         # Many short circuits teach more than a few long ones, unless each is multiplied by twirling.
         usual = max(
             _CLIFFORDS // min(self.frames, 2),
@@ -178,16 +180,15 @@ class Sizes:
         wanted = int(fraction * usual * self._settings.calibration_part)
         if shots is not None:
             wanted = min(wanted, shots // (max(_CLIFFORD_SHOTS, self.least_shots) * self.frames))
-        return allot(wanted, np.sqrt(deviations), active * self._fewest_cliffords)
+        return allot(wanted, np.sqrt(deviations), active * self.fewest_cliffords)
 
 
 def with_affordable_twirls(experiment: Experiment, settings: Settings) -> Settings:
-    """Halve a default number of frames until the budget covers them. A number that the user chose is left alone."""
-    while (
-        settings.options.twirls is None
-        and settings.twirls > 1
-        and 0 < (settings.budget or 0) < Sizes(experiment, settings).least
-    ):
+    """Halve a default number of frames until the limits cover them. A number that the user chose is left alone."""
+    while settings.options.twirls is None and settings.twirls > 1:
+        sizes, circuits = Sizes(experiment, settings), settings.options.max_circuits
+        if not (0 < (settings.budget or 0) < sizes.least or 0 < (circuits or 0) < _ROOMY * sizes.least_circuits):
+            break
         settings = replace(settings, twirls=settings.twirls // 2)
     return settings
 
@@ -208,10 +209,12 @@ class Allocation:
         bases: for each target and group, whether ``rows`` takes the place of the plain rows.
         deviation, rows_for_basis: the shot noise of such a basis over that of a plain one, and its number of rows.
         tops_up: whether a kept calibration is worth extending once the angles have moved away from it.
-        cautions: as in ``Schedule``.
+        clifford_fraction: of the usual number of Clifford circuits.
+        cautions, insertion_rates: as in ``Schedule``.
     """
 
-    deviation, rows_for_basis, tops_up = 1.0, 1, True
+    deviation, rows_for_basis, tops_up, clifford_fraction = 1.0, 1, True, 1.0
+    insertion_rates: tuple[InsertionRates, ...] = ()
 
     def __init__(self, split: Split, bases: np.ndarray, cautions: tuple[str, ...] = ()) -> None:
         self.split, self.bases, self.cautions = split, bases, cautions

@@ -42,6 +42,7 @@ class Design:
     """The survey of all terms given a calibration.
 
     Attributes:
+        known, earlier: the calibration that it builds on, and the one that was kept, whether or not it does.
         live: for each target and term, whether the device is needed.
         sampling_variances: for each target and term, as in ``Survey``, and unknown if no path was found.
         deviations: for each target and group, the expected standard deviation from one shot.
@@ -50,13 +51,23 @@ class Design:
     """
 
     def __init__(
-        self, experiment: Experiment, settings: Settings, sizes: Sizes, known: Calibration, stage: int
+        self,
+        experiment: Experiment,
+        settings: Settings,
+        sizes: Sizes,
+        known: Calibration,
+        stage: int,
+        earlier: Calibration | None = None,
     ) -> None:
         self.experiment, self.settings, self.sizes = experiment, settings, sizes
-        self.known, self._rng = known, experiment.rng(stage)
+        self.known, self.earlier, self._rng = known, earlier or known, experiment.rng(stage)
         # With exact readings, every rate that is left unknown would show.
         self._thorough = experiment.conventions.thorough and not (settings.budget or settings.shots or settings.twirls)
-        count = _CANDIDATES * (1 + self._thorough) if len(experiment.words) <= _MANY_TERMS else _FEWER_CANDIDATES
+        count = (
+            _CANDIDATES * (1 + (self._thorough or known.joint))
+            if len(experiment.words) <= _MANY_TERMS
+            else _FEWER_CANDIDATES
+        )
         surveyed = stand_in(experiment) if experiment.origins else experiment
         self._surveys = surveys = self._survey(surveyed, known, count, stage)
         rows = experiment.origins.owners if experiment.origins else slice(None)
@@ -87,7 +98,7 @@ class Design:
                 word, importance, rng = surveyed.words[term], surveyed.importance[:, term], surveyed.rng(stage, term)
                 effort, proves_zeros = surveyed.effort, surveyed.conventions.proves_zeros
                 requests[term] = SurveyRequest(
-                    word, surveyed.angles, importance, kept, count, effort, rng, proves_zeros
+                    word, surveyed.angles, importance, kept, count, effort, rng, proves_zeros, known.joint
                 )
         ordered = [requests[term] for term in range(len(requests))]
         return spread_over(survey, surveyed.template, ordered, self.settings.executor)
@@ -118,7 +129,7 @@ class Design:
         if experiment.origins is None:
             return unresolved_terms(experiment, settings, self.live, self.sampling_variances, shots)
         origins, owners = experiment.origins
-        forward = (k for k in self.known.schedules if all((k.angles == row).all(axis=1).any() for row in origins))
+        forward = (k for k in self.earlier.schedules if all((k.angles == row).all(axis=1).any() for row in origins))
         if any(not each.schedule.fallback for each in forward):
             return np.zeros_like(self.live)
         live, promised = np.zeros((2, len(origins), len(experiment.words)))
@@ -134,7 +145,8 @@ class Design:
         experiment, count = self.experiment, self.settings.options.n_patterns
         chosen = [Patterns(np.zeros((1, experiment.angles.shape[1]), bool), np.ones(1)) for _ in experiment.groups]
         small = self.settings.budget and (shots or 0) < _PATTERN_BUDGET * self.sizes.least
-        if count is None and (small or experiment.origins):
+        few = 0 < (self.settings.options.max_circuits or 0) < _PATTERN_BUDGET * self.sizes.least_circuits
+        if count is None and (small or few or experiment.origins):
             return chosen
         unsummed = self._by_group(experiment.importance**2 * self._unsummed)
         for group in np.flatnonzero(self.deviations.any(axis=0) & ~taken_over.any(axis=0)).tolist():

@@ -8,10 +8,12 @@ import numpy as np
 from ..._template import quarter_turns
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
-from ..schedule import Clifford, KeptSchedule, Round, Schedule
+from ..schedule import Clifford, KeptSchedule, Round, Schedule, with_insertions
 from ..settings import Settings
 from .budget import Allocation, Sizes, Unaffordable
+from .circuits import circuits_in, in_steps, thinned, too_few
 from .design import Design
+from .forecast import forecast_of, spending_of
 from .term_method import TermMethod, leading_method
 
 # Each stage of an experiment has a random stream of its own. The rounds that follow count on from these.
@@ -29,6 +31,7 @@ _MOST_KEPT = 300  # circuits in one basis, past which a fit is slow and the cali
 # With a precision, the first round takes this share of the shots that are likely to be needed, since the forecast
 # can be twice too high. It takes at least this many times the smallest budget, so that its variance means something.
 _FIRST_SHARE, _FIRST_LEAST = 0.5, 4
+_FIRST_CIRCUITS = 0.5  # of ``max_circuits``, for a first round after which another may be needed
 
 
 def first_budget(one_shot_variance: float, experiment: Experiment, settings: Settings, least: int) -> int | None:
@@ -58,6 +61,15 @@ def _distance(experiment: Experiment, angles: np.ndarray) -> float:
 def _is_fresh(kept: KeptSchedule, experiment: Experiment, settings: Settings) -> bool:
     """Whether a kept schedule serves these targets. A rotation that sat at a quarter turn hid paths, and must stay."""
     if kept.settings != settings or not np.array_equal(kept.importance, experiment.importance):
+        return False
+    # Insertions are drawn anew, and a fallback is chosen again once a calibration tells the noise.
+    schedule = kept.schedule
+    if (
+        schedule.insertion_rates
+        or schedule.pilot
+        or (schedule.fallback and not schedule.reuses)
+        or settings.options.max_circuits
+    ):
         return False
     near = _distance(experiment, kept.angles) <= _FRESH or _distance(experiment, kept.centre) <= kept.reach
     return near and not (experiment.angles - kept.angles)[quarter_turns(kept.angles)[1]].any()
@@ -90,48 +102,63 @@ def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept:
     return schedule._replace(reuses=True, checked=tuple(checked), first=first)
 
 
-def _can_check(reserve: int | None, sizes: Sizes) -> bool:
+def _can_check(reserve: int | None, sizes: Sizes, settings: Settings) -> bool:
     """Whether enough would be left after a check and a top-up to calibrate anew."""
-    return reserve is None or reserve * (1 - _CHECK - _TOP_UP) >= sizes.least_for_cliffords
+    has_circuits = (settings.options.max_circuits or np.inf) * (1 - _FIRST_CIRCUITS) >= sizes.least_circuits
+    return has_circuits and (reserve is None or reserve * (1 - _CHECK - _TOP_UP) >= sizes.least_for_cliffords)
 
 
-def _assigned(design: Design, methods: Sequence[TermMethod]) -> tuple[Schedule, Allocation]:
-    """Give every term to the first method, and those that the sum cannot resolve to the next affordable one."""
-    (main, *fallbacks), live, settings, sizes = methods, design.live, design.settings, design.sizes
-    budget = first_budget(design.shot_variance(1), design.experiment, settings, sizes.least)
-    # A user who asks for patterns gets them in place of a fallback.
-    if fallbacks and (settings.options.n_patterns or 1) == 1:
-        hard = design.unresolved(sizes.own_shots(sizes.split(budget, design.clifford_share).target))
-        for method in fallbacks if hard.any() else ():
-            with contextlib.suppress(Unaffordable):
-                names = np.where(hard, method.name, main.name)
-                return Schedule(live, names, fallback=method.name), method.allocate(design, hard, budget)
-    return Schedule(live, np.full(live.shape, main.name)), main.allocate(design, live, budget)
+def _within_circuits(
+    design: Design, allocation: Allocation, schedule: Schedule, kept: Calibration
+) -> tuple[Schedule, int]:
+    """The completed schedule within ``max_circuits``, and the circuits that its first round may take."""
+    settings, sizes = design.settings, design.sizes
+    most = (settings.options.max_circuits or 0) * sizes.targets
+
+    def completed(allowed: int) -> tuple[Schedule, int]:
+        made = allocation.completed(schedule._replace(first=thinned(schedule.first, allowed, settings, sizes)), kept)
+        return made, circuits_in(made.first, settings) + len(made.pilot) * settings.frames
+
+    for allowed in (
+        (int(most * _FIRST_CIRCUITS), most) if schedule.first.checks or settings.options.precision else (most,)
+    ):
+        # What completes a schedule does not grow as that is thinned, so one correction is enough.
+        added = completed(allowed)[1] - circuits_in(thinned(schedule.first, allowed, settings, sizes), settings)
+        made, count = completed(allowed - added)
+        if count <= allowed:
+            return made, allowed - len(made.pilot) * settings.frames
+    raise too_few(settings.options, count, sizes.targets)
 
 
-def schedule_of(
-    experiment: Experiment, settings: Settings, kept: Calibration, methods: Sequence[TermMethod]
+def _completed(design: Design, allocation: Allocation, schedule: Schedule, kept: Calibration) -> Schedule:
+    """The schedule as it will run: within ``max_circuits``, in whole steps of shots, and with its insertions."""
+    if design.settings.options.max_circuits:
+        schedule, allowed = _within_circuits(design, allocation, schedule, kept)
+    else:
+        schedule, allowed = allocation.completed(schedule, kept), None
+    first = in_steps(schedule.first, allowed, design.settings)
+    drawn = with_insertions(design.experiment, schedule, first, 0) if schedule.insertion_rates else first
+    return schedule._replace(first=drawn)
+
+
+def _scheduled(
+    design: Design, method: TermMethod, assigned: Schedule, terms: np.ndarray, budget: int | None
 ) -> Schedule:
-    """Decide which method serves each term, which circuits to run first, and on how many shots."""
-    sizes = Sizes(experiment, settings)
-    if np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
-        kept = Calibration()
-    if (fresh := _fresh_schedule(experiment, settings, kept)) and _can_check(fresh.schedule.reserve, sizes):
-        again = _again(fresh.schedule, experiment, settings, kept)
-        return leading_method(methods, again).repeated(again, experiment, kept)
-    design = Design(experiment, settings, sizes, kept, SURVEY_STAGE)
-    schedule, allocation = _assigned(design, methods)
+    """The schedule in which a method serves these terms, and the first method any others."""
+    experiment, settings, sizes, kept = design.experiment, design.settings, design.sizes, design.known
+    allocation = method.allocate(design, terms, budget)
     target_budget, reserve = allocation.split
-    if kept.cliffords and not _can_check(reserve, sizes):
-        kept = Calibration()
-        design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE)
+    outdone = kept.cliffords and (method.calibrates_afresh or not _can_check(reserve, sizes, settings))
+    if outdone or (method.calibrates_afresh and not kept.joint):
+        kept = Calibration(joint=method.calibrates_afresh)
+        design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE, design.earlier)
     own_shots = sizes.own_shots(target_budget)
     patterns = design.choose_patterns(own_shots, allocation.bases)
     rows = design.target_rows(patterns, allocation)
     target_circuits = sum(row.copies for row in rows if not row.key.variant) // len(experiment.angles)
     first, checked = Round(baseline=kept.baseline), []
     if not kept.cliffords:
-        first = design.cliffords(reserve, 1.0, target_circuits)
+        first = design.cliffords(reserve, allocation.clifford_fraction, target_circuits)
     elif design.live.any():
         checked = kept.check_circuits(experiment.rng(CHECK_STAGE))
         uncovered = set(np.flatnonzero(design.deviations.any(axis=0)).tolist()) - {c.group for c in kept.cliffords}
@@ -139,14 +166,62 @@ def schedule_of(
         if uncovered or (outgrown and allocation.tops_up):
             first = design.cliffords(_part(reserve, _TOP_UP), _TOP_UP_CIRCUITS, target_circuits)
         first = first._replace(checks=_checks(kept, checked, reserve, settings))
-    schedule = schedule._replace(
+    schedule = assigned._replace(
         live=design.live,
         patterns=tuple(chosen.flips for chosen in patterns),
         reuses=bool(kept.cliffords),
         checked=tuple(checked),
         reserve=reserve,
-        first=first._replace(rows=rows),
+        first=first._replace(rows=method.regrouped(experiment, settings, rows)),
         summed_whole=not design.sampling_variances.any(),
         cautions=allocation.cautions,
+        insertion_rates=allocation.insertion_rates,
     )
-    return allocation.completed(schedule, kept)
+    return _completed(design, allocation, schedule, kept)
+
+
+def _error_of(design: Design, schedule: Schedule, methods: Sequence[TermMethod]) -> float:
+    """The forecast standard errors of all outputs, in quadrature."""
+    experiment, earlier = design.experiment, design.earlier if design.earlier.is_read else Calibration()
+    calibration = (design.known if schedule.reuses else Calibration()).extended(schedule.first.cliffords, 0.0)
+    spending, by_method = spending_of(experiment, schedule, calibration), {each.name: each.forecast for each in methods}
+    found = forecast_of(experiment, design.settings, spending, earlier, by_method)
+    return float(np.linalg.norm(np.concatenate([summary.std_error for summary in found.summaries])))
+
+
+def _taken_over(design: Design, methods: Sequence[TermMethod], hard: np.ndarray, budget: int | None) -> Schedule | None:
+    """The schedule of the best fallback that is affordable, if one is. A gradient does as its forward pass has done."""
+    (main, *fallbacks), chosen, forward = methods, None, design.experiment.error_bars
+    for method in reversed(fallbacks):
+        if not forward and method.calibrates_afresh and not design.earlier.joint:
+            continue
+        with contextlib.suppress(Unaffordable):
+            assigned = Schedule(design.live, np.where(hard, method.name, main.name), fallback=method.name)
+            offer = _scheduled(design, method, assigned, hard, budget)
+            if not (chosen and forward) or _error_of(design, offer, methods) <= method.premium * _error_of(
+                design, chosen, methods
+            ):
+                chosen = offer
+    return chosen
+
+
+def schedule_of(
+    experiment: Experiment, settings: Settings, kept: Calibration, methods: Sequence[TermMethod]
+) -> Schedule:
+    """Decide which method serves each term, which circuits to run first, and on how many shots."""
+    sizes, main, earlier = Sizes(experiment, settings), methods[0], kept
+    kept = kept.to_fit(joint=False)
+    if main.calibrates_afresh or np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
+        kept = Calibration(joint=main.calibrates_afresh)
+    if (fresh := _fresh_schedule(experiment, settings, kept)) and _can_check(fresh.schedule.reserve, sizes, settings):
+        again = _again(fresh.schedule, experiment, settings, kept)
+        again = leading_method(methods, again).repeated(again, experiment, kept)
+        return again._replace(first=in_steps(again.first, None, settings))
+    design = Design(experiment, settings, sizes, kept, SURVEY_STAGE, earlier)
+    budget = first_budget(design.shot_variance(1), experiment, settings, sizes.least)
+    # A user who asks for patterns gets them in place of a fallback.
+    if len(methods) > 1 and (settings.options.n_patterns or 1) == 1:
+        hard = design.unresolved(sizes.own_shots(sizes.split(budget, design.clifford_share).target))
+        if hard.any() and (schedule := _taken_over(design, methods, hard, budget)):
+            return schedule
+    return _scheduled(design, main, Schedule(design.live, np.full(design.live.shape, main.name)), design.live, budget)

@@ -15,7 +15,7 @@ from ..experiment import Experiment, Summary
 from ..noise.calibration import Calibration
 from ..schedule import SHARED, Schedule
 from ..settings import Settings
-from .signal import Expected, Reported, expected_noise
+from .signal import Expected, expected_noise
 
 # Streams of their own, far from the stages of a run, so that asking for a forecast changes no result.
 _SIZE_STAGE, _PAIR_STAGE = 1000, 1001
@@ -54,7 +54,7 @@ class Spending(NamedTuple):
 def spending_of(experiment: Experiment, schedule: Schedule, calibration: Calibration) -> Spending:
     """The spending of a schedule's first round, after which this is the calibration."""
     shots, cliffords = np.zeros((len(experiment.angles), len(experiment.groups))), calibration.cliffords
-    for key, each, copies in (row for row in schedule.first.rows if row.key.target != SHARED):
+    for key, each, copies, _ in (row for row in schedule.first.rows if row.key.target != SHARED):
         shots[key.target, key.group] += each * copies
     of_cliffords = np.bincount([c.group for c in cliffords], [c.shots for c in cliffords], len(experiment.groups))
     return Spending(schedule, shots, of_cliffords)
@@ -84,6 +84,7 @@ class Prospect(NamedTuple):
     Attributes:
         shots: for each target and term, those of its basis.
         plain: the forecast if each reading were just divided by its damping.
+        kept: the calibration of earlier calls.
     """
 
     experiment: Experiment
@@ -92,6 +93,7 @@ class Prospect(NamedTuple):
     noise: Expected
     shots: np.ndarray
     plain: TermForecast
+    kept: Calibration
 
 
 def _covariances(
@@ -123,12 +125,11 @@ def forecast_of(
     settings: Settings,
     spending: Spending,
     kept: Calibration,
-    reported: Reported | None,
     by_method: Mapping[str, Callable[[Prospect, np.ndarray], TermForecast]] = {},
 ) -> Forecast:
     """Forecast each term by its method, or else plainly, and carry the errors to the outputs."""
     schedule = spending.schedule
-    noise = expected_noise(experiment, settings, schedule.live & experiment.variable, kept, reported)
+    noise = expected_noise(experiment, settings, schedule.live & experiment.variable, kept)
     aims = np.where(to_sum(experiment, schedule) & (experiment.importance > 0), _ROUGH_VARIANCE, np.inf)
     rough, damping = sum_terms(experiment, settings, aims, _SIZE_STAGE).value.clip(-1, 1), noise.damping.copy()
     covariances = _covariances(experiment, settings, rough, damping) if spending.target_shots.any() else {}
@@ -139,7 +140,8 @@ def forecast_of(
     each, of_cliffords = (np.divide(1, n, out=np.zeros(n.shape), where=n > 0) for n in (shots, clifford_shots))
     lost = damping < _LEAST_SIGNAL * np.sqrt(np.maximum(each, of_cliffords))
     terms = TermForecast(rough, damping, (damping**-2 - rough**2) * each, 0 * rough, 0 * rough, lost, lost | True)
-    prospect, summaries, signals = Prospect(experiment, settings, schedule, noise, shots, terms), [], []
+    prospect, summaries, signals = Prospect(experiment, settings, schedule, noise, shots, terms, kept), [], []
+    main = next(iter(by_method), str(schedule.methods.flat[0]))
     for name, forecast in by_method.items():
         if (own := schedule.terms_of(name)).any():
             terms = TermForecast(*(np.where(own, *pair) for pair in zip(forecast(prospect, own), terms)))
@@ -162,6 +164,10 @@ def forecast_of(
         value = observables(values)
         error = np.sqrt(variance + allowance + by_lost**2)
         texts = [tuple[str, ...]()] * len(sizes)
-        summaries.append(Summary(value, error, value, value, value, 0 * value, texts, bias_allowance=allowance**0.5))
+        names = tuple(
+            schedule.fallback if size else main for size in sizes @ schedule.terms_of(schedule.fallback)[target]
+        )
+        summary = Summary(value, error, value, value, value, 0 * value, texts, bias_allowance=allowance**0.5)
+        summaries.append(summary._replace(methods=names))
     signal = None if noise.assumed else float(min(map(np.min, signals)))
     return Forecast(summaries, classical_sums(experiment, settings, schedule, summaries), signal)

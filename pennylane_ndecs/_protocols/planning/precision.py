@@ -31,6 +31,7 @@ class Progress(NamedTuple):
         clifford_shots: the calibration's so far.
         rounds: how many are done.
         spent, left: of its budget, with an even part of the calibration.
+        together: whether every round must have its share of Clifford circuits.
     """
 
     shots: dict[RowKey, int]
@@ -38,6 +39,7 @@ class Progress(NamedTuple):
     rounds: int
     spent: float
     left: float
+    together: bool = False
 
 
 class Extra(NamedTuple):
@@ -83,7 +85,7 @@ def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: S
         return Extra()
     keys = list(progress.shots)
     shots = np.array([*progress.shots.values(), progress.clifford_shots], float)
-    if extrapolated:
+    if extrapolated or progress.together:
         needed = _in_proportion(parts, worst, shots, precision)
     else:
         needed = _by_neyman(parts, worst, keys, shots, precision)
@@ -94,7 +96,9 @@ def extra_shots(parts: Variances, progress: Progress, precision: float, sizes: S
     copies = np.array([sizes.frames if key.pattern else plain[key.group] for key in keys])
     least = np.append(sizes.least_shots * copies, sizes.least_for_cliffords) * (wanted > 0)
     # ``sizes.least`` does not count the folded rows.
-    fewest = max(_LEAST_GROWTH * progress.rounds * progress.spent, sizes.least, least.sum() * extrapolated)
+    fewest = max(
+        _LEAST_GROWTH * progress.rounds * progress.spent, sizes.least, least.sum() * (extrapolated or progress.together)
+    )
     total = int(min(np.clip(wanted.sum(), fewest, _MOST_GROWTH * progress.spent), progress.left))
     if least.sum() > total:
         return Extra()
@@ -116,7 +120,7 @@ def next_round(fit: Fit, spent: np.ndarray, rounds: int, check_share: float = 0.
     left = (settings.budget - spent) * (1 - check_share * bool(checks))
     for target, parts in enumerate(fit.variances):
         by_row = {key: sum(tally.shots) for key, tally in tallies.items() if key.target in (target, SHARED)}
-        progress = Progress(by_row, clifford_shots, rounds, spent[target], left[target])
+        progress = Progress(by_row, clifford_shots, rounds, spent[target], left[target], bool(schedule.insertion_rates))
         extras.append(extra_shots(parts, progress, precision, sizes))
         left[target] -= sum(row.shots * row.copies for row in extras[-1].rows)
     shared = int(min(max(extra.clifford_shots for extra in extras), left.min() * len(left)))

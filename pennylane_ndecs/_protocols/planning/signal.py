@@ -1,20 +1,17 @@
 """How much of each term the noise is expected to leave. It serves forecasts, and never an estimate."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._parallel import spread_over
 from ..._paths import CODES, TINY, branches, census, cone_of, neighbourhoods
-from ..._template import Template, Word
+from ..._template import Reported, Template, Word
 from ..experiment import TYPICAL_DAMPING, Experiment
 from ..noise.calibration import Calibration
 from ..noise.prior import prior_of
 from ..settings import Settings
 
-# What a site of a kind, on wires of these labels, takes from the logarithm of any path that it acts on.
-Reported = Callable[[str, tuple[Any, ...]], float]
 _STAGE = 1003  # beside those of the forecast
 
 
@@ -52,15 +49,18 @@ def _of_term(template: Template, request: _Request) -> np.ndarray:
     return found
 
 
-def expected_noise(
-    experiment: Experiment, settings: Settings, wanted: np.ndarray, kept: Calibration, reported: Reported | None
-) -> Expected:
+def reported_decays(template: Template, reported: Reported) -> np.ndarray:
+    """The decay of each of a template's features, by a backend's own account."""
+    by_class = [reported(kind, tuple(template.ansatz.labels[w] for w in wires)) for kind, wires in template.classes]
+    return np.outer(by_class, np.arange(CODES) > 0).ravel()
+
+
+def expected_noise(experiment: Experiment, settings: Settings, wanted: np.ndarray, kept: Calibration) -> Expected:
     """The noise on the ``wanted`` terms: from a kept calibration, or else from a backend's reported errors."""
     template, blocks = experiment.template, kept.fitted(experiment, settings.executor).blocks
     fits, general = {term: fit for terms, fit in blocks or () for term in terms}, prior_of(template).nominal
-    if reported:
-        by_class = [reported(kind, tuple(template.ansatz.labels[w] for w in wires)) for kind, wires in template.classes]
-        general = np.outer(by_class, np.arange(CODES) > 0).ravel()
+    if reported := settings.device.reported:
+        general = reported_decays(template, reported)
     terms = np.flatnonzero(wanted.any(axis=0)).tolist()
     assumed = not reported and not (fits and fits.keys() >= set(terms))
     requests = []

@@ -12,7 +12,16 @@ import scipy.linalg
 
 from ..._paths.cones import Cone, cone_of, is_reachable_at
 from ..._paths.graph import Branches, Graph, branches
-from ..._paths.search import FIRST_WIDTH, Effort, Trial, census, neighbourhoods, refine
+from ..._paths.search import (
+    FIRST_WIDTH,
+    Effort,
+    Trial,
+    census,
+    neighbourhoods,
+    refine,
+    truncated_graph,
+    truncation_rule,
+)
 from ..._paths.traces import trace
 from ..._template import Template, Word
 from ..experiment import TYPICAL_DAMPING
@@ -31,6 +40,7 @@ _LEAST_SIZE = 0.05  # lets a target whose value is near zero offer some candidat
 _USUAL_SHOTS = 50_000  # the calibration's part of a common budget
 _PACKING_GAIN = 4  # packing by information leaves several times less variance than even shots on all candidates
 _DRAWS = 24  # the most pairs of a target and a power to sample candidates for; each costs a pass over a graph
+_GOAL_WIDTH = 1024  # strings in a truncated sum that shows which rates matter
 _POWERS = (2.0, 1.0, 0.4)  # of |weight|; the low ones reach rare paths that still inform the fit
 
 
@@ -47,6 +57,7 @@ class SurveyRequest(NamedTuple):
         candidates: the most paths to offer for calibration.
         effort: what step 6 may spend on one graph.
         proves_zeros: as in ``Conventions``.
+        joint: as in ``Calibration``. The rates must then serve a term that the sum cannot resolve.
     """
 
     word: Word
@@ -57,6 +68,7 @@ class SurveyRequest(NamedTuple):
     effort: Effort
     rng: np.random.Generator
     proves_zeros: bool = True
+    joint: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,6 +144,12 @@ def _pilot(cone: Cone, weights: Branches, effort: Effort, rng: np.random.Generat
     return refine(cone, weights, assess, effort._replace(nodes=0), rng)
 
 
+def _truncated_exposure(cone: Cone, weights: Branches) -> np.ndarray:
+    """The derivatives of a truncated sum by the rates. Its paths cancel, so they lie far from a typical path's."""
+    graph = truncated_graph(cone, weights, truncation_rule(min(_GOAL_WIDTH, cone.max_terms or _GOAL_WIDTH), True))
+    return np.vstack([graph.exposure(graph.flows(weights.rows(rows))) for rows in graph.chunks(len(weights.cos))])
+
+
 def _draw_paths(sources: list[_Source], odds: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Up to ``size`` distinct paths, from sources picked evenly along their odds."""
     draws = min(_DRAWS, len(_POWERS) * len(sources))
@@ -197,7 +215,8 @@ def survey(template: Template, request: SurveyRequest) -> Survey:
         sampling[rows] = np.minimum(pilot.variance * narrowing, UNKNOWN_VARIANCE)
         signed = pilot.variance < _SIGNED_VARIANCE
         typical = np.where(signed, _CANCELLED_SHARE * np.sqrt(np.minimum(mass, 1)), size[rows])
-        by_sum = np.where(signed[:, None], pilot.exposure, 0.0)
+        rough = _truncated_exposure(cone, weights) if request.joint and not trial.graph.complete else None
+        by_sum = np.where(signed[:, None], pilot.exposure, 0.0) if rough is None else rough
         for goal in (by_sum, graph.mean_exposure(weights.squared()) * typical[:, None]):
             goals.append(goal * importance[rows, None])
             owners.append(rows)

@@ -11,6 +11,7 @@ from ..estimation.estimates import Estimates, Evidence
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Schedule, TargetRow, target_row
+from ..settings import Settings
 from .budget import Allocation
 from .design import Design
 from .forecast import Prospect, TermForecast
@@ -21,6 +22,8 @@ class TermMethod(abc.ABC):
 
     name: ClassVar[str]
     check_share: ClassVar[float] = 0.0  # of a further round's shots, for the checks of its variants
+    calibrates_afresh: ClassVar[bool] = False  # whether it needs a joint fit to Clifford circuits of the same round
+    premium: ClassVar[float] = 1.0  # as a fallback, it is chosen at up to this many times the error of a later one
 
     @abc.abstractmethod
     def allocate(self, design: Design, terms: np.ndarray, budget: int | None) -> Allocation:
@@ -41,6 +44,12 @@ class TermMethod(abc.ABC):
     def row(self, experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
         """A scheduled row as it goes to the device."""
         return target_row(experiment, schedule, row)
+
+    def regrouped(
+        self, experiment: Experiment, settings: Settings, rows: tuple[TargetRow, ...]
+    ) -> tuple[TargetRow, ...]:
+        """Rows that have their shots, on as many copies as it wants."""
+        return rows
 
     def repeated(self, schedule: Schedule, experiment: Experiment, kept: Calibration) -> Schedule:
         """A kept schedule, made fit to run again beside the calibration as it now is."""

@@ -69,6 +69,8 @@ def _unshown(_status: str) -> None:
 
 
 class SamplerRunner(QiskitRunner):
+    same_shots = True
+
     def __init__(self, device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> None:
         super().__init__(device, inner, twirls, optimize)
         self.on_service = isinstance(self.backend, runtime.IBMBackend)

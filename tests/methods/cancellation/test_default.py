@@ -1,0 +1,91 @@
+"""With no method set, a term that the sum cannot resolve is cancelled where that is affordable."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import assert_accurate, emulator, estimator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import pennylane_ndecs as ndecs
+from demos.benchmarks import cases
+from demos.benchmarks.chains import magnetisation, uniform
+from demos.benchmarks.devices.layer_noise import LayerNoise
+from demos.benchmarks.devices.service import Client, backend_of
+
+CASE = uniform("magnetisation", 4, 5, 0.6, 1.0, magnetisation(4))
+CAPPED = {"shot_budget": 60_000, "max_terms": 4}
+
+
+def test_a_kept_calibration_turns_an_extrapolation_into_a_cancellation_of_the_forecast_error():
+    qnode = CASE.qnode(estimator(noisy_device=emulator(cases.paper_noise(0.5, 0.02)), **CAPPED))
+    assert "What cancelling would take is known once" in str(ndecs.plan(qnode)())
+    assert ndecs.report(qnode)().method == "extrapolation"
+    for _ in range(2):
+        cost, estimate = ndecs.plan(qnode)(), ndecs.report(qnode)()
+        assert_accurate(estimate, CASE.exact, 0.012)
+        assert estimate.method == "cancellation" and estimate.curve.shape == (3, 3)
+        assert (cost.circuits, cost.shots) == (estimate.circuits, estimate.shots) and "is cancelled" in str(cost)
+        assert cost.std_error == pytest.approx(estimate.std_error, rel=0.35)
+
+
+def test_the_overhead_is_that_of_the_true_rates():
+    """A CZ's errors sum to 0.007, and all but those of the last gates and the first are cancelled."""
+
+    def circuit():
+        for _ in range(20):
+            qml.RX(0.9, 0), qml.RY(1.1, 1), qml.CZ([0, 1])
+        return qml.expval(qml.Z(0))
+
+    qnode = qml.QNode(circuit, estimator(shot_budget=1_000_000))
+    assert ndecs.plan(qnode)().overhead is None
+    qnode()
+    assert np.log(ndecs.plan(qnode)().overhead) == pytest.approx(4 * 19 * 0.013, rel=0.15)
+
+
+def test_too_much_noise_is_extrapolated_and_the_plan_says_what_cancelling_would_take():
+    qnode = CASE.qnode(estimator(noisy_device=emulator(cases.paper_noise(6)), **CAPPED))
+    qnode()
+    cost = ndecs.plan(qnode)()
+    assert cost.overhead > 100 and f"would bound the bias, at an overhead of {cost.overhead:,.0f} in" in str(cost)
+    assert ndecs.report(qnode)().method == "extrapolation"
+
+
+def test_shots_on_the_qnode_buy_no_thousand_circuits_unasked():
+    qnode = CASE.qnode(estimator(noisy_device=emulator(cases.paper_noise(0.5)), max_terms=4), shots=1000)
+    assert [ndecs.report(qnode)().method for _ in range(2)] == ["extrapolation"] * 2
+
+
+def test_a_resolved_term_in_the_same_basis_keeps_its_paths_and_a_gradient_follows_its_forward_pass():
+    def circuit(angle):
+        CASE.gates(), qml.RX(angle, 1), qml.RY(0.4, 4), qml.CNOT([4, 5])
+        return qml.expval(qml.Z(1)), qml.expval(qml.Z(5))
+
+    qnode, angle = (
+        qml.QNode(circuit, estimator(noisy_device=emulator(cases.paper_noise(0.5)), **CAPPED)),
+        qml.numpy.array(0.3),
+    )
+    assert ndecs.plan(qnode, gradient=True)(angle).circuits < 200
+    qnode(angle)
+    hard, easy = ndecs.report(qnode)(angle)
+    assert (hard.method, easy.method) == ("cancellation", "paths") and easy.curve is None
+    assert_accurate(easy, np.cos(0.4), 0.015, noisy=False)
+    assert ndecs.plan(qnode, gradient=True)(angle).circuits > 2 * hard.circuits
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("slept")
+@pytest.mark.parametrize("most", [None, 300])
+def test_reported_errors_choose_it_at_once_and_it_is_submitted_in_one_job(most, tmp_path):
+    client, case = (
+        Client(FakeManilaV2(), noise=LayerNoise(0.008, 0.003, 0.005)),
+        uniform("", 3, 5, 0.6, 1.0, magnetisation(3)),
+    )
+    remote = qml.device("qiskit.remote", wires=3, backend=backend_of(client))
+    qnode = case.qnode(estimator(noisy_device=remote, journal=tmp_path / "run", max_circuits=most, **CAPPED))
+    cost, submission = ndecs.plan(qnode)(), ndecs.submit(qnode)()
+    [job], estimate = client.jobs, submission.result()
+    assert estimate.method == "cancellation" and cost.overhead > 1.5 and len(client.jobs) == 1
+    assert (
+        sum(pub.size for pub in job.pubs) == cost.circuits <= (most or 1000) and job.executions == cost.shots > 55_000
+    )
+    assert_accurate(estimate, case.exact, 0.02)
