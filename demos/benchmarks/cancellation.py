@@ -110,7 +110,7 @@ def hard(options: argparse.Namespace) -> None:
 def coverage(options: argparse.Namespace) -> None:
     """Every other run has half of its noise on idle wires, and 1% at readout. Growing noise does so after the pilot."""
     print_header("Circuit", "Noise", "Runs", "Covered", "Warned", "Mean error", "RMS error", "Standard error")
-    covered = []
+    covered: list[float] = []
     for case in _small_circuits(options.quick):
         noises = [_noise_of(case, False), replace(_noise_of(case, True), readout=_READOUT)]
         for name, gains in (("steady", [1]), ("growing", [1 / _GROWTH, 1])):
@@ -157,7 +157,7 @@ def convergence(options: argparse.Namespace) -> None:
 
 
 def fit(options: argparse.Namespace) -> None:
-    """The time of the joint fit to a magnetisation's Clifford circuits, with readings made up from their ideal values."""
+    """The time of the joint fit to a magnetisation's Clifford circuits, whose readings are made up."""
     print_header("Wires", "Readings", "Seconds")
     for wires in (6,) if options.quick else (25, 50, 100, 200):
         target, rng = (
@@ -177,7 +177,14 @@ def fit(options: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parts = {part.__name__: part for part in (chains, hard, coverage, convergence, fit)}
-    sizes = {"shots": 256_000, "small_shots": 20_000, "seeds": 4, "runs": 25, "terms": 2, "seconds": 20.0}
+    sizes: dict[str, Any] = {
+        "shots": 256_000,
+        "small_shots": 20_000,
+        "seeds": 4,
+        "runs": 25,
+        "terms": 1,
+        "seconds": 10.0,
+    }
     options = arguments(__doc__, argv, parts=",".join(parts), **sizes)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     if options.quick:

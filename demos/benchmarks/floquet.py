@@ -2,6 +2,7 @@
 
 It takes a JSON file with the circuit's ``angles``, ``edge_layers`` and ``cycles``, and runs with default options on the
 stand-in for IBM's service, as FakeFez. Nothing can simulate that, so the readings are made up and no value is shown.
+FakeFez is too noisy for ``--method cancellation``, so ``--quieter`` divides the errors of its gates and of waiting.
 """
 
 import json
@@ -30,6 +31,15 @@ class MadeUp(Client):
     """Each bit has a mean that decays with the number of gates. It notes when the job came, and when it was read."""
 
     submitted = answered = 0.0
+    decay = _DECAY_PER_GATE
+
+    def quieten(self, factor: float) -> None:
+        """Divide the noise that it reports and makes up, except for readout and broken gates."""
+        self.decay /= factor
+        for entry in (entry for gate in self.properties["gates"] for entry in gate["parameters"]):
+            entry["value"] /= factor if entry["name"] == "gate_error" and entry["value"] < 1 else 1
+        for entry in (entry for qubit in self.properties["qubits"] for entry in qubit):
+            entry["value"] *= factor if entry["name"] in ("T1", "T2") else 1
 
     def program_run(self, params: dict[str, Any], backend_name: str, **options: Any) -> dict[str, str]:
         self.submitted = time.perf_counter()
@@ -38,7 +48,7 @@ class MadeUp(Client):
     def bits(self, job: Any, pub: Any) -> np.ndarray:
         self.answered, gates = time.perf_counter(), pub.circuit.count_ops().get("cz", 0)
         shape = (*pub.shape, math.prod(job.randomizations(pub.shots)), pub.circuit.num_clbits)
-        return self._rng.random(shape, np.float32) < (1 - 0.97 * np.exp(-_DECAY_PER_GATE * gates)) / 2
+        return self._rng.random(shape, np.float32) < (1 - 0.97 * np.exp(-self.decay * gates)) / 2
 
 
 def floquet(data: dict[str, Any], cycles: int) -> Case:
@@ -55,9 +65,10 @@ def floquet(data: dict[str, Any], cycles: int) -> Case:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, "file", cycles=0, shots=1_000_000, method="")
+    options = arguments(__doc__, argv, "file", cycles=0, shots=1_000_000, method="", quieter=1.0)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     data, client = json.loads(options.file.read_text()), MadeUp(FakeFez())
+    client.quieten(options.quieter)
     case = floquet(data, 1 if options.quick else options.cycles or data["cycles"])
     remote = qml.device("qiskit.remote", wires=case.wires, backend=backend_of(client))
     chosen = {"shot_budget": options.shots, "method": options.method or None}

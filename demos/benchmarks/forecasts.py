@@ -39,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         backend = _BACKENDS[index % len(_BACKENDS)]()
         noisy = qml.device("qiskit.remote", wires=case.wires, backend=backend, seed_simulator=index)
         shots = 10_000 if options.quick else options.shots
-        qnode = case.qnode(qml.device("ndecs.estimator", noisy_device=noisy, shot_budget=shots, max_terms=cap, seed=0))
+        own = {"method": "extrapolation" if cap else None, "shot_budget": shots, "max_terms": cap}
+        qnode = case.qnode(qml.device("ndecs.estimator", noisy_device=noisy, seed=0, **own))
         cost = ndecs.plan(qnode)()
         signal, forecast, run = cost.signal, cost.std_error, ndecs.report(qnode)()
         errors = f"{forecast:.4f}", f"{run.std_error:.4f}", f"{forecast / run.std_error:.2f}"

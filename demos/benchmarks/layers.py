@@ -133,7 +133,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     for case in itertools.islice(_hard_cases(wires, cap, on_backend), 1 if options.quick else options.circuits):
         rig = (on_service if on_backend else on_emulator)(case, options.preparation)
         for shots in budgets:
-            ours = [case.estimate(rig.device(seed), seed, shot_budget=shots, max_terms=cap) for seed in range(seeds)]
+            own = {"method": "extrapolation", "shot_budget": shots, "max_terms": cap}
+            ours = [case.estimate(rig.device(seed), seed, **own) for seed in range(seeds)]
             values, excused = [each.value for each in ours], [case.coverage([e]) or bool(e.warnings) for e in ours]
             errors = case.rms_error(values), case.rms_error(rig.rival(shots, 100)), np.mean(values) / case.exact - 1
             rows[shots].append(

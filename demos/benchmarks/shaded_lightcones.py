@@ -58,7 +58,7 @@ def emulator_steps(case: Case, noise: ndecs.PauliNoise) -> Iterator[Step]:
             for word, odds in each.errors
         ]
         if gate.axis:
-            made = _ROTATIONS[gate.axis](next(angles) if gate.is_slot else gate.turns * QUARTER)
+            made = _ROTATIONS[gate.axis](next(angles) if gate.is_slot else (gate.turns or 0) * QUARTER)
         else:
             made = named[names.get(gate.name) or gate.name.removeprefix("Pauli").lower()]
         yield Step(made, tuple(operation_of(gate, labels, 0.0).wires), errors)
@@ -94,7 +94,7 @@ def shaded_error(case: Case, steps: list[Step], shots: int, terms: int, seconds:
     """The standard error, from the overheads of so many evenly spaced terms. Each bound may take so many seconds."""
     circuit, models = _boxed(steps, case.wires)
     paulis = {name: model.get_qubit_sparse_pauli_list_copy() for name, model in models.items()}
-    options = {"evolution_max_terms": _EVOLUTION_TERMS, "timeout": seconds}
+    options: dict[str, Any] = {"evolution_max_terms": _EVOLUTION_TERMS, "timeout": seconds}
     backward = bounds.compute_backward_bounds(circuit, paulis, **options)
     words = [(word, abs(weight)) for word, weight in case.observable.pauli_rep.items() if word]
     sizes, count, overheads = np.array([size for _, size in words]), min(terms, len(words)), []
@@ -104,7 +104,7 @@ def shaded_error(case: Case, steps: list[Step], shots: int, terms: int, seconds:
             circuit, paulis, observable, eigval_max_qubits=_EIGENVALUE_QUBITS, **options
         )
         forward = bounds.tighten_with_speed_limit(forward, circuit, paulis, observable)
-        merged = bounds.merge_bounds(circuit, forward, backward, models)
+        merged: Any = bounds.merge_bounds(circuit, forward, backward, models)
         overheads.append(
             [
                 [

@@ -41,9 +41,8 @@ class Estimator(PauliDevice):
         n_cliffords: Clifford circuits in each basis. By default they are chosen.
         n_patterns: Insertion patterns in each basis, the empty one included. By default they are chosen.
         pattern_distribution: ``"sparse"`` or ``"uniform"``, for the paper's protocol only.
-        max_terms: The most Pauli strings that any classical sum holds at once for one term. Where the sum fails, the
-            target also runs with folded gates, and the truncated sums hold just so many. By default they grow with
-            the shots.
+        max_terms: The most Pauli strings that any classical sum holds at once for one term. Where the sum fails, an
+            extrapolation's truncated sums hold just so many. By default they grow with the shots.
         twirls: Pauli frames for each circuit, readout included. The default depends on the noisy device.
         journal: A file that keeps every reading and result, so that none is paid for twice.
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.

@@ -210,7 +210,8 @@ def test_the_journal_keeps_insertions_and_resumes_replays_and_answers_anew(tmp_p
 
     journal, pair = tmp_path / "run", qml.Z(1) @ qml.Z(2)
     [first] = ndecs.report(on(aer(4, 0.02), CASE.observable))()
-    assert b'"insertions"' in (whole := journal.read_bytes()) and len(whole) < 400_000
+    whole = journal.read_bytes()
+    assert b'"insertions"' in whole and len(whole) < 400_000
     for text in (whole, as_far_as_the_readings(journal)):
         journal.write_bytes(text)
         with (noisy := aer(4, 0.02)).tracker:
