@@ -1,8 +1,10 @@
 """Expectation values of Pauli words on the emulated device, with shot noise: which simulator takes which row."""
 
+import collections
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import cachetools
 import numpy as np
@@ -14,7 +16,7 @@ from . import dense
 from .copula import binomial_means, correlated_normals
 from .exact import ExactSimulator, Workload
 from .lowering import NoisyAnsatz
-from .noise import PauliNoise
+from .noise import PauliNoise, doses_of
 from .propagation import Accuracy, noisy_values
 from .sampling import sampled_bits
 from .trajectories import Shots, trajectory_means
@@ -51,39 +53,49 @@ def _has_few_shots(job: Workload, wires: int) -> np.ndarray | bool:
     return repeats[owners] * job.shots <= _TRAJECTORY_SHOTS * 2**wires
 
 
+class _Dosed(NamedTuple):
+    """An ansatz, with the doses of ``doses_of`` that some of its rows share."""
+
+    ansatz: Ansatz
+    doses: tuple[float, ...]
+
+
 class Emulation:
     """One noise model, and the ansatzes that it has lately been put on."""
 
     def __init__(self, noise: PauliNoise, executor: Executor | None = None) -> None:
         self.noise, self._executor = noise, executor
         self._lock = threading.Lock()  # its caches are not safe to share between threads
-        self._ansatzes: cachetools.LRUCache[tuple[Ansatz, str], ExactSimulator] = cachetools.LRUCache(_REMEMBERED)
+        self._ansatzes: cachetools.LRUCache[tuple[_Dosed, str], ExactSimulator] = cachetools.LRUCache(_REMEMBERED)
 
     def __reduce__(self) -> tuple[type["Emulation"], tuple[PauliNoise]]:
         """A copy starts with nothing remembered, and on threads, since an executor belongs to its process."""
         return Emulation, (self.noise,)
 
-    def _simulator(self, ansatz: Ansatz) -> ExactSimulator:
-        key = (ansatz, repr(self.noise))  # a user may change the noise's mappings
+    def _dosed(self, ansatz: Ansatz, angles: np.ndarray) -> _Dosed:
+        return _Dosed(ansatz, doses_of(self.noise, ansatz, angles))
+
+    def _simulator(self, dosed: _Dosed) -> ExactSimulator:
+        key = (dosed, repr(self.noise))  # a user may change the noise's mappings
         if key not in self._ansatzes:
-            self._ansatzes[key] = ExactSimulator(NoisyAnsatz(ansatz, self.noise))
+            self._ansatzes[key] = ExactSimulator(NoisyAnsatz(dosed.ansatz, self.noise, dosed.doses))
         return self._ansatzes[key]
 
-    def _by_stim(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
-        values, noisy = np.zeros((len(job.angles), len(job.words))), self._simulator(ansatz).noisy
+    def _by_stim(self, dosed: _Dosed, job: Workload) -> np.ndarray:
+        values, noisy = np.zeros((len(job.angles), len(job.words))), self._simulator(dosed).noisy
         for group, terms in enumerate(group_words(job.words)):
             basis = tuple(job.words[term] for term in terms)
             for row, (turns, seed) in enumerate(zip(quarter_turns(job.angles)[0], job.seeds.tolist())):
                 values[row, terms] = _sample_clifford(noisy, turns, basis, job.shots, seed + group)
         return values
 
-    def _by_trajectories(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
+    def _by_trajectories(self, dosed: _Dosed, job: Workload) -> np.ndarray:
         rows = [Shots(angles, job.words, job.shots, seed) for angles, seed in zip(job.angles, job.seeds.tolist())]
-        return np.array(spread_over(trajectory_means, self._simulator(ansatz).noisy, rows, self._executor))
+        return np.array(spread_over(trajectory_means, self._simulator(dosed).noisy, rows, self._executor))
 
-    def _by_propagation(self, ansatz: Ansatz, job: Workload) -> np.ndarray:
-        pinned, free = pin(ansatz, job.angles)
-        noisy, angles = self._simulator(pinned).noisy, job.angles[:, free]
+    def _by_propagation(self, dosed: _Dosed, job: Workload) -> np.ndarray:
+        pinned, free = pin(dosed.ansatz, job.angles)
+        noisy, angles = self._simulator(dosed._replace(ansatz=pinned)).noisy, job.angles[:, free]
         rows, row_of = np.unique(angles, axis=0, return_inverse=True) if free.any() else (angles[:1], 0 * job.seeds)
         shot_noise = (np.bincount(row_of).max() * job.shots) ** -0.5 if job.shots else 0.0
         accuracy = Accuracy(max(_AIM_SHARE * shot_noise, _EXACT_AIM), max(_WORST_SHARE * shot_noise, _WORST_ERROR))
@@ -95,18 +107,29 @@ class Emulation:
 
     def readings(self, ansatz: Ansatz, jobs: Sequence[Workload]) -> list[np.ndarray]:
         """For each job, the reading of each word in each row."""
+        results = [np.zeros((len(job.angles), len(job.words))) for job in jobs]
+        rows_of = collections.defaultdict[_Dosed, dict[int, list[int]]](dict)
+        for index, job in enumerate(jobs):
+            for row, angles in enumerate(job.angles):
+                rows_of[self._dosed(ansatz, angles)].setdefault(index, []).append(row)
         with self._lock:
-            return self._readings(ansatz, jobs)
+            for dosed, of_jobs in rows_of.items():
+                parts = [_part(jobs[index], np.array(rows)) for index, rows in of_jobs.items()]
+                for (index, rows), values in zip(of_jobs.items(), self._readings(dosed, parts)):
+                    results[index][rows] = values
+        return results
 
     def samples(self, ansatz: Ansatz, job: Workload) -> list[np.ndarray]:
         """For each row, each word's bit in each shot. The words are Z on single wires."""
         with self._lock, qml.QueuingManager.stop_recording():
-            simulator, rows = self._simulator(ansatz), zip(job.angles, job.seeds.tolist())
-            return [sampled_bits(simulator, angles, job.words, job.shots, seed) for angles, seed in rows]
+            return [
+                sampled_bits(self._simulator(self._dosed(ansatz, angles)), angles, job.words, job.shots, seed)
+                for angles, seed in zip(job.angles, job.seeds.tolist())
+            ]
 
-    def _readings(self, ansatz: Ansatz, jobs: Sequence[Workload]) -> list[np.ndarray]:
+    def _readings(self, dosed: _Dosed, jobs: Sequence[Workload]) -> list[np.ndarray]:
         results = [np.zeros((len(job.angles), len(job.words))) for job in jobs]
-        wires, exact = len(ansatz.labels), {}
+        wires, exact = len(dosed.ansatz.labels), {}
         for index, job in enumerate(jobs):
             if not job.words:
                 continue
@@ -117,11 +140,11 @@ class Emulation:
             ways = ((stim, self._by_stim), (~stim & ~small, self._by_propagation), (few, self._by_trajectories))
             for rows, simulate in ways:
                 if rows.any():
-                    results[index][rows] = simulate(ansatz, _part(job, rows))
+                    results[index][rows] = simulate(dosed, _part(job, rows))
             if (small & ~few).any():
                 exact[index] = small & ~few
         if exact:
             parts = [_part(jobs[index], rows) for index, rows in exact.items()]
-            for (index, rows), values in zip(exact.items(), self._simulator(ansatz).readings(parts, self._executor)):
+            for (index, rows), values in zip(exact.items(), self._simulator(dosed).readings(parts, self._executor)):
                 results[index][rows] = values
         return results

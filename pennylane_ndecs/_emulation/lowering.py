@@ -50,7 +50,8 @@ class NoisyAnsatz:
         channels: the noise that acts after each number of its gates. Readout is not among it.
     """
 
-    def __init__(self, ansatz: Ansatz, noise: PauliNoise) -> None:
+    def __init__(self, ansatz: Ansatz, noise: PauliNoise, doses: Sequence[float] = ()) -> None:
+        """``doses`` are as ``doses_of`` gives them."""
         steps = [list(in_cz(gate)) for gate in ansatz.gates]
         self.ansatz, self._noise = Ansatz(ansatz.labels, tuple(itertools.chain(*steps))), noise
         edges = {index: gate.wires for index, gate in enumerate(self.ansatz.gates) if gate.name == "CZ"}
@@ -58,8 +59,11 @@ class NoisyAnsatz:
         for a, b in edges.values() if noise.neighbour else ():
             self._neighbours[a].add(b)
             self._neighbours[b].add(a)
-        of_edge = {edge: self._after_gate(edge) for edge in set(edges.values())}
-        self.channels = {index + 1: of_edge[edge].copy() for index, edge in edges.items()}
+        after_gate, of_steps = (
+            functools.cache(self._after_gate),
+            np.repeat(doses or [1.0] * len(steps), list(map(len, steps))),
+        )
+        self.channels = {index + 1: after_gate(edge, float(of_steps[index])).copy() for index, edge in edges.items()}
         for wire in range(len(ansatz.labels)) if noise.preparation else ():
             self.channels.setdefault(0, []).append(Channel((wire,), (("X", self._rate("preparation", wire)),)))
         positions = [0, *itertools.accumulate(map(len, steps))]
@@ -70,10 +74,13 @@ class NoisyAnsatz:
         labels = self.ansatz.labels
         return rate_of(self._noise, name, labels[where] if isinstance(where, int) else tuple(labels[w] for w in where))
 
-    def _after_gate(self, edge: tuple[int, ...]) -> list[Channel]:
+    def _after_gate(self, edge: tuple[int, ...], dose: float) -> list[Channel]:
+        def rate(name: str) -> float:
+            return self._rate(name, edge) if dose == 1 else (1 - (1 - 2 * self._rate(name, edge)) ** dose) / 2
+
         bystanders = sorted({other for wire in edge for other in self._neighbours[wire]} - set(edge))
-        beside = [Channel((wire,), (("Z", self._rate("neighbour", edge)),)) for wire in bystanders]
-        return [Channel(edge, tuple((word, self._rate(name, edge)) for name, word in _GATE_ERRORS)), *beside]
+        beside = [Channel((wire,), (("Z", rate("neighbour")),)) for wire in bystanders]
+        return [Channel(edge, tuple((word, rate(name)) for name, word in _GATE_ERRORS)), *beside]
 
     def _while_idle(self, wire: int, length: int) -> Channel:
         """The channel of a wire that waits for so many CZs. An error that comes twice is none."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._paths import Insertions, Sum
-from .._protocols import Clifford, Extra, InsertionRates, Loadings, Round, RowKey, Schedule, Summary, TargetRow
+from .._protocols import Clifford, Echo, Extra, InsertionRates, Loadings, Round, RowKey, Schedule, Summary, TargetRow
 
 
 class _Record(NamedTuple):
@@ -28,7 +28,8 @@ def _record(kind: Any, same: str, **renamed: str) -> _Record:
 SCHEMA = {
     "schedule": _record(
         Schedule,
-        "live methods patterns reuses checked reserve first summed_whole fallback cautions insertion_rates pilot",
+        "live methods patterns reuses checked reserve first summed_whole fallback cautions insertion_rates pilot "
+        "echoes",
         gain_checked="variant_checked",
     ),
     "round": _record(Round, "rows cliffords checks baseline checked_variants", gain_checks="variant_checks"),
@@ -36,7 +37,8 @@ SCHEMA = {
     "insertions": _record(Insertions, "copies errors"),
     "insertion_rates": _record(InsertionRates, "errors rates"),
     "key": _record(RowKey, "target group pattern", fold="variant"),
-    "clifford": _record(Clifford, "turns group ideal shots when mean place"),
+    "clifford": _record(Clifford, "turns group ideal shots when mean place echo repeats"),
+    "echo": _record(Echo, "gain part angles"),
     "extra": _record(Extra, "rows clifford_shots check_shots"),
     "summary": _record(
         Summary,

@@ -8,9 +8,9 @@ from .._methods.extrapolation import Extrapolation
 from .._methods.extrapolation.estimation import FoldedReadings
 from .._methods.extrapolation.folds import FOLDS
 from .._methods.extrapolation.gains import Efficiency
-from .._protocols import Calibration, Clifford, Evidence, Experiment
+from .._protocols import Calibration, Clifford, Evidence, Experiment, Schedule
 from .._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
-from .._template.folding import turns_to_fold, with_idle_pairs
+from .._template.folding import Variant, turns_to_fold, with_idle_pairs
 from .._template.gates import Ansatz
 
 # A single path's gain differs from the mean one by about this much, since a folded gate's noise acts on the Pauli
@@ -54,9 +54,11 @@ def _efficiency(
 
 
 class Version2Extrapolation(Extrapolation):
-    def variant(self, experiment: Experiment, number: int) -> Ansatz:
-        by_layer = super().variant(experiment, number)
-        return _folded_by_gate(experiment.ansatz, *FOLDS[number]) if FOLDS[number].gain > 1 else by_layer
+    def variant(self, experiment: Experiment, schedule: Schedule, number: int) -> Variant:
+        by_layer = super().variant(experiment, schedule, number)
+        if FOLDS[number].gain <= 1:
+            return by_layer
+        return Variant.on_the_same_slots(_folded_by_gate(experiment.ansatz, *FOLDS[number]))
 
     def efficiency(self, evidence: Evidence, read: FoldedReadings) -> Efficiency:
         """Gain 2 against the fit. A stale calibration lost the circuits that checked it, and so the check."""

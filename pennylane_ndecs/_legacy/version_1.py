@@ -92,7 +92,7 @@ class _Version1Attempt(Attempt):
         method = version_2.earlier_form(setup.method, CONVENTIONS)
         self.setup = setup._replace(options=replace(setup.options, twirls=device.twirls), method=method)
         self.call = call._replace(request=untied, shots=None, detects_changes=device.detects_changes)
-        self.traits = self.traits._replace(twirls=device.twirls, randomizes=False, shot_step=1)
+        self.traits = self.traits._replace(twirls=device.twirls, randomizes=False, shot_step=1, angles_may_matter=False)
         self._journal, self._claimed = journal, claimed
 
     def compiled(self, family: Family) -> Compiled:

@@ -38,7 +38,8 @@ class _Version2Attempt(NotedAttempt):
             raise notes.journal.refusal("holds a call whose fit is not known here")
         plans = (plan for name, plan in notes.journal.memos.items() if name.startswith(f"{notes.name} task "))
         folds = any(plan.get("schedule", {}).get("fallback") for plan in plans if isinstance(plan, dict))
-        self.traits, self.warnings = self.traits._replace(shot_step=1), (OTHER_FIT,) * (folds and fit != _RELEASED_FIT)
+        self.traits = self.traits._replace(shot_step=1, angles_may_matter=False)
+        self.warnings = (OTHER_FIT,) * (folds and fit != _RELEASED_FIT)
 
     def compiled(self, family: Family) -> Compiled:
         """The ansatz as that release transpiled it. It rewrote nothing, and so needed no words."""

@@ -12,6 +12,6 @@ from .planning.budget import Allocation, Sizes, WantedRow, with_affordable_twirl
 from .planning.design import Design
 from .planning.forecast import Forecast, Prospect, TermForecast
 from .planning.precision import Extra
-from .schedule import INSERTED, SHARED, Clifford, Decisions, InsertionRates, Round, RowKey, Schedule, TargetRow
+from .schedule import INSERTED, SHARED, Clifford, Decisions, Echo, InsertionRates, Round, RowKey, Schedule, TargetRow
 from .settings import Settings, settings_for
 from .tallies import Taken

@@ -103,6 +103,7 @@ class Experiment:
         weights: how much each target's error counts, if they pool their budgets. The budget is then their mean.
         sampled: whether the words' values in each shot are wanted, in place of their means.
         label: if its estimates are wanted in full, a name for its call and one for itself, which their errors carry.
+        split: a template to use in place of the ansatz's own, whose rotations have classes by their angles.
     """
 
     ansatz: Ansatz
@@ -119,6 +120,7 @@ class Experiment:
     sampled: bool = False
     label: tuple[str, str] | None = None
     conventions: Conventions = field(default=Conventions())
+    split: Template | None = None
 
     @functools.cached_property
     def effort(self) -> Effort:
@@ -131,7 +133,7 @@ class Experiment:
 
     @property
     def template(self) -> Template:
-        return template_of(self.ansatz, self.max_terms, self.conventions.sites)
+        return self.split or template_of(self.ansatz, self.max_terms, self.conventions.sites)
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:

@@ -1,5 +1,13 @@
 """How the user is told what can be wrong with an estimate."""
 
+NO_COMPILER = (
+    "Turn off the device's compiler: compilation={'opt': 0} on IonQ's devices, verbatim=True on Braket's, and no "
+    "transform that merges or cancels gates on any other."
+)
+RECOMPILED = (
+    "Pairs of gates that undo each other added no noise, so a compiler on the device merged or cancelled them. The "
+    f"Clifford circuits may then be cleaner than the target, and the value biased beyond its interval. {NO_COMPILER}"
+)
 DECAYED = (
     "The signal has decayed below shot noise, or no path through the circuit was found, so the interval "
     "spans all that the affected terms could be. Use a shallower circuit or more shots."
@@ -11,7 +19,7 @@ NOT_PAULI = (
 DRIFTED = "The noise drifted during the run, so the interval is widened."
 NO_NOISE = (
     "The device showed no noise at all on the Clifford circuits. If it should have, check that its noise "
-    "model covers the gates of this circuit."
+    f"model covers the gates of this circuit, and that no compiler removes them. {NO_COMPILER}"
 )
 STALE = "The noise has drifted since the kept calibration, which was stale and has been measured again."
 UNRESOLVED = (
@@ -20,11 +28,12 @@ UNRESOLVED = (
 )
 DISAGREES = (
     "The target's readings do not fit the Pauli noise of the Clifford circuits: the device runs other angles, "
-    "or its noise is coherent or depends on them. The interval is widened to match. Try twirls=16."
+    "its noise is coherent, or its compiler changes the circuits. The interval is widened to match. Try twirls=16. "
+    f"{NO_COMPILER}"
 )
 GAIN = (
     "Folded gates did not raise the noise as they should, so the gain that Clifford circuits measured is used and the "
-    "interval is widened. Check that the noisy device does not cancel gates or drop rotations by zero."
+    f"interval is widened. Check that the noisy device does not cancel gates. {NO_COMPILER}"
 )
 OUTSIDE = "The value lies outside the observable's range by more than its error, so the noise was not as assumed."
 FEW_WEIGHTS = (

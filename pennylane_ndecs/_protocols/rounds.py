@@ -9,6 +9,7 @@ import numpy as np
 from .._template import CircuitTable, Reading, Readings, Row
 from . import messages
 from .estimation.estimates import Estimates, Evidence
+from .estimation.own_angles import at_own_angles
 from .estimation.uncertainty import Fit, fit_of
 from .experiment import Experiment
 from .method import Outcome, Procedure
@@ -22,7 +23,20 @@ from .planning.first_round import SECOND_SURVEY_STAGE
 from .planning.forecast import Forecast, forecast_of, spending_of
 from .planning.precision import Extra, next_round
 from .planning.term_method import TermMethod, leading_method
-from .schedule import SHARED, Clifford, Decisions, KeptSchedule, Round, Schedule, clifford_row, with_insertions
+from .schedule import (
+    SHARED,
+    Clifford,
+    Decisions,
+    KeptSchedule,
+    Placed,
+    Round,
+    Schedule,
+    clifford_row,
+    in_order_of,
+    placed_clifford,
+    tables_of,
+    with_insertions,
+)
 from .settings import Settings
 from .tallies import Taken
 
@@ -35,7 +49,7 @@ def fitted(evidence: Evidence, taken: Taken, methods: Sequence[TermMethod], stag
     parts: dict[str, Estimates] = {}
     for method in methods:
         if (terms := evidence.schedule.terms_of(method.name)).any() or not parts:
-            parts[method.name] = method.estimate(evidence, terms, stage + len(parts))
+            parts[method.name] = at_own_angles(method.estimate, evidence, terms, stage + len(parts))
     return fit_of(evidence, taken, Estimates.merged(evidence, parts)), stage + len(parts)
 
 
@@ -78,26 +92,26 @@ class Rounds(Procedure):
     circuits_run: int = 0
 
     @functools.cached_property
-    def _rows(self) -> list[tuple[int, Row]]:
-        """The round's rows in its own order, each with its variant."""
+    def _rows(self) -> list[Placed]:
+        """The round's rows in its own order."""
         experiment, circuits, frames = self.experiment, self.circuits, self.settings.frames
         method, variants = leading_method(self.methods, self.schedule), circuits.checked_variants
-        rows = [(row.key.variant, method.row(experiment, self.schedule, row)) for row in circuits.rows]
-        rows += [(0, clifford_row(experiment, each, frames)) for each in (*circuits.cliffords, *circuits.checks)]
-        parts = [check._replace(shots=check.shots // len(variants)) for check in circuits.variant_checks]
-        return rows + [(variant, clifford_row(experiment, check, frames)) for check in parts for variant in variants]
+        variant_of = functools.cache(functools.partial(method.variant, experiment, self.schedule))
 
-    @property
-    def _variants(self) -> list[int]:
-        return sorted({0, *(variant for variant, _ in self._rows)})
+        def placed(number: int, row: Row) -> Placed:
+            variant = variant_of(number)
+            return Placed((number,), variant.ansatz, row._replace(angles=variant.angles(row.angles)))
+
+        rows = [placed(row.key.variant, method.row(experiment, self.schedule, row)) for row in circuits.rows]
+        rows += [placed_clifford(experiment, each, frames) for each in (*circuits.cliffords, *circuits.checks)]
+        parts = [check._replace(shots=check.shots // len(variants)) for check in circuits.variant_checks]
+        return rows + [
+            placed(number, clifford_row(experiment, check, frames)) for check in parts for number in variants
+        ]
 
     @functools.cached_property
     def tables(self) -> list[CircuitTable]:
-        method, tables = leading_method(self.methods, self.schedule), []
-        for variant in self._variants:
-            rows = tuple(row for own, row in self._rows if own == variant)
-            tables.append(CircuitTable(method.variant(self.experiment, variant), rows, joins=variant > 0))
-        return tables
+        return tables_of(self._rows)
 
     @property
     def most_shots(self) -> int:
@@ -121,17 +135,13 @@ class Rounds(Procedure):
         known = self.earlier if self.calibration.joint else self.calibration
         return forecast_of(self.experiment, self.settings, spending, known, by_method)
 
-    def _in_order(self, readings: Sequence[Readings]) -> list[Reading]:
-        streams = dict(zip(self._variants, map(iter, readings)))
-        return [next(streams[variant]) for variant, _ in self._rows]
-
     def cliffords_in(self, readings: Sequence[Readings]) -> tuple[Clifford, ...] | None:
         if self.taken.rows:
             return None
-        return with_means(self.circuits.cliffords, self._in_order(readings)[len(self.circuits.rows) :])
+        return with_means(self.circuits.cliffords, in_order_of(self._rows, readings)[len(self.circuits.rows) :])
 
     def read(self, readings: Sequence[Readings], lenders: Sequence[LentCliffords]) -> Procedure | Outcome:
-        circuits, experiment, stream = self.circuits, self.experiment, iter(self._in_order(readings))
+        circuits, experiment, stream = self.circuits, self.experiment, iter(in_order_of(self._rows, readings))
         rows = tuple(zip(circuits.rows, stream))
         fresh, checks = (with_means(some, [next(stream) for _ in some]) for some in circuits[1:3])
         by_variant = ((check, [next(stream) for _ in circuits.checked_variants]) for check in circuits.variant_checks)
@@ -188,7 +198,7 @@ class Rounds(Procedure):
         def designed() -> Round:
             sizes = Sizes(self.experiment, self.settings)
             design = Design(self.experiment, self.settings, sizes, self.calibration, self.stage)
-            return design.cliffords(shots, fraction, 0)
+            return design.cliffords(shots, fraction, 0, self.schedule.echoes)
 
         new = self.decisions.recall(f"{self.prefix} {name}", designed if shots != 0 else Round)
         circuits = circuits._replace(cliffords=new.cliffords, baseline=new.baseline)

@@ -1,12 +1,12 @@
 """What planning decides: all that must be known to run an experiment's circuits and to fit their readings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._paths import Insertions, draw_insertions, negations_of
-from .._template import QUARTER, Place, Row
+from .._template import QUARTER, Ansatz, CircuitTable, Place, Reading, Readings, Row, Variant, echoed
 from .experiment import Experiment
 from .settings import Settings
 
@@ -20,10 +20,29 @@ _INSERTION_STAGE = 700  # of their random streams, beyond any round's
 _GOLDEN_STEP = 0.618
 
 
+class Echo(NamedTuple):
+    """What turns a Clifford circuit into an *echo*: folded gates, with each pair of rotations at a target's angle.
+
+    It is still the same Clifford circuit in effect, and also feels the noise of those angles.
+
+    Attributes:
+        gain, part: as in ``folded``.
+        angles: for each slot, that of its pair.
+    """
+
+    gain: int
+    part: int
+    angles: np.ndarray
+
+    def variant_of(self, ansatz: Ansatz) -> Variant:
+        return echoed(ansatz, self.gain, self.part)
+
+
 class Clifford(NamedTuple):
     """One Clifford circuit, with an entry for each term of its group. ``mean`` is None until it has run.
 
-    ``place`` is where a journal has its counts.
+    ``place`` is where a journal has its counts. Its ``shots`` are shared by its Pauli frames, each of which runs as
+    ``repeats`` circuits.
     """
 
     turns: np.ndarray
@@ -33,6 +52,8 @@ class Clifford(NamedTuple):
     when: float
     mean: np.ndarray | None = None
     place: Place | None = None
+    echo: Echo | None = None
+    repeats: int = 1
 
 
 class RowKey(NamedTuple):
@@ -110,6 +131,7 @@ class Schedule(NamedTuple):
         cautions: what the user must be told before a shot is spent.
         insertion_rates: for each group, if any row has insertions.
         pilot: Clifford circuits that run before the first round, to set those rates.
+        echoes: whether the noise could depend on the angles, so that folds repeat the rotations at their own.
     """
 
     live: np.ndarray
@@ -125,6 +147,7 @@ class Schedule(NamedTuple):
     cautions: tuple[str, ...] = ()
     insertion_rates: tuple[InsertionRates, ...] = ()
     pilot: tuple[Clifford, ...] = ()
+    echoes: bool = False
 
     def terms_of(self, method: str) -> np.ndarray:
         """For each target and term, whether this method estimates it."""
@@ -156,10 +179,48 @@ class KeptSchedule(NamedTuple):
     reach: float
 
 
+def angles_of_turns(turns: np.ndarray) -> np.ndarray:
+    """The angles at which quarter turns run: each the smallest that does the same."""
+    return ((turns + 1) % 4 - 1) * QUARTER
+
+
 def clifford_row(experiment: Experiment, clifford: Clifford, frames: int) -> Row:
-    angles = ((clifford.turns + 1) % 4 - 1) * QUARTER
+    angles, copies = angles_of_turns(clifford.turns), frames * clifford.repeats
+    if clifford.echo:
+        angles = clifford.echo.variant_of(experiment.ansatz).angles(angles, clifford.echo.angles)
     words = experiment.words_of(clifford.group)
-    return Row(angles, words, clifford.shots // frames, frames, clifford.when, calibrates=True)
+    return Row(angles, words, clifford.shots // copies, copies, clifford.when, calibrates=True)
+
+
+class Placed(NamedTuple):
+    """A row, with the ansatz that it runs on and a key by which to order the table of that."""
+
+    key: tuple[int, ...]
+    ansatz: Ansatz
+    row: Row
+
+
+def placed_clifford(experiment: Experiment, clifford: Clifford, frames: int) -> Placed:
+    """Echoes follow all variants of the targets."""
+    row, echo = clifford_row(experiment, clifford, frames), clifford.echo
+    if echo is None:
+        return Placed((0,), experiment.ansatz, row)
+    return Placed((INSERTED, echo.gain, echo.part), echo.variant_of(experiment.ansatz).ansatz, row)
+
+
+def tables_of(rows: Sequence[Placed]) -> list[CircuitTable]:
+    """A table for each key. They are interleaved in time."""
+    ansatzes = {each.key: each.ansatz for each in rows}
+    return [
+        CircuitTable(ansatzes[key], tuple(each.row for each in rows if each.key == key), joins=number > 0)
+        for number, key in enumerate(sorted(ansatzes))
+    ]
+
+
+def in_order_of(rows: Sequence[Placed], readings: Sequence[Readings]) -> list[Reading]:
+    """The readings of ``tables_of(rows)``, in the order of the rows."""
+    streams = dict(zip(sorted({each.key for each in rows}), map(iter, readings)))
+    return [next(streams[each.key]) for each in rows]
 
 
 def target_row(experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:

@@ -129,9 +129,11 @@ class Runner(abc.ABC):
         gives_counts: whether it delivers outcomes, and not only means.
         fetches_jobs: whether a job outlives the process that submitted it.
         same_shots: as in ``Packing``.
+        angles_may_matter: as in ``DeviceTraits``.
     """
 
     randomizes = transpiles = gives_counts = fetches_jobs = same_shots = False
+    angles_may_matter = True
 
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
         self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)
@@ -163,6 +165,7 @@ class Runner(abc.ABC):
             same_shots=self.same_shots,
             one_round=self.device is None,
             reported=self.reported_decays(),
+            angles_may_matter=self.angles_may_matter,
         )
 
     @property

@@ -3,7 +3,7 @@
 from .compiled import Compiled, sparse_matrix
 from .counts import Counts, means_of, shot_covariance, signs_of
 from .digests import digest, rounded
-from .folding import folded
+from .folding import Variant, echoed, folded
 from .gates import (
     BARRIER,
     CLIFFORDS,

@@ -7,6 +7,9 @@ lengthen the wait as much as folding all of them.
 import collections
 import functools
 from collections.abc import Hashable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from .gates import Ansatz, Gate
 from .layers import layers_of
@@ -17,7 +20,7 @@ _INVERSES = {"S": "Adjoint(S)", "Adjoint(S)": "S", "SX": "Adjoint(SX)", "Adjoint
 def idle_pair(gate: Gate) -> list[Gate]:
     """Two more of the gate, with its noise and no effect.
 
-    Noise does not depend on angles, so a rotation is repeated at an angle of zero. That adds no slot and no path.
+    A rotation is repeated at an angle of zero, which adds no slot. That serves where noise ignores the angles.
     """
     if gate.axis:
         return [gate._replace(turns=0)] * 2
@@ -52,16 +55,9 @@ def with_idle_pairs(ansatz: Ansatz, counts: Iterable[int]) -> Ansatz:
     return Ansatz(ansatz.labels, tuple(gates))
 
 
-@functools.lru_cache(maxsize=16)
-def folded(ansatz: Ansatz, gain: float, part: int = 0) -> Ansatz:
-    """The same circuit and slots, with ``gain`` times the noise of its gates and its idle wires.
-
-    Each gate waits for one in the layer before, so a device that starts every gate as early as it can forms the folded
-    layers too. One-wire gates take no layer, and are folded one by one. A gain of 0 leaves no gate, and so only
-    preparation and readout.
-    """
-    if not gain:
-        return Ansatz(ansatz.labels, ())
+def _pairs_by_gate(ansatz: Ansatz, gain: float, part: int) -> list[int]:
+    """Each gate waits for one in the layer before, so a device that starts every gate as early as it can forms the
+    folded layers too. One-wire gates take no layer, and are folded one by one."""
     layers, counts = layers_of(ansatz), [0] * len(ansatz.gates)
     singles = [[place] for place in sorted(place for layer in layers for place in layer.singles)]
     for groups in (singles, [layer.multiples for layer in layers[:-1]]):
@@ -69,4 +65,49 @@ def folded(ansatz: Ansatz, gain: float, part: int = 0) -> Ansatz:
         for group, count in zip(groups, turns_to_fold(kinds, gain, part)):
             for place in group:
                 counts[place] = count
-    return with_idle_pairs(ansatz, counts)
+    return counts
+
+
+@functools.lru_cache(maxsize=16)
+def folded(ansatz: Ansatz, gain: float, part: int = 0) -> Ansatz:
+    """The same circuit and slots, with ``gain`` times the noise of its gates and its idle wires.
+
+    A gain of 0 leaves no gate, and so only preparation and readout.
+    """
+    return with_idle_pairs(ansatz, _pairs_by_gate(ansatz, gain, part)) if gain else Ansatz(ansatz.labels, ())
+
+
+class Variant(NamedTuple):
+    """An ansatz that stands for a plain one, and takes its angles from that.
+
+    Attributes:
+        sources: for each slot, the plain one that it is or repeats.
+        signs: 0 for a plain slot itself, and -1 and 1 for the two of a pair that follows it.
+    """
+
+    ansatz: Ansatz
+    sources: np.ndarray
+    signs: np.ndarray
+
+    @classmethod
+    def on_the_same_slots(cls, ansatz: Ansatz) -> "Variant":
+        return cls(ansatz, np.arange(len(ansatz.slots)), np.zeros(len(ansatz.slots), np.int64))
+
+    def angles(self, plain: np.ndarray, of_pairs: np.ndarray | None = None) -> np.ndarray:
+        """Its angles, given the plain ansatz's. Each pair repeats its slot's angle, unless others are given."""
+        if not self.signs.any():
+            return plain
+        repeated = (plain if of_pairs is None else of_pairs)[..., self.sources]
+        return np.where(self.signs == 0, plain[..., self.sources], self.signs * repeated)
+
+
+@functools.lru_cache(maxsize=16)
+def echoed(ansatz: Ansatz, gain: float, part: int = 0) -> Variant:
+    """Like ``folded``, but a rotation is undone and done again, so that its pair has the noise of its own angle."""
+    gates, signs = list[Gate](), list[int]()
+    for gate, count in zip(ansatz.gates, _pairs_by_gate(ansatz, gain, part)):
+        pair = [gate._replace(turns=gate.turns and -gate.turns), gate] if gate.axis else idle_pair(gate)
+        gates += [gate, *pair * count]
+        signs += [0, *[-1, 1] * count] * gate.is_slot
+    of_slots = np.array(signs, np.int64)
+    return Variant(Ansatz(ansatz.labels, tuple(gates)), np.cumsum(of_slots == 0) - 1, of_slots)

@@ -26,6 +26,7 @@ class DeviceTraits(NamedTuple):
         same_shots: as in ``Packing``.
         one_round: whether all circuits must be handed over at once.
         reported: the backend's own account of its noise. It guides plans and forecasts, and never an estimate.
+        angles_may_matter: whether its noise could depend on the angles, through its pulses or through its compiler.
     """
 
     twirls: int = 0
@@ -35,6 +36,7 @@ class DeviceTraits(NamedTuple):
     same_shots: bool = False
     one_round: bool = False
     reported: Reported | None = None
+    angles_may_matter: bool = False
 
 
 class Row(NamedTuple):

@@ -4,6 +4,7 @@ A Pauli string is a row of 64-bit words: its X part, then its Z part. In this pi
 at slots, and what it looks like on the wires of a noise site is read off by commutation with probes.
 """
 
+import copy
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -92,6 +93,18 @@ class Template:
         bits = np.zeros(2 * self.width, np.uint64)
         self._pack(string, bits)
         return bits, int(string.sign.real)
+
+    def with_classes_split(self, labels: np.ndarray) -> "Template":
+        """A copy in which each site with a label of 0 or more moves to a class that it shares only with that label.
+
+        The new classes follow the old ones, which all stay.
+        """
+        split, moved = copy.copy(self), labels >= 0
+        pairs, places = np.unique(np.column_stack([self.site_classes, labels])[moved], axis=0, return_inverse=True)
+        split.classes = [*self.classes, *(self.classes[index] for index in pairs[:, 0])]
+        split.site_classes, split.memo = self.site_classes.copy(), Memo()
+        split.site_classes[moved] = len(self.classes) + places.ravel()
+        return split
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "memo": Memo()}

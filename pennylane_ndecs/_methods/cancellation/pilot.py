@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..._protocols import INSERTED, Calibration, Forecast, LentCliffords, Procedure, Round, Schedule, Taken
 from ..._protocols.rounds import Rounds, with_means
-from ..._protocols.schedule import clifford_row, with_insertions
+from ..._protocols.schedule import Placed, in_order_of, placed_clifford, tables_of, with_insertions
 from ..._template import CircuitTable, Readings
 from .forecast import objection
 from .rates import assumed_guess, guess_of
@@ -23,10 +23,13 @@ class Pilot(Procedure):
     rounds: Rounds
 
     @property
-    def tables(self) -> list[CircuitTable]:
+    def _rows(self) -> list[Placed]:
         experiment, frames = self.rounds.experiment, self.rounds.settings.frames
-        rows = tuple(clifford_row(experiment, each, frames) for each in self.rounds.schedule.pilot)
-        return [CircuitTable(experiment.ansatz, rows)]
+        return [placed_clifford(experiment, each, frames) for each in self.rounds.schedule.pilot]
+
+    @property
+    def tables(self) -> list[CircuitTable]:
+        return tables_of(self._rows)
 
     @property
     def following(self) -> list[CircuitTable]:
@@ -59,7 +62,7 @@ class Pilot(Procedure):
 
     def read(self, readings: Sequence[Readings], lenders: Sequence[LentCliffords]) -> Procedure:
         rounds = self.rounds
-        calibration = Calibration(with_means(rounds.schedule.pilot, readings[0]), joint=True)
+        calibration = Calibration(with_means(rounds.schedule.pilot, in_order_of(self._rows, readings)), joint=True)
         schedule = rounds.decisions.recall(f"{rounds.prefix} after the pilot", lambda: self._schedule(calibration))
         taken = Taken(schedule.patterns, insertion_rates=schedule.insertion_rates)
         rounds = replace(rounds, schedule=schedule, circuits=schedule.first, taken=taken)

@@ -72,6 +72,7 @@ def _from_fit(experiment: Experiment, calibration: Calibration) -> Guess:
         seen = abs(fit.jacobian).sum(axis=0).reshape(-1, CODES).sum(axis=1).repeat(CODES)[:, None] + np.sqrt(TINY)
         sums[fit.features] += seen * np.column_stack([fit.rates, errors])
         weights[fit.features] += seen
+    sums *= calibration.mean_doses(experiment)[:, None]
     return _guess(template, sums[:, 0] / weights[:, 0], sums[:, 1:] / weights)
 
 

@@ -13,7 +13,7 @@ from ..._protocols.planning.budget import Allocation
 from ..._protocols.planning.design import Design
 from ..._protocols.planning.forecast import Prospect, TermForecast
 from ..._protocols.schedule import Schedule, TargetRow
-from ..._template import Ansatz, Row, folded
+from ..._template import Row, Variant, echoed, folded
 from .allocation import GAIN_CHECK_SHARE, Folding, with_gain_checks
 from .estimation import FoldedReadings
 from .folds import BARE, FOLDS, shares_among
@@ -41,10 +41,12 @@ class Extrapolation(Factored):
         refuse_too_wide(design.experiment, design.settings)
         return folding
 
-    def variant(self, experiment: Experiment, number: int) -> Ansatz:
+    def variant(self, experiment: Experiment, schedule: Schedule, number: int) -> Variant:
         if number not in range(len(FOLDS)):
             raise Refusal(messages.DAMAGED_PLAN.format(f"there is no fold {number}"))
-        return folded(experiment.ansatz, *FOLDS[number]) if number else experiment.ansatz
+        if schedule.echoes and FOLDS[number].gain > 1:
+            return echoed(experiment.ansatz, *FOLDS[number])
+        return Variant.on_the_same_slots(folded(experiment.ansatz, *FOLDS[number]) if number else experiment.ansatz)
 
     def row(self, experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
         if row.key.variant != BARE:

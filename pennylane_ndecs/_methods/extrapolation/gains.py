@@ -4,6 +4,7 @@ A few of them run under every fold that the targets do, gain 1 included. So the 
 however the noise has drifted since a kept calibration.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ import scipy.special
 
 from ..._paths import TINY, cone_of, features_of_kind, trace
 from ..._protocols import Evidence
+from ..._protocols.noise.damping import DampingFit
+from ..._protocols.noise.exposure import paths_of
 from ..._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
 from ..._template import PREPARATION
 
@@ -63,6 +66,13 @@ class _Paths(NamedTuple):
     shots: np.ndarray
 
 
+def _decay_of(evidence: Evidence, term: int, fit: DampingFit, turns: np.ndarray) -> float:
+    """The fitted decay of a term's path in a Clifford circuit, at that circuit's own angles."""
+    experiment = replace(evidence.experiment, split=None)
+    exposure = paths_of(experiment.ansatz, experiment.template, experiment.words[term], turns[None], [None]).exposure
+    return exposure.felt(evidence.calibration.response) @ fit.rates[np.searchsorted(fit.features, exposure.features)]
+
+
 def _paths_of(evidence: Evidence, readout: np.ndarray, start_rate: float) -> _Paths | None:
     experiment, calibration, checks = evidence.experiment, evidence.calibration, evidence.variant_checks
     fits = {term: (fit, offset) for terms, fit in calibration.blocks or () for term, offset in zip(terms, fit.offsets)}
@@ -75,7 +85,7 @@ def _paths_of(evidence: Evidence, readout: np.ndarray, start_rate: float) -> _Pa
                 counts = trace(cone, check.turns[None, cone.slots]).counts(cone)
                 on_start = (counts @ features_of_kind(experiment.template, cone, PREPARATION))[0]
                 fixed = readout[term] * np.exp(-start_rate * on_start)
-                decay = max((counts @ fit.rates_of(cone))[0] + np.log(fixed), 0.0)
+                decay = max(_decay_of(evidence, term, fit, check.turns) + np.log(fixed), 0.0)
                 paths.append((circuit, fixed, decay, ideal * (means - offset), check.shots // len(means)))
     return _Paths(*map(np.array, zip(*paths))) if paths else None
 

@@ -31,10 +31,14 @@ class Evidence(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """The derivatives of a term's estimate by each of its readings, and by each of its cone's rates."""
+    """The derivatives of a term's estimate by each of its readings, and by each of its cone's rates.
+
+    ``by_response`` has its loadings on the errors in how the noise depends on the angles, if it does.
+    """
 
     by_reading: dict[RowKey, float]
     by_rate: np.ndarray
+    by_response: np.ndarray | float = 0.0
 
 
 class TermCurve(NamedTuple):
@@ -107,6 +111,18 @@ class Estimates:
         self.scatter: list[dict[RowKey, np.ndarray]] = [{} for _ in self.values]
         self.warnings: tuple[str, ...] = ()
 
+    def take(self, part: "Estimates", terms: np.ndarray) -> None:
+        """Take over what another has estimated of these terms."""
+        for field in (*self._ARRAYS, "lost"):
+            getattr(self, field)[terms] = getattr(part, field)[terms]
+        self.raw = np.where(terms & ~np.isnan(part.raw), part.raw, self.raw)
+        for target in range(len(terms)):
+            self.sensitivities[target] |= part.sensitivities[target]
+            self.curves[target] |= part.curves[target]
+            self.scatter[target] |= part.scatter[target]
+            self.departures[target] += part.departures[target]
+        self.warnings = tuple(dict.fromkeys(self.warnings + part.warnings))
+
     @classmethod
     def merged(cls, evidence: Evidence, parts: Mapping[str, "Estimates"]) -> "Estimates":
         """Take each term from its own method's part. A lost one keeps its reading, and the first method's name."""
@@ -118,16 +134,7 @@ class Estimates:
             if key == RowKey(key.target, key.group, 0):
                 whole.raw[key.target, experiment.groups[key.group]] = tally.mean
         for name, part in parts.items():
-            terms = schedule.terms_of(name)
-            for field in (*cls._ARRAYS, "lost"):
-                getattr(whole, field)[terms] = getattr(part, field)[terms]
-            whole.raw = np.where(terms & ~np.isnan(part.raw), part.raw, whole.raw)
-            for target in range(len(terms)):
-                whole.sensitivities[target] |= part.sensitivities[target]
-                whole.curves[target] |= part.curves[target]
-                whole.scatter[target] |= part.scatter[target]
-                whole.departures[target] += part.departures[target]
-            whole.warnings += part.warnings
+            whole.take(part, schedule.terms_of(name))
         whole.values = np.where(whole.lost, np.where(whole.values, whole.values, whole.raw).clip(-1, 1), whole.values)
         whole.methods = np.where(whole.lost, next(iter(parts)), schedule.methods)
         return whole

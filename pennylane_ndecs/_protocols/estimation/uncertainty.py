@@ -145,6 +145,10 @@ def calibration_variance(
         shot_part[outputs] += posterior.shot_part
         by_circuit[:, outputs] += posterior.by_circuit
         expected[outputs] += posterior.if_independent
+    by_response = sum(
+        slopes[:, [term]].toarray() * each.by_response for term, each in terms.items() if np.any(each.by_response)
+    )
+    variance += np.sum(np.square(np.atleast_2d(by_response)), axis=1)
     return variance + shot_part * ((by_circuit**2).sum(axis=0) / np.maximum(expected, TINY) - 1).clip(min=0)
 
 

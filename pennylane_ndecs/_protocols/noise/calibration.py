@@ -4,17 +4,21 @@ import collections
 import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from ..._parallel import spread
+from ..._paths import CODES
+from ..._template import rounded
 from ..experiment import Experiment
 from ..schedule import Clifford, KeptSchedule
-from .damping import DampingFit, DampingRequest, Measured, fit_damping
+from .damping import DampingFit, DampingRequest, Measured
+from .dependence import fits_and_response
+from .exposure import site_angles
 from .lending import LentCliffords, borrowed_by
+from .response import Response
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
 # A joint fit's blocks hold the paths of some twenty neighbouring terms, and take a second each. Readings that should be
@@ -76,6 +80,7 @@ class Calibration:
         schedules: the latest that it has served, for targets near theirs to use again.
         since: the time of its oldest circuit, once it is kept.
         joint: whether many neighbouring terms are fitted together, which learns each rate and not only sums of them.
+        response: how the fit found the noise to depend on the angles. The blocks' rates are those of a dose of 1.
     """
 
     cliffords: tuple[Clifford, ...] = ()
@@ -84,6 +89,7 @@ class Calibration:
     schedules: tuple[KeptSchedule, ...] = ()
     since: float | None = None
     joint: bool = False
+    response: Response = field(default=Response())
 
     @property
     def is_read(self) -> bool:
@@ -95,7 +101,9 @@ class Calibration:
 
     @property
     def nbytes(self) -> int:
-        circuits = sum(c.turns.nbytes + 2 * c.ideal.nbytes for c in self.cliffords)
+        circuits = sum(
+            c.turns.nbytes + 2 * c.ideal.nbytes + (c.echo.angles.nbytes if c.echo else 0) for c in self.cliffords
+        )
         schedules = sum(each.angles.nbytes + 2 * each.importance.nbytes for each in self.schedules)
         return circuits + schedules + sum(block.fit.nbytes for block in self.blocks or ())
 
@@ -108,7 +116,8 @@ class Calibration:
     def name(self) -> str:
         """A name that tells its circuits from any others, whatever they read."""
         described = (f"{c.group} {c.shots} ".encode() + c.turns.astype(np.int8).tobytes() for c in self.cliffords)
-        return hashlib.sha256(b"".join(described)).hexdigest()[:16]
+        echoes = (rounded(c.echo.angles).tobytes() for c in self.cliffords if c.echo)
+        return hashlib.sha256(b"".join([*described, *echoes])).hexdigest()[:16]
 
     def extended(self, fresh: Sequence[Clifford], baseline: float) -> "Calibration":
         if not fresh:
@@ -122,15 +131,16 @@ class Calibration:
         return replace(self, schedules=(served, *self.schedules[: _KEPT_SCHEDULES - 1]))
 
     def of_group(self, group: int, n_slots: int) -> Known:
-        """The quarter turns and shots of one group's circuits."""
-        in_group = [c for c in self.cliffords if c.group == group]
+        """The quarter turns and shots of one group's circuits, without its echoes."""
+        in_group = [c for c in self.cliffords if c.group == group and not c.echo]
         turns = np.array([c.turns for c in in_group], np.int8).reshape(len(in_group), n_slots)
         return Known(turns, np.array([c.shots for c in in_group]))
 
     def check_circuits(self, rng: np.random.Generator, count: int = _CHECKS) -> list[int]:
-        """A few circuits, among those that carry the most paths, to run again."""
+        """A few circuits, among those that carry the most paths, to run again. None is an echo."""
         paths = np.array([np.count_nonzero(c.ideal) for c in self.cliffords])
-        return np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths)))[:count].tolist()
+        ranked = np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths))).tolist()
+        return [index for index in ranked if not self.cliffords[index].echo][:count]
 
     def repeated(self, experiment: Experiment, checks: dict[int, Clifford]) -> Iterator[Repeated]:
         """Each path of some circuits, given by index, that ran again."""
@@ -181,20 +191,32 @@ class Calibration:
         filled = np.cumsum([len(readings[term].mean) + sum(len(each.mean) for each in lent[term]) for term in order])
         block_of = (filled - 1) * -(-filled[-1] // (_JOINT_READINGS if self.joint else _BLOCK_READINGS)) // filled[-1]
         blocks = [order[block_of == block] for block in np.unique(block_of)]
-        turns = np.array([c.turns for c in self.cliffords])
+        turns, echoes = np.array([c.turns for c in self.cliffords]), [c.echo for c in self.cliffords]
         requests = []
         for terms in blocks:
             of_terms = [readings[term]._replace(term=readings[term].term + local) for local, term in enumerate(terms)]
             data = Measured(*map(np.concatenate, zip(*of_terms)))
             more = tuple((local, each) for local, term in enumerate(terms) for each in lent[term])
             words = [experiment.words[term] for term in terms]
-            requests.append(DampingRequest(experiment.template, words, turns, data, more, self.joint))
-        return replace(self, blocks=tuple(map(Block, blocks, spread(fit_damping, requests, executor))))
+            requests.append(
+                DampingRequest(experiment.ansatz, experiment.template, words, turns, echoes, data, more, self.joint)
+            )
+        fits, response = fits_and_response(requests, executor)
+        return replace(self, blocks=tuple(map(Block, blocks, fits)), response=response)
+
+    def mean_doses(self, experiment: Experiment) -> np.ndarray:
+        """For each feature, the mean dose over its sites and the experiment's targets. It serves planning."""
+        template = experiment.template
+        if self.response.coefficients is None:
+            return np.ones(template.n_features)
+        sites = site_angles(experiment.ansatz, template)
+        doses = np.mean([self.response.doses(sites.at(row), sites.sizes) for row in experiment.angles], axis=0)
+        return (np.bincount(template.site_classes, doses) / np.bincount(template.site_classes)).repeat(CODES)
 
     def damping_table(self) -> np.ndarray:
-        """Measured damping, fitted damping and standard error, for each path that was run."""
+        """Measured damping, fitted damping and standard error, for each path that was run, except in an echo."""
         parts = [np.zeros((0, 3))]
         for _, fit in self.blocks or ():
             table = np.column_stack([fit.data.ideal * fit.data.mean, fit.damping, np.sqrt(fit.noise)])
-            parts.append(table[fit.data.ideal != 0])
+            parts.append(table[(fit.data.ideal != 0) & ~fit.echoed])
         return np.concatenate(parts)

@@ -9,18 +9,21 @@ the readings demand them, because fitting them freely would widen every interval
 * *stray*: readings scatter by more than shot noise, as under coherent errors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..._paths import CODES, TINY, Cone, cone_of, trace
-from ..._template import PREPARATION, Template, Word
+from ..._paths import CODES, TINY, Cone, cone_of
+from ..._template import PREPARATION, Ansatz, Template, Word
+from ..schedule import Echo
 from ..shot_noise import binomial_variance
+from .exposure import Exposure, paths_of
 from .lending import Borrowed
 from .prior import LEVEL, SCALES, prior_of
+from .response import Response, shapes_at
 
 MISFIT, OFFSET, STRAY = range(3)
 _Z = 1  # the local code that a path has at the start on any wire that it is on
@@ -40,6 +43,9 @@ _MOST_ADAPTATION = 1e3  # the factor by which a variance may stray from what was
 _JITTER, _LEAST_JITTER = 1e-14, 1e-20  # relative and absolute; keeps the covariance of exact readings positive
 # With no noise seen, the prior's scale is the rate that would have flipped this many shots: the rule of three.
 _UNSEEN_FLIPS, _EXACT_RESOLUTION = 3, 1e-9
+# What an echo's pairs add to a decay is known to these shares of it: for all echoes together, since a device need not
+# schedule them as we do; for each one; and for each gate, since noise inside a pair is not quite Pauli noise.
+_ECHOES_TOGETHER, _EACH_ECHO, _EACH_PAIR = 0.03, 0.03, 0.2
 
 
 class Measured(NamedTuple):
@@ -56,15 +62,41 @@ class Measured(NamedTuple):
 class DampingRequest(NamedTuple):
     """One block to fit. ``data`` is sorted by term, and its ``circuit`` indexes the rows of ``turns``.
 
-    ``borrowed`` are further readings, each with its term of the block. ``joint`` is as in ``Calibration``.
+    Attributes:
+        template: the ansatz's.
+        echoes: for each circuit, what makes it one.
+        borrowed: further readings, each with its term of the block.
+        joint: as in ``Calibration``.
     """
 
+    ansatz: Ansatz
     template: Template
     words: list[Word]
     turns: np.ndarray
+    echoes: list[Echo | None]
     data: Measured
     borrowed: tuple[tuple[int, Borrowed], ...] = ()
     joint: bool = False
+    response: Response = Response()
+
+
+class Verdict(NamedTuple):
+    """What a block's readings say of the ``Response`` under which they were fitted.
+
+    Attributes:
+        evidence: the logarithm of their marginal likelihood.
+        score, information: its first derivatives by the coefficients, and minus its second ones.
+        rates_by_coefficient: how the fitted rates would move with those.
+        echo_squares: the decay that the echoes' pairs are fitted to add, squared and in units of shot noise.
+        design_effect: how many readings of one circuit move as one.
+    """
+
+    evidence: float
+    score: np.ndarray
+    information: np.ndarray
+    rates_by_coefficient: np.ndarray
+    echo_squares: float
+    design_effect: float
 
 
 class Posterior(NamedTuple):
@@ -83,10 +115,10 @@ class Posterior(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """The features that a block feels, their counts in each reading, and a label for each distinct path."""
+    """The features that a block feels, each reading's exposure by their places, and a label for each distinct path."""
 
     features: np.ndarray
-    counts: scipy.sparse.csr_array
+    exposure: Exposure
     labels: np.ndarray
 
 
@@ -119,6 +151,8 @@ class DampingFit:
         noise, scores, root: as in ``_Linearised``.
         within: the inverse covariance, between readings of one circuit.
         jacobian, loadings: the readings' derivatives by the rates, and the rates' by the prior's unit effects.
+        echoed: whether each reading is an echo's.
+        verdict: None if the calibration has no echo.
     """
 
     data: Measured
@@ -136,6 +170,8 @@ class DampingFit:
     within: scipy.sparse.csr_array
     jacobian: scipy.sparse.csr_array
     loadings: scipy.sparse.csr_array
+    echoed: np.ndarray
+    verdict: Verdict | None
 
     @property
     def nbytes(self) -> int:
@@ -188,22 +224,32 @@ class DampingFit:
         return Posterior(variance, shot_part, moves, if_independent)
 
 
-def _trace_paths(request: DampingRequest) -> _Paths:
-    cones, data = [cone_of(request.template, word) for word in request.words], request.data
-    lent = [each.counts for _, each in request.borrowed]
-    met = [(np.unique(counts.indices // CODES)[:, None] * CODES + np.arange(CODES)).ravel() for counts in lent]
-    features = np.unique(np.concatenate([cone.features for cone in cones] + met))
-    blocks, labels = [], []
+def _trace_paths(request: DampingRequest, data: Measured) -> _Paths:
+    """``data`` has the borrowed readings too. One that should be zero has no path, and so no exposure."""
+    parts, labels = [], list[int]()
     seen: dict[tuple[int, bytes], int] = {}
-    for term, cone in enumerate(cones):
-        traces = trace(cone, request.turns[np.ix_(data.circuit[data.term == term], cone.slots)])
-        counts = traces.counts(cone)
-        columns = np.searchsorted(features, cone.features)[counts.indices]
-        blocks.append(scipy.sparse.csr_array((counts.data, columns, counts.indptr), (len(traces.codes), len(features))))
-        labels += [seen.setdefault((term, codes.tobytes()), len(seen)) for codes in traces.codes]
-    blocks += [counts[:, features] for counts in lent]
-    labels += range(len(seen), len(seen) + sum(counts.shape[0] for counts in lent))
-    return _Paths(features, scipy.sparse.vstack(blocks, format="csr"), np.array(labels))
+    for term, word in enumerate(request.words):
+        circuits = request.data.circuit[request.data.term == term]
+        echoes = [request.echoes[circuit] for circuit in circuits]
+        exposure, codes = paths_of(request.ansatz, request.template, word, request.turns[circuits], echoes)
+        parts.append(exposure._replace(rows=exposure.rows + len(labels)))
+        labels += [seen.setdefault((term, each.tobytes()), len(seen)) for each in codes]
+    for _, lent in request.borrowed:
+        parts.append(lent.exposure._replace(rows=lent.exposure.rows + len(labels)))
+        labels += range(len(labels), len(labels) + len(lent.mean))
+    exposure = Exposure.joined(parts)
+    classes = [cone_of(request.template, word).classes for word in request.words] + [exposure.features // CODES]
+    features = (np.unique(np.concatenate(classes))[:, None] * CODES + np.arange(CODES)).ravel()
+    exposure = exposure.where(data.ideal[exposure.rows] != 0)
+    return _Paths(features, exposure._replace(features=np.searchsorted(features, exposure.features)), np.array(labels))
+
+
+def _slack(added: np.ndarray, gates: np.ndarray) -> np.ndarray | float:
+    """The covariance of the decays that echoes add, given their rough sizes and the gates that they come from."""
+    if not added.any():
+        return 0.0
+    each = added**2 * (_EACH_ECHO**2 + _EACH_PAIR**2 / gates.clip(min=1))
+    return _ECHOES_TOGETHER**2 * np.outer(added, added) + np.diag(each)
 
 
 def _mean_rate(data: Measured, exposure: np.ndarray) -> float:
@@ -224,8 +270,17 @@ class _Solver:
         inverse: of the readings' covariance, as of the last ``invert``.
     """
 
-    def __init__(self, data: Measured, kernels: np.ndarray, labels: np.ndarray, start: np.ndarray, unit: float) -> None:
-        self._data, self._kernels, self._start = data, kernels, start
+    def __init__(
+        self,
+        data: Measured,
+        kernels: np.ndarray,
+        labels: np.ndarray,
+        start: np.ndarray,
+        unit: float,
+        slack: np.ndarray | float,
+    ) -> None:
+        """``slack`` is a covariance of the decays that no rate explains."""
+        self._data, self._kernels, self._start, self._slack = data, kernels, start, slack
         self._expected = (unit * SCALES) ** 2
         self._same_path, self._same_term = (x[:, None] == x for x in (labels, data.term))
         self.variances, self.departures = self._expected.copy(), np.zeros(3)
@@ -243,7 +298,7 @@ class _Solver:
         """Solve the linearised problem. True once the decays stand still."""
         data = self._data
         slope = -data.ideal * np.exp(-self.decay)
-        kernel = np.tensordot(self.variances, self._kernels, 1)
+        kernel = np.tensordot(self.variances, self._kernels, 1) + self._slack
         covariance = kernel * slope * slope[:, None]
         for which in np.flatnonzero(self.departures).tolist():
             covariance += self.departures[which] * self._departure(which, slope)
@@ -277,7 +332,7 @@ class _Solver:
             ratio = scores @ kernel @ scores / max(np.vdot(self.inverse, kernel), TINY)
             self.departures[which] = min(self.departures[which] * np.clip(ratio, *factors), 1.0)
 
-    def _design_effect(self) -> float:
+    def design_effect(self) -> float:
         """How many readings of one circuit move as one. Significance tests must not count them twice."""
         data = self._data
         scaled = np.abs(data.ideal) * self.linear.scores * np.sqrt(self.linear.noise)
@@ -288,7 +343,7 @@ class _Solver:
     def admit_departures(self) -> bool:
         """Switch on each departure that a score test finds."""
         self.invert()
-        bar, slope, scores = _SIGNIFICANT * np.sqrt(self._design_effect()), self.linear.slope, self.linear.scores
+        bar, slope, scores = _SIGNIFICANT * np.sqrt(self.design_effect()), self.linear.slope, self.linear.scores
         for which in (MISFIT, OFFSET, STRAY):
             stray = which == STRAY
             kernel = (
@@ -311,7 +366,7 @@ class _Solver:
         when = self._data.when
         trend = np.where(np.isnan(when), 0.0, when - 0.5) * self.linear.slope * self.decay
         information, score = trend @ self.inverse @ trend, trend @ self.linear.scores
-        return float(score / information) if score**2 > _DRIFTED**2 * information * self._design_effect() > 0 else 0.0
+        return float(score / information) if score**2 > _DRIFTED**2 * information * self.design_effect() > 0 else 0.0
 
     def solve(self) -> None:
         for iteration in range(_STEPS):
@@ -327,14 +382,34 @@ class _Solver:
             self.invert()
 
 
+def _verdict(solver: _Solver, fit: DampingFit, exposure: Exposure, response: Response) -> Verdict:
+    (slope, noise, root, scores), decays = solver.linear, fit.rates[exposure.features]
+    rotations = exposure.where(exposure.sizes > 0)
+    weights, places = (exposure.kept_by(response) * decays)[exposure.sizes > 0], np.arange(len(rotations.rows))
+    by_entry = scipy.sparse.csr_array((weights, (rotations.rows, places)), (len(slope), len(places)))
+    by_coefficient = slope[:, None] * (by_entry @ shapes_at(rotations.angles, rotations.sizes))
+    added = np.bincount(exposure.rows, exposure.felt(response) * decays * exposure.added, len(slope)).clip(min=0)
+    weighed = solver.inverse @ by_coefficient
+    return Verdict(
+        evidence=float(-np.sum((root.T @ scores) ** 2) / 2 - np.log(root.diagonal()).sum()),
+        score=by_coefficient.T @ scores,
+        information=by_coefficient.T @ weighed,
+        rates_by_coefficient=-(fit.loadings @ (fit.loadings.T @ (fit.jacobian.T @ weighed))),
+        echo_squares=float(np.sum((slope * added) ** 2 / noise)),
+        design_effect=solver.design_effect(),
+    )
+
+
 def fit_damping(request: DampingRequest) -> DampingFit:
     """The posterior over the rates that one block of terms feels."""
     lent = (
         Measured(np.full(len(b.mean), term), b.circuit, b.ideal, b.mean, b.shots, np.nan * b.mean)
         for term, b in request.borrowed
     )
-    data, paths = Measured(*map(np.concatenate, zip(request.data, *lent))), _trace_paths(request)
-    counts = scipy.sparse.csr_array(paths.counts * np.abs(data.ideal)[:, None])
+    data = Measured(*map(np.concatenate, zip(request.data, *lent)))
+    paths = _trace_paths(request, data)
+    (rows, features, *_, by_echo), felt = paths.exposure, paths.exposure.felt(request.response)
+    counts = scipy.sparse.csr_array((felt, (rows, features)), (len(data.mean), len(paths.features)))
     counts.eliminate_zeros()
     prior = prior_of(request.template, request.joint).restricted(paths.features)
     exposure = counts @ prior.nominal
@@ -343,13 +418,15 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     latent = (counts @ prior.loadings).toarray()
     used = latent.any(axis=0)
     kernels = np.array([(part := latent[:, used & (prior.families == f)]) @ part.T for f in range(len(SCALES))])
-    solver = _Solver(data, kernels, paths.labels, rate * exposure, max(rate, resolution / max(exposure.mean(), 1.0)))
+    added = np.bincount(rows, felt * prior.nominal[features] * by_echo, len(exposure))
+    unit = max(rate, resolution / max(exposure.mean(), 1.0))
+    solver = _Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(rate * added, added))
     solver.solve()
     slope, noise, root, scores = solver.linear
     loadings = scipy.sparse.csr_array(prior.loadings * np.sqrt(solver.variances[prior.families]))
     jacobian = scipy.sparse.csr_array(counts * slope[:, None])
     scatter = solver.departures[STRAY] + solver.departures[MISFIT] * slope**2
-    return DampingFit(
+    fit = DampingFit(
         data=data,
         features=paths.features,
         rates=rate * prior.nominal + loadings @ (loadings.T @ (jacobian.T @ scores)),
@@ -368,4 +445,9 @@ def fit_damping(request: DampingRequest) -> DampingFit:
         within=scipy.sparse.csr_array(solver.inverse * (data.circuit[:, None] == data.circuit)),
         jacobian=jacobian,
         loadings=loadings,
+        echoed=np.bincount(rows, by_echo, len(exposure)) > 0,
+        verdict=None,
     )
+    if not any(request.echoes):
+        return fit
+    return replace(fit, verdict=_verdict(solver, fit, paths.exposure, request.response))

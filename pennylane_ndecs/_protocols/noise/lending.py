@@ -8,12 +8,12 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
-from ..._paths import CODES, cone_of, trace
+from ..._paths import CODES
 from ..._template import Ansatz, Template, Word
 from ..experiment import Experiment
 from ..schedule import Clifford
+from .exposure import Exposure, paths_of
 
 # A depth borrows from its nearest four, whose paths are most like its own. More would slow its fit for little gain.
 LENDERS = 4
@@ -29,13 +29,13 @@ class LentCliffords(NamedTuple):
 
 
 class Borrowed(NamedTuple):
-    """Readings of one term, with each path's counts of the borrower's features. Circuits count on from its own."""
+    """Readings of one term, with their paths' exposure to the borrower's features. Circuits count on from its own."""
 
     circuit: np.ndarray
     ideal: np.ndarray
     mean: np.ndarray
     shots: np.ndarray
-    counts: scipy.sparse.csr_array
+    exposure: Exposure
 
 
 def part_among(depths: int) -> float:
@@ -70,7 +70,7 @@ def borrowed_by(
     """The lenders' readings by term. A path that meets a kind of site which the borrower lacks is left out."""
     found, first = dict[int, list[Borrowed]](), own_circuits
     for _, other, cliffords in lenders:
-        features = _features_in(experiment.template, other.template)
+        features = _features_in(experiment.template, template := other.template)
         for group, terms in enumerate(other.groups):
             for place, term in enumerate(terms.tolist()):
                 read = {
@@ -80,13 +80,15 @@ def borrowed_by(
                 }
                 if not read or not other.variable[term]:
                     continue
-                cone = cone_of(other.template, other.words[term])
-                (turns, *readings) = map(np.array, zip(*read.values()))
-                counts, columns = trace(cone, turns[:, cone.slots]).counts(cone), features[cone.features]
-                usable = np.flatnonzero(counts @ ((columns < 0) & (cone.features % CODES > 0)) == 0)
-                counts, shape = counts[usable][:, columns >= 0], (len(usable), len(experiment.template.classes) * CODES)
-                indices = columns[columns >= 0][counts.indices]
-                moved = scipy.sparse.csr_array((counts.data, indices, counts.indptr), shape)
+                (turns, *readings), echoes = (
+                    map(np.array, zip(*read.values())),
+                    [cliffords[k - first].echo for k in read],
+                )
+                exposure = paths_of(other.ansatz, template, other.words[term], turns, echoes).exposure
+                exposure = exposure._replace(features=features[exposure.features])
+                usable = np.bincount(exposure.rows, exposure.features < 0, len(read)) == 0
+                exposure = exposure.where(usable[exposure.rows])
+                moved = exposure._replace(rows=(np.cumsum(usable) - 1)[exposure.rows])
                 ideal, mean, shots = (each[usable] for each in readings)
                 found.setdefault(term, []).append(Borrowed(np.array(list(read))[usable], ideal, mean, shots, moved))
         first += len(cliffords)

@@ -14,6 +14,7 @@ from ..schedule import Clifford, Round, RowKey, TargetRow
 from ..settings import Settings
 from .budget import Allocation, Sizes, WantedRow, allot
 from .cliffords import pack
+from .echoes import echoes_among, with_echoes
 from .origins import stand_in
 from .patterns import Patterns, Terms, choose_patterns
 from .resolution import unresolved_terms
@@ -192,22 +193,27 @@ class Design:
             rows += map(TargetRow, keys, shots.tolist(), copies)
         return tuple(rows)
 
-    def cliffords(self, budget: int | None, fraction: float, target_circuits: int) -> Round:
-        """New Clifford circuits in random order: a ``fraction`` of the usual number, on ``budget`` shots."""
+    def cliffords(self, budget: int | None, fraction: float, target_circuits: int, echoes: bool = False) -> Round:
+        """New Clifford circuits in random order: a ``fraction`` of the usual number, on ``budget`` shots.
+
+        With ``echoes``, some of them repeat another as an echo.
+        """
         experiment, frames, deviations = self.experiment, self.sizes.frames, self._clifford_deviations
         counts = self.sizes.cliffords(deviations, budget, fraction, target_circuits)
         each = np.full(len(counts), self.settings.shots or 0)
         if budget is not None:
             each = allot(budget, deviations, self.sizes.least_shots * frames * counts) // np.maximum(frames * counts, 1)
         times = iter((self._rng.permutation(counts.sum()) + 0.5) / max(counts.sum(), 1))
-        fresh, variance = [], self.calibration_variance
+        fresh, variance, repeated = list[Clifford](), self.calibration_variance, echoes_among(counts) * echoes
         most = _MOST_EXACT_CLIFFORDS * self._thorough * (not self.settings.options.n_cliffords)
         for group in np.flatnonzero(counts).tolist():
             terms = [offered for term in experiment.groups[group] if (offered := self._surveys[term].candidates)]
-            shots = int(each[group] * frames)
-            packed = pack(terms, counts[group], float(reading_variance(shots)), experiment.angles[0], self._rng, most)
+            shots, count = int(each[group] * frames), counts[group] - repeated[group]
+            noise = float(reading_variance(shots))
+            packed = pack(terms, count, noise, experiment.angles[0], self._rng, most - repeated[group])
             ideals = ideal_values(experiment.ansatz, packed.turns, experiment.words_of(group))
-            whens = [*itertools.islice(times, counts[group]), *self._rng.random(len(ideals) - counts[group])]
-            fresh += [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
+            whens = [*itertools.islice(times, count), *self._rng.random(len(ideals) - count)]
+            plain = [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
+            fresh += with_echoes(plain, list(itertools.islice(times, repeated[group])), experiment, self._rng)
             variance -= packed.explained / len(self._surveys[0].live)
         return Round(cliffords=tuple(fresh), baseline=max(variance, 0.0))

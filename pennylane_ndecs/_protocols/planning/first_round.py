@@ -156,15 +156,15 @@ def _scheduled(
     patterns = design.choose_patterns(own_shots, allocation.bases)
     rows = design.target_rows(patterns, allocation)
     target_circuits = sum(row.copies for row in rows if not row.key.variant) // len(experiment.angles)
-    first, checked = Round(baseline=kept.baseline), []
+    first, checked, echoes = Round(baseline=kept.baseline), [], settings.device.angles_may_matter
     if not kept.cliffords:
-        first = design.cliffords(reserve, allocation.clifford_fraction, target_circuits)
+        first = design.cliffords(reserve, allocation.clifford_fraction, target_circuits, echoes)
     elif design.live.any():
         checked = kept.check_circuits(experiment.rng(CHECK_STAGE))
         uncovered = set(np.flatnonzero(design.deviations.any(axis=0)).tolist()) - {c.group for c in kept.cliffords}
         outgrown = design.calibration_variance > _OUTGROWN * max(kept.baseline, design.shot_variance(own_shots))
         if uncovered or (outgrown and allocation.tops_up):
-            first = design.cliffords(_part(reserve, _TOP_UP), _TOP_UP_CIRCUITS, target_circuits)
+            first = design.cliffords(_part(reserve, _TOP_UP), _TOP_UP_CIRCUITS, target_circuits, echoes)
         first = first._replace(checks=_checks(kept, checked, reserve, settings))
     schedule = assigned._replace(
         live=design.live,
@@ -176,6 +176,7 @@ def _scheduled(
         summed_whole=not design.sampling_variances.any(),
         cautions=allocation.cautions,
         insertion_rates=allocation.insertion_rates,
+        echoes=echoes,
     )
     return _completed(design, allocation, schedule, kept)
 

@@ -57,7 +57,8 @@ def reported_decays(template: Template, reported: Reported) -> np.ndarray:
 
 def expected_noise(experiment: Experiment, settings: Settings, wanted: np.ndarray, kept: Calibration) -> Expected:
     """The noise on the ``wanted`` terms: from a kept calibration, or else from a backend's reported errors."""
-    template, blocks = experiment.template, kept.fitted(experiment, settings.executor).blocks
+    kept = kept.fitted(experiment, settings.executor)
+    template, blocks, doses = experiment.template, kept.blocks, kept.mean_doses(experiment)
     fits, general = {term: fit for terms, fit in blocks or () for term in terms}, prior_of(template).nominal
     if reported := settings.device.reported:
         general = reported_decays(template, reported)
@@ -66,7 +67,9 @@ def expected_noise(experiment: Experiment, settings: Settings, wanted: np.ndarra
     requests = []
     for term in terms:
         cone = cone_of(template, experiment.words[term])
-        rates = fits[term].rates_of(cone) if term in fits and not assumed else general[cone.features]
+        rates = (
+            fits[term].rates_of(cone) * doses[cone.features] if term in fits and not assumed else general[cone.features]
+        )
         requests.append(_Request(cone.word, experiment.angles, rates, experiment.rng(_STAGE, term)))
     expected = Expected(np.full(wanted.shape, TYPICAL_DAMPING), {}, assumed)
     for term, request, found in zip(terms, requests, spread_over(_of_term, template, requests, settings.executor)):

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._template import Ansatz, Row
+from ..._template import Row, Variant
 from ..estimation.estimates import Estimates, Evidence
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
@@ -37,9 +37,9 @@ class TermMethod(abc.ABC):
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
         """The noiseless values that their readings give. ``stage`` names a random stream."""
 
-    def variant(self, experiment: Experiment, number: int) -> Ansatz:
-        """The ansatz that runs for rows of this variant."""
-        return experiment.ansatz
+    def variant(self, experiment: Experiment, schedule: Schedule, number: int) -> Variant:
+        """What runs for rows of this variant."""
+        return Variant.on_the_same_slots(experiment.ansatz)
 
     def row(self, experiment: Experiment, schedule: Schedule, row: TargetRow) -> Row:
         """A scheduled row as it goes to the device."""

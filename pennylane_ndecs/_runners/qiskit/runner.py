@@ -36,6 +36,13 @@ from .transpiling import device_circuit, logical_circuit, read_transpiled
 # Frames of our own, where no service twirls. Two runs of four cancel one-qubit errors, and keep the rows few.
 DEFAULT_TWIRLS = 8
 _KEPT_CIRCUITS = 256  # more than a training loop visits, with its folds and bases
+# Backends that run the gates which they are sent, each with one noise at any angle. Other vendors' may compile again.
+_RUN_AS_SENT = (
+    "qiskit_ibm_runtime.",
+    "qiskit_aer.",
+    "qiskit.providers.basic_provider.",
+    "qiskit.providers.fake_provider.",
+)
 # With any of these the user has taken the placing of qubits on themselves.
 _PLACING = ("initial_layout", "layout_method", "coupling_map", "target", "basis_gates")
 _ONLY_ON_SERVICE = ("dynamical_decoupling", "twirling", "execution", "experimental")
@@ -74,6 +81,9 @@ class QiskitRunner(Runner):
         super().__init__(device, twirls, optimize)
         self.inner, self.backend, self.remote = inner, inner.backend, hasattr(inner, "session")
         self.transpile_options, self.run_options = qiskit_options(inner)
+        self.angles_may_matter = not any(
+            each.__module__.startswith(_RUN_AS_SENT) for each in type(self.backend).__mro__
+        )
         self._scheduling = self.transpile_options.pop("scheduling_method", None)
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
         if optimize is None:

@@ -44,7 +44,8 @@ def fitted(template, cone, sines, traces, rates, shots, rng=None):
     data = damping.Measured(
         np.zeros(count, int), np.arange(count), traces.values, means, np.full(count, shots), np.full(count, np.nan)
     )
-    return damping.fit_damping(damping.DampingRequest(template, [cone.word], sines, data))
+    request = damping.DampingRequest(template.ansatz, template, [cone.word], sines, [None] * len(sines), data)
+    return damping.fit_damping(request)
 
 
 def test_fit_damping_reproduces_exact_readings():

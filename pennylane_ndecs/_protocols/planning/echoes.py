@@ -1,0 +1,44 @@
+"""Choose the Clifford circuits that run again as echoes, which show whether the noise depends on the angles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._template import layers_of
+from ..experiment import Experiment
+from ..schedule import Clifford, Echo
+
+_ONE_IN = 8  # circuits is an echo. Under fixed noise echoes still teach the fit, so this costs little.
+_FEWEST_IN_ALL, _FEWEST_IN_A_BASIS = 6, 4  # circuits, below which none can be spared
+# The third circuit and every sixth after it are neither null circuits nor scrambled. The first of them is early enough
+# to survive any thinning that leaves the fewest circuits.
+_FIRST, _STEP = 2, 6
+# Up to so many layers an echo folds them all. A deeper one would keep too little signal, and folds half.
+_WHOLE_LAYERS = 24
+
+
+def echoes_among(counts: np.ndarray) -> np.ndarray:
+    """How many of each basis's Clifford circuits are echoes. The bases with the most circuits come first."""
+    echoes = np.zeros_like(counts)
+    for _ in range(round(counts.sum() / _ONE_IN) * (counts.sum() >= _FEWEST_IN_ALL)):
+        room = counts - (_STEP + 1) * echoes
+        if room.max() >= _FEWEST_IN_A_BASIS:
+            echoes[np.argmax(room)] += 1
+    return echoes
+
+
+def with_echoes(
+    plain: Sequence[Clifford], times: Sequence[float], experiment: Experiment, rng: np.random.Generator
+) -> list[Clifford]:
+    """One basis's circuits, with an echo for each of the ``times`` after the circuit that it repeats.
+
+    Noise between the two rotations of a pair is turned by the first. Random signs make the part of it that is no longer
+    Pauli noise average out.
+    """
+    circuits, whole = list(plain), len(layers_of(experiment.ansatz)) - 1 <= _WHOLE_LAYERS
+    for number, when in enumerate(times):
+        target = experiment.angles[rng.integers(len(experiment.angles))]
+        angles, place = target * rng.choice([-1, 1], len(target)), _FIRST + _STEP * number
+        echo = Echo(3, 0, angles) if whole else Echo(2, number % 2, angles)
+        circuits.insert(place + number + 1, plain[place]._replace(when=when, echo=echo))
+    return circuits
