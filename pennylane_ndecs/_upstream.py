@@ -67,3 +67,8 @@ def qiskit_options(device: Any) -> QiskitOptions:
     transpile = dict(device.transpile_args if legacy else device._transpile_args)
     given = device.run_args if legacy else device._kwargs
     return QiskitOptions(transpile, {key: value for key, value in given.items() if key not in transpile})
+
+
+def is_verbatim(device: Any) -> bool:
+    """Whether a device of Braket's plugin was given ``verbatim=True``."""
+    return bool(getattr(device, "_verbatim", getattr(device, "verbatim", False)))

@@ -26,11 +26,15 @@ class Gateset(NamedTuple):
         entangler: CZ, CNOT or ECR.
         directions: pairs of labels, in an order in which it may run. Others get either order.
         any_axis: whether a rotation about X or Y is one gate. Otherwise all are RZ, between SX pulses.
+        pair_axes: the letters about which a rotation on two wires may turn both, the most used first.
+        reads_in_z: whether to turn each measured wire to Z, which the device would otherwise do itself.
     """
 
     entangler: str
     directions: Collection[tuple[Any, ...]]
     any_axis: bool
+    pair_axes: str = "Z"
+    reads_in_z: bool = True
 
 
 class Processor(NamedTuple):
@@ -57,6 +61,7 @@ class Hardware(NamedTuple):
         any_axis: as in ``Gateset``.
         whole_pairs: whether a rotation on two wires is one gate, and not two.
         one_basis: whether the words must still be read from the same shots, as those of a sample are.
+        keeps_native: whether the rotations on two wires that the user wrote are the device's own, and must stay.
     """
 
     any_axis: bool = True
@@ -65,6 +70,7 @@ class Hardware(NamedTuple):
     gate_decay: float = _GATE_DECAY
     readout_decay: float = _READOUT_DECAY
     one_basis: bool = False
+    keeps_native: bool = False
 
 
 def load_of(size: Size) -> float:

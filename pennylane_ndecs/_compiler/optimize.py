@@ -10,7 +10,7 @@ import numpy as np
 import rustworkx
 
 from .._template.compiled import Compiled
-from .._template.gates import BARRIER, Ansatz, Labels, as_run, in_cz
+from .._template.gates import BARRIER, Ansatz, Labels, active_wires, as_run, in_cz, without_barriers
 from .._template.layers import Size, pairs_of, size_of, size_of_pairs
 from .._template.words import Word, group_words
 from .absorbing import absorbed
@@ -35,12 +35,29 @@ _BEYOND_MERGING = 0.45  # of the gates as written; merging them where they stand
 _WORTH_FINISHING, _GATES_AT_THE_START = 1.25, 4
 
 
+_SINGLES_FOR_A_PAIR = 4  # gates on one wire that are worth one on two, which is about ten times as noisy
+
+
 class _Candidate(NamedTuple):
     """``write`` gives None if the processor has no place for it."""
 
     loss: float
     size: Size
     write: Callable[[], Compiled | None]
+
+
+class _Native(NamedTuple):
+    """An ansatz's gates on a device that has its rotations: full ones and rotations on two wires, and those on one."""
+
+    full: int
+    rotations: int
+    singles: int
+
+    @classmethod
+    def of(cls, ansatz: Ansatz) -> "_Native":
+        steps = [step for gate in ansatz.gates for step in as_run(gate)]
+        pairs = [bool(step.axis) for step in steps if len(active_wires(step)) > 1]
+        return cls(pairs.count(False), pairs.count(True), len(steps) - len(pairs))
 
 
 def _simplified(circuit: PauliCircuit) -> PauliCircuit:
@@ -123,7 +140,7 @@ class _Contest:
     def try_in_place(self, with_networks: bool) -> None:
         """Rewrite the circuit on the pairs of wires that it couples."""
         ansatz, circuit = self._written.ansatz, _simplified(circuit_of(self._written, self._words))
-        gateset = gateset_of(ansatz, self._hardware.any_axis)
+        gateset = gateset_of(ansatz, self._hardware)
         write = functools.partial(compiled_of, gateset=gateset, n_angles=len(self._ansatz.slots))
         self._enter(_finished(circuit), write)
         if self._hardware.whole_pairs:
@@ -170,7 +187,15 @@ class _Contest:
         as_written = self._candidates[0].size.two_qubit_gates
         allowed = [each for each in self._candidates if each.size.two_qubit_gates <= as_written]
         written = (each.write() for each in sorted(allowed, key=lambda each: each.loss))
-        return next(compiled for compiled in written if compiled)
+        return next(compiled for compiled in written if compiled and self._is_allowed(compiled.ansatz))
+
+    def _is_allowed(self, ansatz: Ansatz) -> bool:
+        """Native rotations must not become full gates, and a gate on one wire is added only to save some on two."""
+        if not self._hardware.keeps_native:
+            return True
+        new, old = _Native.of(ansatz), _Native.of(without_barriers(self._written.ansatz))
+        saved = old.full + old.rotations - new.full - new.rotations
+        return new.full <= old.full and new.singles - old.singles <= _SINGLES_FOR_A_PAIR * saved
 
 
 def optimized(ansatz: Ansatz, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> Compiled:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._template import Ansatz, Compiled, Gate, Labels, sparse_matrix
 from .circuit import CONSTANT, Angle, Op, PauliCircuit, scaled, sign_of, word_of
-from .hardware import Gateset
+from .hardware import Gateset, Hardware
 from .paulis import IDENTITY, NAMES, Local, X, Z, gate_as_local, inverse, pulled, then, turned
 
 # The letter that each entangler has on its second wire, beside Z on its first, and the gates that it adds after that.
@@ -59,13 +59,19 @@ class _Writer:
         self._apply(wire, _bringing(abs(self.seen(wire, letter)), to))
         return self.seen(wire, letter)
 
+    def _pair_axis(self, op: Op) -> int:
+        """The device's axis that most of a rotation's wires already have."""
+        held = [abs(self.seen(wire, letter)) for wire, letter in zip(op.wires, op.letters)]
+        return max(map(NAMES.index, self._gateset.pair_axes), key=held.count)
+
     def _rotate(self, op: Op, angle: Angle) -> None:
         if self._gateset.any_axis and len(op.wires) == 1:
             letters = [self.seen(op.wires[0], op.letters[0])]
         else:
-            letters = [self.bring(wire, letter, Z) for wire, letter in zip(op.wires, op.letters)]
+            to = Z if len(op.wires) == 1 else self._pair_axis(op)
+            letters = [self.bring(wire, letter, to) for wire, letter in zip(op.wires, op.letters)]
         axis = "".join(NAMES[abs(letter)] for letter in letters)
-        self.gates.append(Gate(f"R{axis}" if len(axis) == 1 else "IsingZZ", op.wires, axis))
+        self.gates.append(Gate(f"R{axis}" if len(axis) == 1 else f"Ising{axis}", op.wires, axis))
         self.angles.append(scaled(angle, sign_of(letters)))
 
     def _entangle(self, op: Op) -> None:
@@ -95,7 +101,7 @@ def compiled_of(circuit: PauliCircuit, gateset: Gateset, n_angles: int) -> Compi
     for op in circuit.ops:
         writer.add(op)
     for wire, letters in _measured_letters(circuit).items():
-        if len(letters) == 1:
+        if len(letters) == 1 and gateset.reads_in_z:
             writer.bring(wire, letters.pop(), Z)
     words = [Op(word.wires, tuple(map(writer.seen, word.wires, word.letters))) for word in circuit.words]
     entries = [(k, row, slot) for row, angle in enumerate(writer.angles) for slot, k in angle.items() if slot >= 0]
@@ -118,8 +124,18 @@ def _measured_letters(circuit: PauliCircuit) -> dict[int, set[int]]:
     return letters
 
 
-def gateset_of(ansatz: Ansatz, any_axis: bool) -> Gateset:
+def gateset_of(ansatz: Ansatz, hardware: Hardware) -> Gateset:
     """The entangler that an ansatz uses most, as it uses it, since a device may attach its noise to just that."""
     gates = [gate for gate in ansatz.gates if gate.name in _ENTANGLERS]
     name = statistics.mode([gate.name for gate in gates] or ["CNOT"])
-    return Gateset(name, {tuple(ansatz.labels[w] for w in gate.wires) for gate in gates if gate.name == name}, any_axis)
+    directions = {tuple(ansatz.labels[w] for w in gate.wires) for gate in gates if gate.name == name}
+    axes = collections.Counter(
+        gate.axis[0] for gate in ansatz.gates if gate.name.startswith("Ising") and hardware.keeps_native
+    )
+    return Gateset(
+        name,
+        directions,
+        hardware.any_axis,
+        "".join(axis for axis, _ in axes.most_common()) or "Z",
+        not hardware.keeps_native,
+    )

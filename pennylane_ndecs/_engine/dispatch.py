@@ -90,7 +90,9 @@ class Dispatch:
     def _keeps_counts(self, source: Source) -> bool:
         row, durable = self.batch.tables[source.table].rows[source.row], self._journal.durable
         wanted = self._detailed or row.calibrates if durable else self._detailed and len(row.words) > 1
-        return row.sampled or (wanted and self._runner.gives_counts)
+        return row.sampled or (
+            wanted and (self._runner.gives_counts or (durable and self._runner.counts_for_journal and row.shots > 0))
+        )
 
     def _prepare_journal(self, missing: list[Missing]) -> None:
         """Write the plan and check for room, since a file that cannot be written must fail before any shot is spent."""

@@ -121,6 +121,10 @@ class Engine:
                     objection = self.meter.objection(sum(price.shots for price in prices) + plan.most_shots)
                     self.notices.issue([*self._cautions(plan), *self.log.cautions(), *filter(None, [objection])])
                 prices.append(Price(self.setup, plan))
+            if any(price.shots for price in prices):
+                self.notices.issue(
+                    filter(None, [self.setup.runner.objection(sum(price.seconds or 0 for price in prices))])
+                )
         return prices
 
     def reanalyse(self, tapes: Sequence[Any], method: Method) -> Reply:

@@ -24,7 +24,16 @@ def dispatch_of(attempt: Attempt, procedures: Mapping[int, Procedure], number: i
     """A numbered round of all procedures, which goes to the device as one batch."""
     tables = [table for procedure in procedures.values() for table in procedure.tables]
     frames = attempt.frames(number) if attempt.traits.twirls else None
-    return attempt.dispatch(Batch(tables, attempt.packing(tables, number), frames), number)
+    packing, shot_range = attempt.packing(tables, number), attempt.setup.options.shot_range
+    batch = Batch(
+        tables, packing._replace(most_shots=min(packing.most_shots, shot_range[1])) if shot_range else packing, frames
+    )
+    if shot_range and (fewest := min((each.shots for each in batch.circuits), default=shot_range[0])) < shot_range[0]:
+        raise Refusal(
+            f"A circuit would get {fewest:,} shots, which shot_range={shot_range} does not allow. Set shots that are a "
+            "multiple of its least, or a shot_budget in their place."
+        )
+    return attempt.dispatch(batch, number)
 
 
 class Plan(NamedTuple):

@@ -99,7 +99,7 @@ class _Rereading:
         if not (counts := self._counts(place)):
             raise Unanswered(
                 f"The journal has means but no counts of this run, and {self.names[new[0]]} was not among its words. "
-                "Only Qiskit's devices give counts."
+                "Counts need shots, on a noisy device that can sample."
             )
         return np.array([means_of(each, [self.words[term] for term in new], self._bases[group]) for each in counts])
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._emulation import Emulation, PauliNoise, Workload
+from .._emulation import MOST_DENSE_WIRES, Emulation, PauliNoise, Workload
 from .._errors import MAX_PROBABILITY_WIRES
 from .._lowering import Family, Shifts, families_of, in_order
 from .._protocols import check_executor, entropy_of
@@ -43,6 +43,7 @@ class Emulator(PauliDevice):
 
     name = "ndecs.emulator"
     _runs_cz = True  # as in ``DeviceTraits``
+    _sampled_wires = MOST_DENSE_WIRES  # on more, samples take far longer than means
 
     def __init__(
         self,

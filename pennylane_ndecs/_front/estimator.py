@@ -54,7 +54,8 @@ class Estimator(PauliDevice):
         method: None lets the estimator choose for each term. ``"paths"``, ``"cancellation"`` and ``"extrapolation"``
             force one. ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and ``probs`` of any width.
         max_circuits: The most device circuits for one circuit's measurements, as ``shot_budget`` is for shots.
-
+        shot_range: The least and the most shots that the noisy device takes for one circuit. Circuits then get equal
+            shots where that costs little.
     Returns:
         The device ``ndecs.estimator``.
 
@@ -98,6 +99,7 @@ class Estimator(PauliDevice):
         optimize: bool | None = None,
         method: str | None = None,
         max_circuits: int | None = None,
+        shot_range: tuple[int, int] | None = None,
     ) -> None:
         parsed = Options.among(locals())
         super().__init__(wires, shots)

@@ -144,13 +144,18 @@ class Paper(Method):
         per_row = len(experiment.groups) * settings.frames
         n_cliffords, n_patterns = settings.options.n_cliffords or 1, settings.options.n_patterns or 1
         refuse_small_budget(settings, least_shots(settings) * per_row * (n_cliffords + 1) * n_patterns)
-        rows = min(settings.budget, _MOST_BUDGET) // (_SHOTS * per_row) if settings.budget else _CIRCUITS
+        rows = (
+            min(settings.budget, _MOST_BUDGET) // (max(_SHOTS, least_shots(settings)) * per_row)
+            if settings.budget
+            else _CIRCUITS
+        )
         n_patterns = settings.options.n_patterns or int(
             max(1, min(np.sqrt(rows / _CLIFFORDS_PER_PATTERN), rows // (n_cliffords + 1)))
         )
         n_cliffords = settings.options.n_cliffords or int(np.clip(rows // n_patterns - 1, 1, _MOST_CLIFFORDS))
         shots = (settings.budget or 0) // (per_row * (n_cliffords + 1) * n_patterns) or settings.shots or 0
         shots -= shots % settings.device.shot_step
+        shots = min(shots, settings.shot_range[1]) if settings.shot_range and settings.budget else shots
         tables, ideals, counts = list[CircuitTable](), [], (n_cliffords, n_patterns)
         bases = [experiment.words_of(group) for group in range(len(experiment.groups))]
         for target, angles in enumerate(experiment.angles):

@@ -72,8 +72,9 @@ def _rows_for_means(experiment: Experiment, settings: Settings) -> list[TargetRo
 
 def _rows_for_samples(experiment: Experiment, settings: Settings) -> list[TargetRow]:
     """Shots on the QNode are rounded up to whole frames, so that none is missing, and a budget is rounded down."""
-    copies, step = min(settings.frames, settings.shots or settings.budget or 1), settings.device.shot_step
-    refuse_small_budget(settings, copies * step)
+    step, least = settings.device.shot_step, (settings.shot_range or (1,))[0]
+    copies = min(settings.frames, (settings.shots or settings.budget or 1) // least or 1)
+    refuse_small_budget(settings, copies * max(step, least))
     steps = -(-settings.shots // (copies * step)) if settings.shots else (settings.budget or 0) // (copies * step)
     return [TargetRow(RowKey(target, 0, 0), steps * step, copies) for target in range(len(experiment.angles))]
 

@@ -5,8 +5,9 @@ NO_COMPILER = (
     "transform that merges or cancels gates on any other."
 )
 RECOMPILED = (
-    "Pairs of gates that undo each other added no noise, so a compiler on the device merged or cancelled them. The "
-    f"Clifford circuits may then be cleaner than the target, and the value biased beyond its interval. {NO_COMPILER}"
+    "Pairs of gates that undo each other added no noise that the readings show, so a compiler on the device seems to "
+    "merge or cancel them. The Clifford circuits can then be cleaner than the target, and the value biased beyond its "
+    f"interval. {NO_COMPILER}"
 )
 DECAYED = (
     "The signal has decayed below shot noise, or no path through the circuit was found, so the interval "

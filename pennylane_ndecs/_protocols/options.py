@@ -36,6 +36,22 @@ def entropy_of(seed: Any) -> int:
     return int(seed)
 
 
+def _is_count(value: Any, least: int) -> bool:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return bool(number and least <= value < 2**62 and value == int(value))
+
+
+def _checked_range(given: Any) -> tuple[int, int]:
+    ends = (
+        tuple(given) if isinstance(given, tuple | list) or (isinstance(given, np.ndarray) and given.ndim == 1) else ()
+    )
+    if len(ends) != 2 or not all(_is_count(end, 1) for end in ends) or ends[0] > ends[1]:
+        raise ValueError(
+            f"shot_range must be two whole numbers of at least 1, the least shots and then the most, not {given!r}."
+        )
+    return int(ends[0]), int(ends[1])
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The user's options, which ``Estimator`` describes. Each method checks those that bear on it."""
@@ -57,6 +73,7 @@ class Options:
     optimize: bool | None = None
     method: str | None = None
     max_circuits: int | None = None
+    shot_range: tuple[int, int] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -76,10 +93,11 @@ class Options:
         ):
             value = getattr(self, name)
             if value is not None:
-                number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-                if not number or not least <= value < 2**62 or value != int(value):
+                if not _is_count(value, least):
                     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
                 object.__setattr__(self, name, int(value))
+        if self.shot_range is not None:
+            object.__setattr__(self, "shot_range", _checked_range(self.shot_range))
         if self.precision is not None and not (
             isinstance(self.precision, numbers.Real) and 0 < self.precision < np.inf
         ):

@@ -51,7 +51,7 @@ def _calibration_warnings(calibration: Calibration, twirled: bool, quiet_singles
         found.append(messages.NOT_PAULI)
     if any(fit.drift for fit in fits):
         found.append(messages.DRIFTED)
-    if calibration.response.merges or calibration.response.cancels:
+    if calibration.response.suspect:
         found.append(messages.RECOMPILED)
     measured = np.concatenate([[], *((fit.data.ideal * fit.data.mean)[fit.data.ideal != 0] for fit in fits)])
     if len(measured) and measured.min() > _NOISELESS and (any(fit.crosses_pairs for fit in fits) or not quiet_singles):

@@ -181,7 +181,9 @@ class Rounds(Procedure):
         now, warnings = replace(self, calibration=calibration, stage=stage, fits=rounds), fit.estimates.warnings
         if extra != Extra():
             first, method = self.schedule.first, leading_method(self.methods, self.schedule)
-            checks = tuple(each._replace(shots=extra.check_shots) for each in first.variant_checks if extra.check_shots)
+            checks = tuple(
+                each.again(extra.check_shots, each.when) for each in first.variant_checks if extra.check_shots
+            )
             rows = method.regrouped(experiment, settings, extra.rows)
             circuits = Round(rows, variant_checks=checks, checked_variants=first.checked_variants)
             try:

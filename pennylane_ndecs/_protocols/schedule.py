@@ -55,6 +55,10 @@ class Clifford(NamedTuple):
     echo: Echo | None = None
     repeats: int = 1
 
+    def again(self, shots: int, when: float) -> "Clifford":
+        """The same circuit, to run once more."""
+        return self._replace(shots=shots, when=when, mean=None, repeats=1)
+
 
 class RowKey(NamedTuple):
     """The name of the circuits that run one target in one basis under one pattern.

@@ -3,11 +3,13 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
+from .._errors import Refusal
 from .._template import DeviceTraits
 from .options import Options
 
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
+_ANY_SHOTS = 2**40  # more than any budget, and small enough to be multiplied by a number of circuits
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,14 @@ class Settings:
         return self.twirls > 0 or self.device.randomizes
 
     @property
+    def shot_range(self) -> tuple[int, int] | None:
+        """The least and the most shots of one circuit in whole steps, or None if shots may be shared out freely."""
+        if not (self.options.shot_range or self.device.likes_equal_shots):
+            return None
+        (least, most), step = self.options.shot_range or (1, _ANY_SHOTS), self.device.shot_step
+        return -(-least // step) * step, most // step * step
+
+    @property
     def frames(self) -> int:
         return max(1, self.twirls)
 
@@ -53,9 +63,22 @@ def settings_for(options: Options, device: DeviceTraits, shots: int | None, exac
             f"Both shots={shots} and {'shot_budget' if budget else 'precision'} are set. "
             "Shots on the QNode fix the shots of every device circuit, so set only one of them."
         )
+    least, most = Settings(options, device).shot_range or (0, 0)
+    if least > most:
+        raise Refusal(
+            f"shot_range={options.shot_range} holds no multiple of the device's step of {device.shot_step} shots."
+        )
+    if shots and -(-shots // device.shot_step) * device.shot_step < least:
+        raise Refusal(f"shots={shots} is less than shot_range={options.shot_range} allows.")
     if shots:
         return Settings(options, device, None, -(-shots // device.shot_step) * device.shot_step, device.twirls)
     if for_gradient and shifted_rows and (share := for_gradient // shifted_rows) <= (budget or share):
         return Settings(options, device, share, None, device.twirls, shifted_rows)
-    default = PRECISION_BUDGET if precision else None if exact and not for_gradient else DEFAULT_BUDGET
+    default = (
+        PRECISION_BUDGET
+        if precision
+        else None
+        if exact and not (for_gradient or options.shot_range)
+        else DEFAULT_BUDGET
+    )
     return Settings(options, device, budget or default, None, device.twirls)

@@ -27,7 +27,7 @@ _PAUSE = 0.5  # seconds before the first retry; each further one waits four time
 class Circuit(NamedTuple):
     """One circuit as the device runs it. No shots asks for exact values.
 
-    ``layered`` is as in ``Packing``, and ``sampled`` as in ``Row``.
+    ``layered`` and ``decoupled`` are as in ``Packing``, and ``sampled`` as in ``Row``.
     """
 
     ansatz: Ansatz
@@ -36,6 +36,7 @@ class Circuit(NamedTuple):
     shots: int
     layered: bool = False
     sampled: bool = False
+    decoupled: bool = True
 
 
 def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
@@ -55,14 +56,16 @@ class Packing(NamedTuple):
 
     Attributes:
         most_shots, same_shots: the most that one circuit may ask for, and whether all must ask for the same.
-        layered: whether barriers hold the layers apart, with decoupling in their gaps where a service offers it.
+        layered: whether barriers hold the layers apart.
         step: every circuit's shots are a multiple of it.
+        decoupled: whether the gaps in those layers get decoupling by default, where a service offers it.
     """
 
     most_shots: int = 2**62
     same_shots: bool = False
     layered: bool = False
     step: int = 1
+    decoupled: bool = True
 
 
 class Quote(NamedTuple):
@@ -126,13 +129,13 @@ class Runner(abc.ABC):
         randomizes: whether the device draws frames of its own.
         optimizes: whether ``compile`` may rewrite an ansatz into fewer gates.
         transpiles: whether it changes an ansatz in any case.
-        gives_counts: whether it delivers outcomes, and not only means.
+        gives_counts, counts_for_journal: whether it delivers outcomes and not only means, or may for a journal.
         fetches_jobs: whether a job outlives the process that submitted it.
         same_shots: as in ``Packing``.
         angles_may_matter: as in ``DeviceTraits``.
     """
 
-    randomizes = transpiles = gives_counts = fetches_jobs = same_shots = False
+    randomizes = transpiles = gives_counts = counts_for_journal = fetches_jobs = same_shots = False
     angles_may_matter = True
 
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
@@ -196,6 +199,10 @@ class Runner(abc.ABC):
     def cautions(self) -> list[str]:
         """What the user must be told of the device's options."""
         return []
+
+    def objection(self, seconds: float | None) -> str | None:
+        """Why the service would not run so much processor time now, if it would not."""
+        return None
 
     def faults(self, ansatz: Ansatz) -> list[str]:
         """The broken parts that a compiled ansatz uses."""

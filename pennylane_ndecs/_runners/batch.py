@@ -89,7 +89,10 @@ class Batch:
                 own = row.angles if row.angles.ndim > 1 else [row.angles] * row.copies
                 for copy, sizes in enumerate(placed.pieces):
                     bound = own[copy] if angles is None else angles[done + copy]
-                    circuits += [Circuit(ansatz, bound, row.words, n, packing.layered, row.sampled) for n in sizes]
+                    circuits += [
+                        Circuit(ansatz, bound, row.words, n, packing.layered, row.sampled, packing.decoupled)
+                        for n in sizes
+                    ]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [
                         (k + row.when) / len(sizes) if packing.same_shots else row.when for k in range(len(sizes))

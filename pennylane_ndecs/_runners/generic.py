@@ -1,4 +1,4 @@
-"""Run circuits on any PennyLane device, asking only for expectation values of Pauli words."""
+"""Run circuits on any PennyLane device. It need only give expectation values of Pauli words."""
 
 import functools
 import warnings
@@ -7,13 +7,28 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.exceptions import DeviceError
 
 from .._compiler import Hardware, optimized
-from .._template import QUARTER, Ansatz, Compiled, Counts, Gate, Labels, Word, basis_of, digest, operation_of
+from .._template import (
+    QUARTER,
+    Ansatz,
+    Compiled,
+    Counts,
+    DeviceTraits,
+    Gate,
+    Labels,
+    Word,
+    basis_of,
+    digest,
+    operation_of,
+)
 from .base import Circuit, Identity, Ledger, Runner, described, with_retries
+from .vendors import cautions_for, vendor_of
 
 _UPDATES = 20  # of the progress bar, for one run
 _KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs.")
+_PASSING = (ConnectionError, TimeoutError)
 _DECIMALS = 12  # of a noise channel's parameters, whose last digits may differ between machines
 
 
@@ -48,7 +63,7 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
 
     tapes = []
     with qml.QueuingManager.stop_recording():
-        for ansatz, angles, words, shots, _, sampled in circuits:
+        for ansatz, angles, words, shots, _, sampled, _ in circuits:
             operations = gates(ansatz, np.asarray(angles, float).tobytes())
             ending = measurements(ansatz.labels, words)
             if sampled:
@@ -59,8 +74,36 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
     return tapes
 
 
+def _means_of(result: Any) -> np.ndarray:
+    return np.array(result, float).reshape(-1)
+
+
+def _counts_of(circuit: Circuit, result: Any) -> Counts:
+    bits, shape = np.asarray(result), (circuit.shots, len(basis_of(circuit.words)))
+    if bits.size != np.prod(shape) or not np.isin(bits, (0, 1)).all():
+        raise DeviceError(f"The noisy device was asked for {shape[0]} samples of {shape[1]} bits, and returned others.")
+    return Counts(bits.astype(np.uint8).reshape(shape))
+
+
+def _deliver(circuit: Circuit, index: int, result: Any, ledger: Ledger) -> None:
+    if circuit.sampled:
+        ledger.deliver_counts([index], [_counts_of(circuit, result)])
+    else:
+        ledger.deliver([index], [_means_of(result)])
+
+
 class GenericRunner(Runner):
     """The runner for any PennyLane device. With no device it only compiles, for a caller who runs the tapes."""
+
+    counts_for_journal = True
+    _samples: bool | None = None  # whether the device gives samples, once a circuit has shown that
+
+    @property
+    def traits(self) -> DeviceTraits:
+        return super().traits._replace(likes_equal_shots=vendor_of(self._innermost) is not None)
+
+    def cautions(self) -> list[str]:
+        return cautions_for(self._innermost)
 
     def has_exact_values(self) -> bool:
         if self.device is None or self.device.shots:
@@ -71,7 +114,7 @@ class GenericRunner(Runner):
             try:
                 probe = qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])
                 tapes, _ = self.device.preprocess_transforms()([probe])
-            except qml.exceptions.DeviceError:
+            except DeviceError:
                 return False
         return not any(tape.shots for tape in tapes)
 
@@ -102,21 +145,52 @@ class GenericRunner(Runner):
         return Identity(described((device.name, device.wires, device, transformed * steady)), self.is_known and steady)
 
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
-        written, hardware = Compiled.unchanged(ansatz), Hardware(one_basis=one_basis)
+        native = not self.traits.runs_cz
+        written, hardware = (
+            Compiled.unchanged(ansatz),
+            Hardware(whole_pairs=native, keeps_native=native, one_basis=one_basis),
+        )
         return optimized(ansatz, words, written, hardware) if self.optimizes else written.without_barriers()
 
+    def _execute(self, tapes: Sequence[Any]) -> Any:
+        """Unlike ``device.execute``, this applies the transforms that carry a device's noise."""
+        return with_retries(functools.partial(qml.execute, tapes, self.device, interface=None, cache=False), _PASSING)
+
+    def _wants_samples(self, circuit: Circuit) -> bool:
+        """A journal keeps the counts of any device that gives them at no further cost."""
+        fits = len(circuit.ansatz.labels) <= getattr(self.device, "_sampled_wires", np.inf)
+        return bool(circuit.shots) and fits and self._samples is not False
+
+    def _tries_samples(self, circuit: Circuit, index: int, ledger: Ledger) -> None:
+        """Run the first circuit that could give counts. Only trying shows whether a device samples."""
+        try:
+            counts = _counts_of(circuit, *self._execute(tapes_of([circuit._replace(sampled=True)])))
+        except _PASSING:
+            raise
+        except Exception:  # devices refuse in many ways, and a fault of another kind comes again below
+            ledger.deliver([index], [_means_of(*self._execute(tapes_of([circuit])))])
+            self._samples = False
+        else:
+            self._samples = True
+            ledger.deliver_counts([index], [counts])
+
+    def _run_for_journal(self, circuits: Sequence[Circuit], ledger: Ledger) -> None:
+        """A batch that is killed loses its finished circuits too, so a journal takes them one at a time."""
+        for index, circuit in enumerate(circuits):
+            ledger.charge([index])
+            if self._wants_samples(circuit) and self._samples is None and not circuit.sampled:
+                self._tries_samples(circuit, index, ledger)
+                continue
+            circuit = circuit._replace(sampled=circuit.sampled or self._wants_samples(circuit))
+            _deliver(circuit, index, self._execute(tapes_of([circuit]))[0], ledger)
+
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
+        if ledger.durable:
+            self._run_for_journal(circuits, ledger)
+            return
         tapes = tapes_of(circuits)
-        # A batch that is killed loses its finished circuits too, so a journal takes them one at a time.
-        size = 1 if ledger.durable else -(-len(tapes) // (_UPDATES if ledger.watched else 1))
+        size = -(-len(tapes) // (_UPDATES if ledger.watched else 1))
         for start in range(0, len(tapes), size):
-            # Unlike ``device.execute``, this applies the transforms that carry a device's noise.
-            some = tapes[start : start + size]
-            batch = functools.partial(qml.execute, some, self.device, interface=None, cache=False)
             ledger.charge(range(start, min(start + size, len(tapes))))
-            for index, result in enumerate(with_retries(batch, (ConnectionError, TimeoutError)), start):
-                if circuits[index].sampled:
-                    bits = np.array(result, np.uint8).reshape(circuits[index].shots, -1)
-                    ledger.deliver_counts([index], [Counts(bits)])
-                else:
-                    ledger.deliver([index], [np.array(result, float).reshape(-1)])
+            for index, result in enumerate(self._execute(tapes[start : start + size]), start):
+                _deliver(circuits[index], index, result, ledger)

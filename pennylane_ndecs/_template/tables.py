@@ -27,6 +27,7 @@ class DeviceTraits(NamedTuple):
         one_round: whether all circuits must be handed over at once.
         reported: the backend's own account of its noise. It guides plans and forecasts, and never an estimate.
         angles_may_matter: whether its noise could depend on the angles, through its pulses or through its compiler.
+        likes_equal_shots: whether it batches circuits, and treats them alike, only if their shots are equal.
     """
 
     twirls: int = 0
@@ -37,6 +38,7 @@ class DeviceTraits(NamedTuple):
     one_round: bool = False
     reported: Reported | None = None
     angles_may_matter: bool = False
+    likes_equal_shots: bool = False
 
 
 class Row(NamedTuple):

@@ -16,7 +16,7 @@ from ..._protocols import (
     TargetRow,
     WantedRow,
 )
-from ..._protocols.planning.budget import least_shots, refuse_small_budget
+from ..._protocols.planning.budget import allot, least_shots, refuse_small_budget
 
 CLIFFORD_SHARE = 0.25  # of a budget; on chains the rates then add about a quarter of the variance
 # The weights must be right for every path and not only for those that a sum finds, which takes more Clifford circuits.
@@ -99,11 +99,13 @@ class Inserting(Allocation):
             return schedule
         groups = np.array([each.group for each in cliffords])
         places = [np.flatnonzero(groups == group) for group in np.unique(groups)]
-        pilot = [cliffords[place] for own in places for place in own[: math.ceil(len(own) / _PILOT_CIRCUITS)]]
+        counts, least, shots = np.array([math.ceil(len(own) / _PILOT_CIRCUITS) for own in places]), self._least, 0
         if self._has_budget:
-            kept_shots = (max(int((1 - _PILOT_SHARE) * c.shots) // frames * frames, self._least) for c in cliffords)
+            kept_shots = (max(int((1 - _PILOT_SHARE) * c.shots) // frames * frames, least) for c in cliffords)
             fewer = tuple(each._replace(shots=min(shots, each.shots)) for each, shots in zip(cliffords, kept_shots))
             saved = self._for_pilot + sum(old.shots - new.shots for old, new in zip(cliffords, fewer))
-            least = self._least
-            pilot, cliffords = [c._replace(shots=saved // len(pilot) // least * least) for c in pilot], fewer
+            counts = counts if counts.sum() * least <= saved else allot(saved // least, counts + 0.0, 1)
+            shots, cliffords = saved // int(counts.sum()) // least * least, fewer
+        chosen = (cliffords[place] for own, count in zip(places, counts) for place in own[:count])
+        pilot = [each._replace(shots=shots or each.shots) for each in chosen]
         return schedule._replace(first=schedule.first._replace(cliffords=cliffords), pilot=tuple(pilot))

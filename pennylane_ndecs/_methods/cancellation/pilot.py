@@ -69,4 +69,4 @@ class Pilot(Procedure):
         if not schedule.insertion_rates:  # no further round may follow, whatever the precision
             return replace(rounds, calibration=calibration, spent=rounds.spent + (rounds.settings.budget or 0))
         spent = rounds.spent + sum(each.shots for each in schedule.pilot) / len(rounds.spent)
-        return replace(rounds, spent=spent, circuits_run=len(schedule.pilot) * rounds.settings.frames)
+        return replace(rounds, spent=spent, circuits_run=sum(each.row.copies for each in self._rows))

@@ -23,8 +23,7 @@ def with_gain_checks(schedule: Schedule, experiment: Experiment, kept: Calibrati
     ranked = calibration.check_circuits(experiment.rng(_GAIN_STAGE), len(calibration.cliffords))
     picked = [index for index in ranked if calibration.cliffords[index].group in folded][:_GAIN_CHECKS]
     checks = tuple(
-        calibration.cliffords[index]._replace(shots=shots, when=(place + 0.5) / len(picked), mean=None)
-        for place, index in enumerate(picked)
+        calibration.cliffords[index].again(shots, (place + 0.5) / len(picked)) for place, index in enumerate(picked)
     )
     return schedule._replace(first=schedule.first._replace(variant_checks=checks), variant_checked=tuple(picked))
 

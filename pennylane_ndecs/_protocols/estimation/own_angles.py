@@ -81,7 +81,8 @@ def _plain_sensitivity(
     evidence: Evidence, split: _Split, term: int, found: Sensitivity, shapes: np.ndarray
 ) -> Sensitivity:
     """From the derivatives by the split template's rates to those by the fit's own, and by the response."""
-    experiment, (coefficients, *_, root) = evidence.experiment, evidence.calibration.response
+    experiment, response = evidence.experiment, evidence.calibration.response
+    coefficients, root = response.coefficients, response.root
     [fit] = [fit for terms, fit in evidence.calibration.blocks or () if term in terms]
     assert fit.verdict is not None and coefficients is not None and root is not None
     cone, features = (cone_of(each, experiment.words[term]).features for each in (experiment.template, split.template))
@@ -105,7 +106,7 @@ def at_own_angles(
         return estimate(evidence, terms, stage)
     split, whole = _Split(experiment), Estimates(terms.shape)
     doses, experiment = 1 + split.shapes @ coefficients, replace(experiment, split=split.template)
-    for targets in _alike(experiment, doses, split.loads, terms.any(axis=1)):
+    for targets in _alike(experiment, doses, split.loads, np.asarray(terms.any(axis=1))):
         blocks = tuple(
             Block(own, split.seen(fit, doses[targets].mean(axis=0))) for own, fit in calibration.blocks or ()
         )

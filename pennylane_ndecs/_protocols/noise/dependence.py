@@ -9,14 +9,18 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 
 from ..._parallel import spread
+from ..._paths import TINY
 from .damping import DampingFit, DampingRequest, fit_damping
-from .response import N_COEFFICIENTS, N_SHAPES, PRIOR_MEAN, PRIOR_PRECISION, PROPORTION, ZERO, Response
+from .response import N_COEFFICIENTS, N_SHAPES, PRIOR_MEAN, PRIOR_PRECISION, PROPORTION, ZERO, Response, shapes_at
 
 # The logarithm of the odds against an angle that matters, and against a compiler beyond that. Taking the first wrongly
 # only widens an interval. The second warns.
 _AGAINST_ANGLES, _AGAINST_COMPILER = 3.0, 4.0
+_RULED_OUT = 1.0  # the lead in evidence over a compiler from which an account needs no warning
+_SELDOM = 0.005  # the odds of pulses whose noise grows far more slowly than their angle at first
 _WORTH_A_LOOK = -1.0  # a score test that forecasts such log odds; far from fixed noise it forecasts too little
 _FEW_CIRCUITS = 24  # among fewer, a departure can soak up all that an angle does, and hide it from the score test
 _GROSS = 0.02  # a departure of this size is looked into however many the circuits
@@ -80,6 +84,21 @@ def _wholly(shape: int) -> np.ndarray:
     return np.tile(np.eye(N_SHAPES)[shape], 2)
 
 
+def _plausibility(response: Response, request: DampingRequest) -> float:
+    """The logarithm of a factor on a response's prior, which is small if the echoes' rotations had next to no noise.
+
+    The shapes can bend so that they have none. Real pulses seldom have under half of what their angle's share would be.
+    """
+    assert response.coefficients is not None and response.root is not None
+    wide = np.array([len(gate.wires) > 1 for gate in request.ansatz.slots])
+    angles = np.concatenate([echo.angles[wide] for echo in request.echoes if echo])
+    if not len(angles):
+        return 0.0
+    shapes = shapes_at(angles, np.full(len(angles), 2)).mean(axis=0)
+    excess = 1 + shapes @ response.coefficients - np.abs(np.sin(angles)).mean() / np.pi
+    return float(np.log(_SELDOM + scipy.special.ndtr(excess / np.linalg.norm(shapes @ response.root).clip(min=TINY))))
+
+
 def _is_in_doubt(fixed: Account) -> bool:
     few = max(fit.data.circuit.max() for fit in fixed.fits) < _FEW_CIRCUITS
     return (
@@ -106,7 +125,9 @@ def fits_and_response(
         _refined(requests, [_account(requests, each, executor) for each in starts], fixed, executor)
         for starts in (plain, compiled)
     )
-    odds = [0.0, _log_odds(by_angle, fixed) - _AGAINST_ANGLES]
-    odds.append(_log_odds(by_compiler, fixed) - _AGAINST_ANGLES - _AGAINST_COMPILER)
-    chosen = (fixed._replace(response=Response()), by_angle, by_compiler)[int(np.argmax(odds))]
-    return chosen.fits, chosen.response
+    for_angle, for_compiler = (_log_odds(each, fixed) - _AGAINST_ANGLES for each in (by_angle, by_compiler))
+    for_angle += _plausibility(by_angle.response, requests[0])
+    if max(for_angle, for_compiler - _AGAINST_COMPILER) <= 0:
+        return fixed.fits, Response()
+    chosen = by_compiler if for_compiler - _AGAINST_COMPILER > for_angle else by_angle
+    return chosen.fits, chosen.response._replace(suspect=for_compiler > for_angle - _RULED_OUT)

@@ -45,12 +45,14 @@ class Response(NamedTuple):
         coefficients: of the shapes, or None if the angle does not matter.
         merges, cancels: whether a compiler removed the pairs of rotations, and the pairs of other gates.
         root: a square root of the coefficients' posterior covariance, once that is known.
+        suspect: whether a compiler that removed pairs would explain the readings about as well as any account does.
     """
 
     coefficients: np.ndarray | None = None
     merges: bool = False
     cancels: bool = False
     root: np.ndarray | None = None
+    suspect: bool = False
 
     def doses(self, angles: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         if self.coefficients is None:

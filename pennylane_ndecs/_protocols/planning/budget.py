@@ -9,13 +9,14 @@ import numpy as np
 from ..._errors import Refusal
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
-from ..schedule import InsertionRates, Round, RowKey, Schedule
+from ..schedule import INSERTED, InsertionRates, Round, RowKey, Schedule, TargetRow
 from ..settings import Settings
 
 LEAST_SHOTS = 25  # on any one device circuit; with fewer, a mean is too far from Gaussian for the fit
 # Replicates of a target show the variance of a sum of terms. With a dozen, Student's t is 12% wider than the normal.
 # Many bases share twice that number, since their degrees of freedom add up, but each needs three to say anything.
 _REPLICATES, _FEWEST_REPLICATES = 12, 3
+_FEWEST_INSERTED = 16  # circuits with insertions in a basis; the scatter of fewer says too little
 _CLIFFORDS = 48  # with the replicates 60 circuits, which a device that takes tapes one by one can still afford
 _FEWEST_CLIFFORDS, _FEWEST_IN_A_BASIS = 8, 2  # below these the fit has no residuals by which to test its model
 _CLIFFORDS_IN_A_BASIS = 4  # when bases are many, the usual number grows to give each this many
@@ -27,6 +28,7 @@ _ROOMY = 3  # frames give way until ``max_circuits`` is this many times the fewe
 _FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
 
 
+_AT_LEAST = " By shot_range, each circuit takes at least {:,} shots."
 _WHOLE_STEPS = (
     " The service runs each circuit in steps of {} shots to fill its randomizations, so fewer twirls would do too."
 )
@@ -34,7 +36,8 @@ _WHOLE_STEPS = (
 
 def least_shots(settings: Settings) -> int:
     """The fewest shots of one circuit, in whole steps."""
-    return max(LEAST_SHOTS // settings.device.shot_step, 1) * settings.device.shot_step
+    usual = max(LEAST_SHOTS // settings.device.shot_step, 1) * settings.device.shot_step
+    return usual if settings.shot_range is None else int(np.clip(usual, *settings.shot_range))
 
 
 def in_whole_steps(circuits: Round, settings: Settings) -> Round:
@@ -74,6 +77,8 @@ def refuse_small_budget(settings: Settings, least: int, purpose: str = "this cir
     """Refuse a budget that has fewer than ``least`` shots for each target."""
     if settings.budget is not None and settings.budget < least:
         cause = _WHOLE_STEPS.format(settings.device.shot_step) * (settings.device.shot_step > LEAST_SHOTS)
+        if (least_each := (settings.options.shot_range or (0,))[0]) > LEAST_SHOTS:
+            cause += _AT_LEAST.format(least_each)
         if settings.gradient_rows:
             raise Unaffordable(
                 f"gradient_budget is too small for the {settings.gradient_rows:,} shifted circuits of this gradient. "
@@ -155,6 +160,10 @@ class Sizes:
         """How often to run a variant that gets a share of the replicates, of which there are ``plain``."""
         fewest = min(plain, _FEWEST_REPLICATES * self.per_replicate)
         return math.ceil(max(plain * share, fewest) / self.frames) * self.frames
+
+    def fewest_copies(self, row: TargetRow) -> int:
+        """The fewest circuits on which a row can run."""
+        return min(_FEWEST_INSERTED if row.key.variant == INSERTED else self.share_of_copies(row.copies, 0), row.copies)
 
     def own_shots(self, target_budget: int | None) -> int | None:
         """About how many shots one target gets, with or without a budget."""

@@ -8,8 +8,8 @@ from ..options import Options
 from ..schedule import INSERTED, Clifford, Round
 from ..settings import Settings
 from .budget import Sizes, Unaffordable, allot, in_whole_steps
+from .shot_range import in_range
 
-_FEWEST_INSERTED = 16  # circuits with insertions in a basis; the scatter of fewer says too little
 _BISECTIONS = 40  # narrow a scale of up to a million to well under one circuit
 
 
@@ -29,8 +29,8 @@ def _copies_and_shots(circuits: Round, frames: int) -> tuple[np.ndarray, np.ndar
     single, variants = (*circuits.cliffords, *circuits.checks), len(circuits.checked_variants)
     copies = (
         [row.copies for row in circuits.rows]
-        + [frames] * len(single)
-        + [frames * variants] * len(circuits.variant_checks)
+        + [frames * each.repeats for each in single]
+        + [frames * variants * each.repeats for each in circuits.variant_checks]
     )
     shots = [row.shots * row.copies for row in circuits.rows] + [
         each.shots for each in (*single, *circuits.variant_checks)
@@ -70,8 +70,8 @@ def thinned(circuits: Round, allowed: int, settings: Settings, sizes: Sizes) -> 
     groups, counts = np.unique([each.group for each in circuits.cliffords], return_counts=True)
     wanted = np.array([*(row.copies for row in rows), *(frames * counts)], np.int64)
     inserted = np.array([row.key.variant == INSERTED for row in rows] + [False] * len(groups))
-    floors = [sizes.share_of_copies(row.copies, 0) for row in rows] + [frames * sizes.fewest_cliffords] * len(groups)
-    fewest = np.minimum(np.where(inserted, _FEWEST_INSERTED, floors), wanted)
+    floors = [*map(sizes.fewest_copies, rows), *[frames * sizes.fewest_cliffords] * len(groups)]
+    fewest = np.minimum(floors, wanted)
     units, left = np.where(inserted, 1, frames), allowed - (total - wanted.sum())
 
     def at(scale: float) -> np.ndarray:
@@ -89,12 +89,14 @@ def thinned(circuits: Round, allowed: int, settings: Settings, sizes: Sizes) -> 
     )
 
 
-def in_steps(circuits: Round, allowed: int | None, settings: Settings) -> Round:
-    """The round in whole steps of shots.
+def in_steps(circuits: Round, allowed: int | None, settings: Settings, sizes: Sizes) -> Round:
+    """The round in whole steps of shots, within any range of them.
 
     A device with one shot count for a job repeats the circuits that need more. There the step is made so large that
     those repeats are ``allowed`` too.
     """
+    if settings.shot_range:
+        return in_range(circuits, allowed, settings, sizes)
     if allowed is None or not (settings.device.same_shots and settings.budget):
         return in_whole_steps(circuits, settings)
     (copies, shots), step = _copies_and_shots(circuits, settings.frames), settings.device.shot_step
@@ -112,9 +114,9 @@ def within_circuits(circuits: Round, run: int, settings: Settings, sizes: Sizes)
     Towards a precision it tries to leave half of the rest.
     """
     if not settings.options.max_circuits:
-        return in_steps(circuits, None, settings)
+        return in_steps(circuits, None, settings, sizes)
     left = settings.options.max_circuits * sizes.targets - run
     for allowed in (left // 2, left) if settings.options.precision else (left,):
         if circuits_in(fewer := thinned(circuits, allowed, settings, sizes), settings) <= allowed:
-            return in_steps(fewer, allowed, settings)
+            return in_steps(fewer, allowed, settings, sizes)
     raise too_few(settings.options, run + circuits_in(fewer, settings), sizes.targets)

@@ -49,7 +49,7 @@ def _part(reserve: int | None, fraction: float) -> int | None:
 def _checks(kept: Calibration, circuits: list[int], reserve: int | None, settings: Settings) -> tuple[Clifford, ...]:
     each = (_part(reserve, _CHECK) or 0) // (settings.frames * len(circuits)) or settings.shots or 0
     return tuple(
-        kept.cliffords[circuit]._replace(shots=each * settings.frames, when=(place + 0.5) / len(circuits), mean=None)
+        kept.cliffords[circuit].again(each * settings.frames, (place + 0.5) / len(circuits))
         for place, circuit in enumerate(circuits)
     )
 
@@ -136,7 +136,11 @@ def _completed(design: Design, allocation: Allocation, schedule: Schedule, kept:
         schedule, allowed = _within_circuits(design, allocation, schedule, kept)
     else:
         schedule, allowed = allocation.completed(schedule, kept), None
-    first = in_steps(schedule.first, allowed, design.settings)
+    settings, first = design.settings, in_steps(schedule.first, allowed, design.settings, design.sizes)
+    if settings.shot_range and schedule.pilot:
+        of_pilot = allowed and len(schedule.pilot) * settings.frames
+        pilot = in_steps(Round(cliffords=schedule.pilot), of_pilot, settings, design.sizes)
+        schedule = schedule._replace(pilot=pilot.cliffords)
     drawn = with_insertions(design.experiment, schedule, first, 0) if schedule.insertion_rates else first
     return schedule._replace(first=drawn)
 
@@ -217,7 +221,7 @@ def schedule_of(
     if (fresh := _fresh_schedule(experiment, settings, kept)) and _can_check(fresh.schedule.reserve, sizes, settings):
         again = _again(fresh.schedule, experiment, settings, kept)
         again = leading_method(methods, again).repeated(again, experiment, kept)
-        return again._replace(first=in_steps(again.first, None, settings))
+        return again._replace(first=in_steps(again.first, None, settings, sizes))
     design = Design(experiment, settings, sizes, kept, SURVEY_STAGE, earlier)
     budget = first_budget(design.shot_variance(1), experiment, settings, sizes.least)
     # A user who asks for patterns gets them in place of a fallback.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._template import Word
 from ..base import Circuit
+from .instructions import MOST_INSTRUCTIONS
 
 # IBM's documented limits for one Sampler job, and the processor time that a job takes before its first shot.
 MOST_EXECUTIONS = 10_000_000
@@ -34,12 +35,24 @@ class Randomizations(NamedTuple):
         """A row runs whole randomizations of equal size, so its shots are rounded up to a multiple of this."""
         return (self.number or 1) * (self.shots or 1) if any(self) else _RANDOMIZATION_SHOTS[0]
 
+    def count(self, shots: int, size: int = _RANDOMIZATION_SHOTS[1]) -> int:
+        """How many a row of these shots gets, if they are of this ``size`` where the user has fixed nothing."""
+        return self.number or -(-shots // (self.shots or size))
+
+
+class Load(NamedTuple):
+    """What one circuit asks of a job: the time of a shot, and its control instructions in each randomization."""
+
+    seconds: float
+    instructions: int
+
 
 class Job(NamedTuple):
-    """PUBs, each a list of circuits by index, all on the same shots."""
+    """PUBs, each a list of circuits by index, all on the same shots, which the service twirls in runs of ``size``."""
 
     pubs: list[list[int]]
     shots: int
+    size: int = 0
 
     @property
     def indices(self) -> list[int]:
@@ -51,15 +64,24 @@ def usable_seconds(limit: float | None) -> float:
     return _FILLED * min(limit or MOST_SECONDS, MOST_SECONDS) - JOB_SECONDS
 
 
-def largest_row(seconds_per_shot: float, limit: float | None) -> int:
-    return int(min(MOST_EXECUTIONS, usable_seconds(limit) / seconds_per_shot) / FEWEST_ROWS)
+def largest_row(load: Load, limit: float | None, fixed: Randomizations | None) -> int:
+    """The most shots of a row. ``fixed`` is None where the service does not twirl."""
+    shots = min(MOST_EXECUTIONS, usable_seconds(limit) / load.seconds)
+    if fixed and not fixed.number:
+        shots = min(shots, MOST_INSTRUCTIONS // load.instructions * (fixed.shots or _RANDOMIZATION_SHOTS[1]))
+    return int(shots / FEWEST_ROWS)
 
 
-def shots_per_randomization(job: Job) -> int:
-    """A divisor of the job's shots if there is a fitting one, since the service rounds up to whole randomizations."""
+def _randomization_size(job: Job, instructions: int) -> int:
+    """The shots of each randomization, given the ``instructions`` of all rows together.
+
+    It divides the job's shots, since the service rounds up to whole randomizations.
+    """
     least, most = _RANDOMIZATION_SHOTS
     wanted = int(np.clip(job.shots * len(job.indices) // _RANDOMIZATIONS, least, most))
-    return next((size for size in range(wanted, least - 1, -1) if job.shots % size == 0), min(least, job.shots))
+    sizes = [size for size in range(least, most + 1) if job.shots % size == 0] or [min(least, job.shots)]
+    fitting = [size for size in sizes if job.shots // size * instructions <= MOST_INSTRUCTIONS] or sizes[-1:]
+    return max((size for size in fitting if size <= wanted), default=fitting[0])
 
 
 def _job(circuits: Sequence[Circuit], indices: list[int]) -> Job:
@@ -73,21 +95,33 @@ def _job(circuits: Sequence[Circuit], indices: list[int]) -> Job:
     return Job(pubs, circuits[indices[0]].shots)
 
 
-def jobs_of(circuits: Sequence[Circuit], seconds: dict[int, float], limit: float | None, step: int) -> list[Job]:
+def jobs_of(
+    circuits: Sequence[Circuit], loads: dict[int, Load], limit: float | None, fixed: Randomizations | None
+) -> list[Job]:
     """As few jobs as the limits allow, of even size. Circuits keep their order, in which all kinds are interleaved.
 
     Args:
-        seconds: for each circuit to be run, by index, the time of one shot.
-        step: as in ``Randomizations``.
+        loads: for each circuit to be run, by index.
+        fixed: None where the service does not twirl.
     """
-    jobs = []
-    for shots in dict.fromkeys(circuits[index].shots for index in seconds):
-        indices = [index for index in seconds if circuits[index].shots == shots]
-        of_shot = np.maximum([seconds[i] / usable_seconds(limit) for i in indices], 1 / MOST_EXECUTIONS)
-        loads = -(-shots // step) * step * of_shot
-        for count in itertools.count(math.ceil(loads.sum())):
-            owners = ((np.cumsum(loads) - loads / 2) * count / loads.sum()).astype(np.int64)
-            if np.bincount(owners, loads).max() <= 1 or count >= len(indices):
+
+    def sized(indices: list[int]) -> tuple[Job, bool]:
+        """A job, and whether its control instructions fit."""
+        job, instructions = _job(circuits, indices), sum(loads[index].instructions for index in indices)
+        job = job._replace(size=_randomization_size(job, instructions))
+        return job, instructions * (fixed.count(job.shots, job.size) if fixed else 1) <= MOST_INSTRUCTIONS
+
+    jobs, step = list[Job](), fixed.step if fixed else 1
+    for shots in dict.fromkeys(circuits[index].shots for index in loads):
+        indices = np.array([index for index in loads if circuits[index].shots == shots])
+        seconds, instructions = np.transpose([loads[index] for index in indices])
+        shares = -(-shots // step) * step * np.maximum(seconds / usable_seconds(limit), 1 / MOST_EXECUTIONS)
+        shares = np.maximum(shares, instructions * (fixed.count(shots) if fixed else 1) / MOST_INSTRUCTIONS)
+        for count in itertools.count(math.ceil(shares.sum())):
+            owners = ((np.cumsum(shares) - shares / 2) * count / shares.sum()).astype(np.int64)
+            owners = np.arange(len(indices)) if count >= len(indices) else owners
+            made, fit = zip(*(sized(indices[owners == owner].tolist()) for owner in np.unique(owners)))
+            if (all(fit) and np.bincount(owners, shares).max() <= 1) or count >= len(indices):
                 break
-        jobs += [_job(circuits, np.array(indices)[owners == owner].tolist()) for owner in np.unique(owners)]
+        jobs += made
     return jobs

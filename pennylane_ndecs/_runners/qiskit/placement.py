@@ -5,9 +5,10 @@ import statistics
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit, transpile
-from qiskit.transpiler import Target
+from qiskit.transpiler import InstructionProperties, Target
 from qiskit.transpiler.passes import VF2Layout
 
 from ..._compiler import Gateset, Hardware, Processor
@@ -22,6 +23,9 @@ _SEARCH_LEVEL = 2  # the lowest at which Qiskit weighs errors even when qubits 0
 # a second at most.
 _SEARCH_STEPS = (5_000_000, 1_000_000)
 _ENTANGLERS = {"cz": "CZ", "ecr": "ECR", "cx": "CNOT"}
+_AMONG_THE_WORST = 0.9  # a quantile of the working parts: a calibration that gave no figure has seldom gone well
+# For a gate of which no error at all is reported.
+_TYPICAL_ERRORS = {**dict.fromkeys(_ENTANGLERS, 1e-2), "sx": 5e-4, "x": 5e-4, "measure": 2e-2}
 Part = frozenset[int]  # a qubit or a coupler
 
 
@@ -38,6 +42,17 @@ def has_errors(target: Target) -> bool:
     return target.build_coupling_map() is not None and any(entry and entry.error for entry in reported)
 
 
+def with_assumed_errors(target: Target, name: str) -> dict[Any, Any]:
+    """A gate's entries by qubits. An error that is not reported is unknown, and is taken to be among the worst."""
+    entries = dict(target[name])
+    unknown = [qubits for qubits, entry in entries.items() if qubits and (entry is None or entry.error is None)]
+    if unknown and name in _TYPICAL_ERRORS:
+        known = [each.error for each in entries.values() if each and each.error and each.error < _BROKEN]
+        error = float(np.quantile(known, _AMONG_THE_WORST)) if known else _TYPICAL_ERRORS[name]
+        entries |= {each: InstructionProperties(entries[each] and entries[each].duration, error) for each in unknown}
+    return entries
+
+
 def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
     """The qubits and couplers that the target reports as useless, or that newer ``properties`` do."""
     broken = {
@@ -50,7 +65,9 @@ def broken_parts(target: Target, properties: Any) -> frozenset[Part]:
         broken |= {frozenset([qubit]) for qubit in properties.faulty_qubits()}
         broken |= {frozenset(gate.qubits) for gate in properties.faulty_gates() if gate.gate not in FRACTIONAL}
         errors = ((g.qubits, each) for g in properties.gates if g.gate not in FRACTIONAL for each in g.parameters)
-        broken |= {frozenset(qubits) for qubits, each in errors if each.name == "gate_error" and each.value >= _BROKEN}
+        broken |= {
+            frozenset(qubits) for qubits, each in errors if each.name == "gate_error" and (each.value or 0) >= _BROKEN
+        }
     return frozenset(broken)
 
 
@@ -87,7 +104,7 @@ def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part], q
         if name not in without and not isinstance(operation, type):
             working = {
                 acting and tuple(number[qubit] for qubit in acting): entry
-                for acting, entry in target[name].items()
+                for acting, entry in with_assumed_errors(target, name).items()
                 if not acting or (number.keys() >= set(acting) and _works(acting, broken))
             }
             if working:

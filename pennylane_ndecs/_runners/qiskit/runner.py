@@ -126,8 +126,8 @@ class QiskitRunner(Runner):
     @functools.cached_property
     def _dropped_gates(self) -> tuple[str, ...]:
         names = set(self._compile_backend.target.operation_names)
-        has_whole_gates = {"rzz", "sx"} <= names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
-        return FRACTIONAL if has_whole_gates else ()
+        has_whole_gates = "sx" in names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
+        return FRACTIONAL if has_whole_gates and names & set(FRACTIONAL) else ()
 
     def _destination(self) -> dict[str, Any]:
         if self._dropped_gates:
@@ -143,6 +143,9 @@ class QiskitRunner(Runner):
         """What the backend last reported of itself, if it does."""
         report = getattr(self._compile_backend, "properties", None)
         return report() if callable(report) else None
+
+    def _refresh(self) -> None:
+        """Have the backend report its errors anew, if they can change."""
 
     def _broken(self) -> frozenset[Part]:
         return broken_parts(self._compile_backend.target, self._properties()) if self.remote else frozenset()
@@ -180,6 +183,8 @@ class QiskitRunner(Runner):
         return replace(compiled, ansatz=Ansatz(qubits_used, compiled.ansatz.gates))
 
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
+        if not self._places:  # the depths of a series are placed by one report
+            self._refresh()
         part = self._working_part(len(ansatz.labels)) if self._places_qubits() else None
         written = self._transpiled(ansatz, part)
         if not self.optimizes:
@@ -192,10 +197,12 @@ class QiskitRunner(Runner):
             processor = placing_alike(processor, self._places)
         return optimized(ansatz, words, written, hardware._replace(processor=processor))
 
-    def reported_decays(self) -> Callable[[str, tuple[int, ...]], float] | None:
+    def reported_noise(self) -> ReportedNoise:
         idles = self.on_service or self._scheduling is not None
-        target = self._compile_backend.target
-        return ReportedNoise(target, idles, self.twirls > 0).decay if has_errors(target) else None
+        return ReportedNoise(self._compile_backend.target, idles, self.twirls > 0)
+
+    def reported_decays(self) -> Callable[[str, tuple[int, ...]], float] | None:
+        return self.reported_noise().decay if has_errors(self._compile_backend.target) else None
 
     def _has_broken(self, compiled: Compiled) -> bool:
         return self._places_qubits() and bool(self._broken() & parts_of(compiled.ansatz))

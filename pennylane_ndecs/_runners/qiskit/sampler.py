@@ -10,11 +10,15 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import cachetools
 import numpy as np
 import qiskit_ibm_runtime as runtime
 from pennylane.exceptions import DeviceError
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
 from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import exceptions
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
@@ -24,9 +28,11 @@ from ..._errors import Refusal
 from ..._template import Ansatz, CircuitTable, Counts, Word, basis_of
 from ..base import ATTEMPTS, Circuit, JobState, Ledger, Packing, Quote
 from .aer import DENSITY_WIRES
-from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Randomizations, jobs_of, largest_row, shots_per_randomization
+from .instructions import MOST_INSTRUCTIONS, instructions_of
+from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Load, Randomizations, jobs_of, largest_row
 from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, pauses, was_turned_away
 from .rehearsal import is_large, rehearse
+from .reported import ReportedNoise
 from .runner import DEFAULT_TWIRLS, QiskitRunner
 
 _OF_THE_ESTIMATOR = ("default_precision", "resilience", "resilience_level", "seed_estimator")
@@ -34,6 +40,7 @@ _NOT_THE_SAMPLERS = (*_OF_THE_ESTIMATOR, "seed_simulator", "memory")
 # IBM advises decoupling where qubits sit idle, as they do in any layer that does not fill them. It acts only in those
 # gaps. This sequence is the shortest in which the two pulses' errors cancel.
 _DECOUPLING = {"enable": True, "sequence_type": "XpXm"}
+_KEPT_CHOICES = 256  # of whether to decouple an ansatz; more than a training loop visits
 _USUAL_REP_DELAY = 250e-6  # seconds, for a backend that does not say
 _POLLS = (0.1, 10.0)  # seconds between looks at a job, at first and at most
 _FINAL = {"DONE": JobState.DONE, "ERROR": JobState.LOST, "CANCELLED": JobState.LOST}
@@ -68,6 +75,13 @@ def _unshown(_status: str) -> None:
     """Drop a status, since no progress bar is open."""
 
 
+def _with_a_parameter(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:
+    """The circuit after a virtual rotation that does nothing. Newer clients run a PUB without parameters as one row."""
+    made = circuit.copy_empty_like()
+    made.rz(ParameterVector("a", 1)[0], qubit)
+    return made.compose(circuit)
+
+
 class SamplerRunner(QiskitRunner):
     same_shots = True
 
@@ -81,10 +95,12 @@ class SamplerRunner(QiskitRunner):
         self.twirls = 0 if self.on_service else DEFAULT_TWIRLS if twirls is None else twirls
         self.randomizes = self.on_service and self._service_twirls
 
-    def _options(self, layered: bool = True) -> Any:
+        self._decoupled: cachetools.LRUCache[Ansatz, bool] = cachetools.LRUCache(_KEPT_CHOICES)
+
+    def _options(self, decoupled: bool = True) -> Any:
         """The Sampler's options. They are the same for every job, so all circuits get the same decoupling."""
         options = runtime.SamplerOptions()
-        if layered and self.on_service:
+        if decoupled and self.on_service:
             options.update(dynamical_decoupling=_DECOUPLING)
         options.update(twirling=dict.fromkeys(("enable_gates", "enable_measure"), self._service_twirls))
         if self._randomizations:
@@ -111,12 +127,11 @@ class SamplerRunner(QiskitRunner):
         on_backend = opened if opened is not None and opened.backend() == self.backend.name else None
         return getattr(self.inner, "session", None) or on_backend or self.backend
 
-    def _sampler(self, job: Job, layered: bool, rng: np.random.Generator) -> Any:
-        options = self._options(layered)
+    def _sampler(self, job: Job, decoupled: bool, rng: np.random.Generator) -> Any:
+        options = self._options(decoupled)
         twirling, fixed = options.twirling, self._fixed
         if not any(fixed) if fixed else self._service_twirls:
-            twirling.shots_per_randomization = size = shots_per_randomization(job)
-            twirling.num_randomizations = -(-job.shots // size)
+            twirling.shots_per_randomization, twirling.num_randomizations = job.size, -(-job.shots // job.size)
         if (seed := self.fresh_seed(rng)) is not None:
             options.simulator.seed_simulator = seed
         return runtime.SamplerV2(mode=self._mode(), options=options)
@@ -128,36 +143,88 @@ class SamplerRunner(QiskitRunner):
                 self.backend.properties(refresh=True)
         return super()._properties()
 
-    def _shot_seconds(self, ansatz: Ansatz, words: tuple[Word, ...], options: Any) -> float:
-        pause = options.execution.rep_delay
+    def _refresh(self) -> None:
+        if self.on_service:
+            with contextlib.suppress(QiskitError, OSError):
+                self.backend.refresh()
+
+    def reported_noise(self) -> ReportedNoise:
+        if not self.on_service:
+            return super().reported_noise()
+        with_ours, without = (self._options(ours) for ours in (True, False))
+        chosen = [each.dynamical_decoupling.enable is True for each in (with_ours, without)]
+        twirled, decouples = with_ours.twirling.enable_gates is True, chosen[0] if chosen[0] == chosen[1] else None
+        return replace(super().reported_noise(), service_twirls=twirled, decouples=decouples)
+
+    def cautions(self) -> list[str]:
+        """Options that would change the kind of result are refused."""
+        options = self._options()
+        experimental = options.experimental if isinstance(options.experimental, dict) else {}
+        for kind in (options.execution.meas_type, experimental.get("execution", {}).get("meas_type")):
+            if kind and kind != "classified":
+                raise Refusal(
+                    f"The Sampler option meas_type={kind!r} returns the readout's signals in place of bits, which the "
+                    "estimator cannot use. Leave it out."
+                )
+        return super().cautions()
+
+    def objection(self, seconds: float | None) -> str | None:
+        if not (self.on_service and seconds):
+            return None
+        usage = patiently(self.backend.service.usage, _unshown)
+        left = 0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+        if left is None or seconds <= left:
+            return None
+        return (
+            f"These circuits take about {seconds:,.0f} seconds of processor time, and the account has {left:,.0f} "
+            "left, so their jobs would stay queued. Lower the budget, or use an instance with more time."
+        )
+
+    def _load(self, ansatz: Ansatz, words: tuple[Word, ...], options: Any) -> Load:
+        pause, circuit = options.execution.rep_delay, self.build(ansatz, basis_of(words), True)
         if not isinstance(pause, int | float):
             pause = getattr(self.backend, "default_rep_delay", None) or _USUAL_REP_DELAY
+        decoupled = options.dynamical_decoupling.enable is True
+        instructions = instructions_of(circuit, self._fixed is not None, decoupled) if self.on_service else 1
         try:
-            return pause + self.build(ansatz, basis_of(words), True).estimate_duration(self.backend.target)
+            return Load(pause + circuit.estimate_duration(self.backend.target), instructions)
         except QiskitError:
-            return pause + _USUAL_REP_DELAY
+            return Load(pause + _USUAL_REP_DELAY, instructions)
 
     def _jobs(self, circuits: Sequence[Circuit], indices: Sequence[int]) -> tuple[list[Job], float]:
         """The jobs for some of the circuits, and their processor time by IBM's formula."""
-        options = self._options()
-        of_one = functools.cache(functools.partial(self._shot_seconds, options=options))
-        seconds = {index: of_one(circuits[index].ansatz, circuits[index].words) for index in indices}
-        jobs = jobs_of(circuits, seconds, options.max_execution_time or None, self.shot_step)
-        return jobs, JOB_SECONDS * len(jobs) + sum(self.executions([circuits[i]]) * each for i, each in seconds.items())
+        options = self._options(all(circuit.decoupled for circuit in circuits[:1]))
+        of_one = functools.cache(functools.partial(self._load, options=options))
+        loads = {index: of_one(circuits[index].ansatz, circuits[index].words) for index in indices}
+        jobs = jobs_of(circuits, loads, options.max_execution_time or None, self._fixed)
+        of_shots = sum(self.executions([circuits[index]]) * load.seconds for index, load in loads.items())
+        return jobs, JOB_SECONDS * len(jobs) + of_shots
+
+    def _decouples(self, ansatz: Ansatz) -> bool:
+        """The choice is kept, so that a later report does not change the noise under a kept calibration."""
+        if ansatz not in self._decoupled:
+            self._decoupled[ansatz] = not self.on_service or self.reported_noise().decoupling_pays(ansatz)
+        return self._decoupled[ansatz]
 
     def packing(self, tables: Sequence[CircuitTable]) -> Packing:
-        options = self._options()
-        rows = {(table.ansatz, table.rows[0].words) for table in tables if table.rows}
-        slowest = max((self._shot_seconds(*row, options) for row in rows), default=_USUAL_REP_DELAY)
-        if (most := largest_row(slowest, options.max_execution_time or None)) < 1:
+        decoupled = not tables or self._decouples(tables[0].ansatz)
+        options, rows = self._options(decoupled), {(t.ansatz, t.rows[0].words) for t in tables if t.rows}
+        loads = [self._load(*row, options) for row in rows] or [Load(_USUAL_REP_DELAY, 1)]
+        worst, fixed = Load(*map(max, zip(*loads))), self._fixed
+        if worst.instructions * ((fixed and fixed.number) or 1) > MOST_INSTRUCTIONS:
+            raise Refusal(
+                f"One circuit with its randomizations passes IBM's limit of {MOST_INSTRUCTIONS:,} control instructions "
+                "for a qubit. Lower twirls, or use fewer gates."
+            )
+        if (most := largest_row(worst, options.max_execution_time or None, fixed)) < 1:
             raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
         if (step := self.shot_step) > most * FEWEST_ROWS:
             raise Refusal(
                 f"With these randomizations the service runs at least {step:,} shots for each circuit, which no job "
                 "can hold. Lower twirls or the twirling options, or raise max_execution_time."
             )
-        most = step if self._fixed and all(self._fixed) else max(most, step)
-        return Packing(most, same_shots=True, layered=True, step=step)
+        most = step if fixed and all(fixed) else max(most, step)
+        return Packing(most, same_shots=True, layered=True, step=step, decoupled=decoupled)
 
     def quote(self, circuits: Sequence[Circuit]) -> Quote:
         jobs, seconds = self._jobs(circuits, range(len(circuits)))
@@ -187,16 +254,21 @@ class SamplerRunner(QiskitRunner):
     ) -> Any:
         pubs = []
         for members in job.pubs:
-            ansatz, _, words, shots, layered, _ = circuits[members[0]]
-            angles = np.array([circuits[index].angles for index in members])
-            pubs.append((self.build(ansatz, basis_of(words), layered), angles, shots))
+            ansatz, _, words, shots, layered, *_ = circuits[members[0]]
+            circuit, angles = (
+                self.build(ansatz, basis_of(words), layered),
+                np.array([circuits[k].angles for k in members]),
+            )
+            if not circuit.parameters:
+                circuit, angles = _with_a_parameter(circuit, ansatz.labels[0]), np.zeros((len(members), 1))
+            pubs.append((circuit, angles, shots))
         if charges:
             ledger.charge(job.indices)
         fits = all(len(circuits[members[0]].ansatz.labels) <= DENSITY_WIRES for members in job.pubs)
         if isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs):
             handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng))
         else:
-            handle = self._send(self._sampler(job, circuits[0].layered, rng), pubs, ledger)
+            handle = self._send(self._sampler(job, circuits[0].layered and circuits[0].decoupled, rng), pubs, ledger)
         ledger.submitted(job.indices, handle.job_id())
         self.track_batch(len(job.indices))
         self.track([circuits[index] for index in job.indices])
@@ -250,7 +322,10 @@ class SamplerRunner(QiskitRunner):
     def _sent(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> Iterator[_Sent]:
         """Send jobs for the circuits that no open job holds."""
         covered = set().union(*ledger.open_jobs.values())
-        for job in self._jobs(circuits, [index for index in range(len(circuits)) if index not in covered])[0]:
+        jobs, seconds = self._jobs(circuits, [index for index in range(len(circuits)) if index not in covered])
+        if jobs and (objection := self.objection(seconds)):
+            raise Refusal(f"{objection} Nothing was submitted.")
+        for job in jobs:
             yield _Sent(self._submit(circuits, job, ledger, rng), job.indices)
 
     def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> list[str]:
