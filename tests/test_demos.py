@@ -58,7 +58,6 @@ def test_the_classifier(tmp_path):
     "name",
     [
         "kicked_ising",
-        "cancellation",
         "wide",
         *(f"paper.{n}" for n in ("error_maps", "monte_carlo", "cost_against_depth", "spd_growth", "mirror_maps")),
     ],
@@ -72,6 +71,7 @@ def test_a_figure_is_written(name, tmp_path):
     "command",
     [
         "accuracy",
+        "cancellation",
         "coverage",
         "forecasts",
         "gates",
@@ -89,6 +89,7 @@ def test_a_figure_is_written(name, tmp_path):
         "sums",
         "together",
         "training",
+        "vendors",
     ],
 )
 def test_a_benchmark_prints_its_table(command, capsys):

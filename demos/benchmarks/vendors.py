@@ -21,7 +21,7 @@ from demos.benchmarks.devices.vendors import Merging
 _CAP, _SCALE, _READOUT = 8, 0.6, 0.01
 
 
-def _kicked(name: str, steps: int, kick: float, coupling: float, pair: Callable[[float, list[int]], Any]) -> Case:
+def kicked(name: str, steps: int, kick: float, coupling: float, pair: Callable[[float, list[int]], Any]) -> Case:
     """Each coupling is within 40% of the mean."""
     couplings = coupling * np.random.default_rng(steps).uniform(0.6, 1.4, (steps, 3))
 
@@ -41,10 +41,10 @@ def _in_cnots(angle: float, wires: list[int]) -> None:
 
 def circuits() -> list[Case]:
     return [
-        _kicked("coarse steps", 6, 0.6, 1.0, qml.IsingZZ),
-        _kicked("fine steps", 10, 0.2, 0.45, qml.IsingZZ),
+        kicked("coarse steps", 6, 0.6, 1.0, qml.IsingZZ),
+        kicked("fine steps", 10, 0.2, 0.45, qml.IsingZZ),
         cases.heisenberg(4, 3),
-        _kicked("in CNOTs", 5, 0.4, 0.7, _in_cnots),
+        kicked("in CNOTs", 5, 0.4, 0.7, _in_cnots),
     ]
 
 

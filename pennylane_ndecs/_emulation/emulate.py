@@ -2,7 +2,7 @@
 
 import collections
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from .lowering import NoisyAnsatz
 from .noise import PauliNoise, doses_of
 from .propagation import Accuracy, noisy_values
 from .sampling import sampled_bits
-from .trajectories import Shots, trajectory_means
+from .trajectories import Shots, trajectory_bits, trajectory_means
 
 # Truncation aims at an error that a user's tests would not see, and refuses one that could mislead. With shots, each
 # grows to a share of the shot noise.
@@ -32,13 +32,18 @@ _TRAJECTORY_WIRES, _TRAJECTORY_SHOTS = 7, 4
 _STIM_WIRES = 7  # on fewer, a dense vector is quicker than stim even for a Clifford circuit
 
 
+def _clifford_shots(noisy: NoisyAnsatz, turns: np.ndarray, basis: Word, shots: int, seed: int) -> Iterator[Counts]:
+    ending = "\n".join(f"M{letter}({noisy.readout(wire)!r}) {wire}" for wire, letter in basis)
+    sampler = noisy.program.circuit(turns, ending).compile_sampler(seed=seed)
+    return (Counts(sampler.sample(min(_SHOTS_AT_ONCE, shots - done))) for done in range(0, shots, _SHOTS_AT_ONCE))
+
+
 def _sample_clifford(
     noisy: NoisyAnsatz, turns: np.ndarray, words: tuple[Word, ...], shots: int, seed: int
 ) -> np.ndarray:
-    ending = "\n".join(f"M{letter}({noisy.readout(wire)!r}) {wire}" for wire, letter in basis_of(words))
-    sampler = noisy.program.circuit(turns, ending).compile_sampler(seed=seed)
-    sizes = [min(_SHOTS_AT_ONCE, shots - done) for done in range(0, shots, _SHOTS_AT_ONCE)]
-    return np.average([means_of([Counts(sampler.sample(size))], words) for size in sizes], 0, sizes)
+    parts = _clifford_shots(noisy, turns, basis_of(words), shots, seed)
+    means, sizes = zip(*((means_of([each], words), each.shots) for each in parts))
+    return np.average(means, 0, sizes)
 
 
 def _part(job: Workload, rows: np.ndarray) -> Workload:
@@ -51,6 +56,22 @@ def _has_few_shots(job: Workload, wires: int) -> np.ndarray | bool:
         return False
     _, owners, repeats = np.unique([row.tobytes() for row in job.angles], return_inverse=True, return_counts=True)
     return repeats[owners] * job.shots <= _TRAJECTORY_SHOTS * 2**wires
+
+
+class _Ways(NamedTuple):
+    """Which rows of a job go to each simulator."""
+
+    stim: np.ndarray
+    propagation: np.ndarray
+    trajectories: np.ndarray
+    dense: np.ndarray
+
+
+def _ways(job: Workload, wires: int) -> _Ways:
+    clifford = np.asarray(quarter_turns(job.angles)[1].all(axis=1) & (wires >= _STIM_WIRES))
+    stim, small = clifford & (job.shots > 0), ~clifford & (wires <= dense.MOST_WIRES)
+    few = small & _has_few_shots(job, wires)
+    return _Ways(stim, ~stim & ~small, few, small & ~few)
 
 
 class _Dosed(NamedTuple):
@@ -127,22 +148,37 @@ class Emulation:
                 for angles, seed in zip(job.angles, job.seeds.tolist())
             ]
 
+    def counts(self, ansatz: Ansatz, job: Workload) -> Counts | None:
+        """The outcomes behind the ``readings`` of one row in one basis. Propagation draws means, and has none."""
+        [angles], [seed], basis, ways = (
+            job.angles,
+            job.seeds.tolist(),
+            basis_of(job.words),
+            _ways(job, len(ansatz.labels)),
+        )
+        with self._lock:
+            simulator = self._simulator(self._dosed(ansatz, angles))
+            if ways.stim.any():
+                parts = _clifford_shots(simulator.noisy, quarter_turns(angles)[0], basis, job.shots, seed)
+                return Counts(np.vstack([each.outcomes for each in parts]).astype(np.uint8))
+            if ways.trajectories.any():
+                row, rng = Shots(angles, job.words, job.shots, seed), np.random.default_rng(seed)
+                return Counts(trajectory_bits(simulator.noisy, row, basis, rng))
+            return simulator.counts(job) if ways.dense.any() else None
+
     def _readings(self, dosed: _Dosed, jobs: Sequence[Workload]) -> list[np.ndarray]:
         results = [np.zeros((len(job.angles), len(job.words))) for job in jobs]
         wires, exact = len(dosed.ansatz.labels), {}
         for index, job in enumerate(jobs):
             if not job.words:
                 continue
-            clifford = np.asarray(quarter_turns(job.angles)[1].all(axis=1) & (wires >= _STIM_WIRES))
-            stim = clifford & (job.shots > 0)
-            small = ~clifford & (wires <= dense.MOST_WIRES)
-            few = small & _has_few_shots(job, wires)
-            ways = ((stim, self._by_stim), (~stim & ~small, self._by_propagation), (few, self._by_trajectories))
+            stim, propagation, few, whole = _ways(job, wires)
+            ways = ((stim, self._by_stim), (propagation, self._by_propagation), (few, self._by_trajectories))
             for rows, simulate in ways:
                 if rows.any():
                     results[index][rows] = simulate(dosed, _part(job, rows))
-            if (small & ~few).any():
-                exact[index] = small & ~few
+            if whole.any():
+                exact[index] = whole
         if exact:
             parts = [_part(jobs[index], rows) for index, rows in exact.items()]
             for (index, rows), values in zip(exact.items(), self._simulator(dosed).readings(parts, self._executor)):

@@ -9,8 +9,8 @@ import cachetools
 import numpy as np
 
 from .._parallel import spread_over
-from .._paths import branches, complete_graph, cone_of
-from .._template import Span, Word, group_words, span_of, walsh_transform
+from .._paths import TINY, branches, complete_graph, cone_of
+from .._template import Counts, Span, Word, basis_of, group_words, signs_of, span_of, walsh_transform
 from . import dense
 from .lowering import NoisyAnsatz
 
@@ -106,11 +106,35 @@ class ExactSimulator:
             results.append(_sampled(job, values) if job.shots else values)
         return results
 
+    def counts(self, job: Workload) -> Counts:
+        """The outcomes behind the ``readings`` of one row in one basis.
+
+        Those drew only what the words show. Each such outcome's shots are shared among the bit strings that give it.
+        """
+        span, wires = span_of(job.words), span_of(tuple((factor,) for factor in basis_of(job.words)))
+        drawn, whole = (
+            self.readings([job._replace(words=each.products, shots=0)], None)[0][0] for each in (span, wires)
+        )
+        rng, odds = np.random.default_rng(job.seeds[0]), _odds(whole) + TINY
+        bits = (np.arange(len(odds))[:, None] >> np.arange(len(wires.places)) & 1).astype(np.uint8)
+        independent = [span.products[1 << k] for k in range(len(span.products).bit_length() - 1)]
+        shown = (signs_of(bits, independent) < 0) @ (1 << np.arange(len(independent)))
+        alike, tallies = np.argsort(shown, kind="stable").reshape(len(drawn), -1), np.zeros(len(odds), np.int64)
+        tallies[alike] = rng.multinomial(
+            rng.multinomial(job.shots, _odds(drawn)), odds[alike] / odds[alike].sum(axis=1)[:, None]
+        )
+        return Counts(bits[tallies > 0], tallies[tallies > 0])
+
+
+def _odds(values: np.ndarray) -> np.ndarray:
+    """Of each outcome, given the value of each product."""
+    odds = walsh_transform(values).clip(min=0)
+    return odds / odds.sum()
+
 
 def sample_means(span: Span, values: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
     """The words' means over ``shots`` joint outcomes. ``values`` has one for each product."""
-    odds = walsh_transform(values).clip(min=0)
-    return walsh_transform(rng.multinomial(shots, odds / odds.sum()))[span.places] / shots
+    return walsh_transform(rng.multinomial(shots, _odds(values)))[span.places] / shots
 
 
 def _sampled(job: Workload, values: np.ndarray) -> np.ndarray:

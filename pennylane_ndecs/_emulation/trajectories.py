@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._paths import CODES, anticommuting, draw_insertions, error_rates, kernel, negations_of, popcount
-from .._template import Template, Word, basis_of, group_words, signs_of
+from .._template import Word, basis_of, group_words, signs_of
 from .lowering import NoisyAnsatz
 
 _LEAST_ODDS = 1e-12  # keeps the norm of an outcome that rounding drew off zero
@@ -68,9 +68,10 @@ def _outcomes(
     return negative
 
 
-def _bits(
-    noisy: NoisyAnsatz, template: Template, rates: np.ndarray, row: Shots, basis: Word, rng: np.random.Generator
-) -> np.ndarray:
+def trajectory_bits(noisy: NoisyAnsatz, row: Shots, basis: Word, rng: np.random.Generator) -> np.ndarray:
+    """A row of bits for each shot, on the wires of a basis."""
+    template, decays = noisy.propagation
+    rates = error_rates(template, decays).reshape(-1, CODES)[template.site_classes].ravel()
     padded, errors = -(-row.shots // _LANES) * _LANES, np.flatnonzero(rates > 0)
     negated, frames = negations_of(template, draw_insertions(errors, rates[errors], padded, rng), padded)
     strings, signs = map(np.array, zip(*(template.front((factor,)) for factor in basis)))
@@ -84,15 +85,13 @@ def _bits(
         ]
     )
     bits ^= np.transpose([anticommuting(frames, string) for string in strings]) ^ (signs < 0)
-    return (bits ^ (rng.random(bits.shape) < [noisy.readout(wire) for wire, _ in basis]))[: row.shots]
+    return (bits ^ (rng.random(bits.shape) < [noisy.readout(wire) for wire, _ in basis]))[: row.shots].astype(np.uint8)
 
 
 def trajectory_means(noisy: NoisyAnsatz, row: Shots) -> np.ndarray:
     """The mean of each word."""
-    (template, decays), means, rng = noisy.propagation, np.zeros(len(row.words)), np.random.default_rng(row.seed)
-    rates = error_rates(template, decays).reshape(-1, CODES)[template.site_classes].ravel()
+    means, rng = np.zeros(len(row.words)), np.random.default_rng(row.seed)
     for terms in group_words(row.words):
         words = tuple(row.words[term] for term in terms)
-        bits = _bits(noisy, template, rates, row, basis_of(words), rng)
-        means[terms] = signs_of(bits.astype(np.uint8), words).mean(axis=0)
+        means[terms] = signs_of(trajectory_bits(noisy, row, basis_of(words), rng), words).mean(axis=0)
     return means

@@ -46,11 +46,12 @@ class RoundLedger:
         self.journal.append(lines, counts)
         self.bar.update(len(means))
 
-    def deliver_counts(self, indices: Sequence[int], counts: Sequence[Counts]) -> None:
-        means, kept = [], {}
+    def deliver_counts(
+        self, indices: Sequence[int], counts: Sequence[Counts], means: Sequence[np.ndarray] = ()
+    ) -> None:
+        means, kept = means or [means_of([each], self.missing[k].circuit.words) for k, each in zip(indices, counts)], {}
         for index, (outcomes, tallies) in zip(indices, counts, strict=True):
             circuit, key, flips = self.missing[index]
-            means.append(means_of([Counts(outcomes, tallies)], circuit.words))
             if flips is not None:
                 whole = self.durable or circuit.sampled or tallies is not None
                 kept[key] = Counts(outcomes[: None if whole else _HELD_SHOTS] ^ np.asarray(flips, np.uint8), tallies)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._emulation import MOST_DENSE_WIRES, Emulation, PauliNoise, Workload
+from .._emulation import Emulation, PauliNoise, Workload
 from .._errors import MAX_PROBABILITY_WIRES
 from .._lowering import Family, Shifts, families_of, in_order
 from .._protocols import check_executor, entropy_of
-from .._template import group_words
+from .._runners import OUTCOMES
+from .._template import Counts, basis_of, group_words
 from .device import PauliDevice
 
 
@@ -43,7 +44,7 @@ class Emulator(PauliDevice):
 
     name = "ndecs.emulator"
     _runs_cz = True  # as in ``DeviceTraits``
-    _sampled_wires = MOST_DENSE_WIRES  # on more, samples take far longer than means
+    _shows_outcomes = True  # through ``OUTCOMES``
 
     def __init__(
         self,
@@ -81,7 +82,16 @@ class Emulator(PauliDevice):
         families, seeds = families_of(tapes), self._rng.integers(2**62, size=len(tapes))
         means, sampled = ([family for family in families if family.sampled == kind] for kind in (False, True))
         readings = self._run(means, [f.angles for f in means], [seeds[f.members] for f in means])
+        if (wanted := OUTCOMES.get()) is not None:
+            wanted += filter(None, (self._outcomes(family, seeds[family.members]) for family in means))
         return in_order(means + sampled, [*readings, *(self._samples(f, seeds[f.members]) for f in sampled)])
+
+    def _outcomes(self, family: Family, seeds: np.ndarray) -> tuple[list[Any], Counts] | None:
+        """The wires and the counts behind the means of a family that is one circuit in one basis."""
+        if not (family.shots and len(seeds) == len(group_words(family.words)) == 1):
+            return None
+        counts = self._emulation.counts(family.ansatz, Workload(family.angles, family.words, family.shots, seeds))
+        return counts and ([family.ansatz.labels[wire] for wire, _ in basis_of(family.words)], counts)
 
     def _samples(self, family: Family, seeds: np.ndarray) -> list[np.ndarray]:
         if not family.shots:

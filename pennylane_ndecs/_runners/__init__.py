@@ -4,7 +4,7 @@ from typing import Any
 
 from .base import Circuit, JobState, Packing, Quote, Runner, checked_reading
 from .batch import Batch, Source
-from .generic import GenericRunner, tapes_of
+from .generic import OUTCOMES, GenericRunner, tapes_of
 from .meter import Meter
 
 

@@ -106,8 +106,10 @@ class Ledger(Protocol):
 
     def deliver(self, indices: Sequence[int], means: Sequence[np.ndarray]) -> None: ...
 
-    def deliver_counts(self, indices: Sequence[int], counts: Sequence[Counts]) -> None:
-        """Report outcomes in place of means, for a device that shows them."""
+    def deliver_counts(
+        self, indices: Sequence[int], counts: Sequence[Counts], means: Sequence[np.ndarray] = ()
+    ) -> None:
+        """Report outcomes, for a device that shows them. Their means follow from them, unless it gave those too."""
 
     def waiting(self) -> AbstractContextManager[None]:
         """A context in which the runner only waits for a service, so that other threads' calls may go on."""

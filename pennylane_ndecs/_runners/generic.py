@@ -1,5 +1,6 @@
 """Run circuits on any PennyLane device. It need only give expectation values of Pauli words."""
 
+import contextvars
 import functools
 import warnings
 from collections.abc import Sequence
@@ -28,6 +29,9 @@ from .vendors import cautions_for, vendor_of
 
 _UPDATES = 20  # of the progress bar, for one run
 _KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs.")
+# While this holds a list, a device of our own adds to it the wires and the counts behind each circuit's means. Samples
+# would come from other random draws, and a journal would then change a seeded result.
+OUTCOMES = contextvars.ContextVar[list[tuple[list[Any], Counts]] | None]("outcomes", default=None)
 _PASSING = (ConnectionError, TimeoutError)
 _DECIMALS = 12  # of a noise channel's parameters, whose last digits may differ between machines
 
@@ -158,8 +162,21 @@ class GenericRunner(Runner):
 
     def _wants_samples(self, circuit: Circuit) -> bool:
         """A journal keeps the counts of any device that gives them at no further cost."""
-        fits = len(circuit.ansatz.labels) <= getattr(self.device, "_sampled_wires", np.inf)
-        return bool(circuit.shots) and fits and self._samples is not False
+        return bool(circuit.shots) and self._samples is not False
+
+    def _run_with_outcomes(self, circuit: Circuit, index: int, ledger: Ledger) -> None:
+        shown = list[tuple[list[Any], Counts]]()
+        token = OUTCOMES.set(shown)
+        try:
+            means = _means_of(*self._execute(tapes_of([circuit])))
+        finally:
+            OUTCOMES.reset(token)
+        wires = [circuit.ansatz.labels[wire] for wire, _ in basis_of(circuit.words)]
+        if len(shown) == 1 and set(shown[0][0]) == set(wires):
+            [(order, (outcomes, tallies))] = shown
+            ledger.deliver_counts([index], [Counts(outcomes[:, list(map(order.index, wires))], tallies)], [means])
+        else:
+            ledger.deliver([index], [means])
 
     def _tries_samples(self, circuit: Circuit, index: int, ledger: Ledger) -> None:
         """Run the first circuit that could give counts. Only trying shows whether a device samples."""
@@ -178,11 +195,13 @@ class GenericRunner(Runner):
         """A batch that is killed loses its finished circuits too, so a journal takes them one at a time."""
         for index, circuit in enumerate(circuits):
             ledger.charge([index])
-            if self._wants_samples(circuit) and self._samples is None and not circuit.sampled:
+            if getattr(self._innermost, "_shows_outcomes", False) and not circuit.sampled:
+                self._run_with_outcomes(circuit, index, ledger)
+            elif self._wants_samples(circuit) and self._samples is None and not circuit.sampled:
                 self._tries_samples(circuit, index, ledger)
-                continue
-            circuit = circuit._replace(sampled=circuit.sampled or self._wants_samples(circuit))
-            _deliver(circuit, index, self._execute(tapes_of([circuit]))[0], ledger)
+            else:
+                asked = circuit._replace(sampled=circuit.sampled or self._wants_samples(circuit))
+                _deliver(asked, index, self._execute(tapes_of([asked]))[0], ledger)
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         if ledger.durable:

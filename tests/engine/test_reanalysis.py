@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import aer, assert_accurate, emulator, estimator, operations
+from helpers import WordsOnly, aer, assert_accurate, depolarising, emulator, estimator, operations
 from hypothesis import given
 from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
@@ -60,7 +60,7 @@ def test_the_same_question_gets_the_same_answer_and_a_kept_calibration_has_count
 
 
 def test_means_answer_a_member_of_a_batch_and_say_what_they_cannot(tmp_path):
-    qnode = on(emulator(), tmp_path / "run")
+    qnode = on(WordsOnly(depolarising(0.01)), tmp_path / "run")
     qnode(EVERY_Z, np.array([0.5, 0.8]))
     assert_accurate(ndecs.reanalyze(qnode)([2 * qml.Z(1)])[0], 2 * exact([qml.Z(1)])[0], 0.02)
     for arguments, cause in [

@@ -135,11 +135,13 @@ def test_a_device_without_exact_values_gets_the_default_budget():
     assert 99_000 < sum(tape.shots.total_shots for tape in device.seen) <= 100_000
 
 
-def test_the_users_gates_reach_the_device_in_one_ansatz():
+def test_the_users_gates_reach_the_device_as_written_or_as_an_echo():
     device, case = WordsOnly(depolarising(0.01)), cases.ising(3, 1)
     case.estimate(device, 0, shot_budget=20_000, n_patterns=3)
     written = [(op.name, op.wires) for op in qml.tape.make_qscript(case.gates)().operations]
-    assert all([(op.name, op.wires) for op in tape.operations] == written for tape in device.seen)
+    seen = [[(op.name, op.wires) for op in tape.operations] for tape in device.seen]
+    echo = [gate for gate in written for _ in range(3)]
+    assert seen.count(written) + seen.count(echo) == len(seen) > 8 * seen.count(echo) > 0
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import copy
 import itertools
 import json
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,7 @@ class Client:
         answer_lost: whether the next submission is accepted, but its answer does not arrive.
         holds: whether jobs stay in the queue.
         empty_results: how many of the next results come back empty.
+        usage: what it says of the account's processor time.
     """
 
     fake: Any
@@ -76,6 +78,7 @@ class Client:
     jobs: list[Job] = field(default_factory=list)
     noise: LayerNoise | None = None
     holds: bool = False
+    usage: dict[str, Any] = field(default_factory=lambda: {"usage_consumed_seconds": 0})
 
     def __post_init__(self) -> None:
         self._instance, self._rng = None, np.random.default_rng(self.seed)
@@ -85,7 +88,7 @@ class Client:
         return json.loads(Path(self.fake.dirname, name).read_text())
 
     def cloud_usage(self) -> dict[str, Any]:
-        return {"usage_consumed_seconds": 0}
+        return dict(self.usage)
 
     def _reach(self) -> None:
         if self.outage > 0:
@@ -96,6 +99,12 @@ class Client:
         self.properties["qubits"][qubit].append(
             {**self.properties["qubits"][qubit][0], "name": "operational", "unit": "", "value": 0}
         )
+
+    def report_error(self, gate: str, qubits: Collection[int], error: float | None) -> None:
+        """Change what it reports of a gate on these qubits, in any order."""
+        for entry in (each for each in self.properties["gates"] if each["gate"] == gate):
+            for parameter in entry["parameters"] if set(entry["qubits"]) == set(qubits) else ():
+                parameter["value"] = error if parameter["name"] == "gate_error" else parameter["value"]
 
     def backend_configuration(self, *_name: str, **_options: Any) -> dict[str, Any]:
         return self._stored(self.fake.conf_filename)

@@ -1,6 +1,6 @@
 """Stand-ins for other vendors' devices. They share no code with the emulator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,38 +22,41 @@ def growing(angle: float) -> float:
     return 0.1 + 0.9 * abs(np.angle(np.exp(1j * angle))) / (np.pi / 2)
 
 
-def _one(results: Sequence[Any]) -> Any:
-    return results[0]
-
-
-def with_noise(device: Any, dose: Dose, rate: float, single_rate: float = 0.0) -> Any:
-    """The device, with depolarising noise on each wire of every gate, after it."""
-
-    def noisy(op: Any) -> list[Any]:
-        odds = (rate if len(op.wires) > 1 else single_rate) * (dose(float(op.data[0])) if op.num_params else 1)
-        return [op, *(qml.DepolarizingChannel(odds, wire) for wire in op.wires if odds)]
-
-    @qml.transform
-    def add_noise(tape: Any) -> Any:
-        return [tape.copy(operations=[each for op in tape.operations for each in noisy(op)])], _one
-
-    return add_noise(device)
-
-
-class Merging(qml.devices.Device):
-    """Merges rotations, drops those by zero and cancels inverses, and then runs what is left on another device."""
+class _Rewriting(qml.devices.Device):
+    """Changes each circuit's gates, and runs the result on another device."""
 
     def __init__(self, device: Any) -> None:
         super().__init__()
         self._device = device
 
+    def _rewritten(self, tape: Any) -> Any:
+        raise NotImplementedError
+
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
-        passes = [qml.transforms.cancel_inverses, qml.transforms.merge_rotations, _without_zeros] * 2
-        for each in passes:
-            circuits = [each(tape)[0][0] for tape in circuits]
-        return qml.execute(circuits, self._device, interface=None, cache=False)
+        return qml.execute(list(map(self._rewritten, circuits)), self._device, interface=None, cache=False)
 
 
-def _without_zeros(tape: Any) -> Any:
-    kept = [op for op in tape.operations if not op.num_params or free_zeros(float(op.data[0]))]
-    return [tape.copy(operations=kept)], _one
+class Depolarising(_Rewriting):
+    """``default.mixed``, with depolarising noise on each wire of every gate, after it."""
+
+    def __init__(self, dose: Dose, rate: float, single_rate: float = 0.0, seed: int = 0) -> None:
+        super().__init__(qml.device("default.mixed", seed=seed))
+        self._dose, self._rates = dose, (single_rate, rate)
+
+    def _noisy(self, op: Any) -> list[Any]:
+        odds = self._rates[len(op.wires) > 1] * (self._dose(float(op.data[0])) if op.num_params else 1)
+        return [op, *(qml.DepolarizingChannel(odds, wire) for wire in op.wires if odds)]
+
+    def _rewritten(self, tape: Any) -> Any:
+        return tape.copy(operations=[each for op in tape.operations for each in self._noisy(op)])
+
+
+class Merging(_Rewriting):
+    """Merges rotations, drops those by zero and cancels inverses."""
+
+    def _rewritten(self, tape: Any) -> Any:
+        for _ in range(2):
+            for step in (qml.transforms.cancel_inverses, qml.transforms.merge_rotations):
+                [tape], _ = step(tape)
+            tape = tape.copy(operations=[op for op in tape.operations if not op.num_params or free_zeros(op.data[0])])
+        return tape

@@ -46,6 +46,7 @@ _UNSEEN_FLIPS, _EXACT_RESOLUTION = 3, 1e-9
 # What an echo's pairs add to a decay is known to these shares of it: for all echoes together, since a device need not
 # schedule them as we do; for each one; and for each gate, since noise inside a pair is not quite Pauli noise.
 _ECHOES_TOGETHER, _EACH_ECHO, _EACH_PAIR = 0.03, 0.03, 0.2
+_FAINT = 0.02  # a mean reading below this is mostly shot noise
 
 
 class Measured(NamedTuple):
@@ -84,11 +85,13 @@ class Verdict(NamedTuple):
     """What a block's readings say of the ``Response`` under which they were fitted.
 
     Attributes:
-        evidence: the logarithm of their marginal likelihood.
+        evidence: the logarithm of their marginal likelihood, in units of shot noise so that rounding drops out.
         score, information: its first derivatives by the coefficients, and minus its second ones.
         rates_by_coefficient: how the fitted rates would move with those.
         echo_squares: the decay that the echoes' pairs are fitted to add, squared and in units of shot noise.
         design_effect: how many readings of one circuit move as one.
+        at_stake, stake_variance: the fitted decay, at a dose of 1, of the pairs that the response is about.
+        echo_decays: that of the circuits which echoes repeat, and what the echoes add, without any fit.
     """
 
     evidence: float
@@ -97,6 +100,9 @@ class Verdict(NamedTuple):
     rates_by_coefficient: np.ndarray
     echo_squares: float
     design_effect: float
+    at_stake: float
+    stake_variance: float
+    echo_decays: tuple[float, float]
 
 
 class Posterior(NamedTuple):
@@ -244,10 +250,21 @@ def _trace_paths(request: DampingRequest, data: Measured) -> _Paths:
     return _Paths(features, exposure._replace(features=np.searchsorted(features, exposure.features)), np.array(labels))
 
 
-def _slack(added: np.ndarray, gates: np.ndarray) -> np.ndarray | float:
-    """The covariance of the decays that echoes add, given their rough sizes and the gates that they come from."""
-    if not added.any():
+def _echo_decays(data: Measured, labels: np.ndarray, echoed: np.ndarray) -> tuple[float, float]:
+    """The decay of the circuits that echoes repeat, and what the echoes add to it, by their mean readings alone."""
+    read, repeated = data.ideal * data.mean, ~echoed & np.isin(labels, labels[echoed]) & (data.ideal != 0)
+    plain, folded = (-np.log(max(read[some].mean(), _FAINT)) if some.any() else 0.0 for some in (repeated, echoed))
+    return float(plain), float(max(folded - plain, 0.0))
+
+
+def _slack(gates: np.ndarray, decay: float) -> np.ndarray | float:
+    """The covariance of the decays that echoes add, given the nominal number of ``gates`` that each adds.
+
+    Their mean ``decay`` is read off the readings, so that it favours no ``Response``.
+    """
+    if not gates.any():
         return 0.0
+    added = decay * gates / gates[gates > 0].mean()
     each = added**2 * (_EACH_ECHO**2 + _EACH_PAIR**2 / gates.clip(min=1))
     return _ECHOES_TOGETHER**2 * np.outer(added, added) + np.diag(each)
 
@@ -332,6 +349,11 @@ class _Solver:
             ratio = scores @ kernel @ scores / max(np.vdot(self.inverse, kernel), TINY)
             self.departures[which] = min(self.departures[which] * np.clip(ratio, *factors), 1.0)
 
+    def log_prior(self) -> float:
+        """Of the families' variances, by the imagined observation of ``adapt``. It is 0 at the expected ones."""
+        ratios = self.variances / self._expected
+        return float(-np.sum(np.log(ratios) + 1 / ratios - 1) / 2)
+
     def design_effect(self) -> float:
         """How many readings of one circuit move as one. Significance tests must not count them twice."""
         data = self._data
@@ -382,21 +404,38 @@ class _Solver:
             self.invert()
 
 
-def _verdict(solver: _Solver, fit: DampingFit, exposure: Exposure, response: Response) -> Verdict:
+def _verdict(
+    solver: _Solver, fit: DampingFit, exposure: Exposure, response: Response, echo_decays: tuple[float, float]
+) -> Verdict:
     (slope, noise, root, scores), decays = solver.linear, fit.rates[exposure.features]
     rotations = exposure.where(exposure.sizes > 0)
     weights, places = (exposure.kept_by(response) * decays)[exposure.sizes > 0], np.arange(len(rotations.rows))
     by_entry = scipy.sparse.csr_array((weights, (rotations.rows, places)), (len(slope), len(places)))
-    by_coefficient = slope[:, None] * (by_entry @ shapes_at(rotations.angles, rotations.sizes))
+    by_coefficient = slope[:, None] * (by_entry @ (shapes := shapes_at(rotations.angles, rotations.sizes)))
+    score = by_coefficient.T @ scores
+    if response.coefficients is not None:  # the determinant's part, without which all doses would creep upwards
+        features, columns = np.unique(rotations.features, return_inverse=True)
+        gains = solver.inverse @ (fit.jacobian @ fit.loadings @ fit.loadings[features].T).toarray()
+        score -= rotations.kept_by(response) * slope[rotations.rows] * gains[rotations.rows, columns] @ shapes
     added = np.bincount(exposure.rows, exposure.felt(response) * decays * exposure.added, len(slope)).clip(min=0)
-    weighed = solver.inverse @ by_coefficient
+    weighed, removed = solver.inverse @ by_coefficient, exposure.counts - exposure.kept_by(response)
+    concerned = (
+        removed if response.merges or response.cancels else exposure.counts * exposure.added * (exposure.sizes > 0)
+    )
+    stake = np.bincount(exposure.features, concerned, len(fit.rates))
+    posterior = fit.propagate(stake[None], np.zeros((1, len(fit.offsets))), fit.data.circuit.max() + 1)
     return Verdict(
-        evidence=float(-np.sum((root.T @ scores) ** 2) / 2 - np.log(root.diagonal()).sum()),
-        score=by_coefficient.T @ scores,
+        evidence=float(
+            -np.sum((root.T @ scores) ** 2) / 2 - np.log(root.diagonal() / np.sqrt(noise)).sum() + solver.log_prior()
+        ),
+        score=score,
         information=by_coefficient.T @ weighed,
         rates_by_coefficient=-(fit.loadings @ (fit.loadings.T @ (fit.jacobian.T @ weighed))),
         echo_squares=float(np.sum((slope * added) ** 2 / noise)),
         design_effect=solver.design_effect(),
+        at_stake=float(stake @ fit.rates),
+        stake_variance=float(posterior.variance[0]),
+        echo_decays=echo_decays,
     )
 
 
@@ -418,9 +457,10 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     latent = (counts @ prior.loadings).toarray()
     used = latent.any(axis=0)
     kernels = np.array([(part := latent[:, used & (prior.families == f)]) @ part.T for f in range(len(SCALES))])
-    added = np.bincount(rows, felt * prior.nominal[features] * by_echo, len(exposure))
+    added = np.bincount(rows, paths.exposure.counts * prior.nominal[features] * by_echo, len(exposure))
+    echo_decays = _echo_decays(data, paths.labels, added > 0)
     unit = max(rate, resolution / max(exposure.mean(), 1.0))
-    solver = _Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(rate * added, added))
+    solver = _Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(added, echo_decays[1]))
     solver.solve()
     slope, noise, root, scores = solver.linear
     loadings = scipy.sparse.csr_array(prior.loadings * np.sqrt(solver.variances[prior.families]))
@@ -450,4 +490,4 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     )
     if not any(request.echoes):
         return fit
-    return replace(fit, verdict=_verdict(solver, fit, paths.exposure, request.response))
+    return replace(fit, verdict=_verdict(solver, fit, paths.exposure, request.response, echo_decays))

@@ -13,18 +13,24 @@ import scipy.special
 
 from ..._parallel import spread
 from ..._paths import TINY
-from .damping import DampingFit, DampingRequest, fit_damping
-from .response import N_COEFFICIENTS, N_SHAPES, PRIOR_MEAN, PRIOR_PRECISION, PROPORTION, ZERO, Response, shapes_at
+from .damping import DampingFit, DampingRequest, Verdict, fit_damping
+from .response import N_COEFFICIENTS, PRIOR_MEAN, PRIOR_PRECISION, TYPICAL, Response, shapes_at
 
 # The logarithm of the odds against an angle that matters, and against a compiler beyond that. Taking the first wrongly
 # only widens an interval. The second warns.
 _AGAINST_ANGLES, _AGAINST_COMPILER = 3.0, 4.0
 _RULED_OUT = 1.0  # the lead in evidence over a compiler from which an account needs no warning
 _SELDOM = 0.005  # the odds of pulses whose noise grows far more slowly than their angle at first
+_EXACTLY_TYPICAL = 0.05  # the odds of each typical law to the letter, which no smooth prior gives
 _WORTH_A_LOOK = -1.0  # a score test that forecasts such log odds; far from fixed noise it forecasts too little
 _FEW_CIRCUITS = 24  # among fewer, a departure can soak up all that an angle does, and hide it from the score test
 _GROSS = 0.02  # a departure of this size is looked into however many the circuits
 _SHOWN = 5.0  # standard errors by which the pairs' noise must stand out, to show that no compiler removed them
+_MOST_ADDED = 3.0  # times a circuit's own decay. Under fixed noise its echo adds about twice that at most.
+_NOISY = 3.0  # standard errors by which the gates of an account must show noise
+_TRUSTED_GAIN = 20.0  # the most of a forecast gain in evidence that counts in the choice of a start
+# Exact readings are judged as if they had so many shots. Otherwise any account would fit them, or none.
+_AS_IF_SHOTS = 100_000
 _STEPS, _SETTLED = 5, 0.3  # of Gauss-Newton at most, and the gain in evidence at which it stops
 
 
@@ -54,34 +60,48 @@ def _account(requests: Sequence[DampingRequest], response: Response, executor: E
     step = root @ (root.T @ score)
     occam = np.linalg.slogdet(root)[1] + np.linalg.slogdet(PRIOR_PRECISION)[1] / 2
     prior = occam - (now - PRIOR_MEAN) @ PRIOR_PRECISION @ (now - PRIOR_MEAN) / 2
-    return Account(response._replace(root=root), fits, prior, now + step, float(score @ step / 2))
+    best = prior + score @ step / 2
+    if (now == TYPICAL).all(axis=1).any():
+        prior = max(prior, np.log(_EXACTLY_TYPICAL))
+    return Account(response._replace(root=root), fits, prior, now + step, max(float(best - prior), 0.0))
+
+
+def _verdicts(account: Account) -> list[Verdict]:
+    return [fit.verdict for fit in account.fits if fit.verdict]
+
+
+def _design_effect(*accounts: Account) -> float:
+    """How many readings move as one. A poor account's misfit makes them seem to, so the least counts."""
+    return min(float(np.mean([each.design_effect for each in _verdicts(account)])) for account in accounts)
 
 
 def _likelihood(account: Account) -> float:
-    return sum(fit.verdict.evidence for fit in account.fits if fit.verdict)
+    return sum(each.evidence for each in _verdicts(account))
 
 
-def _log_odds(account: Account, fixed: Account) -> float:
-    """The evidence for an account over fixed noise. Readings that move as one count once."""
-    effect = np.mean([fit.verdict.design_effect for fit in account.fits if fit.verdict])
-    return float((_likelihood(account) - _likelihood(fixed)) / effect + account.prior)
+def _evidence(account: Account, design_effect: float) -> float:
+    """The logarithm of the marginal likelihood. Readings that move as one count once."""
+    return _likelihood(account) / design_effect + account.prior
 
 
-def _refined(
-    requests: Sequence[DampingRequest], starts: list[Account], fixed: Account, executor: Executor | None
-) -> Account:
-    """The most promising of some accounts, with its coefficients fitted."""
-    account = best = max(starts, key=lambda each: _log_odds(each, fixed) + each.gain)
+def _is_of_noisy_gates(account: Account) -> bool:
+    """Whether the gates that an account is about show any noise. If not, it would only explain why they have none."""
+    at_stake, variance = np.sum([(each.at_stake, each.stake_variance) for each in _verdicts(account)], axis=0)
+    return bool(at_stake > _NOISY * np.sqrt(variance))
+
+
+def _refined(requests: Sequence[DampingRequest], starts: list[Response], executor: Executor | None) -> Account:
+    """The most promising of some responses, with its coefficients fitted. A step that does not pay is halved."""
+    accounts = [_account(requests, each, executor) for each in starts]
+    effect, stride = _design_effect(*accounts), 1.0
+    best = max(accounts, key=lambda each: _evidence(each, effect) + min(each.gain, _TRUSTED_GAIN))
     for _ in range(_STEPS):
-        if account.gain < _SETTLED:
+        if stride * best.gain < _SETTLED:
             break
-        account = _account(requests, account.response._replace(coefficients=account.best), executor)
-        best = max(best, account, key=lambda each: _log_odds(each, fixed))
+        moved = (1 - stride) * np.asarray(best.response.coefficients) + stride * best.best
+        trial = _account(requests, best.response._replace(coefficients=moved), executor)
+        best, stride = (trial, stride) if _evidence(trial, effect) > _evidence(best, effect) else (best, stride / 2)
     return best
-
-
-def _wholly(shape: int) -> np.ndarray:
-    return np.tile(np.eye(N_SHAPES)[shape], 2)
 
 
 def _plausibility(response: Response, request: DampingRequest) -> float:
@@ -92,7 +112,7 @@ def _plausibility(response: Response, request: DampingRequest) -> float:
     assert response.coefficients is not None and response.root is not None
     wide = np.array([len(gate.wires) > 1 for gate in request.ansatz.slots])
     angles = np.concatenate([echo.angles[wide] for echo in request.echoes if echo])
-    if not len(angles):
+    if not len(angles := angles[angles != 0]):
         return 0.0
     shapes = shapes_at(angles, np.full(len(angles), 2)).mean(axis=0)
     excess = 1 + shapes @ response.coefficients - np.abs(np.sin(angles)).mean() / np.pi
@@ -100,34 +120,49 @@ def _plausibility(response: Response, request: DampingRequest) -> float:
 
 
 def _is_in_doubt(fixed: Account) -> bool:
+    """Whether fixed noise leaves enough unexplained to try other accounts, which takes several times as long."""
     few = max(fit.data.circuit.max() for fit in fixed.fits) < _FEW_CIRCUITS
+    plain, added = np.mean([each.echo_decays for each in _verdicts(fixed)], axis=0)
     return (
         fixed.prior + fixed.gain > _WORTH_A_LOOK
-        or sum(fit.verdict.echo_squares for fit in fixed.fits if fit.verdict) < _SHOWN**2
+        or sum(each.echo_squares for each in _verdicts(fixed)) < _SHOWN**2
+        or added > _MOST_ADDED * plain
         or any(fit.departures.any() and (few or fit.departures.max() > _GROSS**2) for fit in fixed.fits)
     )
+
+
+def _as_if_sampled(request: DampingRequest) -> DampingRequest:
+    return request._replace(data=request.data._replace(shots=request.data.shots + _AS_IF_SHOTS))
+
+
+def _other_than_fixed(requests: Sequence[DampingRequest], fixed: Account, executor: Executor | None) -> Account | None:
+    """The account that the readings favour over fixed noise, if any."""
+    has_others = any(len(gate.wires) > 1 and not gate.axis for gate in requests[0].ansatz.gates)
+    removed = [(True, True), (True, False), (False, True)] if has_others else [(True, True)]
+    by_angle = _refined(requests, list(map(Response, TYPICAL)), executor)
+    by_compiler = _refined(requests, [Response(TYPICAL[0], *each) for each in removed], executor)
+    effect = _design_effect(fixed, by_angle, by_compiler)
+    bar = _likelihood(fixed) / effect + _AGAINST_ANGLES
+    for_angle, for_compiler = (
+        _evidence(each, effect) if _is_of_noisy_gates(each) else -np.inf for each in (by_angle, by_compiler)
+    )
+    for_angle += _plausibility(by_angle.response, requests[0])
+    if max(for_angle, for_compiler - _AGAINST_COMPILER) <= bar:
+        return None
+    chosen = by_compiler if for_compiler - _AGAINST_COMPILER > for_angle else by_angle
+    return chosen._replace(response=chosen.response._replace(suspect=for_compiler > for_angle - _RULED_OUT))
 
 
 def fits_and_response(
     requests: Sequence[DampingRequest], executor: Executor | None
 ) -> tuple[list[DampingFit], Response]:
     """The fit of each block, under the response that the readings favour."""
-    if not any(requests[0].echoes):
-        return spread(fit_damping, requests, executor), Response()
-    fixed = _account(requests, Response(), executor)
-    if not _is_in_doubt(fixed):
-        return fixed.fits, Response()
-    plain = [Response(_wholly(ZERO)), Response(_wholly(PROPORTION))]
-    has_others = any(len(gate.wires) > 1 and not gate.axis for gate in requests[0].ansatz.gates)
-    removed = [(True, True), (True, False), (False, True)] if has_others else [(True, True)]
-    compiled = [Response(_wholly(ZERO), *each) for each in removed]
-    by_angle, by_compiler = (
-        _refined(requests, [_account(requests, each, executor) for each in starts], fixed, executor)
-        for starts in (plain, compiled)
-    )
-    for_angle, for_compiler = (_log_odds(each, fixed) - _AGAINST_ANGLES for each in (by_angle, by_compiler))
-    for_angle += _plausibility(by_angle.response, requests[0])
-    if max(for_angle, for_compiler - _AGAINST_COMPILER) <= 0:
-        return fixed.fits, Response()
-    chosen = by_compiler if for_compiler - _AGAINST_COMPILER > for_angle else by_angle
-    return chosen.fits, chosen.response._replace(suspect=for_compiler > for_angle - _RULED_OUT)
+    if any(requests[0].echoes):
+        exact = not requests[0].data.shots.any()
+        sampled = list(map(_as_if_sampled, requests)) if exact else requests
+        fixed = _account(sampled, Response(), executor)
+        if other := _is_in_doubt(fixed) and _other_than_fixed(sampled, fixed, executor):
+            return other.fits, other.response
+        if not exact:
+            return fixed.fits, Response()
+    return spread(fit_damping, requests, executor), Response()

@@ -17,7 +17,9 @@ N_COEFFICIENTS = 2 * N_SHAPES
 # Given that the angle matters at all. Each of the first four and the last is wholly there at a coefficient of 1, and
 # the first two are the common ones. A bend of -1 turns a proportion into a square.
 PRIOR_MEAN = np.tile([0.35, 0.35, 0.0, 0.0, 0.0, 0.1], 2)
-_DEVIATIONS = np.array([0.5, 0.5, 0.5, 0.35, 0.4, 0.4])
+# Where a fit may start: free zeros, and noise that grows in proportion, is reflected too, or grows as the square.
+TYPICAL = np.tile([[1.0, 0, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0], [0, 1, 0, 1, 0, 0], [0, 1, 0, -1, -1, 0]], 2)
+_DEVIATIONS = np.array([0.5, 0.5, 0.5, 0.5, 0.4, 0.4])
 _ALIKE = 0.5  # the correlation between the two sizes of rotation: a compiler treats them alike, and pulses need not
 PRIOR_PRECISION = np.linalg.inv(np.kron([[1, _ALIKE], [_ALIKE, 1]], np.diag(_DEVIATIONS**2)))
 

@@ -214,6 +214,7 @@ class Design:
             ideals = ideal_values(experiment.ansatz, packed.turns, experiment.words_of(group))
             whens = [*itertools.islice(times, count), *self._rng.random(len(ideals) - count)]
             plain = [Clifford(row, group, ideal, shots, when) for row, ideal, when in zip(packed.turns, ideals, whens)]
-            fresh += with_echoes(plain, list(itertools.islice(times, repeated[group])), experiment, self._rng)
+            of_echoes = list(itertools.islice(times, repeated[group]))
+            fresh += with_echoes(plain, of_echoes, repeated[:group].sum(), experiment, self._rng)
             variance -= packed.explained / len(self._surveys[0].live)
         return Round(cliffords=tuple(fresh), baseline=max(variance, 0.0))

@@ -13,6 +13,7 @@ from ..settings import Settings
 from .budget import Allocation, Sizes, Unaffordable
 from .circuits import circuits_in, in_steps, thinned, too_few
 from .design import Design
+from .echoes import have_moved_away
 from .forecast import forecast_of, spending_of
 from .term_method import TermMethod, leading_method
 
@@ -167,7 +168,7 @@ def _scheduled(
         checked = kept.check_circuits(experiment.rng(CHECK_STAGE))
         uncovered = set(np.flatnonzero(design.deviations.any(axis=0)).tolist()) - {c.group for c in kept.cliffords}
         outgrown = design.calibration_variance > _OUTGROWN * max(kept.baseline, design.shot_variance(own_shots))
-        if uncovered or (outgrown and allocation.tops_up):
+        if uncovered or ((outgrown or have_moved_away(experiment, kept)) and allocation.tops_up):
             first = design.cliffords(_part(reserve, _TOP_UP), _TOP_UP_CIRCUITS, target_circuits, echoes)
         first = first._replace(checks=_checks(kept, checked, reserve, settings))
     schedule = assigned._replace(

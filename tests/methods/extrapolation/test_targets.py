@@ -60,7 +60,7 @@ def test_plenty_of_shots_bring_the_middle_gain_nearer_and_the_plan_stays_exact(s
     noisy.execute = lambda tapes, execution_config=None: seen.extend(tapes) or execute(tapes, execution_config)
     with qml.Tracker(noisy) as tracker:
         estimate = ndecs.report(qnode)()
-    targets = [tape for tape in seen if any(op.name == "RX" and op.data[0] == 0.6 for op in tape.operations)]
+    targets = [tape for tape in seen if tape.operations and tape.operations[0].data[0] == 0.6]
     assert {round(2 * len(tape.operations) / 130) / 2 for tape in targets} == gains
     assert (cost.circuits, cost.shots) == (tracker.totals["executions"], tracker.totals["shots"])
     assert cost.circuits <= 150 and 0.99 * shots < cost.shots <= shots
@@ -106,11 +106,7 @@ def test_the_answer_is_the_devices():
 def test_a_device_that_cancels_folds_is_not_believed():
     @qml.transform
     def optimising(tape):
-        kept = [
-            op
-            for op, before in zip(tape.operations, [None, *tape.operations])
-            if not (before and op.data == (0,) and (op.name, op.wires) == (before.name, before.wires))
-        ]
+        kept = [next(alike) for _, alike in itertools.groupby(tape.operations, lambda op: (op.name, op.wires))]
         return [tape.copy(operations=kept)], lambda results: results[0]
 
     with pytest.warns(ndecs.EstimateWarning) as caught:
