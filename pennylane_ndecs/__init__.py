@@ -6,7 +6,7 @@ from . import circuits, classical, plots
 from ._emulation import PauliNoise
 from ._errors import EstimateWarning
 from ._front.covariance import covariance
-from ._front.reports import plan, reanalyze, report
+from ._front.reports import compiled, plan, reanalyze, report
 from ._front.results import Cost, Estimate
 from ._front.submission import submit
 from ._front.transform import estimate_noiseless
@@ -20,6 +20,7 @@ __all__ = [
     "PauliNoise",
     "circuits",
     "classical",
+    "compiled",
     "covariance",
     "estimate_noiseless",
     "plan",

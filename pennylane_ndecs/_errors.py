@@ -8,7 +8,8 @@ MAX_GATES = 300_000
 MAX_TERMS = 20_000
 MAX_MATRIX_WIRES = 7
 MAX_SPARSE_WIRES = 14
-MAX_PROBABILITY_WIRES = 8
+MAX_PROBABILITY_WIRES = 12
+EXPANDED_WIRES = 8  # up to so many, a projector becomes all of its Pauli words, and so do a sampling device's probs
 
 SPLIT = "Split the problem into smaller circuits."
 

@@ -7,10 +7,12 @@ import numpy as np
 import scipy.interpolate
 
 from ._front.results import Estimate
+from ._protocols import KINDS
 
-__all__ = ["damping", "estimate", "extrapolation", "series"]
+__all__ = ["damping", "estimate", "extrapolation", "noise", "series"]
 
 _CURVE_POINTS = 100
+_MOST_TICKS = 60  # more names than these would overlap, so only every so many is written
 _FINAL = "execution_results"  # what ``qml.snapshots`` calls the QNode's own measurement
 
 
@@ -147,6 +149,46 @@ def extrapolation(estimate: Estimate, *, ax: Any = None) -> Any:
         ax.errorbar([0], [value], [[value - low], [high - value]], fmt="s", color="black", capsize=4, label=labels[2])
         labels = ["_"] * len(labels)
     ax.set(xlabel="noise gain", ylabel="value")
+    ax.legend()
+    return ax.figure
+
+
+def noise(estimate: Estimate, *, ax: Any = None) -> Any:
+    """The fitted error of each coupler and qubit that the measurement feels, with its standard error.
+
+    Args:
+        estimate: One from ``report`` or ``reanalyze``.
+        ax: Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ValueError: The estimate has no fitted noise.
+
+    >>> import pennylane as qml
+    >>> import pennylane_ndecs as ndecs
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=20_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> noise(ndecs.report(circuit)(0.5)).axes[0].get_ylabel()
+    'error probability'
+    """
+    if not isinstance(estimate, Estimate) or not estimate.noise:
+        raise ValueError(
+            "Expected one Estimate from ndecs.report with fitted noise. There is none under method='raw' or "
+            "protocol='paper', or from an earlier release."
+        )
+    parts = list(dict.fromkeys(record.qubits for record in estimate.noise))
+    ax, place = _axes(ax), {qubits: index for index, qubits in enumerate(parts)}
+    for shift, kind in zip((0.0, -0.2, 0.0, 0.2), KINDS):
+        if own := [(place[each.qubits] + shift, *each[2:]) for each in estimate.noise if each.kind == kind]:
+            ax.errorbar(*np.transpose(own), fmt="o", markersize=4, capsize=2, label=kind)
+    shown = range(0, len(parts), -(-len(parts) // _MOST_TICKS))
+    ax.set_xticks(shown, ["-".join(map(str, parts[index])) for index in shown], rotation=90, parse_math=False)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set(xlabel="coupler or qubit", ylabel="error probability")
     ax.legend()
     return ax.figure
 

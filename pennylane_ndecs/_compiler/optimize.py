@@ -168,7 +168,7 @@ class _Contest:
         numbered = all(isinstance(label, numbers.Integral) for label in circuit.labels)
         order = np.argsort(np.argsort(circuit.labels)).tolist() if numbered else range(n_wires)
         regions = _region(nowhere, itertools.pairwise(nowhere), [nowhere[place] for place in order], True)
-        if qubits := processor.place(n_wires, circuit.pairs, range(n_wires)):
+        if qubits := processor.place(n_wires, circuit.pairs, {wire for word in circuit.words for wire in word.wires}):
             self._enter(_finished(circuit._replace(labels=tuple(qubits))), functools.partial(write, searches=False))
             regions += _region(tuple(qubits), processor.couplers, qubits, True)
         elif not walled and circuit.pairs and len(blocks := scheduled(blocks_of(circuit.ops))) <= _MOST_ROUTED:

@@ -1,5 +1,6 @@
 """What a call gives back: plain numbers, from which no step of the method is still to come."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -9,8 +10,14 @@ from .._lowering import Family, in_order
 from .._paths import Sum
 from .._protocols import Summary
 from .._template import Size
+from .provenance import Source
 
 T = TypeVar("T")
+
+
+def name_of(readings: Iterable[np.ndarray]) -> str:
+    """A name that tells two runs apart by what they read."""
+    return hashlib.sha256(b"".join(np.asarray(each, "<f8").tobytes() for each in readings)).hexdigest()
 
 
 class Answer(NamedTuple):
@@ -22,6 +29,7 @@ class Answer(NamedTuple):
         classical: the outputs by the classical sum alone, with an infinite variance where the summaries are better.
         damping: as in ``Estimate``.
         warnings: all that the user should be told.
+        sources: the runs behind the summaries. Results of earlier releases have none.
     """
 
     values: Sequence[np.ndarray]
@@ -30,6 +38,7 @@ class Answer(NamedTuple):
     classical: Sequence[Sum] = ()
     damping: np.ndarray = np.zeros((0, 3))
     warnings: tuple[str, ...] = ()
+    sources: Sequence[Source] = ()
 
 
 class Reply(NamedTuple):
@@ -51,6 +60,17 @@ class Reply(NamedTuple):
     @property
     def warnings(self) -> list[str]:
         return [text for answer in self.answers for text in answer.warnings]
+
+    def named(self, name: str) -> "Reply":
+        """The reply with its sources of error under a name that no call with other readings has."""
+
+        def renamed(summary: Summary) -> Summary:
+            loadings = (
+                each._replace(source=f"{name} {each.source.partition(' ')[2]}") for each in summary.loadings or ()
+            )
+            return summary._replace(loadings=summary.loadings and tuple(loadings))
+
+        return self._replace(answers=[a._replace(summaries=list(map(renamed, a.summaries))) for a in self.answers])
 
     def warned(self, texts: Iterable[str]) -> "Reply":
         """The reply with warnings added that concern the whole call."""

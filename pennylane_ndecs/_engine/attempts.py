@@ -1,7 +1,7 @@
 """One attempt at a call: where planning gets its compiled ansatzes, kept calibrations and decisions."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -53,6 +53,22 @@ class Attempt:
     def dispatch(self, batch: Batch, number: int) -> Dispatch:
         """A numbered round's batch, beside what the journal holds of it."""
         return Dispatch(batch, self.setup.runner, self.call.request.detailed, (*self.seed, number))
+
+
+class Trial(Attempt):
+    """The same call under other options, to be priced and never run. It keeps the ansatzes and calibrations."""
+
+    def __init__(
+        self, setup: Setup, call: NamedCall, compiled: Mapping[int, Compiled], kept: Mapping[str, Calibration]
+    ) -> None:
+        super().__init__(setup, call._replace(notes=None))
+        self._compiled, self._kept = compiled, kept
+
+    def compiled(self, family: Family) -> Compiled:
+        return self._compiled[family.members[0]]
+
+    def kept(self, key: str) -> Calibration | None:
+        return self._kept.get(key)
 
 
 class _NotedDecisions(Decisions):

@@ -81,6 +81,15 @@ class Dispatch:
                 found[job], lacking = keys, lacking.difference(keys)
         return found
 
+    @property
+    def job_ids(self) -> list[str]:
+        """The jobs that gave its readings, in the order in which they were sent. One that was sent again gave none."""
+        found, left = [], set(self.keys)
+        for job, keys in reversed(self._journal.jobs.items()):
+            found += [job] * (not left.isdisjoint(keys))
+            left.difference_update(keys)
+        return found[::-1]
+
     @functools.cached_property
     def unpaid(self) -> list[Circuit]:
         """The circuits that must still be submitted. Those of a job that is waiting or done are paid for."""

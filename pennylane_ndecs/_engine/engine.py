@@ -5,11 +5,12 @@ from typing import Any
 
 from .._errors import Refusal
 from .._journal import Journal
-from .._lowering import families_of
+from .._lowering import families_of, in_order
 from .._progress import watching
 from .._protocols import Method, Outcome
 from .._runners import Meter
-from .answers import Reply
+from .._template import digest
+from .answers import Reply, name_of
 from .dispatch import Dispatch
 from .log import Archive, CallLog, Ticket
 from .notices import Notices
@@ -20,6 +21,7 @@ from .records import Record
 from .request import JACOBIANS, VALUES, Request
 from .setup import Setup
 from .store import CalibrationStore
+from .tapes import tapes_of
 from .turns import Turns
 
 REPLAYED = (
@@ -56,6 +58,7 @@ class Engine:
         """Run rounds until every task has its outcome, and record them. Also returns warnings of this run alone."""
         attempt, procedures, outcomes, rounds = plan.attempt, plan.procedures, dict[int, Outcome](), list[Dispatch]()
         lasting, passing = [*attempt.call.cautions, *attempt.warnings], list[str]()
+        seen = [digest(attempt.seed)]
         while procedures:
             rounds.append(dispatch := dispatch_of(attempt, procedures, len(rounds)) if rounds else plan.first)
             passing += [REPLAYED] * (dispatch.replays and not attempt.call.detects_changes)
@@ -63,11 +66,13 @@ class Engine:
                 lasting += self._before_spending(plan, dispatch, passing)
                 passing += self.log.cautions()
             readings = dispatch.run(self.meter, self._turns, self.setup.options.progress)
+            seen.append(name_of(each.means for table in readings for each in table))
             procedures, finished = plan.read(procedures, readings)
             outcomes |= finished
         circuits, shots = sum(len(each.batch.circuits) for each in rounds), sum(each.batch.shots for each in rounds)
         calibrations = plan.to_keep({index: outcomes[index].calibration for index in plan.tasks})
-        record = Record(plan.reply(outcomes, circuits, shots).warned(lasting), calibrations)
+        reply = plan.reply(outcomes, circuits, shots, [job for each in rounds for job in each.job_ids])
+        record = Record(reply.named(digest(seen)).warned(lasting), calibrations)
         self.log.record(plan, outcomes, record, ran=any(each.lacking for each in rounds))
         return record, passing
 
@@ -126,6 +131,15 @@ class Engine:
                     filter(None, [self.setup.runner.objection(sum(price.seconds or 0 for price in prices))])
                 )
         return prices
+
+    def compile(self, tapes: Sequence[Any]) -> list[Any]:
+        """The targets of the next call, each as a tape on the noisy device's qubits."""
+        request = Request(families_of(tapes), VALUES)
+        with self._turns.taken(None):
+            tasks = self.log.tasks(self.log.name(request), self._calibrations)
+        runs_cz = self.setup.runner.traits.runs_cz
+        found = (tapes_of(family, tasks.get(index), runs_cz) for index, family in enumerate(request.families))
+        return in_order(request.families, found)
 
     def reanalyse(self, tapes: Sequence[Any], method: Method) -> Reply:
         if self.log.journal is None:

@@ -9,12 +9,13 @@ from .._journal import Journal, MemoryJournal, Notes
 from .._protocols import Outcome
 from .._template import digest
 from .attempts import Attempt, NotedAttempt, notes_of_attempts
-from .planning import Plan, plan_call, resumed
+from .planning import Plan, plan_call, resumed, tasks_of
 from .records import Record, read_record, write_record
 from .request import VALUES, NamedCall, Request
 from .runs import note_runs
 from .setup import Setup
 from .store import CalibrationStore
+from .tasks import Task
 
 
 class Archive(Protocol):
@@ -86,6 +87,12 @@ class CallLog:
         plan = resumed(NotedAttempt(self._setup, call, calibrations, notes) for notes in begun)
         plan = plan or (self.archive.find(self._setup, call, calibrations) if self.archive else None)
         return plan or plan_call(NotedAttempt(self._setup, call, calibrations, new))
+
+    def tasks(self, call: NamedCall, calibrations: CalibrationStore) -> Mapping[int, Task]:
+        """The tasks that ``plan`` would give. A call that was never begun need only be compiled for them."""
+        if call.notes and (self.archive or len(notes_of_attempts(call.notes)) > 1):
+            return self.plan(call, calibrations).tasks
+        return tasks_of(Attempt(self._setup, call))
 
     def cautions(self) -> list[str]:
         return self.archive.cautions() if self.archive else []

@@ -8,13 +8,14 @@ from .._errors import Refusal
 from .._lowering import Shifts
 from .._parallel import serial_blas
 from .._progress import watching
-from .._protocols import Calibration, LentCliffords, Outcome, Procedure, part_among
+from .._protocols import Calibration, LentCliffords, Outcome, Procedure, Settings, part_among
 from .._protocols.planning.circuits import too_few
 from .._runners import Batch, Circuit
 from .._template import Ansatz, Readings, Size, as_run, in_cz, size_of
-from .answers import Reply
+from .answers import Answer, Reply
 from .attempts import Attempt
 from .dispatch import Dispatch
+from .provenance import Source, on_qubits, provenance_of
 from .request import VALUES
 from .series import depths_among, lenders_of, series_among
 from .tasks import Task, constant_answer, task_of
@@ -97,13 +98,23 @@ class Plan(NamedTuple):
         further = {index: each for index, each in found.items() if isinstance(each, Procedure)}
         return further, {index: each for index, each in found.items() if isinstance(each, Outcome)}
 
-    def reply(self, outcomes: Mapping[int, Outcome], circuits: int, shots: int) -> Reply:
-        request, method = self.attempt.call.request, self.attempt.setup.method.name
-        answers = [
-            self.tasks[i].answer(outcomes[i]) if i in self.tasks else constant_answer(family, request.wanted, method)
-            for i, family in enumerate(request.families)
-        ]
-        return Reply(request.families, answers, circuits, shots, self.size)
+    def _answer(self, index: int, outcome: Outcome | None, jobs: Sequence[str]) -> Answer:
+        attempt, task = self.attempt, self.tasks.get(index)
+        family, wanted = attempt.call.request.families[index], attempt.call.request.wanted
+        answer = (
+            task.answer(outcome) if task and outcome else constant_answer(family, wanted, attempt.setup.method.name)
+        )
+        if attempt.archived or not answer.summaries:
+            return answer
+        labels, settings = (task.compiled.ansatz.labels, task.settings) if task else ((), Settings())
+        provenance = provenance_of(attempt.setup, settings, labels, attempt.time, jobs if task else ())
+        source = Source(provenance, on_qubits(outcome.noise if outcome else (), labels))
+        return answer._replace(sources=[source] * len(answer.summaries))
+
+    def reply(self, outcomes: Mapping[int, Outcome], circuits: int, shots: int, jobs: Sequence[str] = ()) -> Reply:
+        families = self.attempt.call.request.families
+        answers = [self._answer(index, outcomes.get(index), jobs) for index in range(len(families))]
+        return Reply(families, answers, circuits, shots, self.size)
 
     def to_keep(self, calibrations: Mapping[int, Calibration]) -> dict[str, Calibration]:
         """The tasks' calibrations by key, dated. A depth of a series has too small a part of one to keep."""
@@ -114,9 +125,10 @@ class Plan(NamedTuple):
         }
 
 
-def _tasks_of(attempt: Attempt, stops: list[int]) -> dict[int, Task]:
-    """The task of each family that needs the device. Those at the ``stops`` of a series get the same qubits."""
-    request = attempt.call.request
+def tasks_of(attempt: Attempt) -> dict[int, Task]:
+    """The task of each family that needs the device. The depths of a series get the same qubits."""
+    request, shares_depths = attempt.call.request, attempt.setup.method.conventions.shares_depths
+    stops = depths_among([family.ansatz for family in request.unpinned]) if shares_depths else []
     shifts = [None if request.wanted == VALUES else Shifts(family) for family in request.families]
     rows = sum(len(each.angles) for each in shifts if each)
     with attempt.setup.runner.on_the_same_qubits():
@@ -130,7 +142,7 @@ def plan_call(attempt: Attempt) -> Plan:
     request, (options, method, *_), procedures = attempt.call.request, attempt.setup, {}
     ansatzes, kept = [family.ansatz for family in request.unpinned], {}
     with serial_blas(), watching(options.progress, "planning"):
-        tasks = _tasks_of(attempt, depths_among(ansatzes) if method.conventions.shares_depths else [])
+        tasks = tasks_of(attempt)
         shares = method.shares_calibration and method.conventions.shares_depths and request.wanted == VALUES
         series = {index: depths for depths in (series_among(tasks, ansatzes) if shares else ()) for index in depths}
         for index, task in tasks.items():

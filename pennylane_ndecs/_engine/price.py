@@ -2,15 +2,19 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 from .._lowering import Family
 from .._parallel import serial_blas
 from .._paths import cone_of
-from .._protocols import Calibration, Experiment, Settings
+from .._protocols import Calibration, Experiment, Method, Settings
+from .._protocols.planning.precision import expected_growth
 from .._runners import runner_for
 from .._template import Size, template_of
 from .answers import Answer, Reply
-from .planning import Plan
+from .attempts import Trial
+from .planning import Plan, plan_call
 from .request import VALUES
 from .setup import Setup
 from .tasks import constant_answer
@@ -48,6 +52,48 @@ class Price:
         with serial_blas():
             found = [figure(task.experiment, task.settings, plan.kept[index]) for index, task in plan.tasks.items()]
         return max((each for each in found if each is not None), default=None)
+
+    @property
+    def is_finished(self) -> bool:
+        return isinstance(self._known, Reply)
+
+    def under(self, method: Method, /, **changes: Any) -> "Price":
+        """The price of the same call by a method and with other options. It raises what that call would."""
+        plan = self._known
+        assert isinstance(plan, Plan)
+        options = replace(self._setup.options, progress=False, **changes)
+        setup = self._setup._replace(options=options, method=method)
+        compiled = {task.family.members[0]: task.compiled for task in plan.tasks.values()}
+        kept = {task.key: replace(plan.kept[index], schedules=()) for index, task in plan.tasks.items()}
+        return Price(setup, plan_call(Trial(setup, plan.attempt.call, compiled, kept)))
+
+    @property
+    def budget(self) -> int | None:
+        """The shots for each target, unless they are set for each circuit or values are exact."""
+        tasks = self._known.tasks.values() if isinstance(self._known, Plan) else ()
+        return max((task.settings.budget or 0 for task in tasks), default=0) or None
+
+    def expected_shots(self) -> int | None:
+        """Under a precision, the shots that all rounds are likely to take."""
+        if isinstance(plan := self._known, Reply) or not (precision := self._setup.options.precision):
+            return None
+        more = 0.0
+        for index, procedure in plan.procedures.items():
+            first = sum(table.shots for table in (*procedure.tables, *procedure.following))
+            growths = [expected_growth(summary, precision) for summary in self.forecast[0].answers[index].summaries]
+            more += min(first * sum(growths) / max(len(growths), 1), procedure.most_shots) - first
+        return self.shots + int(max(more, 0))
+
+    def unbroken(self) -> Size | None:
+        """The size if no part of the device were broken, where broken parts force routing."""
+        if isinstance(plan := self._known, Reply) or not plan.tasks:
+            return None
+        family = max(
+            plan.tasks.values(), key=lambda task: plan.size_among([task.compiled.ansatz]).two_qubit_gates
+        ).family
+        direct = self._setup.runner.without_detours(self._setup.relabelled(family.written), family.words)
+        size = plan.size_among([direct.ansatz]) if direct else self.size
+        return size if size.two_qubit_gates < self.size.two_qubit_gates else None
 
     def lighter(self) -> Size | None:
         """The size that ``optimize=True`` would give, if it is off and would save gates."""

@@ -13,9 +13,10 @@ from .._errors import Refusal
 from .._journal import Journal
 from .._lowering import Family
 from .._parallel import serial_blas
-from .._protocols import SHARED, Calibration, Clifford, Experiment, Observables, Options, Taken, Unanswered
+from .._protocols import SHARED, Calibration, Clifford, Experiment, Options, Taken, Unanswered
 from .._template import Counts, Place, Reading, Size, Word, basis_of, digest, group_words, ideal_values, means_of
-from .answers import Answer, Reply
+from .answers import Answer, Reply, name_of
+from .provenance import Source, on_qubits, versions
 from .request import VALUES
 from .runs import Run, circuit_names, label_names, runs_of
 from .setup import Setup
@@ -146,9 +147,7 @@ def _answer(
         words=tuple(reading.words),
         angles=run.compiled.angles(np.delete(family.angles[members], run.fixed, axis=1)),
         importance=np.array([each.importance @ abs(onto)[:-1, :-1] for each in outputs]),
-        observables=tuple(
-            Observables(each.observables.weights @ onto, each.observables.centres @ onto) for each in outputs
-        ),
+        observables=tuple(each.observables.of_other_terms(onto) for each in outputs),
         error_bars=True,
         seed=(0,),
         max_terms=setup.options.max_terms,
@@ -161,7 +160,10 @@ def _answer(
         raise error if isinstance(error, Refusal) else journal.refusal("holds readings that are damaged") from None
     settings = replace(run.settings, options=Options(executor=setup.options.executor))
     outcome = setup.method.refit(experiment, settings, calibration, taken, reading.names)
-    return Answer((), (), outcome.summaries, outcome.classical, outcome.calibration.damping_table(), outcome.warnings)
+    noise = on_qubits(outcome.noise, tuple(run.qubits)) if run.qubits else ()
+    source = Source(run.provenance and {**run.provenance, "reanalysed_with": versions()}, noise)
+    damping, sources = outcome.calibration.damping_table(), [source] * len(members)
+    return Answer((), (), outcome.summaries, outcome.classical, damping, outcome.warnings, sources)
 
 
 def _of_family(
@@ -186,6 +188,7 @@ def _of_family(
             return answer._replace(
                 summaries=[each.summaries[place] for each, place in parts],
                 classical=[each.classical[place] for each, place in parts],
+                sources=[each.sources[place] for each, place in parts],
                 warnings=tuple(dict.fromkeys(text for each, _ in parts for text in each.warnings)),
             ), run.cost
     raise Refusal(str(reasons[0]) if reasons else _NO_RUN)
@@ -196,4 +199,6 @@ def reanalysed(journal: Journal, setup: Setup, families: list[Family]) -> Reply:
     call = digest([(circuit_names(family), family.words) for family in families])
     with serial_blas():
         found = [_of_family(journal, setup, family, (call, str(k))) for k, family in enumerate(families)]
-    return Reply(families, [answer for answer, _ in found], *max(cost for _, cost in found), Size())
+    reply = Reply(families, [answer for answer, _ in found], *max(cost for _, cost in found), Size())
+    read = name_of(part for answer in reply.answers for part in (answer.damping, *(s.raw for s in answer.summaries)))
+    return reply.named(digest((call, read)))

@@ -8,6 +8,7 @@ from .._lowering import Family
 from .._protocols import Calibration
 from .._template import Size
 from .answers import Answer, Reply
+from .provenance import Source
 from .request import VALUES, Request
 
 _INLINE = ("values", "jacobians", "summaries", "classical", "warnings")  # the fields of an answer that are not shared
@@ -37,12 +38,25 @@ def calibration_from(notes: Notes, data: Any) -> Calibration:
         raise notes.journal.refusal("holds results that are damaged") from None
 
 
+def stored_provenance(notes: Notes, provenance: dict[str, Any]) -> dict[str, Any]:
+    """All that a training loop's calls have in common is stored once."""
+    own = {key: provenance[key] for key in ("time", "job_ids")}
+    return {**own, "shared": notes.share({key: value for key, value in provenance.items() if key not in own})}
+
+
+def provenance_from(notes: Notes, data: dict[str, Any]) -> dict[str, Any]:
+    return {**notes.shared(data["shared"]), "time": data["time"], "job_ids": data["job_ids"]}
+
+
 def write_record(notes: Notes, request: Request, record: Record) -> None:
     """A training loop's calls mostly have their calibration and its fit in common, so those are stored once."""
 
     def of_answer(answer: Answer) -> dict[str, Any]:
         plain = {name: encoded(getattr(answer, name)) for name in _INLINE}
-        return {**plain, "damping": notes.share(encoded(answer.damping))}
+        plain["damping"] = notes.share(encoded(answer.damping))
+        for provenance, noise in answer.sources[:1]:  # the members of a family run together
+            plain.update(provenance=stored_provenance(notes, provenance), noise=notes.share(encoded(noise)))
+        return plain
 
     def of_calibration(kept: Calibration) -> dict[str, Any] | None:
         return {**stored_calibration(notes, kept), "since": kept.since} if kept.cliffords else None
@@ -67,9 +81,12 @@ def _fits(answer: Answer, family: Family, wanted: str) -> bool:
         return [bits.shape[1:] for bits in answer.values] == [(words,)] * len(family.members)
     parts = zip(answer.values, answer.summaries, answer.classical, family.outputs, strict=True)
     for values, summary, classical, outputs in parts:
-        optional = (summary.bias_allowance, summary.curves, *(each.matrix for each in summary.loadings or ()))
+        optional = [summary.bias_allowance, summary.curves, summary.baselines, summary.felt]
+        optional += [each.matrix for each in summary.loadings or ()]
         rows: list[Any] = [*summary[:7], summary.methods, *classical, *(each for each in optional if each is not None)]
         if values.shape != (words,) or set(map(len, rows)) != {outputs.observables.count}:
+            return False
+        if answer.sources and summary.felt is not None and summary.felt.shape[1:] != (len(answer.sources[0].noise),):
             return False
     return True
 
@@ -80,7 +97,11 @@ def read_record(notes: Notes, request: Request) -> Record | None:
         return None
 
     def answer_of(data: dict[str, Any]) -> Answer:
-        return Answer(**{name: decoded(data[name]) for name in _INLINE}, damping=decoded(notes.shared(data["damping"])))
+        inline = {name: decoded(data[name]) for name in _INLINE}
+        if "provenance" in data:
+            source = Source(provenance_from(notes, data["provenance"]), decoded(notes.shared(data["noise"])))
+            inline["sources"] = [source] * len(inline["summaries"])
+        return Answer(**inline, damping=decoded(notes.shared(data["damping"])))
 
     def calibration_of(data: dict[str, Any] | None) -> Calibration:
         return replace(calibration_from(notes, data), since=float(data["since"])) if data else Calibration()

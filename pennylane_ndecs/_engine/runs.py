@@ -8,11 +8,12 @@ import numpy as np
 
 from .._journal import MemoryJournal, Notes, decoded, encoded
 from .._lowering import Family
-from .._protocols import Calibration, Clifford, InsertionRates, Outcome, Settings, Taken, TargetRow
+from .._protocols import Calibration, Clifford, InsertionRates, Outcome, Settings, TargetRow
 from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
-from .answers import Reply
+from .answers import Answer, Reply
 from .planning import Plan
-from .records import calibration_from, stored_calibration
+from .provenance import plain
+from .records import calibration_from, provenance_from, stored_calibration, stored_provenance
 from .tasks import Task
 
 _RUNS = "runs"
@@ -28,6 +29,7 @@ class Run(NamedTuple):
         settings: the settings that bear on a fit.
         patterns, insertion_rates, variant_checks: as in ``Taken``.
         cost: the circuits and shots of its whole call.
+        provenance, qubits: as in ``Estimate``, and the labels of the compiled ansatz. Empty from an earlier release.
     """
 
     circuits: list[str]
@@ -42,6 +44,8 @@ class Run(NamedTuple):
     calibration: Calibration
     variant_checks: list[list[tuple[Clifford, list[Place]]]]
     cost: tuple[int, int]
+    provenance: dict[str, Any]
+    qubits: list[Any]
 
 
 def label_names(family: Family) -> list[str]:
@@ -55,8 +59,9 @@ def circuit_names(family: Family) -> list[str]:
     return [digest((gates, rounded(row).tolist())) for row in family.angles]
 
 
-def _stored(notes: Notes, task: Task, unpinned: Family, calibration: Calibration, taken: Taken) -> dict[str, Any]:
-    ansatz, settings = task.compiled.ansatz, task.settings
+def _stored(notes: Notes, task: Task, unpinned: Family, outcome: Outcome, answer: Answer) -> dict[str, Any]:
+    ansatz, settings, calibration, taken = task.compiled.ansatz, task.settings, outcome.calibration, outcome.taken
+    assert taken is not None
     positional = replace(task.compiled, ansatz=replace(ansatz, labels=tuple(range(len(ansatz.labels)))))
     of_device = {"quiet_singles": settings.device.runs_cz, "randomized": settings.device.randomizes}
     return {
@@ -70,14 +75,16 @@ def _stored(notes: Notes, task: Task, unpinned: Family, calibration: Calibration
         "places": [reading.place for _, reading in taken.rows],
         "calibration": stored_calibration(notes, calibration),
         "gain checks": encoded(taken.variant_checks),
+        "provenance": stored_provenance(notes, answer.sources[0].provenance) if answer.sources else None,
+        "qubits": notes.share(list(map(plain, ansatz.labels))),
     }
 
 
 def note_runs(notes: Notes, plan: Plan, outcomes: Mapping[int, Outcome], reply: Reply) -> None:
     """Note the tasks that can be fitted again. They are written with the call's results."""
     unpinned, device = plan.attempt.call.request.unpinned, digest(plan.attempt.setup.runner.identity([]).text)
-    kept = ((plan.tasks[index], unpinned[index], outcomes[index]) for index in plan.tasks)
-    stored = [_stored(notes, task, family, each.calibration, each.taken) for task, family, each in kept if each.taken]
+    kept = [index for index in plan.tasks if outcomes[index].taken]
+    stored = [_stored(notes, plan.tasks[i], unpinned[i], outcomes[i], reply.answers[i]) for i in kept]
     notes.recall(_RUNS, lambda: {"device": device, "cost": [reply.circuits, reply.shots], "tasks": stored})
 
 
@@ -97,6 +104,8 @@ def _run_from(notes: Notes, data: dict[str, Any], cost: list[int]) -> Run:
         calibration=calibration_from(notes, data["calibration"]),
         variant_checks=decoded(data["gain checks"]),
         cost=(int(cost[0]), int(cost[1])),
+        provenance=provenance_from(notes, data["provenance"]) if data.get("provenance") else {},
+        qubits=notes.shared(data["qubits"]) if "qubits" in data else [],
     )
 
 

@@ -68,12 +68,16 @@ class PauliDevice(Device):
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
         """For each lowered tape, a row of derivatives for each trainable parameter."""
 
+    @property
+    def _gives_samples(self) -> bool:
+        return True
+
     def _track(self, executions: int, shots: int, **more: Any) -> None:
         self.tracker.update(executions=executions, **({"shots": shots} if shots else {}), **more)
         self.tracker.record()
 
     def _lowering(self, first_order: bool = True) -> Any:
-        return lowering(self.wires, first_order, samples=True)
+        return lowering(self.wires, first_order, samples=self._gives_samples)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = self._lowering(execution_config is None or bool(execution_config.use_device_gradient))
@@ -84,7 +88,11 @@ class PauliDevice(Device):
 
     def supports_derivatives(self, execution_config: ExecutionConfig | None = None, circuit: Any = None) -> bool:
         config = execution_config
-        if circuit is not None and any(is_sampled(mp, self.wires or circuit.wires) for mp in circuit.measurements):
+        if (
+            self._gives_samples
+            and circuit is not None
+            and any(is_sampled(mp, self.wires or circuit.wires) for mp in circuit.measurements)
+        ):
             return False
         return config is None or (config.gradient_method in ("best", "device") and config.derivative_order == 1)
 

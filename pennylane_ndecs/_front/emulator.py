@@ -8,8 +8,8 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._emulation import Emulation, PauliNoise, Workload
-from .._errors import MAX_PROBABILITY_WIRES
-from .._lowering import Family, Shifts, families_of, in_order
+from .._errors import EXPANDED_WIRES
+from .._lowering import Family, Shifts, families_of, in_order, refuse_drawn_terms
 from .._protocols import check_executor, entropy_of
 from .._runners import OUTCOMES
 from .._template import Counts, basis_of, group_words
@@ -79,6 +79,7 @@ class Emulator(PauliDevice):
         return [results[index] for index in range(len(families))]
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
+        refuse_drawn_terms(tapes)
         families, seeds = families_of(tapes), self._rng.integers(2**62, size=len(tapes))
         means, sampled = ([family for family in families if family.sampled == kind] for kind in (False, True))
         readings = self._run(means, [f.angles for f in means], [seeds[f.members] for f in means])
@@ -95,9 +96,7 @@ class Emulator(PauliDevice):
 
     def _samples(self, family: Family, seeds: np.ndarray) -> list[np.ndarray]:
         if not family.shots:
-            raise DeviceError(
-                f"Samples, and probs on more than {MAX_PROBABILITY_WIRES} wires, need shots on the QNode."
-            )
+            raise DeviceError(f"Samples, and probs on more than {EXPANDED_WIRES} wires, need shots on the QNode.")
         if self.tracker.active:
             self._track(len(seeds), len(seeds) * family.shots)
         return self._emulation.samples(family.ansatz, Workload(family.angles, family.words, family.shots, seeds))

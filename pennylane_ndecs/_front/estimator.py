@@ -154,10 +154,14 @@ class Estimator(PauliDevice):
             )
         return config
 
+    @property
+    def _gives_samples(self) -> bool:
+        return self._engine.setup.method.gives_samples
+
     def _lowering(self, first_order: bool = True) -> Any:
         """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
         recognises = not (self._archive and self._archive.has_any)
-        return lowering(self.wires, first_order, recognises, self._engine.setup.method.gives_samples)
+        return lowering(self.wires, first_order, recognises, self._gives_samples)
 
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
         reply = self._engine.run(tapes, wanted, detailed, ticket)

@@ -1,5 +1,6 @@
 """An ``Estimate`` as strict JSON values, and back. ``docs/results.md`` gives the format."""
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._methods import NAMES
-from .._protocols import Loadings
+from .._protocols import BASELINES, KINDS, Loadings, NoiseRecord
 
 T = TypeVar("T")
 
-FORMAT, VERSION = "pennylane-ndecs estimate", 1
+FORMAT, VERSION = "pennylane-ndecs estimate", 2
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are text
 _LIKE_VALUE = ("value", "std_error", "raw", "correction")
 _TABLES = {"damping": "damping", "coefficients": "coefficients", "curve": "curve", "fitted": "_fitted"}
@@ -45,7 +46,50 @@ def exported(estimate: Any) -> dict[str, Any]:
         **{key: None if table is None else _plain(table) for key, table in tables.items()},
         "classical": estimate.classical and exported(estimate.classical),
         "loadings": None if estimate._loadings is None else {name: _plain(rows) for name, rows in estimate._loadings},
+        "provenance": _json(estimate.provenance),
+        "noise": [
+            {"kind": kind, "qubits": list(qubits), "error": _plain(error), "std_error": _plain(std_error)}
+            for kind, qubits, error, std_error in estimate.noise
+        ],
+        "baselines": {name: _plain(pair) for name, pair in estimate.baselines.items()},
     }
+
+
+def _json(value: Any) -> Any:
+    """A copy that raises unless it is strict JSON."""
+    return json.loads(json.dumps(value, allow_nan=False))
+
+
+def _evidence(data: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    """The fields that version 2 added."""
+    noise = [
+        NoiseRecord(each["kind"], each["qubits"], _numbers(each["error"]), _numbers(each["std_error"]))
+        for each in data["noise"]
+    ]
+    baselines = {name: tuple(map(_numbers, pair)) for name, pair in data["baselines"].items()}
+
+    def is_sound(record: NoiseRecord) -> bool:
+        labels = isinstance(record.qubits, list) and all(isinstance(q, int | float | str | None) for q in record.qubits)
+        numbers = np.ndim(record.error) == np.ndim(record.std_error) == 0 and not record.std_error < 0
+        return record.kind in KINDS and labels and len(record.qubits) in (1, 2) and numbers
+
+    _refuse_unless(
+        {
+            "its provenance is no dictionary": isinstance(data["provenance"], dict),
+            "its noise is no list of records": isinstance(data["noise"], list) and all(map(is_sound, noise)),
+            "its baselines do not fit": all(
+                name in BASELINES and list(map(np.shape, pair)) == [shape] * 2 and not np.any(pair[1] < 0)
+                for name, pair in baselines.items()
+            ),
+        }
+    )
+    records = tuple(record._replace(qubits=tuple(record.qubits)) for record in noise)
+    return {"provenance": _json(data["provenance"]), "noise": records, "baselines": baselines}
+
+
+def _refuse_unless(checks: dict[str, Any]) -> None:
+    if fault := next((text for text, holds in checks.items() if not holds), None):
+        raise ValueError(fault)
 
 
 def _fields(data: dict[str, Any]) -> dict[str, Any]:
@@ -54,7 +98,9 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
     found.update({name: data[name] for name in ("method", "circuits", "shots", "precision_met")})
     low, high = map(_numbers, data["interval"])
     loadings = data["loadings"] and tuple(Loadings(name, _numbers(rows)) for name, rows in data["loadings"].items())
-    shape, curve = np.shape(found["value"]), found["curve"]
+    if data["damping"] == []:
+        found["damping"] = np.zeros((0, 3))
+    shape, curve, damping, weights = np.shape(found["value"]), found["curve"], found["damping"], found["coefficients"]
     checks = {
         "its numbers differ in shape": set(map(np.shape, (low, high, *map(found.get, _LIKE_VALUE)))) == {shape},
         "its method is unknown": found["method"] in (*NAMES, "classical"),
@@ -63,18 +109,27 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
         "its warnings are no texts": isinstance(data["warnings"], list)
         and all(isinstance(t, str) for t in data["warnings"]),
         "its curve does not fit": curve is None or (np.shape(curve)[:-2], np.shape(curve)[-1:]) == (shape, (3,)),
+        "its fitted curve does not fit": found["_fitted"] is None
+        or np.shape(found["_fitted"]) == np.shape(curve)[:-1] != (),
+        "its damping is no table of three columns": damping is None or np.shape(damping)[1:] == (3,),
+        "its coefficients do not fit": weights is None or (np.ndim(weights) and np.shape(weights)[:-1] == shape),
+        "its bias_allowance does not fit": np.shape(found["bias_allowance"]) in (shape, ()),
+        "an error of it is negative": not any(np.any(found[name] < 0) for name in ("std_error", "bias_allowance")),
+        "its interval ends before it begins": np.shape(low) != np.shape(high) or not np.any(low > high),
         "its loadings do not fit": all(np.shape(rows)[:-1] == (math.prod(shape),) for _, rows in loadings or ()),
     }
-    if fault := next((text for text, holds in checks.items() if not holds), None):
-        raise ValueError(fault)
+    _refuse_unless(checks)
+    found.update(_evidence(data, shape) if data["version"] > 1 else {})
     return {**found, "interval": (low, high), "warnings": tuple(data["warnings"]), "_loadings": loadings}
 
 
 def imported(data: Any, make: Callable[..., T]) -> T:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise ValueError("Expected a dictionary from Estimate.to_dict, and this is something else.")
-    if type(data.get("version")) is not int or data["version"] != VERSION:
-        raise ValueError(f"This estimate has format version {data.get('version')!r}, and only {VERSION} is known here.")
+    if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
+        raise ValueError(
+            f"This estimate has format version {data.get('version')!r}, and only 1 to {VERSION} are known here."
+        )
     try:
         fields, classical = _fields(data), data["classical"]
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:

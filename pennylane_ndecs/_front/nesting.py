@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+from .._engine import Source
 from .._lowering import Outputs, concrete
 from .._methods import NAMES
 from .._paths import TINY, Sum
 from .._protocols import PRECISION_MISSED, Loadings, Summary
 from .covariance import joined
+from .evidence import combined_evidence, evidence_from, stacked_evidence
 from .results import Cost, Estimate
 
 NORMAL_95 = 1.96
 CLASSICAL = "classical"  # in place of a method, for a value that needed no device
+_NO_SOURCE = Source({})
 _NUDGE = 1e-6  # relative step of the finite differences through post-processing, which is nearly always linear
 _COMBINED = (
     "Each circuit reached the precision, but what the QNode's transforms make of them did not. Remove transforms "
@@ -55,19 +58,25 @@ def _curves_of(estimates: Sequence[Estimate]) -> np.ndarray | None:
     return np.concatenate([tables.get(k, blank.repeat(np.size(e.value), axis=0)) for k, e in enumerate(estimates)])
 
 
-def _with_evidence(estimate: Estimate, summary: Summary, part: slice) -> Estimate:
+def _with_evidence(estimate: Estimate, summary: Summary, part: slice, source: Source) -> Estimate:
     allowance = (0 * summary.value if summary.bias_allowance is None else summary.bias_allowance)[part]
     estimate = replace(
         estimate,
         method=_leading(summary.methods[part] if estimate.circuits else ()),
         bias_allowance=allowance if np.ndim(estimate.value) else float(allowance[0]),
-        _loadings=summary.loadings and tuple(Loadings(source, rows[part]) for source, rows in summary.loadings),
+        _loadings=summary.loadings and tuple(Loadings(name, rows[part]) for name, rows in summary.loadings),
+        **evidence_from(summary, source, part, np.shape(estimate.value)),
     )
     return _with_curves(estimate, None if summary.curves is None else summary.curves[part])
 
 
 def estimates_of(
-    summary: Summary, outputs: Outputs, cost: Cost, damping: np.ndarray | None = None, classical: Sum | None = None
+    summary: Summary,
+    outputs: Outputs,
+    cost: Cost,
+    damping: np.ndarray | None = None,
+    classical: Sum | None = None,
+    source: Source = _NO_SOURCE,
 ) -> list[Estimate]:
     """Split a tape's summary by measurement."""
     estimates, start = [], 0
@@ -80,7 +89,7 @@ def estimates_of(
         met = None if summary.precision_met is None else bool(summary.precision_met[part].all())
         b = None if summary.coefficients is None else summary.coefficients[part].reshape(*shape, -1)
         plain = Estimate(value, error, (low, high), raw, correction, cost.circuits, cost.shots, texts, met, damping, b)
-        estimates.append(_with_evidence(plain, summary, part))
+        estimates.append(_with_evidence(plain, summary, part, source))
     if classical is None:
         return estimates
     sums = estimates_of(classical_summary(classical), outputs, Cost(0, 0))
@@ -102,6 +111,7 @@ def _stacked(members: Sequence[Estimate]) -> Estimate:
         precision_met=first.precision_met and all(member.precision_met for member in members),
         coefficients=None if first.coefficients is None else stack("coefficients"),
         classical=_stacked(sums) if len(sums) == len(members) else None,
+        **stacked_evidence(members),
     )
     return _with_curves(stacked, _curves_of(members))
 
@@ -199,6 +209,7 @@ class PostProcessing:
                 correction=value - uncorrected,
                 bias_allowance=sizes @ allowances,
                 _loadings=_carried(joined(leaves), signed.reshape(-1, len(errors)) * errors),
+                **combined_evidence(leaves, value, signed.reshape(-1, len(errors))),
             )
             results.append(_with_curves(result, self._curves(leaves, value, signed.reshape(-1, len(errors)))))
         return results
@@ -223,5 +234,6 @@ class PostProcessing:
         for place, (slope, by_sum) in enumerate(zip(slopes, sums)):
             if not slope[..., unknown].any():
                 classical = replace(by_sum, circuits=0, shots=0, warnings=(), precision_met=None, method=CLASSICAL)
+                classical = replace(classical, provenance={}, noise=(), baselines={})
                 results[place] = replace(results[place], classical=classical)
         return qml.pytrees.unflatten(results, self._shape)

@@ -1,20 +1,22 @@
 """``report``, ``reanalyze`` and ``plan``: call a QNode for its estimates, or for its price."""
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .._engine import VALUES, Answer, Reply, widest_cone
-from .._lowering import Family, in_order, lowering, with_identity
+from .._engine import VALUES, Answer, Reply, Source
+from .._lowering import Family, in_order, lowering, refuse_drawn_terms, with_identity
 from .._methods import method_for, overhead_of
 from .._protocols import Options
 from .._upstream import as_returned
+from .comparison import circumstances_of
 from .estimator import Estimator
+from .evidence import with_measurements
 from .nesting import PostProcessing, estimates_of, mapped, shaped
 from .results import Cost, Estimate
 from .wording import Circumstances, leaves
@@ -49,6 +51,7 @@ class Traced:
 
     def __init__(self, qnode: Any, pipeline: Callable[[], Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         tape, self._transformed, self._post = user_tapes(qnode, args, kwargs)
+        self._measurements = tape.measurements
         self._as_returned = as_returned(qnode, tape.shots.has_partitioned_shots)
         self._has_transforms = len(qnode.compile_pipeline) > 0
         split, lower = map(qml.CompilePipeline, pipeline())
@@ -67,10 +70,13 @@ class Traced:
         stream, parts = iter(results), []
         for part, (tapes, combine) in zip(self._parts, self._lowered):
             own = [next(stream) for _ in tapes]
-            parts.append(shaped(part, own) if isinstance(own[0], list) else combine(list(map(with_identity, own)))[0])
+            if isinstance(own[0], list):
+                parts.append(with_measurements(shaped(part, own), part.measurements))
+            else:
+                parts.append(combine(list(map(with_identity, own)))[0])
         nested = self._regroup(parts)
         [result] = PostProcessing(self._post, nested).estimates(precision) if self._has_transforms else nested
-        return self._as_returned(result)
+        return self._as_returned(with_measurements(result, self._measurements) if self._has_transforms else result)
 
 
 def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
@@ -79,6 +85,7 @@ def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
     @functools.wraps(qnode.func)
     def reported(*args: Any, **kwargs: Any) -> Any:
         traced = Traced(qnode, functools.partial(lowering, None), args, kwargs)
+        refuse_drawn_terms(traced.tapes)
         return traced.nested(estimating(traced.tapes))
 
     return reported
@@ -91,7 +98,11 @@ def _estimates(reply: Reply) -> list[Any]:
         if family.sampled:
             return answer.values
         parts, cost = zip(answer.summaries, family.outputs, answer.classical), Cost(reply.circuits, reply.shots)
-        return [estimates_of(summary, outputs, cost, answer.damping, sums) for summary, outputs, sums in parts]
+        sources = answer.sources or itertools.repeat(Source({}))
+        return [
+            estimates_of(summary, outputs, cost, answer.damping, sums, source)
+            for (summary, outputs, sums), source in zip(parts, sources)
+        ]
 
     return in_order(reply.families, map(split, reply.families, reply.answers))
 
@@ -234,10 +245,7 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
         forecasts = functools.cache(lambda: traced.nested(_estimates(forward.forecast[0])))
 
         def circumstances() -> Circumstances:
-            worst = max(leaves(forecasts()), key=lambda estimate: np.max(estimate.std_error))
-            allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
-            methods = frozenset(estimate.method for estimate in leaves(forecasts()))
-            return Circumstances(allowance, widest_cone(forward.forecast[0].families), forward.lighter(), methods)
+            return circumstances_of(device._engine.setup, forward, lambda r: leaves(traced.nested(_estimates(r))))
 
         def total(name: str) -> Any:
             return None if getattr(forward, name) is None else sum(getattr(price, name) for price in prices)
@@ -253,3 +261,34 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
         return Cost(**spent, **forward.size._asdict(), **({} if traced.sampled else on_demand))
 
     return priced
+
+
+@takes_layers
+def compiled(qnode: Any) -> Callable[..., tuple[Any, ...]]:
+    """Like the QNode, but returning the circuits that its next call would run, and running nothing.
+
+    Args:
+        qnode: A QNode on ``ndecs.estimator``, one transformed by ``estimate_noiseless``, or a ``TorchLayer``.
+
+    Returns:
+        A function of the QNode's arguments. It gives a tape for each target, unfolded and untwirled, with its angles
+        bound and the noisy device's qubits as wires. On ``default.qubit`` the tapes give the QNode's values.
+
+    Raises:
+        ValueError: ``qnode`` is not such a QNode.
+
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=50_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingZZ(angle, [0, 1])
+    ...     return qml.expval(qml.X(0))
+    >>> [tape] = compiled(circuit)(0.5)
+    >>> [gate.name for gate in tape.operations if len(gate.wires) == 2]
+    ['CZ', 'CZ']
+    """
+    device = estimator_of(qnode)
+
+    @functools.wraps(qnode.func)
+    def shown(*args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        return tuple(device._engine.compile(Traced(qnode, device._lowering, args, kwargs).tapes))
+
+    return shown

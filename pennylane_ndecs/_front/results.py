@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._protocols import Loadings
+from .._protocols import Loadings, NoiseRecord
 from .._protocols.messages import DECAYED
 from . import export
-from .wording import leaves, of_cancelling, of_error, of_need, of_rewriting, written
+from .wording import (
+    leaves,
+    of_baselines,
+    of_cancelling,
+    of_choices,
+    of_error,
+    of_need,
+    of_rewriting,
+    of_routing,
+    written,
+)
 
 _ALLOWANCES = {
     "extrapolation": "extrapolated: the interval rests on an empirical allowance for bias, of {}",
@@ -100,8 +110,9 @@ class Cost:
         if self.std_error is None:
             return text
         known = self._circumstances
-        text += of_error(leaves(self.std_error), self.signal, known)
-        return text + of_cancelling(self.overhead, known) + of_rewriting(known) + of_need(leaves(self.classical), known)
+        lines = [text, *of_choices(known, self.signal), *of_error(leaves(self.std_error), self.signal, known)]
+        lines += [of_cancelling(self.overhead, known), of_routing(self.two_qubit_gates, known), of_rewriting(known)]
+        return "\n".join(filter(None, [*lines, of_need(leaves(self.classical), known)]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +136,17 @@ class Estimate:
         classical: An ``Estimate`` from the classical sum over paths alone, if that is better than this one, and
             otherwise None. It never enters ``value``.
         method: The ``method`` that served it, ``"paper"``, or ``"classical"`` for a value that needed no device.
-        bias_allowance: The part of ``std_error``, in quadrature, that more of the same shots would not remove. Under
-            cancellation it is a bound on the bias.
+        bias_allowance: The part of ``std_error``, in quadrature, that is allowed for bias. Under cancellation
+            it is a bound on the bias.
         curve: If extrapolated or cancelled, a row for each noise gain from 1 up: the gain, the reading corrected for
             readout, and its standard error. Otherwise None. An array of values has such a table for each, NaN where
             there is none.
-
+        provenance: JSON values that say how it was measured: ``versions``, ``device``, ``time``, ``job_ids``,
+            ``qubits``, ``options`` and ``measurement``. It holds no account.
+        noise: The fitted noise of each coupler and qubit that the measurement feels, as records with ``kind``,
+            ``qubits``, ``error`` and ``std_error``.
+        baselines: What simpler methods make of the same readings, as pairs of value and standard error:
+            ``"rescaling"``, and where gates were folded, ``"linear"`` and ``"exponential"`` ZNE.
     >>> print(Estimate(5.99, 0.02, (5.95, 6.03), 4.53, 0.2, 60, 200_000, ()))
     5.990 ± 0.020 (95%: 5.950 to 6.030), raw 4.530, 60 circuits, 200,000 shots
     """
@@ -153,6 +169,13 @@ class Estimate:
     # The fit at each gain of the curve, and the loadings of the flattened values' errors.
     _fitted: np.ndarray | None = field(default=None, repr=False, compare=False)
     _loadings: tuple[Loadings, ...] | None = field(default=None, repr=False, compare=False)
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    noise: tuple[NoiseRecord, ...] = field(default=(), repr=False, compare=False)
+    baselines: dict[str, tuple[Any, Any]] = field(default_factory=dict, repr=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release has no evidence."""
+        vars(self).update({"provenance": {}, "baselines": {}, **state})
 
     def to_dict(self) -> dict[str, Any]:
         """The whole estimate as strict JSON values, with a format version.
@@ -210,4 +233,5 @@ class Estimate:
             line += ", precision met"
         if self.method in _ALLOWANCES and (self.method == "extrapolation" or DECAYED not in self.warnings):
             line += "\n  " + _ALLOWANCES[self.method].format(written(self.bias_allowance, self.std_error, self.value))
+        line += "".join(f"\n  {text}" for text in of_baselines(self.baselines, self.value, self.std_error))
         return "\n  warning: ".join([line, *self.warnings])

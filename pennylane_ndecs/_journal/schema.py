@@ -11,7 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._paths import Insertions, Sum
-from .._protocols import Clifford, Echo, Extra, InsertionRates, Loadings, Round, RowKey, Schedule, Summary, TargetRow
+from .._protocols import (
+    Clifford,
+    Echo,
+    Extra,
+    InsertionRates,
+    Loadings,
+    NoiseRecord,
+    Round,
+    RowKey,
+    Schedule,
+    Summary,
+    TargetRow,
+)
 
 
 class _Record(NamedTuple):
@@ -43,8 +55,9 @@ SCHEMA = {
     "summary": _record(
         Summary,
         "value std_error low high raw correction warnings precision_met coefficients bias_allowance curves loadings "
-        "methods",
+        "methods baselines felt",
     ),
+    "noise": _record(NoiseRecord, "kind qubits error std_error"),
     "sum": _record(Sum, "value variance"),
     "loadings": _record(Loadings, "source matrix"),
 }

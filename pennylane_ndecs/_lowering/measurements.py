@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +13,18 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import CountsMP, ExpectationMP, MeasurementProcess, ProbabilityMP, SampleMP, VarianceMP
 from pennylane.pauli import PauliSentence, PauliWord
 
-from .._errors import MAX_TERMS, check_limit
+from .._errors import EXPANDED_WIRES, MAX_TERMS, check_limit
 from .._protocols import Observables
 from .._upstream import short_name
 from .decomposition import Tie, concrete
-from .observables import FEWER_TERMS, from_diagonal, product, real_coefficients, sentence_of, walsh
+from .observables import FEWER_TERMS, from_diagonal, has_wide_projector, product, real_coefficients, sentence_of, walsh
 
 _IDENTITY = -1  # the index of the constant 1 that follows the words' values
 # The least importance of a word, relative to the typical one. No word that is measured is left without shots.
 _LEAST_IMPORTANCE, _LEAST_TRAINED = 1e-3, 0.3
+# Draws of two words for a wide projector: as many words as a full one on eight wires has. They leave an error of 0.09
+# at worst, and far less where the other outcomes are spread out.
+_DRAWS = 128
 _NAMES = {"StateMP": "state", "DensityMatrixMP": "density_matrix", "VnEntropyMP": "vn_entropy"}
 
 
@@ -39,10 +43,14 @@ class Linear(NamedTuple):
 
 
 class Output(NamedTuple):
-    """One measurement: ``main``, less the square of ``centre`` if it is a variance."""
+    """One measurement: ``main``, less the square of ``centre`` if it is a variance.
+
+    If ``main`` is a mean over random draws of words, ``scatter`` has each draw's part in its error.
+    """
 
     main: Linear
     centre: Linear | None = None
+    scatter: Linear | None = None
 
     def __call__(self, values: Any) -> Any:
         return self.main(values) if self.centre is None else self.main(values) - self.centre(values) ** 2
@@ -56,6 +64,8 @@ class Outputs:
         shapes: of each measurement's result.
         label: the user's measurements, as ``qml.draw`` writes them.
         sampled: whether there are no outputs, and each word's bit in each shot is wanted.
+        parts: for each measurement, the fields of its ``Output`` with plain coefficients.
+        is_drawn: whether any output is a mean over random draws of words.
     """
 
     def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str) -> None:
@@ -66,13 +76,14 @@ class Outputs:
             return Linear(linear.indices, np.ones(len(linear.indices)) if known is None else known)
 
         self.words, self.label, self.sampled = words, label, not outputs
+        self.is_drawn = any(output.scatter for output in outputs)
         self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
-        self._trainable = any(qml.math.requires_grad(m.coefficients) for m, _ in outputs if plain(m) is not m)
-        self._parts = [[plain(linear) for linear in output] for output in outputs]
+        self._trainable = any(qml.math.requires_grad(m.coefficients) for m, *_ in outputs if plain(m) is not m)
+        self.parts: list[list[Any]] = [[plain(linear) for linear in output] for output in outputs]
 
     def _matrix(self, which: int) -> scipy.sparse.csr_array:
         rows = [(np.ones(len(self.words)), np.arange(len(self.words)))] * self.sampled
-        for parts, shape in zip(self._parts, self.shapes):
+        for parts, shape in zip(self.parts, self.shapes):
             indices, coefficients = parts[which] or (np.zeros(0, np.int64), np.zeros((*shape, 0)))
             rows += [(row, indices % (len(self.words) + 1)) for row in np.atleast_2d(coefficients)]
         data, columns = (np.concatenate(part) for part in zip(*rows))
@@ -81,7 +92,12 @@ class Outputs:
 
     @functools.cached_property
     def observables(self) -> Observables:
-        return Observables(self._matrix(0), self._matrix(1))
+        starts, scatter = np.cumsum([0, *map(math.prod, self.shapes)]).tolist(), {}
+        for start, (*_, drawn) in zip(starts, self.parts):
+            if drawn:
+                onto = scipy.sparse.eye_array(len(self.words) + 1, format="csr")[drawn.indices]
+                scatter[start] = scipy.sparse.csr_array(drawn.coefficients @ onto)
+        return Observables(self._matrix(0), self._matrix(1), scatter)
 
     @functools.cached_property
     def importance(self) -> np.ndarray:
@@ -180,6 +196,28 @@ def _label(mp: Any) -> str:
     return ("Var" if isinstance(mp, VarianceMP) else "Probs") + f"[{name}]" * bool(name)
 
 
+def refuse_drawn_terms(tapes: Sequence[Any]) -> None:
+    """Refuse lowered tapes with a wide projector, for a caller that gives no error bar for its random words."""
+    if any(tape.measurements[0].outputs.is_drawn for tape in tapes):
+        raise DeviceError(f"A Projector on more than {EXPANDED_WIRES} wires is supported only by ndecs.estimator.")
+
+
+def _drawn(mp: Any, indices: Callable[[Any], np.ndarray]) -> Output:
+    """A measurement with a wide projector. The draws are always the same, so that it is smooth in the angles."""
+    if isinstance(mp, VarianceMP) and not isinstance(mp.obs, qml.Projector):
+        raise DeviceError("The variance of an expression in a wide Projector is not supported. Measure it alone.")
+    rng = np.random.default_rng(len(mp.wires))
+    draws = [sentence_of(mp.obs, rng) for _ in range(_DRAWS)]
+    total = sum(draws, PauliSentence())
+    mean, place = Linear(indices(total), real_coefficients(total, mp.obs) / _DRAWS), {w: k for k, w in enumerate(total)}
+    table = np.zeros((_DRAWS, len(total)))
+    for row, draw in zip(table, draws):
+        known = concrete(real_coefficients(draw, mp.obs))
+        row[[place[word] for word in draw]] = 0.0 if known is None else known
+    scatter = Linear(mean.indices, (table - table.mean(axis=0)) / np.sqrt(_DRAWS * (_DRAWS - 1)))
+    return Output(mean, mean if isinstance(mp, VarianceMP) else None, scatter)
+
+
 def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
     """The words to read, and each measurement as a function of their values followed by a 1."""
     index_of: dict[PauliWord, int] = {}
@@ -195,8 +233,12 @@ def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
             matrix = walsh(len(mp.wires), "probs")
             sentences = _rotated_words(mp)
             words = list(dict.fromkeys(word for sentence in sentences for word in sentence))
-            mixing = np.real([[sentence.get(word, 0.0) for word in words] for sentence in sentences])
-            outputs.append(Output(Linear(indices(words), matrix @ mixing)))
+            if not basis_letters(mp):
+                matrix = matrix @ np.real([[sentence.get(word, 0.0) for word in words] for sentence in sentences])
+            outputs.append(Output(Linear(indices(words), matrix)))
+            continue
+        if mp.obs is not None and has_wide_projector(mp.obs):
+            outputs.append(_drawn(mp, indices))
             continue
         sentence = from_diagonal(np.array(mp.eigvals(), float), mp.wires) if mp.obs is None else sentence_of(mp.obs)
         linear = Linear(indices(sentence), real_coefficients(sentence, mp.obs or mp))

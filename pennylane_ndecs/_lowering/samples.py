@@ -8,13 +8,13 @@ import pennylane as qml
 from pennylane.measurements import CountsMP, ProbabilityMP, SampleMP
 from pennylane.pauli import PauliWord
 
-from .._errors import MAX_PROBABILITY_WIRES
+from .._errors import EXPANDED_WIRES
 from .measurements import Outputs, PauliReadout, basis_letters
 
 
 def is_sampled(mp: Any, all_wires: Sized = ()) -> bool:
     """Whether a measurement needs outcomes. Narrow ``probs`` follow from Pauli words, and so have gradients."""
-    wide = isinstance(mp, ProbabilityMP) and len(mp.wires or all_wires) > MAX_PROBABILITY_WIRES
+    wide = isinstance(mp, ProbabilityMP) and len(mp.wires or all_wires) > EXPANDED_WIRES
     return wide or isinstance(mp, SampleMP | CountsMP)
 
 

@@ -226,7 +226,7 @@ class _Grid(Procedure):
         requests = [SumRequest(word, angles, _CHECK_VARIANCE, _CHECK_EFFORT, rng) for word in experiment.words]
         sums = Sum(*np.hstack([sum_term(experiment.template, request) for request in requests]))
         value = observables(values)
-        variance = np.array(variances)
+        variance = np.array(variances) + observables.sampling_variances(values)
         classical = Sum(observables(sums.value), slopes**2 @ sums.variance)
         low, high, apart = interval(value, variance, np.full(len(value), KNOWN), classical, sizes)
         unchecked = classical.variance > variance + _UNCHECKED_VARIANCE * sizes**2

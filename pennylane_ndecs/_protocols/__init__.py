@@ -1,5 +1,6 @@
 """What all methods share: their interface, the noise fit, planning, rounds and error bars. It touches no device."""
 
+from .estimation.baselines import BASELINES
 from .estimation.estimates import Estimates, Evidence, Sensitivity
 from .experiment import TYPICAL_DAMPING, Conventions, Experiment, Loadings, Observables, Origins, Summary
 from .factored import Factored
@@ -7,6 +8,7 @@ from .messages import PRECISION_MISSED
 from .method import Method, Outcome, Procedure, Unanswered
 from .noise.calibration import Calibration
 from .noise.lending import LENDERS, LentCliffords, likeness, part_among
+from .noise.parts import KINDS, NoiseRecord
 from .options import Options, check_executor, entropy_of
 from .planning.budget import Allocation, Sizes, WantedRow, with_affordable_twirls
 from .planning.design import Design

@@ -1,7 +1,7 @@
 """What goes into a protocol, and the summary of a target's outputs."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,11 +22,31 @@ _SHARED_GRAPH_WORTH = 4  # a graph that serves all rows of a gradient may take t
 class Observables:
     """Outputs as functions of the terms' values ``v``: ``weights @ (v, 1) - (centres @ (v, 1)) ** 2``.
 
-    ``centres`` is zero except for variances.
+    ``centres`` is zero except for variances. An output with too many terms is a mean over random draws of them, and
+    ``scatter`` then has, by output, a row of weights for each draw's part in the error of that mean.
     """
 
     weights: scipy.sparse.csr_array
     centres: scipy.sparse.csr_array
+    scatter: Mapping[int, scipy.sparse.csr_array] = field(default_factory=dict)
+
+    @functools.cached_property
+    def used(self) -> scipy.sparse.csr_array:
+        """For each output and term, whether the one depends on the other."""
+        return scipy.sparse.csr_array((abs(self.weights) + abs(self.centres))[:, :-1] > 0)
+
+    def sampling_variances(self, terms: np.ndarray) -> np.ndarray:
+        """The variance that each output has from the terms that were not drawn."""
+        variances = np.zeros(self.count)
+        for output, parts in self.scatter.items():
+            variances[output] = np.sum((parts @ np.append(terms, 1.0)) ** 2)
+        return variances
+
+    def of_other_terms(self, onto: scipy.sparse.csr_array) -> "Observables":
+        """The same outputs, of terms of which the old ones and the constant are these combinations."""
+        return Observables(
+            self.weights @ onto, self.centres @ onto, {k: each @ onto for k, each in self.scatter.items()}
+        )
 
     @property
     def count(self) -> int:
@@ -38,7 +58,11 @@ class Observables:
 
     def with_signs(self, signs: np.ndarray) -> "Observables":
         """The same outputs, of terms that are these signs times the old ones."""
-        return Observables(*(scipy.sparse.csr_array(m * np.append(signs, 1)) for m in (self.weights, self.centres)))
+        weights, centres, *scatter = (
+            scipy.sparse.csr_array(each * np.append(signs, 1))
+            for each in (self.weights, self.centres, *self.scatter.values())
+        )
+        return Observables(weights, centres, dict(zip(self.scatter, scatter)))
 
     def jacobian(self, terms: np.ndarray) -> scipy.sparse.csc_array:
         """The derivative of each output by each term."""
@@ -49,9 +73,8 @@ class Observables:
 
     def summed_together(self) -> list[np.ndarray]:
         """The sets of terms that one output sums, or a chain of outputs does."""
-        used = scipy.sparse.csr_array((abs(self.weights) + abs(self.centres))[:, :-1] > 0)
-        joined = scipy.sparse.block_array([[None, used.T], [used, None]])
-        labels = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][: used.shape[1]]
+        joined = scipy.sparse.block_array([[None, self.used.T], [self.used, None]])
+        labels = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][: self.used.shape[1]]
         return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
@@ -172,6 +195,8 @@ class Summary(NamedTuple):
         curves: by output and gain: the gain, the reading, its standard error and the fit. NaN where none was made.
         loadings: None if the outputs' covariance is not known.
         methods: the name of the method behind each. Empty for a classical sum.
+        baselines: as ``baselines_of`` gives them.
+        felt: for each output, a bit for each record of its experiment's fitted noise that it feels.
     """
 
     value: np.ndarray
@@ -187,3 +212,5 @@ class Summary(NamedTuple):
     curves: np.ndarray | None = None
     loadings: tuple[Loadings, ...] | None = None
     methods: tuple[str, ...] = ()
+    baselines: np.ndarray | None = None
+    felt: np.ndarray | None = None

@@ -13,6 +13,7 @@ from .._template import CircuitTable, Readings
 from .experiment import Conventions, Experiment, Summary
 from .noise.calibration import Calibration
 from .noise.lending import LentCliffords
+from .noise.parts import NoiseRecord
 from .options import Options
 from .planning.forecast import Forecast
 from .schedule import Clifford, Decisions
@@ -34,6 +35,7 @@ class Outcome:
         calibration: what later experiments on the same ansatz and terms can build on.
         shot_variances: of each value alone, where that is known.
         taken: its other readings, if they can be fitted again for other terms.
+        noise: the fitted noise, if it has summaries.
     """
 
     values: Sequence[np.ndarray] | np.ndarray
@@ -43,6 +45,7 @@ class Outcome:
     calibration: Calibration = field(default=Calibration())
     shot_variances: np.ndarray | None = None
     taken: Taken | None = None
+    noise: tuple[NoiseRecord, ...] = ()
 
 
 class Procedure(abc.ABC):

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import messages
+from .estimation.baselines import baselines_of
 from .estimation.covariance import loadings_of
 from .estimation.sums import classical_sums
 from .estimation.uncertainty import Fit, summary_of
 from .method import Outcome
 from .noise.calibration import Calibration
 from .noise.lending import LentCliffords
+from .noise.parts import NoiseRecord, fitted_noise
 from .planning.precision import with_reason
 
 _NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term warns only above it
@@ -33,13 +35,22 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
     importance = experiment.importance
     if not summaries and (estimates.lost * importance).max() > _NOTICEABLE_IMPORTANCE * importance.max():
         found += (messages.DECAYED,)
-    detailed, classical = [], []
+    detailed, classical, records = [], [], tuple[NoiseRecord, ...]()
     if experiment.label:
-        loadings = loadings_of(fit, lenders, *experiment.label)
-        detailed = [summary._replace(loadings=each) for summary, each in zip(summaries, loadings)]
+        records, felt = fitted_noise(experiment, calibration, settings.device.runs_cz)
+        for target, (summary, loadings) in enumerate(zip(summaries, loadings_of(fit, lenders, *experiment.label))):
+            baselines, used = (
+                baselines_of(evidence, estimates, target, summary.curves),
+                experiment.observables[target].used,
+            )
+            detailed.append(
+                summary._replace(loadings=loadings, baselines=baselines, felt=(used @ felt).astype(np.uint8))
+            )
         classical = classical_sums(experiment, settings, evidence.schedule, summaries)
     warnings = tuple(dict.fromkeys(found))
-    return Outcome(estimates.values, detailed, classical, warnings, calibration, estimates.shot_variance, taken)
+    return Outcome(
+        estimates.values, detailed, classical, warnings, calibration, estimates.shot_variance, taken, records
+    )
 
 
 def _calibration_warnings(calibration: Calibration, twirled: bool, quiet_singles: bool) -> tuple[str, ...]:

@@ -154,6 +154,11 @@ class Runner(abc.ABC):
         finally:
             self._places = None
 
+    @property
+    def name(self) -> str:
+        """The device's name for a reader. It tells of no account."""
+        return str(getattr(self.device, "name", "given results"))
+
     def packing(self, tables: Sequence[CircuitTable]) -> Packing:
         return Packing()
 
@@ -210,6 +215,10 @@ class Runner(abc.ABC):
         """The broken parts that a compiled ansatz uses."""
         return []
 
+    def without_detours(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled | None:
+        """The ansatz as it would run if nothing were broken, where broken parts are all that forces its routing."""
+        return None
+
     @abc.abstractmethod
     def has_exact_values(self) -> bool: ...
 
@@ -220,6 +229,10 @@ class Runner(abc.ABC):
     @abc.abstractmethod
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled: ...
 
+    def _places_qubits(self) -> bool:
+        """Whether it chooses the qubits, which then depend on the wires that are measured."""
+        return False
+
     def _has_broken(self, compiled: Compiled) -> bool:
         """Whether a kept ansatz must be compiled again."""
         return False
@@ -229,7 +242,8 @@ class Runner(abc.ABC):
 
         ``one_basis`` asks that the words can still be read from the same shots.
         """
-        key = (ansatz, words, one_basis) if self.optimizes else ansatz
+        measured = frozenset(wire for word in words for wire, _ in word) if self._places_qubits() else None
+        key = (ansatz, words, one_basis) if self.optimizes else (ansatz, measured)
         if key not in self._compiled or self._has_broken(self._compiled[key]):
             self._compiled[key] = self._compile(ansatz, words, one_basis)
         return self._compiled[key]

@@ -70,6 +70,7 @@ def classical_sums(experiment: Experiment, settings: Settings, schedule: Schedul
     sums, results = sum_terms(experiment, settings, aims, _CLASSICAL_STAGE), []
     for observables, value, variance, hard, errors in zip(experiment.observables, *sums, unresolved, std_errors):
         squares = observables.jacobian(value).power(2)
-        better = (squares @ variance <= errors**2) & (squares @ hard == 0)
-        results.append(Sum(observables(value), np.where(better, squares @ (variance + _ROUNDING**2), np.inf)))
+        total = squares @ (variance + _ROUNDING**2) + (undrawn := observables.sampling_variances(value))
+        better = (squares @ variance + undrawn <= errors**2) & (squares @ hard == 0)
+        results.append(Sum(observables(value), np.where(better, total, np.inf)))
     return results

@@ -188,6 +188,7 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
     # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
     unresolved = (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2
     unexplained = slopes.power(2) @ (estimates.unexplained[target] * ~lost) + drift**2
+    unexplained += experiment.observables[target].sampling_variances(values)
     by_lost = (abs(slopes) @ (lost * (1 + np.abs(values)) / _SPAN_DEVIATIONS)) ** 2
     # Terms that were extrapolated together err in proportion, and apart from that each in its own way.
     bias = estimates.bias[target]

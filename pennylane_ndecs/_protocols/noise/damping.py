@@ -16,48 +16,24 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..._paths import CODES, TINY, Cone, cone_of
+from ..._paths import CODES, Cone, cone_of
 from ..._template import PREPARATION, Ansatz, Template, Word
 from ..schedule import Echo
-from ..shot_noise import binomial_variance
 from .exposure import Exposure, paths_of
 from .lending import Borrowed
-from .prior import LEVEL, SCALES, prior_of
+from .prior import SCALES, prior_of
 from .response import Response, shapes_at
+from .solver import JITTER, MISFIT, OFFSET, STRAY, Measured, Solver
 
-MISFIT, OFFSET, STRAY = range(3)
 _Z = 1  # the local code that a path has at the start on any wire that it is on
-# Standard errors at which a score test admits a departure, or drift. A call makes three tests of the first kind for
-# each block, and its blocks can be many, so false alarms must be rare. Drift always warns, so its bar is higher.
-_SIGNIFICANT, _DRIFTED = 3.5, 4.5
-_LEAST_DEPARTURE = 1e-14  # a variance that rounding alone gives to exact readings
 # Gauss-Newton starts from the best single rate on this grid of mean decays, from below rounding to beyond any signal.
 _DECAY_GRID = np.geomspace(1e-7, 8, 120)
-# A decay may go a little below zero, so that a noiseless device is fitted without bias. A step is cut to the range
-# over which an exponential is roughly linear.
-_DECAY_RANGE, _LONGEST_STEP = (-0.3, 20), 1
-_SETTLED, _SETTLED_EXACT = 0.2, 1e-9  # a step moves no fitted reading by more standard errors, or by more than rounding
-# Steps at most, and how many of them also adapt the prior. A departure's variance converges slowly, so it gets more.
-_STEPS, _ADAPTING_STEPS, _DEPARTURE_STEPS = 12, 3, 15
-_MOST_ADAPTATION = 1e3  # the factor by which a variance may stray from what was expected of it
-_JITTER, _LEAST_JITTER = 1e-14, 1e-20  # relative and absolute; keeps the covariance of exact readings positive
 # With no noise seen, the prior's scale is the rate that would have flipped this many shots: the rule of three.
 _UNSEEN_FLIPS, _EXACT_RESOLUTION = 3, 1e-9
 # What an echo's pairs add to a decay is known to these shares of it: for all echoes together, since a device need not
 # schedule them as we do; for each one; and for each gate, since noise inside a pair is not quite Pauli noise.
 _ECHOES_TOGETHER, _EACH_ECHO, _EACH_PAIR = 0.03, 0.03, 0.2
 _FAINT = 0.02  # a mean reading below this is mostly shot noise
-
-
-class Measured(NamedTuple):
-    """Readings of terms in Clifford circuits, one entry each. ``when`` is NaN for earlier runs."""
-
-    term: np.ndarray
-    circuit: np.ndarray
-    ideal: np.ndarray
-    mean: np.ndarray
-    shots: np.ndarray
-    when: np.ndarray
 
 
 class DampingRequest(NamedTuple):
@@ -128,21 +104,6 @@ class _Paths(NamedTuple):
     labels: np.ndarray
 
 
-class _Linearised(NamedTuple):
-    """The problem about given decays.
-
-    Attributes:
-        slope, noise: each reading's derivative by its decay, and its shot variance.
-        root: the Cholesky factor of the readings' covariance.
-        scores: the inverse of that covariance times the residuals.
-    """
-
-    slope: np.ndarray
-    noise: np.ndarray
-    root: np.ndarray
-    scores: np.ndarray
-
-
 @dataclass(frozen=True)
 class DampingFit:
     """The posterior over the noise that a block of terms feels.
@@ -154,9 +115,10 @@ class DampingFit:
         drift: how much of the noise changed over the run, if significant.
         crosses_pairs: whether any path that was measured passes a gate on two wires.
         damping, damping_variance: the fit to each reading.
-        noise, scores, root: as in ``_Linearised``.
+        noise, scores, root: as in ``Linearised``.
         within: the inverse covariance, between readings of one circuit.
         jacobian, loadings: the readings' derivatives by the rates, and the rates' by the prior's unit effects.
+        unshown: the loadings of the families that were left out.
         echoed: whether each reading is an echo's.
         verdict: None if the calibration has no echo.
     """
@@ -176,6 +138,7 @@ class DampingFit:
     within: scipy.sparse.csr_array
     jacobian: scipy.sparse.csr_array
     loadings: scipy.sparse.csr_array
+    unshown: scipy.sparse.csr_array
     echoed: np.ndarray
     verdict: Verdict | None
 
@@ -215,6 +178,16 @@ class DampingFit:
         noise = np.sqrt(self.noise)[:, None] * rng.normal(size=(len(self.noise), effects.shape[1]))
         scores = scipy.linalg.cho_solve((self.root, True), self.jacobian @ rates + noise)
         return rates - self.loadings @ (self.loadings.T @ (self.jacobian.T @ scores))
+
+    def variances_under_all_families(self, by_rate: np.ndarray) -> np.ndarray:
+        """The posterior variances of rows of weights on the rates, had no family been left out for want of evidence."""
+        loadings = scipy.sparse.hstack([self.loadings, self.unshown], format="csr")
+        latent, seen = loadings.T @ by_rate.T, (self.jacobian @ self.unshown).toarray()
+        cross = self.jacobian @ (loadings @ latent)
+        covariance = self.root @ self.root.T + seen @ seen.T
+        covariance[np.diag_indices(len(seen))] += JITTER * np.sum(seen**2)
+        explained = scipy.linalg.solve_triangular(scipy.linalg.cholesky(covariance, lower=True), cross, lower=True)
+        return ((latent**2).sum(axis=0) - (explained**2).sum(axis=0)).clip(min=0)
 
     def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> Posterior:
         """The uncertainty of outputs with these derivatives, one row each."""
@@ -276,136 +249,8 @@ def _mean_rate(data: Measured, exposure: np.ndarray) -> float:
     return float(rates[np.argmin(misses @ np.maximum(data.shots, 1))])
 
 
-class _Solver:
-    """Gauss-Newton steps on the decays, interleaved with fixed-point steps on the prior's variances.
-
-    Attributes:
-        variances: the variance of each family of effects.
-        departures: the variances of misfit, offset and stray.
-        decay: ``-log(damping)`` of each reading's path.
-        linear: the problem as the last step solved it.
-        inverse: of the readings' covariance, as of the last ``invert``.
-    """
-
-    def __init__(
-        self,
-        data: Measured,
-        kernels: np.ndarray,
-        labels: np.ndarray,
-        start: np.ndarray,
-        unit: float,
-        slack: np.ndarray | float,
-    ) -> None:
-        """``slack`` is a covariance of the decays that no rate explains."""
-        self._data, self._kernels, self._start, self._slack = data, kernels, start, slack
-        self._expected = (unit * SCALES) ** 2
-        self._same_path, self._same_term = (x[:, None] == x for x in (labels, data.term))
-        self.variances, self.departures = self._expected.copy(), np.zeros(3)
-        self.decay = start.copy()
-        self.linear = _Linearised(*np.zeros((4, 0)))
-        self.inverse = np.zeros((0, 0))
-
-    def _departure(self, which: int, slope: np.ndarray) -> np.ndarray:
-        """The readings' covariance under one unit of a departure."""
-        if which == MISFIT:
-            return self._same_path * np.outer(slope, slope)
-        return self._same_term * 1.0 if which == OFFSET else np.eye(len(slope))
-
-    def step(self) -> bool:
-        """Solve the linearised problem. True once the decays stand still."""
-        data = self._data
-        slope = -data.ideal * np.exp(-self.decay)
-        kernel = np.tensordot(self.variances, self._kernels, 1) + self._slack
-        covariance = kernel * slope * slope[:, None]
-        for which in np.flatnonzero(self.departures).tolist():
-            covariance += self.departures[which] * self._departure(which, slope)
-        noise = binomial_variance(slope, data.shots) + (_JITTER * covariance.trace() + _LEAST_JITTER)
-        covariance[np.diag_indices(len(slope))] += noise
-        root = scipy.linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-        residual = data.mean + slope + slope * (self.decay - self._start)
-        scores = scipy.linalg.cho_solve((root, True), residual, check_finite=False)
-        self.linear = _Linearised(slope, noise, root, scores)
-        move = (self._start + kernel @ (slope * scores)).clip(*_DECAY_RANGE) - self.decay
-        self.decay += move.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        return bool(np.all(np.abs(move * slope) < _SETTLED * np.sqrt(noise) + _SETTLED_EXACT))
-
-    def invert(self) -> None:
-        lower = scipy.linalg.lapack.dpotri(self.linear.root, lower=True)[0]
-        self.inverse = lower + lower.T
-        self.inverse[np.diag_indices(len(lower))] /= 2
-
-    def adapt(self) -> None:
-        """MacKay's update, held to the expected scales by one imagined observation."""
-        self.invert()
-        slope, scores, expected = self.linear.slope, self.linear.scores, self._expected
-        by_decay, flat = slope * scores, self._kernels.reshape(len(SCALES), -1)
-        seen = self._kernels @ by_decay @ by_decay * self.variances**2
-        counted = (flat @ (self.inverse * slope * slope[:, None]).ravel() * self.variances).clip(min=0)
-        factors = (1 / _MOST_ADAPTATION, _MOST_ADAPTATION)
-        self.variances = ((seen + expected) / (counted + 1)).clip(*(factor * expected for factor in factors))
-        self.variances[LEVEL] = expected[LEVEL]
-        for which in np.flatnonzero(self.departures).tolist():
-            kernel = self._departure(which, slope)
-            ratio = scores @ kernel @ scores / max(np.vdot(self.inverse, kernel), TINY)
-            self.departures[which] = min(self.departures[which] * np.clip(ratio, *factors), 1.0)
-
-    def log_prior(self) -> float:
-        """Of the families' variances, by the imagined observation of ``adapt``. It is 0 at the expected ones."""
-        ratios = self.variances / self._expected
-        return float(-np.sum(np.log(ratios) + 1 / ratios - 1) / 2)
-
-    def design_effect(self) -> float:
-        """How many readings of one circuit move as one. Significance tests must not count them twice."""
-        data = self._data
-        scaled = np.abs(data.ideal) * self.linear.scores * np.sqrt(self.linear.noise)
-        together, apart = np.bincount(data.circuit, data.ideal * scaled) ** 2, np.bincount(data.circuit, scaled**2)
-        ratios = together[apart > 0] / apart[apart > 0]
-        return float(np.clip(ratios.mean(), 1, None)) if len(ratios) else 1.0
-
-    def admit_departures(self) -> bool:
-        """Switch on each departure that a score test finds."""
-        self.invert()
-        bar, slope, scores = _SIGNIFICANT * np.sqrt(self.design_effect()), self.linear.slope, self.linear.scores
-        for which in (MISFIT, OFFSET, STRAY):
-            stray = which == STRAY
-            kernel = (
-                scipy.sparse.eye_array(len(slope)) if stray else scipy.sparse.csr_array(self._departure(which, slope))
-            )
-            product = kernel @ self.inverse
-            excess = scores @ (kernel @ scores) - product.trace()
-            information = np.vdot(product, product.T)
-            if information <= 0:
-                continue
-            # Few degrees of freedom give the score a long tail. This is the first Cornish-Fisher correction.
-            deviation = np.sqrt(2 * information)
-            tail = 1 + bar * deviation / (3 * max(product.trace(), TINY))
-            if excess > bar * tail * deviation and excess / information > _LEAST_DEPARTURE:
-                self.departures[which] = min(excess / information, 1.0)
-        return bool(self.departures.any())
-
-    def drift(self) -> float:
-        """The relative change of the noise over the run, if a score test finds a linear trend."""
-        when = self._data.when
-        trend = np.where(np.isnan(when), 0.0, when - 0.5) * self.linear.slope * self.decay
-        information, score = trend @ self.inverse @ trend, trend @ self.linear.scores
-        return float(score / information) if score**2 > _DRIFTED**2 * information * self.design_effect() > 0 else 0.0
-
-    def solve(self) -> None:
-        for iteration in range(_STEPS):
-            if self.step() and iteration >= _ADAPTING_STEPS:
-                break
-            if iteration < _ADAPTING_STEPS:
-                self.adapt()
-        if self.admit_departures():
-            for _ in range(_DEPARTURE_STEPS):
-                self.step()
-                self.adapt()
-            self.step()
-            self.invert()
-
-
 def _verdict(
-    solver: _Solver, fit: DampingFit, exposure: Exposure, response: Response, echo_decays: tuple[float, float]
+    solver: Solver, fit: DampingFit, exposure: Exposure, response: Response, echo_decays: tuple[float, float]
 ) -> Verdict:
     (slope, noise, root, scores), decays = solver.linear, fit.rates[exposure.features]
     rotations = exposure.where(exposure.sizes > 0)
@@ -460,12 +305,13 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     added = np.bincount(rows, paths.exposure.counts * prior.nominal[features] * by_echo, len(exposure))
     echo_decays = _echo_decays(data, paths.labels, added > 0)
     unit = max(rate, resolution / max(exposure.mean(), 1.0))
-    solver = _Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(added, echo_decays[1]))
+    solver = Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(added, echo_decays[1]))
     solver.solve()
     slope, noise, root, scores = solver.linear
     loadings = scipy.sparse.csr_array(prior.loadings * np.sqrt(solver.variances[prior.families]))
     jacobian = scipy.sparse.csr_array(counts * slope[:, None])
     scatter = solver.departures[STRAY] + solver.departures[MISFIT] * slope**2
+    left_out = solver.variances[prior.families] == 0
     fit = DampingFit(
         data=data,
         features=paths.features,
@@ -485,6 +331,7 @@ def fit_damping(request: DampingRequest) -> DampingFit:
         within=scipy.sparse.csr_array(solver.inverse * (data.circuit[:, None] == data.circuit)),
         jacobian=jacobian,
         loadings=loadings,
+        unshown=scipy.sparse.csr_array(prior.loadings[:, left_out] * (unit * SCALES[prior.families[left_out]])),
         echoed=np.bincount(rows, by_echo, len(exposure)) > 0,
         verdict=None,
     )

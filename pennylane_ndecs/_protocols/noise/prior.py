@@ -15,11 +15,14 @@ from ..._paths import CODES
 from ..._template import IDLE, PREPARATION, READOUT, Template, idle_length
 
 # Families of effects: common to all gates of a size, to one kind of gate, to one edge, to one-qubit gates, and
-# to one wire's readout; common to all idle wires, to one idle wire, and to the preparation of all.
+# to one wire's readout; common to all idle wires, to one idle wire, and to preparation.
 LEVEL, SHAPE, EDGE, SINGLE, WIRE, WAIT, WIRE_WAIT, START = range(8)
 # The expected size of each family, in units of the mean rate of a two-qubit gate. These and the loadings below are
 # judgements of today's processors, and need be right only roughly: the fit rescales every family but the first.
 SCALES = np.array([1.5, 0.5, 0.4, 0.15, 0.7, 0.7, 0.2, 1.5])
+# The families that join a fit only where its readings show them. The first effect of each set is its common level.
+IF_SHOWN = ((WAIT, WIRE_WAIT), (START,))
+_START_BY_WIRE = 0.25  # how far wires differ in their preparation, beside its common level
 _SINGLE_RATE = 0.05  # one-qubit gates are some twenty times better than two-qubit ones
 _SINGLE_LEVEL = 0.15  # but on some devices only a few times
 _READOUT_LEVEL = 2.0  # readout is about as bad as a two-qubit gate, and varies more between devices
@@ -77,7 +80,7 @@ def _nominal(kind: str, wires: tuple[int, ...]) -> np.ndarray:
 def _effects(kind: str, wires: tuple[int, ...]) -> list[_Effects]:
     """What a class shares with all classes like it, with those of its kind, and with none."""
     if kind == PREPARATION:
-        return [_Effects(kind, START, _ANY), _Effects((kind, wires), WIRE, _BY_SIDE * _ANY)]
+        return [_Effects(kind, START, _ANY), _Effects((kind, wires), START, _START_BY_WIRE * _ANY)]
     if length := idle_length(kind):
         return [_Effects(IDLE, WAIT, length * _IDLE), _Effects((IDLE, wires), WIRE_WAIT, length * _IDLE)]
     if kind == READOUT:

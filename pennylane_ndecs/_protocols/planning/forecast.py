@@ -159,7 +159,7 @@ def forecast_of(
         by_cliffords = np.sqrt((np.maximum(left, np.sqrt(TINY)) ** -2 - 1).clip(min=0) * of_cliffords)
         moves = np.abs(slopes * values) * rescaled * by_cliffords
         variance += sum(moves[:, g].sum(axis=1) * np.linalg.norm(moves[:, g], axis=1) for g in experiment.groups)
-        allowance = (np.abs(slopes) @ bias) ** 2 + slopes**2 @ scatter
+        allowance = (np.abs(slopes) @ bias) ** 2 + slopes**2 @ scatter + observables.sampling_variances(values)
         signals.append(np.divide(sizes @ left, sizes.sum(axis=1), out=np.ones(len(sizes)), where=sizes.any(axis=1)))
         value = observables(values)
         error = np.sqrt(variance + allowance + by_lost**2)

@@ -134,6 +134,15 @@ def next_round(fit: Fit, spent: np.ndarray, rounds: int, check_share: float = 0.
     return Extra(rows, shared if shared >= sizes.least_for_cliffords else 0, check_shots)
 
 
+def expected_growth(forecast: Summary, precision: float) -> float:
+    """The factor by which later rounds are likely to raise a target's shots, given the forecast of its first."""
+    bias = (0 * forecast.value if forecast.bias_allowance is None else forecast.bias_allowance)[:, None] ** 2
+    growths = np.geomspace(1, _MOST_GROWTH**4, 400)  # steps of 3%, up to more than any budget allows
+    variances = (forecast.std_error[:, None] ** 2 - bias).clip(min=0) / growths + bias * growths**-_BIAS_POWER
+    needed = growths[min(int(np.count_nonzero(variances.max(axis=0) > precision**2)), len(growths) - 1)]
+    return 1.0 if needed == 1 else float(_MARGIN * needed)
+
+
 def with_reason(summary: Summary, parts: Variances, precision: float) -> Summary:
     """Note whether each output reached the precision, and if not, why sampling stopped."""
     met = summary.std_error <= precision

@@ -22,6 +22,9 @@ _SEARCH_LEVEL = 2  # the lowest at which Qiskit weighs errors even when qubits 0
 # Steps of the search for a place without routing: to find one at all, and to find a better one. Each takes about
 # a second at most.
 _SEARCH_STEPS = (5_000_000, 1_000_000)
+# Where few wires are read, each readout damps the whole signal by twice its error, and a gate only the paths that it
+# meets. Where all are read, a word feels as small a share of the readouts as of the gates.
+_MOST_READOUT_WEIGHT = 2
 _ENTANGLERS = {"cz": "CZ", "ecr": "ECR", "cx": "CNOT"}
 _AMONG_THE_WORST = 0.9  # a quantile of the working parts: a calibration that gave no figure has seldom gone well
 # For a gate of which no error at all is reported.
@@ -118,6 +121,13 @@ def good_qubits(circuit: QuantumCircuit, target: Target, seed: int) -> list[int]
     return placed.layout.initial_index_layout(filter_ancillas=True)
 
 
+def _to_weigh(target: Target) -> Target:
+    """The couplers and readouts alone. Qiskit would average a qubit's readout error with those of its other gates."""
+    others = tuple(set(target.operation_names) - {*_ENTANGLERS, "measure"})
+    weighed = "measure" in target.operation_names
+    return reduced(target, others, frozenset(), range(target.num_qubits)) if weighed else target
+
+
 def _placed(
     target: Target, n_wires: int, pairs: Sequence[tuple[int, ...]], measured: Collection[int]
 ) -> list[int] | None:
@@ -125,7 +135,8 @@ def _placed(
     skeleton = QuantumCircuit(n_wires, n_wires)
     for pair in pairs:
         skeleton.cz(*pair)
-    skeleton.measure(sorted(measured), sorted(measured))
+    for _ in range(min(n_wires // max(len(measured), 1), _MOST_READOUT_WEIGHT)):
+        skeleton.measure(sorted(measured), sorted(measured))
     search = VF2Layout(target=target, seed=-1, call_limit=_SEARCH_STEPS, max_trials=0)
     search(skeleton)
     found = search.property_set["layout"]
@@ -139,7 +150,8 @@ def processor_of(part: WorkingPart) -> Processor | None:
         gateset = Gateset(_ENTANGLERS[name], {(qubits[a], qubits[b]) for a, b in target[name]}, any_axis=False)
         couplers = sorted({(min(pair), max(pair)) for pair in target[name]})
         if len(couplers) == len({frozenset(pair) for pair in target.build_coupling_map().get_edges()}):
-            return Processor(qubits, couplers, gateset, *(functools.partial(_placed, t) for t in (target, with_broken)))
+            placers = (functools.partial(_placed, _to_weigh(each)) for each in (target, with_broken))
+            return Processor(qubits, couplers, gateset, *placers)
     return None
 
 

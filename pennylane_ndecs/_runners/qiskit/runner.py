@@ -11,9 +11,9 @@ import cachetools
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 
-from ..._compiler import Hardware, optimized
+from ..._compiler import Hardware, Processor, optimized
 from ..._errors import Refusal
-from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word
+from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word, in_cz, pairs_of
 from ..._upstream import qiskit_options
 from ..base import Circuit, Identity, Packing, Runner, described
 from .placement import (
@@ -92,6 +92,10 @@ class QiskitRunner(Runner):
             _KEPT_CIRCUITS
         )
 
+    @property
+    def name(self) -> str:
+        return str(self.backend.name)
+
     def has_exact_values(self) -> bool:
         return False
 
@@ -154,15 +158,17 @@ class QiskitRunner(Runner):
         chosen = any(self.transpile_options.get(name) is not None for name in _PLACING)
         return self.remote and not chosen and has_errors(self._compile_backend.target)
 
-    def _working_part(self, size: int) -> WorkingPart:
+    def _working_part(self, size: int, broken: frozenset[Part]) -> WorkingPart:
         """The qubits among which to choose."""
-        target, broken = self._compile_backend.target, self._broken()
+        target = self._compile_backend.target
         if len(working := working_qubits(target, broken)) < size:
             raise Refusal(f"{self.backend.name} has {len(working)} connected qubits that work, and {size} are needed.")
         without, with_broken = (reduced(target, self._dropped_gates, parts, working) for parts in (broken, frozenset()))
         return WorkingPart(without, working, with_broken)
 
-    def _transpiled(self, ansatz: Ansatz, part: WorkingPart | None) -> Compiled:
+    def _transpiled(
+        self, ansatz: Ansatz, measured: set[int], part: WorkingPart | None, processor: Processor | None
+    ) -> Compiled:
         """The ansatz as written, on a working ``part`` of our choice or else where Qiskit's options put it."""
         options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
         fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
@@ -174,10 +180,12 @@ class QiskitRunner(Runner):
             circuit = transpile(logical_circuit(ansatz, qubits, len(wires), fenced), **(self._destination() | options))
             return read_transpiled(circuit, len(ansatz.slots))
         size, (target, working, _) = len(ansatz.labels), part
-        # The search for qubits must see every gate, also those that its own level would cancel.
-        whole = logical_circuit(ansatz, list(range(size)), size, fenced=True)
-        options.update(target=target, initial_layout=good_qubits(whole, target, options["seed_transpiler"]))
-        circuit = whole if fenced else logical_circuit(ansatz, list(range(size)), size, fenced=False)
+        if not (layout := processor and processor.place(size, pairs_of(ansatz, in_cz), measured)):
+            # The search for qubits must see every gate, also those that its own level would cancel.
+            whole = logical_circuit(ansatz, list(range(size)), size, fenced=True, measured=measured)
+            layout = good_qubits(whole, target, options["seed_transpiler"])
+        options.update(target=target, initial_layout=layout)
+        circuit = logical_circuit(ansatz, list(range(size)), size, fenced)
         compiled = read_transpiled(transpile(circuit, **options), len(ansatz.slots))
         qubits_used = tuple(working[place] for place in compiled.ansatz.labels)
         return replace(compiled, ansatz=Ansatz(qubits_used, compiled.ansatz.gates))
@@ -185,16 +193,29 @@ class QiskitRunner(Runner):
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
         if not self._places:  # the depths of a series are placed by one report
             self._refresh()
-        part = self._working_part(len(ansatz.labels)) if self._places_qubits() else None
-        written = self._transpiled(ansatz, part)
+        part = self._working_part(len(ansatz.labels), self._broken()) if self._places_qubits() else None
+        return self._compile_on(part, ansatz, words, one_basis)
+
+    def without_detours(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled | None:
+        if not (self._places_qubits() and (broken := self._broken())):
+            return None
+        size, pairs = len(ansatz.labels), pairs_of(ansatz, in_cz)
+        parts = [self._working_part(size, without) for without in (broken, frozenset[Part]())]
+        fits = [bool(processor and processor.place(size, pairs, ())) for processor in map(processor_of, parts)]
+        return self._compile_on(parts[1], ansatz, words, False) if fits == [False, True] else None
+
+    def _compile_on(
+        self, part: WorkingPart | None, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool
+    ) -> Compiled:
+        processor = processor_of(part) if part else None
+        if processor and self._places is not None:
+            processor = placing_alike(processor, self._places)
+        written = self._transpiled(ansatz, {wire for word in words for wire, _ in word}, part, processor)
         if not self.optimizes:
             return written.without_barriers()
         native = self.native_gates()
         hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native, one_basis=one_basis)
         hardware = with_reported_errors(hardware, self._compile_backend.target)
-        processor = part and processor_of(part)
-        if processor and self._places is not None:
-            processor = placing_alike(processor, self._places)
         return optimized(ansatz, words, written, hardware._replace(processor=processor))
 
     def reported_noise(self) -> ReportedNoise:

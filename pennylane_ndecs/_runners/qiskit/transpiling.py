@@ -79,12 +79,15 @@ def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircu
     return PassManager(BasisTranslator(SessionEquivalenceLibrary, sorted(allowed))).run(circuit)
 
 
-def logical_circuit(ansatz: Ansatz, qubits: list[int], size: int, fenced: bool) -> QuantumCircuit:
-    """The user's circuit. Its measurements show where wires end up, and let the layout avoid bad readout."""
+def logical_circuit(
+    ansatz: Ansatz, qubits: list[int], size: int, fenced: bool, measured: Collection[int] | None = None
+) -> QuantumCircuit:
+    """The user's circuit. Measuring all wires shows where they end up, and measuring some guides their layout."""
     circuit = QuantumCircuit(size, len(qubits))
     _append(circuit, ansatz.gates, qubits, ParameterVector("a", len(ansatz.slots)), fenced, _USERS_BARRIER)
     circuit.barrier(qubits)
-    circuit.measure(qubits, range(len(qubits)))
+    for wire in range(len(qubits)) if measured is None else sorted(measured):
+        circuit.measure(qubits[wire], wire)
     return circuit
 
 

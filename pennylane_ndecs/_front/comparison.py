@@ -1,0 +1,93 @@
+"""What a plan says beside its price: what each method would cost and leave, and what would change that."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+
+from .._engine import Price, Reply, Setup, widest_cone
+from .._methods import METHODS, method_for
+from .._protocols import Factored
+from .wording import MORE_SHOTS, Choice, Circumstances
+
+_UNRESOLVED = "the classical sum cannot resolve this circuit"
+
+# Gives the estimates of a reply as the QNode would return them, in a row.
+Listing = Callable[[Reply], list[Any]]
+
+
+def _worst(estimates: list[Any]) -> float:
+    return float(max(np.max(each.std_error) for each in estimates))
+
+
+class _Comparison:
+    """One call, planned again under other options."""
+
+    def __init__(self, setup: Setup, price: Price, listing: Listing) -> None:
+        self._setup, self._price, self._listing = setup, price, listing
+        self.estimates = listing(price.forecast[0])
+        self.methods = self._methods_of(price)
+
+    @staticmethod
+    def _methods_of(price: Price) -> frozenset[str]:
+        answers = price.forecast[0].answers
+        return frozenset(name for answer in answers for each in answer.summaries for name in each.methods if name)
+
+    def _under(self, **changes: Any) -> Price:
+        return self._price.under(method_for(replace(self._setup.options, **changes)), **changes)
+
+    def _choice(self, name: str, price: Price) -> Choice:
+        shots, error = price.expected_shots() or price.shots, _worst(self._listing(price.forecast[0]))
+        growth = shots / max(price.shots, 1)
+        if precision := self._setup.options.precision:
+            error = max(min(error, precision), error / growth**0.5)
+        return Choice(
+            name, error, shots, price.circuits, price.seconds and price.seconds * growth, price is self._price
+        )
+
+    def _resolves(self, first: str) -> bool:
+        """Whether the first method, which rests on the classical sum, would keep every term if it had the choice."""
+        chooses = self._setup.options.method is None
+        return (self.methods if chooses else self._methods_of(self._under(method=None))) == {first}
+
+    def choices(self) -> tuple[Choice, ...]:
+        """The chosen method, and each other one that mitigates."""
+        names = [method.name for method in METHODS if isinstance(method, Factored)]
+        chosen = " + ".join(sorted(self.methods, key=lambda name: names.index(name) if name in names else 0))
+        found = [self._choice(chosen, self._price)]
+        for name in (name for name in names if name != chosen and self._setup.options.protocol == "factored"):
+            try:
+                if name == names[0] and not self._resolves(name):
+                    found.append(Choice(name, obstacle=_UNRESOLVED))
+                else:
+                    found.append(self._choice(name, self._under(method=name)))
+            except (ValueError, DeviceError) as refusal:
+                found.append(Choice(name, obstacle=str(refusal).partition(". ")[0].rstrip(".")))
+        return tuple(found)
+
+    def with_more_shots(self) -> float | None:
+        """The error on a larger budget. It is planned anew, since that also widens the classical sums."""
+        if self._setup.options.precision or not (budget := self._price.budget):
+            return None
+        try:
+            return _worst(self._listing(self._under(shot_budget=MORE_SHOTS * budget).forecast[0]))
+        except (ValueError, DeviceError):
+            return None  # limits on circuits and their shots leave no room for more
+
+
+def circumstances_of(setup: Setup, price: Price, listing: Listing) -> Circumstances:
+    comparison = _Comparison(setup, price, listing)
+    worst = max(comparison.estimates, key=lambda estimate: np.max(estimate.std_error))
+    allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
+    methods = frozenset(estimate.method for estimate in comparison.estimates)
+    known = Circumstances(allowance, widest_cone(price.forecast[0].families), price.lighter(), methods)
+    if price.is_finished or not price.circuits:
+        return known
+    return known._replace(
+        choices=comparison.choices(),
+        with_more_shots=comparison.with_more_shots(),
+        precision=setup.options.precision,
+        unbroken=price.unbroken(),
+    )
