@@ -138,7 +138,7 @@ def test_imports_go_one_way_and_in_no_circle():
         own, step, *_ = *module_of(file), ""
         used_ones = {module_of(each)[0] for each in used} - {own, "_errors", "_parallel", "_progress", "_upstream"}
         assert used_ones <= MAY_IMPORT.get(own, used_ones), file
-        assert "_legacy" not in used_ones or module_of(file) == ("_front", "estimator")
+        assert "_legacy" not in used_ones or module_of(file) in (("_front", "estimator"), ("_front", "export"))
         if own == "_protocols" and step in STEPS:
             assert not {module_of(each)[-2:][0] for each in used} & set(STEPS[STEPS.index(step) + 1 :]), file
 

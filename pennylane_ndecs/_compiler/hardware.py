@@ -1,7 +1,7 @@
 """What the compiler knows of a device, and how it weighs one circuit against another there."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ class Gateset(NamedTuple):
         directions: pairs of labels, in an order in which it may run. Others get either order.
         any_axis: whether a rotation about X or Y is one gate. Otherwise all are RZ, between SX pulses.
         pair_axes: the letters about which a rotation on two wires may turn both, the most used first.
+        others: by the ordered labels of a pair, the entangler that it has in place of the usual one.
         reads_in_z: whether to turn each measured wire to Z, which the device would otherwise do itself.
     """
 
@@ -35,6 +36,7 @@ class Gateset(NamedTuple):
     any_axis: bool
     pair_axes: str = "Z"
     reads_in_z: bool = True
+    others: Mapping[tuple[Any, ...], str] = {}
 
 
 class Processor(NamedTuple):
@@ -62,6 +64,7 @@ class Hardware(NamedTuple):
         whole_pairs: whether a rotation on two wires is one gate, and not two.
         one_basis: whether the words must still be read from the same shots, as those of a sample are.
         keeps_native: whether the rotations on two wires that the user wrote are the device's own, and must stay.
+        fixed_couplers: whether each pair can run only the entangler that the circuit as written has there.
     """
 
     any_axis: bool = True
@@ -71,6 +74,7 @@ class Hardware(NamedTuple):
     readout_decay: float = _READOUT_DECAY
     one_basis: bool = False
     keeps_native: bool = False
+    fixed_couplers: bool = False
 
 
 def load_of(size: Size) -> float:

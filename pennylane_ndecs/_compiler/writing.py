@@ -76,14 +76,17 @@ class _Writer:
 
     def _entangle(self, op: Op) -> None:
         name, directions = self._gateset.entangler, self._gateset.directions
-        pair, (second, extras) = tuple(self._labels[wire] for wire in op.wires), _ENTANGLERS[name]
+        pair, others = tuple(self._labels[wire] for wire in op.wires), self._gateset.others
+        if other := others.get(pair) or others.get(pair[::-1]):
+            name, directions = other, others
+        second, extras = _ENTANGLERS[name]
         if pair not in directions and pair[::-1] in directions:
             op = Op(op.wires[::-1], op.letters[::-1])
         letters = list(map(self.bring, op.wires, op.letters, (Z, second)))
         self.gates.append(Gate(name, op.wires))
-        for wire, letter, other, extra in zip(op.wires, letters, letters[::-1], extras):
+        for wire, letter, partner, extra in zip(op.wires, letters, letters[::-1], extras):
             # Where the other letter is negative, the gate differs from the entangler by this one.
-            self._frames[wire] = then(then(self._frames[wire], turned(letter, 2 * (other < 0))), extra)
+            self._frames[wire] = then(then(self._frames[wire], turned(letter, 2 * (partner < 0))), extra)
 
     def add(self, op: Op) -> None:
         if op.angle is not None:
@@ -138,4 +141,5 @@ def gateset_of(ansatz: Ansatz, hardware: Hardware) -> Gateset:
         hardware.any_axis,
         "".join(axis for axis, _ in axes.most_common()) or "Z",
         not hardware.keeps_native,
+        {tuple(ansatz.labels[w] for w in g.wires): g.name for g in gates if g.name != name and hardware.fixed_couplers},
     )

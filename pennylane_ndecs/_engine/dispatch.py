@@ -68,6 +68,11 @@ class Dispatch:
         self.lacking = {key for key in self.keys if self._finished is None and key not in self._journal.readings}
 
     @property
+    def is_finished(self) -> bool:
+        """Whether the journal holds these very rows as a whole round."""
+        return self._finished is not None
+
+    @property
     def replays(self) -> bool:
         """Whether any of its readings come from the journal."""
         return self._finished is not None or len(self.lacking) < len(self.keys)
@@ -151,6 +156,16 @@ class Dispatch:
                 raise
             return []  # means need no counts, so a call goes on if their file is gone
 
+    def _note(self, notes: Notes, means: list[list[np.ndarray]]) -> None:
+        """Keep the round whole, and where its counts belong. A kill may have left either without the other."""
+        counted = {key: [*each[:3]] for key, each in zip(self.keys, self.batch.sources) if self._keeps_counts(each)}
+        is_new, name = self._finished is None, f"counts {self._name}"
+        if is_new or (notes.get(name) is None and any(map(self._journal.has_counts, counted))):
+            if counted:
+                notes.recall(name, lambda: counted)
+            notes.recall(f"readings {self._name}", lambda: [[row.tolist() for row in table] for table in means])
+            notes.write()
+
     def run(self, meter: Meter, turns: Turns, progress: bool | None) -> list[Readings]:
         """Run the lacking circuits, and return the readings of each table."""
         batch, notes, keys = self.batch, self._notes, collections.defaultdict[tuple[int, int], list[str]](list)
@@ -161,11 +176,8 @@ class Dispatch:
             means = self._replayed(self._finished)
         else:
             means = batch.means_by_row([self._journal.readings[key] for key in self.keys])
-        if notes and self._finished is None:
-            notes.recall(f"readings {self._name}", lambda: [[row.tolist() for row in table] for table in means])
-            if counted := {key: [*each[:3]] for key, each in zip(self.keys, batch.sources) if self._keeps_counts(each)}:
-                notes.recall(f"counts {self._name}", lambda: counted)
-            notes.write()
+        if notes:
+            self._note(notes, means)
         for key, source in zip(self.keys, batch.sources):
             keys[source.table, source.row].append(key)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 from .._errors import Refusal
 from .._journal import Journal, MemoryJournal, Notes
 from .._protocols import Outcome
-from .._template import digest
 from .attempts import Attempt, NotedAttempt, notes_of_attempts
+from .naming import name_of_call
 from .planning import Plan, plan_call, resumed, tasks_of
 from .records import Record, read_record, write_record
 from .request import VALUES, NamedCall, Request
@@ -19,10 +19,13 @@ from .tasks import Task
 
 
 class Archive(Protocol):
-    """Serves old journals: the calls in those parts of a file that hold no results, and must be fitted again."""
+    """Serves old journals: the calls that have other names there, or no results, and must be fitted again."""
 
     def find(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
         """The call as an earlier release planned it, if one did."""
+
+    def name_of(self, setup: Setup, call: NamedCall, device: str) -> str | None:
+        """The name under which an earlier release began the call, if its results are kept as today's are."""
 
     def cautions(self) -> list[str]:
         """What the user must be told before a shot is spent."""
@@ -67,11 +70,11 @@ class CallLog:
         if self.journal is None and not setup.runner.fetches_jobs:
             return call
         identity = setup.runner.identity(request.probes(setup.relabelled))
-        device = (identity.text, setup.options.of_experiment(), setup.seed, shots)
-        circuits = (request.content, request.weights, request.barriers, request.parameters)
-        name = f"call {digest((device, *circuits, repeat))}"
+        name = name_of_call(setup, call, identity.text)
         journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
         journal.refresh()
+        if self.archive and not Notes(journal, f"{name} 0").get("began"):
+            name = self.archive.name_of(setup, call, identity.text) or name
         detects_changes = identity.detects_changes or not journal.durable
         return call._replace(notes=Notes(journal, name), detects_changes=detects_changes)
 

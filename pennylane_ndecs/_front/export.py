@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._legacy.exports import migrated_export
 from .._methods import NAMES
 from .._protocols import BASELINES, KINDS, Loadings, NoiseRecord
 
@@ -15,6 +16,7 @@ T = TypeVar("T")
 FORMAT, VERSION = "pennylane-ndecs estimate", 2
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are text
 _LIKE_VALUE = ("value", "std_error", "raw", "correction")
+_PROVENANCE = {"versions": dict, "device": str, "time": str, "job_ids": list, "qubits": list, "options": dict}
 _TABLES = {"damping": "damping", "coefficients": "coefficients", "curve": "curve", "fitted": "_fitted"}
 
 
@@ -61,7 +63,7 @@ def _json(value: Any) -> Any:
 
 
 def _evidence(data: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-    """The fields that version 2 added."""
+    provenance = data["provenance"]
     noise = [
         NoiseRecord(each["kind"], each["qubits"], _numbers(each["error"]), _numbers(each["std_error"]))
         for each in data["noise"]
@@ -75,7 +77,8 @@ def _evidence(data: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
 
     _refuse_unless(
         {
-            "its provenance is no dictionary": isinstance(data["provenance"], dict),
+            "its provenance is incomplete": provenance == {}
+            or all(isinstance(provenance[key], kind) for key, kind in _PROVENANCE.items()),
             "its noise is no list of records": isinstance(data["noise"], list) and all(map(is_sound, noise)),
             "its baselines do not fit": all(
                 name in BASELINES and list(map(np.shape, pair)) == [shape] * 2 and not np.any(pair[1] < 0)
@@ -84,7 +87,7 @@ def _evidence(data: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
         }
     )
     records = tuple(record._replace(qubits=tuple(record.qubits)) for record in noise)
-    return {"provenance": _json(data["provenance"]), "noise": records, "baselines": baselines}
+    return {"provenance": _json(provenance), "noise": records, "baselines": baselines}
 
 
 def _refuse_unless(checks: dict[str, Any]) -> None:
@@ -119,7 +122,7 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
         "its loadings do not fit": all(np.shape(rows)[:-1] == (math.prod(shape),) for _, rows in loadings or ()),
     }
     _refuse_unless(checks)
-    found.update(_evidence(data, shape) if data["version"] > 1 else {})
+    found.update(_evidence(data, shape))
     return {**found, "interval": (low, high), "warnings": tuple(data["warnings"]), "_loadings": loadings}
 
 
@@ -131,7 +134,7 @@ def imported(data: Any, make: Callable[..., T]) -> T:
             f"This estimate has format version {data.get('version')!r}, and only 1 to {VERSION} are known here."
         )
     try:
-        fields, classical = _fields(data), data["classical"]
+        fields, classical = _fields(migrated_export(data)), data["classical"]
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"This estimate is damaged: {cause}.") from None

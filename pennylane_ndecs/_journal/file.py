@@ -1,12 +1,14 @@
 """An append-only file of JSON lines: readings, jobs and memos."""
 
+import contextlib
 import errno
+import itertools
 import json
 import os
 import shutil
 import tempfile
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,10 @@ def _checksum(record: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
+def _name_of(record: dict[str, Any]) -> tuple[str, str]:
+    return next((kind, record[kind]) for kind in ("reading", "job", "memo") if kind in record)
+
+
 class Journal(MemoryJournal):
     """Processes may share the file. Threads that share this object must take turns, as an engine's calls do.
 
@@ -56,6 +62,8 @@ class Journal(MemoryJournal):
         self._held_counts: dict[str, PackedCounts] = {}
         self._whole = self._lines = 0  # what has been read as complete lines, in bytes and in lines
         self._version = 0  # of the last header among them
+        self._last = b""  # the last of them, by which the file is known to be the same
+        self._on_disk: set[tuple[str, str]] | None = None  # the records in a file that took the place of another
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise ValueError(f"journal must name a file in a folder that exists, not {str(self.path)!r}.")
         self.refresh()
@@ -80,6 +88,8 @@ class Journal(MemoryJournal):
             if intact and record is not None and "format" not in record:
                 record = self._migrated(self._version, record) if self._migrated and self._version < VERSION else record
                 self.earlier.get(self._version, set()).update(self._learn(record))
+                if self._on_disk is not None:
+                    self._on_disk.add(_name_of(record))
                 return True
         except (*_DAMAGE, AttributeError):
             return False
@@ -92,10 +102,20 @@ class Journal(MemoryJournal):
     def _is_later_header(self, line: bytes) -> bool:
         return any(line.strip() == header.strip() for version, header in _HEADERS.items() if version > self._version)
 
+    def _is_replaced(self) -> bool:
+        """Whether the file that was read has since been moved, deleted, cut or overwritten."""
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self._whole - len(self._last))
+                return file.read(len(self._last)) != self._last
+        except (FileNotFoundError, NotADirectoryError):
+            return True
+
     def refresh(self) -> None:
         """Read the new lines. One that was torn, at the end of the file or of an earlier version's part, is skipped."""
-        if not self.path.exists() or self.path.stat().st_size < self._whole:
+        if self._whole and self._is_replaced():
             self._whole = self._lines = self._version = 0
+            self._on_disk = set()
         if not self.path.exists():
             return
         with self.path.open("rb") as file:
@@ -109,7 +129,7 @@ class Journal(MemoryJournal):
                 except _DAMAGE:
                     header = None
                 self._begin(header)
-                self._whole, self._lines = len(line), 1
+                self._whole, self._lines, self._last = len(line), 1, line
             while line := file.readline():
                 whole = self._read(line)
                 if not line.endswith(b"\n"):
@@ -120,7 +140,7 @@ class Journal(MemoryJournal):
                     if not self._is_later_header(following):
                         raise self.refusal(f"is damaged at line {self._lines + 1}")
                     file.seek(-len(following), os.SEEK_CUR)
-                self._whole, self._lines = self._whole + len(line), self._lines + 1
+                self._whole, self._lines, self._last = self._whole + len(line), self._lines + 1, line
 
     def counts(self, key: str) -> Counts | None:
         """A circuit's outcomes, read from the disk now, or None if none were kept."""
@@ -143,7 +163,6 @@ class Journal(MemoryJournal):
 
     def _write(self, text: bytes) -> None:
         """A torn last line is replaced, except in an earlier version's part, of which no byte is ever changed."""
-        self.refresh()
         with self.path.open("a+b") as file:
             file.seek(self._whole)
             tail = file.read()
@@ -156,16 +175,32 @@ class Journal(MemoryJournal):
             os.fsync(file.fileno())
         self.refresh()
 
+    def _stranded(self) -> Iterator[dict[str, Any]]:
+        """What only a file that is gone held. Later calls build on it, so it goes into the new file first."""
+        known: Iterable[dict[str, Any]] = itertools.chain(
+            ({"job": job, "circuits": keys} for job, keys in self.jobs.items()),
+            ({"reading": key, "means": means.tolist()} for key, means in self.readings.items()),
+            ({"memo": name, "value": value} for name, value in self.memos.items()),
+        )
+        present = {*(self._on_disk or ()), *map(_name_of, self._held)}
+        for record in (record for record in known if _name_of(record) not in present):
+            with contextlib.suppress(Refusal):  # the file of counts may be gone too
+                if "reading" in record and self.counts(record["reading"]):
+                    record["counts"] = self._places[record["reading"]]
+            yield record
+
     def _write_held(self) -> None:
         """Counts go first, so that no line points at what is not there."""
         with filelock.FileLock(f"{self.path.resolve()}.lock", timeout=_LOCK_SECONDS):
+            self.refresh()
+            stranded = [] if self._on_disk is None else list(self._stranded())
             places = self._counts.append(self._held_counts) if self._held_counts else {}
             for record in (record for record in self._held if record.get("reading") in places):
                 record["counts"] = places[record["reading"]]
             self._held_counts = {}
-            lines = (json.dumps({**record, "crc32": _checksum(record)}) + "\n" for record in self._held)
+            lines = (json.dumps({**record, "crc32": _checksum(record)}) + "\n" for record in stranded + self._held)
             self._write("".join(lines).encode())
-        self._held = []
+        self._held, self._on_disk = [], None
 
     def append(self, records: Sequence[dict[str, Any]], counts: Mapping[str, Counts] | None = None) -> None:
         """Write records through to the disk, with the counts of some readings by key, while no other process does.

@@ -49,6 +49,9 @@ class MemoryJournal:
     def check_room(self, lines: int, counts: int) -> None:
         """Refuse if the next lines and counts would not fit on the disk, which in memory they need not."""
 
+    def has_counts(self, key: str) -> bool:
+        return key in self._kept_counts or self._places.get(key) is not None
+
     def counts(self, key: str) -> Counts | None:
         return self._kept_counts.get(key)
 

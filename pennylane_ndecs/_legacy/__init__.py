@@ -9,13 +9,13 @@ from .._engine import NamedCall, Setup
 from .._engine.planning import Plan
 from .._engine.store import CalibrationStore
 from .._journal import Journal
-from . import version_1, version_2
+from . import version_1, version_2, version_3
 from .migrations import migrated
 from .pickles import carry_over, setup_of
 
 
 class EarlierCalls:
-    """The calls of versions 1 and 2 in a journal, which the estimator hands to its engine as an ``Archive``."""
+    """The calls of versions 1 to 3 in a journal, which the estimator hands to its engine as an ``Archive``."""
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
@@ -30,6 +30,9 @@ class EarlierCalls:
         if 1 in versions and (plan := version_1.find(journal, setup, call, calibrations, self._claimed)):
             return plan
         return version_2.find(journal, setup, call, calibrations) if 2 in versions else None
+
+    def name_of(self, setup: Setup, call: NamedCall, device: str) -> str | None:
+        return version_3.name_of(self._journal, setup, call, device) if 3 in self._journal.earlier else None
 
     def cautions(self) -> list[str]:
         """The warning for readings of version 1 that no call has claimed. A run that was cut short leaves none."""

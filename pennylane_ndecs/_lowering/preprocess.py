@@ -9,7 +9,7 @@ from pennylane.exceptions import DeviceError
 
 from .._upstream import on_wires
 from .decomposition import Tie, decompose_batch, is_differentiated
-from .dynamic import MEASURES, with_work_wires, without_final_measurements
+from .dynamic import MEASURES, hidden_wires, with_work_wires, without_final_measurements
 from .first_order import first_order_only
 from .identity import ByIdentity
 from .measurements import PauliReadout, expand, refuse_unsupported
@@ -34,7 +34,8 @@ def _deferred(tape: Any) -> tuple[Any, list[Any]]:
         raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
     if any(not mp.wires and mp.obs is None and mp.mv is None for mp in tape.measurements):
         raise DeviceError("With mid-circuit measurements, a final one is not supported without wires. Name them.")
-    labels = list(tape.wires)
+    held = [qml.Identity([label]) for label in hidden_wires(tape)]  # so that no outcome is copied onto a work wire
+    labels, tape = [*tape.wires, *(op.wires[0] for op in held)], tape.copy(operations=[*tape.operations, *held])
     [numbered], _ = qml.map_wires(tape, {label: index for index, label in enumerate(labels)})
     try:
         [deferred], _ = qml.defer_measurements(numbered)
@@ -42,7 +43,7 @@ def _deferred(tape: Any) -> tuple[Any, list[Any]]:
         raise DeviceError(
             f"This mid-circuit measurement is not supported, as it cannot be deferred: {error}"
         ) from error
-    return deferred, labels
+    return deferred.copy(operations=deferred.operations[: len(deferred.operations) - len(held)]), labels
 
 
 def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
@@ -60,7 +61,8 @@ def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool) -> Trans
         tape = with_work_wires(tape, wires) if "Allocate" in names else tape
         tape = tape if names.isdisjoint(MEASURES) else without_final_measurements(tape)
     if not names.isdisjoint(MEASURES) and any(op.name in MEASURES for op in tape.operations):
-        deferred, labels = _deferred(tape)
+        with qml.QueuingManager.stop_recording():
+            deferred, labels = _deferred(tape)
         needed = max(deferred.wires, default=-1) + 1
         spare = [label for label in wires or range(len(labels) + needed) if label not in labels]
         if len(labels) + len(spare) < needed:

@@ -64,7 +64,7 @@ class Factored(Method, TermMethod):
         if unknown := [
             names[term] for term in np.flatnonzero(design.live.any(axis=0)).tolist() if term not in informed
         ]:
-            raise Unanswered(f"No Clifford circuit that ran shows the noise on {unknown[0]}. {messages.MEASURE_ANEW}")
+            raise Unanswered(f"No Clifford circuit that ran shows the noise on {unknown[0]}. {messages.UNCALIBRATED}")
 
         def readable(method: TermMethod) -> np.ndarray:
             terms = np.zeros_like(design.live)

@@ -53,4 +53,8 @@ OUT_OF_REACH = (
 )
 PRECISION_MISSED = (BUDGET_SPENT, OUT_OF_REACH)
 DAMAGED_PLAN = "The journal holds a plan that is damaged: {}. It was left untouched; give another path."
+UNCALIBRATED = (
+    "Clifford circuits are chosen for the words that were asked for, and none for a word that symmetry makes zero. "
+    "Measure it in a call of its own, or next time beside the others."
+)
 MEASURE_ANEW = "Measure it in a call of its own."

@@ -16,10 +16,10 @@ from .noise.parts import NoiseRecord, fitted_noise
 from .planning.precision import with_reason
 
 _NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term warns only above it
-# The misfit, offset and stray variances that earn a warning: each would move a value by about half a percent.
-_NOTICEABLE = np.array([0.05, 0.003, 0.003]) ** 2
+# The misfit, offset and stray variances that earn a warning. From these on, they outweigh a million shots' noise.
+_NOTICEABLE = np.array([0.02, 0.003, 0.003]) ** 2
 # A finite number of frames leaves some scatter, which the interval counts and nobody can mend.
-_TWIRLED_ALLOWANCE = np.array([1, 10, 100])
+_TWIRLED_ALLOWANCE = np.array([6.25, 10, 100])
 _NOISELESS = 1 - 1e-9  # a damping that only rounding keeps from 1
 
 

@@ -9,6 +9,7 @@ from .options import Options
 
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
+_EXTREME_PRECISION = 1e100  # beyond it or its inverse, a ratio of variances leaves the range of a float
 _ANY_SHOTS = 2**40  # more than any budget, and small enough to be multiplied by a number of circuits
 
 
@@ -58,6 +59,10 @@ def settings_for(options: Options, device: DeviceTraits, shots: int | None, exac
     ``shifted_rows`` are those of the whole call, which share a ``gradient_budget``.
     """
     budget, precision, for_gradient = options.shot_budget, options.precision, options.gradient_budget
+    if precision and not 1 / _EXTREME_PRECISION <= precision <= _EXTREME_PRECISION:
+        raise ValueError(
+            f"precision={precision} is out of range: it must be from {1 / _EXTREME_PRECISION} to {_EXTREME_PRECISION}."
+        )
     if shots and (budget or precision):
         raise ValueError(
             f"Both shots={shots} and {'shot_budget' if budget else 'precision'} are set. "

@@ -135,10 +135,12 @@ class Runner(abc.ABC):
         fetches_jobs: whether a job outlives the process that submitted it.
         same_shots: as in ``Packing``.
         angles_may_matter: as in ``DeviceTraits``.
+        optimizes_by_default, default_twirls: what it does if the user does not say. None where a service twirls.
     """
 
     randomizes = transpiles = gives_counts = counts_for_journal = fetches_jobs = same_shots = False
-    angles_may_matter = True
+    angles_may_matter, optimizes_by_default = True, False
+    default_twirls: int | None = 0
 
     def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
         self.device, self.twirls, self.optimizes = device, twirls or 0, bool(optimize)

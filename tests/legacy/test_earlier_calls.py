@@ -23,6 +23,7 @@ import pennylane_ndecs as ndecs
 from pennylane_ndecs._legacy import version_1
 from pennylane_ndecs._paths import Effort
 from pennylane_ndecs._protocols.experiment import Conventions
+from pennylane_ndecs._protocols.noise import damping
 from pennylane_ndecs._protocols.noise.calibration import Known
 from pennylane_ndecs._protocols.planning.survey import SurveyRequest, survey
 from pennylane_ndecs._template import Template
@@ -30,6 +31,12 @@ from pennylane_ndecs._template import Template
 
 def recorded(version, name):
     return json.loads((FOLDER / f"{version}_results.json").read_text())[name]
+
+
+@pytest.fixture
+def fit_of_version_3(monkeypatch):
+    """A call without stored results gets today's fit. With all families of noise in it, it is that release's."""
+    monkeypatch.setattr(damping, "IF_SHOWN", ())
 
 
 def copied(name, folder):
@@ -58,7 +65,7 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
 
 @pytest.mark.parametrize("version", RECORDED)
 @pytest.mark.filterwarnings("ignore:This is a replay")
-def test_a_job_that_a_release_was_waiting_for_is_fetched(version, tmp_path):
+def test_a_job_that_a_release_was_waiting_for_is_fetched(version, tmp_path, fit_of_version_3):
     client, journal = with_waiting_job(version), copied(f"{version}_waiting_job", tmp_path)
     assert on_service(client, journal) == pytest.approx(recorded(version, "waiting_job"), abs=1e-9)
     assert len(client.jobs) == 1 and b" results " in journal.read_bytes()
@@ -77,7 +84,9 @@ def test_a_training_run_that_was_killed_pays_for_the_rest_alone_and_then_replays
 
 @pytest.mark.parametrize(("setup", "program"), RECORDED["v3"])
 @pytest.mark.filterwarnings("ignore:The paper's protocol is biased", "ignore:The Clifford readings do not fit")
-def test_a_version_3_call_that_was_killed_before_its_fit_is_finished_for_no_shots(setup, program, tmp_path):
+def test_a_version_3_call_that_was_killed_before_its_fit_is_finished_for_no_shots(
+    setup, program, tmp_path, fit_of_version_3
+):
     journal = copied(f"v3_{setup}_{program}", tmp_path)
     journal.write_bytes(stored := as_far_as_the_readings(journal))
     results, circuits = run(setup, program, journal)

@@ -211,4 +211,4 @@ def test_what_it_cannot_do_is_refused_before_any_shot(options, error, message):
 @pytest.mark.parametrize("measurement", [qml.sample, qml.counts, qml.probs])
 def test_the_other_methods_refusal_of_samples_names_it(measurement):
     with pytest.raises(DeviceError, match="method='raw'"):
-        qml.QNode(lambda: measurement(), estimator(wires=9), shots=10)()
+        qml.QNode(lambda: measurement(), estimator(wires=13), shots=10)()

@@ -24,8 +24,9 @@ def nearest_unitary(matrix: np.ndarray, name: str) -> np.ndarray:
     left, sizes, right = np.linalg.svd(matrix.astype(complex))
     distance = np.abs(sizes - 1).max()
     if not distance <= NEARLY:
+        advice = " For qml.metric_tensor, pass allow_nonunitary=False." * name.startswith("Controlled")
         raise Refusal(
-            f"Operator {name} is not supported: its matrix is not unitary. A singular value is {distance:.2g} "
+            f"Operator {name} is not supported: its matrix is not unitary.{advice} A singular value is {distance:.2g} "
             f"away from 1, and rounding would explain {NEARLY}."
         )
     return matrix if distance < _ROUNDING else left @ right

@@ -115,15 +115,15 @@ def _by_calibration(fit: Fit, slopes: Sequence[scipy.sparse.csc_array]) -> tuple
     unlearned = np.zeros((outputs, _DRAWS))
     (by_shots, total) = np.zeros((2, outputs))
     for block in fit.evidence.calibration.blocks or ():
-        parts = [
-            (each[:, block.terms].toarray(), *by_calibration_of(experiment, block, terms))
-            for each, terms in zip(slopes, fit.estimates.sensitivities)
-        ]
-        by_rate = np.vstack([dense @ of_terms for dense, of_terms, _ in parts])
-        by_offset = np.vstack([dense * of_terms for dense, _, of_terms in parts])
-        posterior = block.fit.propagate(by_rate, by_offset, circuits)
+        parts = [by_calibration_of(experiment, block, terms) for terms in fit.estimates.sensitivities[: len(slopes)]]
+        by_rate, by_offset = np.vstack([part[0] for part in parts]), np.vstack([np.diag(part[1]) for part in parts])
+        mixing = scipy.sparse.block_diag([each[:, block.terms] for each in slopes], format="csr")
+        if outputs <= len(by_rate) or len(slopes) > 1:
+            posterior = block.fit.propagate(mixing @ by_rate, mixing @ by_offset, circuits)
+        else:
+            posterior = block.fit.propagate(by_rate, by_offset, circuits, mixing.toarray())
         moves += posterior.by_circuit.T
-        unlearned += block.fit.unlearned(by_rate, by_offset, _DRAWS, rng)
+        unlearned += mixing @ block.fit.unlearned(by_rate, by_offset, _DRAWS, rng)
         by_shots, total = by_shots + posterior.shot_part, total + posterior.variance
     both = np.hstack([_scaled(moves, by_shots), _scaled(unlearned, (total - by_shots).clip(min=0))])
     both = _scaled(both, np.concatenate([each.calibration for each in fit.variances]))

@@ -140,7 +140,7 @@ def calibration_variance(
         outputs = np.unique(part.indices)
         by_rate, by_offset = by_calibration_of(experiment, Block(block, fit), terms)
         dense = part.tocsr()[outputs].toarray()
-        posterior = fit.propagate(dense @ by_rate, dense * by_offset, len(by_circuit))
+        posterior = fit.propagate(by_rate, np.diag(by_offset), len(by_circuit), dense)
         variance[outputs] += posterior.variance
         shot_part[outputs] += posterior.shot_part
         by_circuit[:, outputs] += posterior.by_circuit

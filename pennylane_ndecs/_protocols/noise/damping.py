@@ -21,7 +21,7 @@ from ..._template import PREPARATION, Ansatz, Template, Word
 from ..schedule import Echo
 from .exposure import Exposure, paths_of
 from .lending import Borrowed
-from .prior import SCALES, prior_of
+from .prior import IF_SHOWN, SCALES, prior_of
 from .response import Response, shapes_at
 from .solver import JITTER, MISFIT, OFFSET, STRAY, Measured, Solver
 
@@ -65,7 +65,7 @@ class Verdict(NamedTuple):
         score, information: its first derivatives by the coefficients, and minus its second ones.
         rates_by_coefficient: how the fitted rates would move with those.
         echo_squares: the decay that the echoes' pairs are fitted to add, squared and in units of shot noise.
-        design_effect: how many readings of one circuit move as one.
+        design_effect, residuals: as ``Solver`` gives them.
         at_stake, stake_variance: the fitted decay, at a dose of 1, of the pairs that the response is about.
         echo_decays: that of the circuits which echoes repeat, and what the echoes add, without any fit.
     """
@@ -76,6 +76,7 @@ class Verdict(NamedTuple):
     rates_by_coefficient: np.ndarray
     echo_squares: float
     design_effect: float
+    residuals: np.ndarray
     at_stake: float
     stake_variance: float
     echo_decays: tuple[float, float]
@@ -153,11 +154,14 @@ class DampingFit:
         return 1 / (1 + np.bincount(self.data.term, slopes**2 / self.noise, len(self.offsets)))
 
     def preparation(self, template: Template) -> tuple[float, float]:
-        """The rate at which preparation damps a path for each wire that it starts on, and the variance of that."""
+        """The rate at which preparation damps a path for each wire that it starts on, and the variance of that.
+
+        One block may not show what all do together, so this does not depend on whether the fit admitted it.
+        """
         at_start = np.array([template.classes[index][0] == PREPARATION for index in self.features // CODES])
         mean = (at_start & (self.features % CODES == _Z)) / max(at_start.sum() // CODES, 1)
-        posterior = self.propagate(mean[None], np.zeros((1, len(self.offsets))), self.data.circuit.max() + 1)
-        return float(mean @ self.rates), float(posterior.variance[0])
+        [rate], [variance] = self.under_all_families(mean[None])
+        return float(rate), float(variance)
 
     def rates_of(self, cone: Cone) -> np.ndarray:
         """The fitted rate of each of a cone's features."""
@@ -179,28 +183,42 @@ class DampingFit:
         scores = scipy.linalg.cho_solve((self.root, True), self.jacobian @ rates + noise)
         return rates - self.loadings @ (self.loadings.T @ (self.jacobian.T @ scores))
 
-    def variances_under_all_families(self, by_rate: np.ndarray) -> np.ndarray:
-        """The posterior variances of rows of weights on the rates, had no family been left out for want of evidence."""
-        loadings = scipy.sparse.hstack([self.loadings, self.unshown], format="csr")
-        latent, seen = loadings.T @ by_rate.T, (self.jacobian @ self.unshown).toarray()
-        cross = self.jacobian @ (loadings @ latent)
-        covariance = self.root @ self.root.T + seen @ seen.T
-        covariance[np.diag_indices(len(seen))] += JITTER * np.sum(seen**2)
-        explained = scipy.linalg.solve_triangular(scipy.linalg.cholesky(covariance, lower=True), cross, lower=True)
-        return ((latent**2).sum(axis=0) - (explained**2).sum(axis=0)).clip(min=0)
+    def under_all_families(self, by_rate: np.ndarray, more: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior means and variances of rows of weights on the rates, had no family been left out.
 
-    def propagate(self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int) -> Posterior:
-        """The uncertainty of outputs with these derivatives, one row each."""
+        ``more`` has the loadings of further unit effects.
+        """
+        added = self.unshown if more is None else scipy.sparse.hstack([self.unshown, more], format="csr")
+        loadings = scipy.sparse.hstack([self.loadings, added], format="csr")
+        latent, seen = loadings.T @ by_rate.T, (self.jacobian @ added).toarray()
+        cross, narrow = self.jacobian @ (loadings @ latent), self.root @ self.root.T
+        covariance = narrow + seen @ seen.T + JITTER * np.sum(seen**2) * np.eye(len(seen))
+        root = scipy.linalg.cholesky(covariance, lower=True)
+        explained, misses = (scipy.linalg.solve_triangular(root, x, lower=True) for x in (cross, narrow @ self.scores))
+        fitted = self.loadings @ (self.loadings.T @ (self.jacobian.T @ self.scores))
+        means = by_rate @ (self.rates - fitted) + misses @ explained
+        return means, ((latent**2).sum(axis=0) - (explained**2).sum(axis=0)).clip(min=0)
+
+    def propagate(
+        self, by_rate: np.ndarray, by_offset: np.ndarray, circuits: int, mixing: np.ndarray | None = None
+    ) -> Posterior:
+        """The uncertainty of outputs with these derivatives, one row each, or of the sums of them in ``mixing``."""
+        if mixing is not None and len(mixing) <= len(by_rate):
+            return self.propagate(mixing @ by_rate, mixing @ by_offset, circuits)
+
+        def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+            return (left * right).sum(axis=0) if mixing is None else (mixing @ (left.T @ right) * mixing).sum(axis=1)
+
         latent = self.loadings.T @ by_rate.T
         cross = self.jacobian @ (self.loadings @ latent) + self.departures[OFFSET] * by_offset.T[self.data.term]
         influence = scipy.linalg.cho_solve((self.root, True), cross, check_finite=False)
-        prior = (latent**2).sum(axis=0) + self.departures[OFFSET] * (by_offset**2).sum(axis=1)
+        prior = products(latent, latent) + self.departures[OFFSET] * products(by_offset.T, by_offset.T)
         scaled = influence * self.noise[:, None]
         moves = np.zeros((circuits, len(by_rate)))
         np.add.at(moves, self.data.circuit, scaled * self.scores[:, None])
-        variance = (prior - (cross * influence).sum(axis=0)).clip(min=0)
-        shot_part, if_independent = (scaled * influence).sum(axis=0), (scaled * (self.within @ scaled)).sum(axis=0)
-        return Posterior(variance, shot_part, moves, if_independent)
+        variance = (prior - products(cross, influence)).clip(min=0)
+        shot_part, if_independent = products(scaled, influence), products(scaled, self.within @ scaled)
+        return Posterior(variance, shot_part, moves if mixing is None else moves @ mixing.T, if_independent)
 
 
 def _trace_paths(request: DampingRequest, data: Measured) -> _Paths:
@@ -278,6 +296,7 @@ def _verdict(
         rates_by_coefficient=-(fit.loadings @ (fit.loadings.T @ (fit.jacobian.T @ weighed))),
         echo_squares=float(np.sum((slope * added) ** 2 / noise)),
         design_effect=solver.design_effect(),
+        residuals=solver.residuals(),
         at_stake=float(stake @ fit.rates),
         stake_variance=float(posterior.variance[0]),
         echo_decays=echo_decays,
@@ -296,7 +315,7 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     counts = scipy.sparse.csr_array((felt, (rows, features)), (len(data.mean), len(paths.features)))
     counts.eliminate_zeros()
     prior = prior_of(request.template, request.joint).restricted(paths.features)
-    exposure = counts @ prior.nominal
+    exposure = (counts @ prior.nominal).clip(min=0)  # a trial response can give a dose below zero
     rate = _mean_rate(data, exposure)
     resolution = _UNSEEN_FLIPS / data.shots.sum() if data.shots.any() else _EXACT_RESOLUTION
     latent = (counts @ prior.loadings).toarray()
@@ -305,7 +324,9 @@ def fit_damping(request: DampingRequest) -> DampingFit:
     added = np.bincount(rows, paths.exposure.counts * prior.nominal[features] * by_echo, len(exposure))
     echo_decays = _echo_decays(data, paths.labels, added > 0)
     unit = max(rate, resolution / max(exposure.mean(), 1.0))
-    solver = Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(added, echo_decays[1]))
+    # A bound on a cancellation's bias must not rest on noise being absent for want of evidence.
+    if_shown = () if request.joint else IF_SHOWN
+    solver = Solver(data, kernels, paths.labels, rate * exposure, unit, _slack(added, echo_decays[1]), if_shown)
     solver.solve()
     slope, noise, root, scores = solver.linear
     loadings = scipy.sparse.csr_array(prior.loadings * np.sqrt(solver.variances[prior.families]))

@@ -15,6 +15,7 @@ from ..._parallel import spread
 from ..._paths import TINY
 from .damping import DampingFit, DampingRequest, Verdict, fit_damping
 from .response import N_COEFFICIENTS, PRIOR_MEAN, PRIOR_PRECISION, TYPICAL, Response, shapes_at
+from .solver import design_effect_of
 
 # The logarithm of the odds against an angle that matters, and against a compiler beyond that. Taking the first wrongly
 # only widens an interval. The second warns.
@@ -31,6 +32,7 @@ _NOISY = 3.0  # standard errors by which the gates of an account must show noise
 _TRUSTED_GAIN = 20.0  # the most of a forecast gain in evidence that counts in the choice of a start
 # Exact readings are judged as if they had so many shots. Otherwise any account would fit them, or none.
 _AS_IF_SHOTS = 100_000
+_SAMPLED_BLOCKS = 8  # they hold thousands of readings, and further blocks only read the same few echoes again
 _STEPS, _SETTLED = 5, 0.3  # of Gauss-Newton at most, and the gain in evidence at which it stops
 
 
@@ -71,8 +73,11 @@ def _verdicts(account: Account) -> list[Verdict]:
 
 
 def _design_effect(*accounts: Account) -> float:
-    """How many readings move as one. A poor account's misfit makes them seem to, so the least counts."""
-    return min(float(np.mean([each.design_effect for each in _verdicts(account)])) for account in accounts)
+    """How many readings move as one. A poor account's misfit makes them seem to, so the least counts.
+
+    Blocks share their circuits and shots, so readings move together across them too.
+    """
+    return min(design_effect_of(np.hstack([each.residuals for each in _verdicts(account)])) for account in accounts)
 
 
 def _likelihood(account: Account) -> float:
@@ -153,6 +158,16 @@ def _other_than_fixed(requests: Sequence[DampingRequest], fixed: Account, execut
     return chosen._replace(response=chosen.response._replace(suspect=for_compiler > for_angle - _RULED_OUT))
 
 
+def _some_disagree(requests: Sequence[DampingRequest], fixed: Account, executor: Executor | None) -> bool:
+    """Whether a sample of many blocks favours another account. If not, trying all of them is not worth the time."""
+    if len(requests) <= 2 * _SAMPLED_BLOCKS:
+        return True
+    some = np.linspace(0, len(requests) - 1, _SAMPLED_BLOCKS).round().astype(int).tolist()
+    return bool(
+        _other_than_fixed([requests[k] for k in some], fixed._replace(fits=[fixed.fits[k] for k in some]), executor)
+    )
+
+
 def fits_and_response(
     requests: Sequence[DampingRequest], executor: Executor | None
 ) -> tuple[list[DampingFit], Response]:
@@ -161,7 +176,8 @@ def fits_and_response(
         exact = not requests[0].data.shots.any()
         sampled = list(map(_as_if_sampled, requests)) if exact else requests
         fixed = _account(sampled, Response(), executor)
-        if other := _is_in_doubt(fixed) and _other_than_fixed(sampled, fixed, executor):
+        worth_trying = _is_in_doubt(fixed) and _some_disagree(sampled, fixed, executor)
+        if other := worth_trying and _other_than_fixed(sampled, fixed, executor):
             return other.fits, other.response
         if not exact:
             return fixed.fits, Response()

@@ -12,6 +12,9 @@ from .calibration import Calibration
 
 GATE = "gate"
 KINDS = (GATE, IDLE, PREPARATION, READOUT)
+# The fit pulls all couplers and readouts together, which suits an estimate and hides a bad one. So a record's level may
+# also depart on its own, by about this share of it.
+_OWN_LEVEL = 1.0
 _CODE_OF = {"Z": 1, "X": 2, "Y": 3}
 
 
@@ -91,7 +94,9 @@ def fitted_noise(experiment: Experiment, calibration: Calibration, runs_cz: bool
         for row, part in zip(by_rate, parts):
             row[list(weights[part])] = list(weights[part].values())
         by_rate = (by_rate.reshape(len(parts), len(doses)) * doses)[:, fit.features]
-        for part, rate, variance in zip(parts, by_rate @ fit.rates, fit.variances_under_all_families(by_rate)):
+        own = (by_rate > 0) & np.array([part[0] in (GATE, READOUT) for part in parts], bool)[:, None]
+        levels = _OWN_LEVEL * own * np.abs(fit.rates)
+        for part, rate, variance in zip(parts, *fit.under_all_families(by_rate, levels.T)):
             found[part].append((rate, variance))
     ordered = sorted(found, key=lambda part: (KINDS.index(part[0]), part[1]))
     felt = np.array([[part in own for part in ordered] for own in parts_of.values()], bool)

@@ -1,5 +1,6 @@
 """Solve for the decays of one block's Clifford readings, for the prior's scales, and for what else they show."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy.sparse
 
 from ..._paths import TINY
 from ..shot_noise import binomial_variance
-from .prior import IF_SHOWN, LEVEL, SCALES
+from .prior import LEVEL, SCALES
 
 MISFIT, OFFSET, STRAY = range(3)
 # Standard errors at which a score test admits a departure, or drift. A call makes three tests of the first kind for
@@ -54,6 +55,14 @@ class Linearised(NamedTuple):
     scores: np.ndarray
 
 
+def design_effect_of(residuals: np.ndarray) -> float:
+    """How many readings of one circuit move as one. Significance tests must not count them twice."""
+    circuits, scaled = residuals[0].astype(np.int64), residuals[1]
+    together, apart = np.bincount(circuits, scaled) ** 2, np.bincount(circuits, scaled**2)
+    ratios = together[apart > 0] / apart[apart > 0]
+    return float(np.clip(ratios.mean(), 1, None)) if len(ratios) else 1.0
+
+
 class Solver:
     """Gauss-Newton steps on the decays, interleaved with fixed-point steps on the prior's variances.
 
@@ -73,12 +82,14 @@ class Solver:
         start: np.ndarray,
         unit: float,
         slack: np.ndarray | float,
+        if_shown: Sequence[tuple[int, ...]],
     ) -> None:
-        """``slack`` is a covariance of the decays that no rate explains."""
+        """``slack`` is a covariance of the decays that no rate explains. ``if_shown`` is as ``IF_SHOWN``."""
+        self._if_shown = if_shown
         self._data, self._kernels, self._start, self._slack = data, kernels, start, slack
         self._expected = (unit * SCALES) ** 2
         self._same_path, self._same_term = (x[:, None] == x for x in (labels, data.term))
-        self._admitted = ~np.isin(np.arange(len(SCALES)), np.concatenate(IF_SHOWN))
+        self._admitted = ~np.isin(np.arange(len(SCALES)), [each for families in if_shown for each in families])
         self.variances, self.departures = self._expected * self._admitted, np.zeros(3)
         self.decay = start.copy()
         self.linear = Linearised(*np.zeros((4, 0)))
@@ -134,13 +145,15 @@ class Solver:
         ratios = (self.variances / self._expected)[self._admitted]
         return float(-np.sum(np.log(ratios) + 1 / ratios - 1) / 2)
 
-    def design_effect(self) -> float:
-        """How many readings of one circuit move as one. Significance tests must not count them twice."""
+    def residuals(self) -> np.ndarray:
+        """For each reading that has a path: its circuit, and its residual in units of shot noise, without its sign."""
         data = self._data
-        scaled = np.abs(data.ideal) * self.linear.scores * np.sqrt(self.linear.noise)
-        together, apart = np.bincount(data.circuit, data.ideal * scaled) ** 2, np.bincount(data.circuit, scaled**2)
-        ratios = together[apart > 0] / apart[apart > 0]
-        return float(np.clip(ratios.mean(), 1, None)) if len(ratios) else 1.0
+        return np.array([data.circuit, data.ideal * self.linear.scores * np.sqrt(self.linear.noise)])[
+            :, data.ideal != 0
+        ]
+
+    def design_effect(self) -> float:
+        return design_effect_of(self.residuals())
 
     def admit_departures(self) -> bool:
         """Switch on each departure that a score test finds."""
@@ -183,7 +196,7 @@ class Solver:
 
     def admit_families(self) -> bool:
         """Switch on the noise of idle wires and of preparation, each if the readings show it."""
-        shown = [each for families in IF_SHOWN if self._evidence_for(families) > _SHOWN for each in families]
+        shown = [each for families in self._if_shown if self._evidence_for(families) > _SHOWN for each in families]
         self._admitted[shown], self.variances[shown] = True, self._expected[shown]
         return bool(shown)
 

@@ -35,8 +35,8 @@ class AerRunner(QiskitRunner):
         model = self.noise_model()
         if isinstance(nested := self.run_options.get("simulator"), dict) and "noise_model" in nested:
             self.run_options["noise_model"] = model
-        if twirls is None and (self.remote or not has_only_pauli_errors(model)):
-            self.twirls = DEFAULT_TWIRLS
+        self.default_twirls = DEFAULT_TWIRLS * (self.remote or not has_only_pauli_errors(model))
+        self.twirls = self.default_twirls if twirls is None else twirls
 
     def native_gates(self) -> set[str]:
         return super().native_gates() & set(AerSimulator(method="density_matrix").target.operation_names)

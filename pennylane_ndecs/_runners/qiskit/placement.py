@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Measure
 from qiskit.transpiler import InstructionProperties, Target
 from qiskit.transpiler.passes import VF2Layout
 
@@ -80,13 +81,14 @@ def parts_of(ansatz: Ansatz) -> set[Part]:
     return {frozenset(ansatz.labels[wire] for wire in acted_on) for acted_on in wires}
 
 
-def working_qubits(target: Target, broken: frozenset[Part]) -> list[int]:
-    """The largest set of qubits that working couplers connect."""
+def islands_of(target: Target, broken: frozenset[Part] = frozenset()) -> list[list[int]]:
+    """The sets of qubits that working couplers connect, largest first."""
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(range(target.num_qubits))
-    graph.add_edges_from_no_data([edge for edge in target.build_coupling_map().get_edges() if _works(edge, broken)])
+    edges = coupling.get_edges() if (coupling := target.build_coupling_map()) else ()
+    graph.add_edges_from_no_data([edge for edge in edges if _works(edge, broken)])
     parts = [part for part in rustworkx.connected_components(graph) if len(part) > 1 or _works(part, broken)]
-    return sorted(max(parts, key=len, default=()))
+    return sorted(map(sorted, parts), key=len, reverse=True)
 
 
 def _works(qubits: Iterable[int], broken: frozenset[Part]) -> bool:
@@ -96,8 +98,8 @@ def _works(qubits: Iterable[int], broken: frozenset[Part]) -> bool:
 
 def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part], qubits: Sequence[int]) -> Target:
     """The target without some gates and its broken parts, on some qubits that are numbered anew from 0.
-
-    The transpiler cannot be left to avoid the others: it fails on a target whose qubits are not all connected.
+    The transpiler cannot be left to avoid the others: its search fails on a target whose qubits are not all connected.
+    The targets of old backends lack the measurement, which it needs.
     """
     number = {qubit: place for place, qubit in enumerate(qubits)}
     properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in qubits]
@@ -112,6 +114,9 @@ def reduced(target: Target, without: tuple[str, ...], broken: frozenset[Part], q
             }
             if working:
                 plain.add_instruction(operation, working, name=name)
+    if "measure" not in target.operation_names:
+        unknown = InstructionProperties(error=_TYPICAL_ERRORS["measure"])
+        plain.add_instruction(Measure(), {(place,): unknown for place in number.values()})
     return plain
 
 
@@ -124,8 +129,7 @@ def good_qubits(circuit: QuantumCircuit, target: Target, seed: int) -> list[int]
 def _to_weigh(target: Target) -> Target:
     """The couplers and readouts alone. Qiskit would average a qubit's readout error with those of its other gates."""
     others = tuple(set(target.operation_names) - {*_ENTANGLERS, "measure"})
-    weighed = "measure" in target.operation_names
-    return reduced(target, others, frozenset(), range(target.num_qubits)) if weighed else target
+    return reduced(target, others, frozenset(), range(target.num_qubits))
 
 
 def _placed(
@@ -144,15 +148,26 @@ def _placed(
 
 
 def processor_of(part: WorkingPart) -> Processor | None:
-    """The working part as the compiler takes it. None unless all couplers have one gate that it knows."""
+    """The working part as the compiler takes it. None unless it is connected, by gates that the compiler knows."""
     target, qubits, with_broken = part
-    for name in (name for name in _ENTANGLERS if name in target.operation_names):
-        gateset = Gateset(_ENTANGLERS[name], {(qubits[a], qubits[b]) for a, b in target[name]}, any_axis=False)
-        couplers = sorted({(min(pair), max(pair)) for pair in target[name]})
-        if len(couplers) == len({frozenset(pair) for pair in target.build_coupling_map().get_edges()}):
-            placers = (functools.partial(_placed, _to_weigh(each)) for each in (target, with_broken))
-            return Processor(qubits, couplers, gateset, *placers)
-    return None
+    kinds = sorted((name for name in _ENTANGLERS if name in target.operation_names), key=lambda n: -len(target[n]))
+    couplers = dict[tuple[int, int], str]()
+    for name in kinds:
+        couplers |= {(min(pair), max(pair)): name for pair in target[name] if (min(pair), max(pair)) not in couplers}
+    if not kinds or len(islands_of(target)) > 1:
+        return None
+    if len(couplers) < len(set(map(frozenset, target.build_coupling_map().get_edges()))):
+        return None
+    by_pair = {
+        (qubits[a], qubits[b]): name
+        for name in kinds
+        for a, b in target[name]
+        if couplers[min(a, b), max(a, b)] == name
+    }
+    others = {pair: _ENTANGLERS[name] for pair, name in by_pair.items() if name != kinds[0]}
+    gateset = Gateset(_ENTANGLERS[kinds[0]], by_pair.keys() - others.keys(), any_axis=False, others=others)
+    placers = (functools.partial(_placed, _to_weigh(each)) for each in (target, with_broken))
+    return Processor(qubits, sorted(couplers), gateset, *placers)
 
 
 def with_reported_errors(hardware: Hardware, target: Target) -> Hardware:

@@ -39,8 +39,8 @@ def is_large(pubs: Sequence[Pub]) -> bool:
     return sum(len(circuit.data) * len(rows) for circuit, rows, _ in pubs) > _SAMPLER_WORK
 
 
-def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | None) -> Rehearsed:
-    """The PUBs share one number of shots."""
+def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | None, dense: bool = True) -> Rehearsed:
+    """The PUBs share one number of shots. ``dense`` says that their density matrices fit in memory."""
     circuits, wanted, shots = {id(pub[0]): pub[0] for pub in pubs}, dict[int, dict[bytes, int]](), pubs[0][2]
     for circuit, rows, _ in pubs:
         for row in rows:
@@ -48,7 +48,7 @@ def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | No
             repeats[row.tobytes()] = repeats.get(row.tobytes(), 0) + 1
     tables = [np.array(list(map(np.frombuffer, repeats))) for repeats in wanted.values()]
     binds = [{p: table[:, p.index].tolist() for p in each.parameters} for each, table in zip(circuits.values(), tables)]
-    options = {"method": "density_matrix", "seed_simulator": seed}
+    options = {"method": "density_matrix" if dense else "automatic", "seed_simulator": seed}
     options |= {"noise_model": noise_model} if noise_model else {}
     most = shots * max(max(repeats.values()) for repeats in wanted.values())
     result = backend.run(list(circuits.values()), parameter_binds=binds, shots=most, **options).result()

@@ -16,6 +16,7 @@ from ..._errors import Refusal
 from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word, in_cz, pairs_of
 from ..._upstream import qiskit_options
 from ..base import Circuit, Identity, Packing, Runner, described
+from .parts import coupled_sets, homes_for, layout_on_islands, needed_of
 from .placement import (
     FRACTIONAL,
     Part,
@@ -23,12 +24,12 @@ from .placement import (
     broken_parts,
     good_qubits,
     has_errors,
+    islands_of,
     parts_of,
     placing_alike,
     processor_of,
     reduced,
     with_reported_errors,
-    working_qubits,
 )
 from .reported import ReportedNoise
 from .transpiling import device_circuit, logical_circuit, read_transpiled
@@ -86,8 +87,8 @@ class QiskitRunner(Runner):
         )
         self._scheduling = self.transpile_options.pop("scheduling_method", None)
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
-        if optimize is None:
-            self.optimizes = self._coupled and self.transpile_options.get("optimization_level") != 0
+        self.optimizes_by_default = self._coupled and self.transpile_options.get("optimization_level") != 0
+        self.optimizes = self.optimizes_by_default if optimize is None else bool(optimize)
         self._built: cachetools.LRUCache[tuple[Ansatz, Word, bool], QuantumCircuit] = cachetools.LRUCache(
             _KEPT_CIRCUITS
         )
@@ -134,8 +135,8 @@ class QiskitRunner(Runner):
         return FRACTIONAL if has_whole_gates and names & set(FRACTIONAL) else ()
 
     def _destination(self) -> dict[str, Any]:
-        if self._dropped_gates:
-            target = self._compile_backend.target
+        target = self._compile_backend.target
+        if self._dropped_gates or "measure" not in target.operation_names:
             return {"target": reduced(target, self._dropped_gates, frozenset(), range(target.num_qubits))}
         return {"backend": self._compile_backend}
 
@@ -158,11 +159,18 @@ class QiskitRunner(Runner):
         chosen = any(self.transpile_options.get(name) is not None for name in _PLACING)
         return self.remote and not chosen and has_errors(self._compile_backend.target)
 
-    def _working_part(self, size: int, broken: frozenset[Part]) -> WorkingPart:
-        """The qubits among which to choose."""
+    def _working_part(self, ansatz: Ansatz, broken: frozenset[Part]) -> WorkingPart:
+        """The qubits among which to choose: the largest island, or else those that the ansatz's parts need."""
         target = self._compile_backend.target
-        if len(working := working_qubits(target, broken)) < size:
-            raise Refusal(f"{self.backend.name} has {len(working)} connected qubits that work, and {size} are needed.")
+        islands = islands_of(target, broken) or [[]]
+        if len(working := islands[0]) < len(ansatz.labels):
+            sizes = list(map(len, coupled_sets(ansatz)))
+            if (homes := homes_for(sizes, islands)) is None:
+                needed = sizes[0] if sizes[0] > len(working) else f"parts of {', '.join(map(str, sizes))}"
+                raise Refusal(
+                    f"{self.backend.name} has {len(working)} connected qubits that work, and {needed} are needed."
+                )
+            working = sorted(qubit for home in set(homes) for qubit in islands[home])
         without, with_broken = (reduced(target, self._dropped_gates, parts, working) for parts in (broken, frozenset()))
         return WorkingPart(without, working, with_broken)
 
@@ -180,7 +188,10 @@ class QiskitRunner(Runner):
             circuit = transpile(logical_circuit(ansatz, qubits, len(wires), fenced), **(self._destination() | options))
             return read_transpiled(circuit, len(ansatz.slots))
         size, (target, working, _) = len(ansatz.labels), part
-        if not (layout := processor and processor.place(size, pairs_of(ansatz, in_cz), measured)):
+        layout = processor.place(size, pairs_of(ansatz, in_cz), measured) if processor else None
+        if not layout and (len(working) == 1 or len(islands_of(target)) > 1):
+            layout = layout_on_islands(ansatz, measured, target, options["seed_transpiler"])
+        elif not layout:
             # The search for qubits must see every gate, also those that its own level would cancel.
             whole = logical_circuit(ansatz, list(range(size)), size, fenced=True, measured=measured)
             layout = good_qubits(whole, target, options["seed_transpiler"])
@@ -193,14 +204,18 @@ class QiskitRunner(Runner):
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
         if not self._places:  # the depths of a series are placed by one report
             self._refresh()
-        part = self._working_part(len(ansatz.labels), self._broken()) if self._places_qubits() else None
-        return self._compile_on(part, ansatz, words, one_basis)
+        if not self._places_qubits():
+            return self._compile_on(None, ansatz, words, one_basis)
+        needed = needed_of(ansatz, words)
+        part = self._working_part(needed.ansatz, self._broken())
+        return needed.restored(self._compile_on(part, needed.ansatz, needed.words, one_basis))
 
     def without_detours(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled | None:
         if not (self._places_qubits() and (broken := self._broken())):
             return None
+        ansatz, words, _ = needed_of(ansatz, words)
         size, pairs = len(ansatz.labels), pairs_of(ansatz, in_cz)
-        parts = [self._working_part(size, without) for without in (broken, frozenset[Part]())]
+        parts = [self._working_part(ansatz, without) for without in (broken, frozenset[Part]())]
         fits = [bool(processor and processor.place(size, pairs, ())) for processor in map(processor_of, parts)]
         return self._compile_on(parts[1], ansatz, words, False) if fits == [False, True] else None
 
@@ -210,13 +225,14 @@ class QiskitRunner(Runner):
         processor = processor_of(part) if part else None
         if processor and self._places is not None:
             processor = placing_alike(processor, self._places)
-        written = self._transpiled(ansatz, {wire for word in words for wire, _ in word}, part, processor)
+        measured = {wire for word in words for wire, _ in word} or set(range(len(ansatz.labels)))
+        written = self._transpiled(ansatz, measured, part, processor)
         if not self.optimizes:
             return written.without_barriers()
         native = self.native_gates()
         hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native, one_basis=one_basis)
         hardware = with_reported_errors(hardware, self._compile_backend.target)
-        return optimized(ansatz, words, written, hardware._replace(processor=processor))
+        return optimized(ansatz, words, written, hardware._replace(processor=processor, fixed_couplers=self._coupled))
 
     def reported_noise(self) -> ReportedNoise:
         idles = self.on_service or self._scheduling is not None

@@ -93,6 +93,7 @@ class SamplerRunner(QiskitRunner):
         self._service_twirls = twirls != 0 if self.on_service else twirls is None
         # Local backends accept the service's options and ignore them, so frames of our own stand in.
         self.twirls = 0 if self.on_service else DEFAULT_TWIRLS if twirls is None else twirls
+        self.default_twirls = None if self.on_service else DEFAULT_TWIRLS
         self.randomizes = self.on_service and self._service_twirls
 
         self._decoupled: cachetools.LRUCache[Ansatz, bool] = cachetools.LRUCache(_KEPT_CHOICES)
@@ -265,8 +266,10 @@ class SamplerRunner(QiskitRunner):
         if charges:
             ledger.charge(job.indices)
         fits = all(len(circuits[members[0]].ansatz.labels) <= DENSITY_WIRES for members in job.pubs)
-        if isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs):
-            handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng))
+        # The Sampler refuses every measurement on an old fake backend, whose target lists none.
+        unlisted = isinstance(self.backend, FakeBackendV2) and "measure" not in self.backend.target.operation_names
+        if unlisted or (isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs)):
+            handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng), fits)
         else:
             handle = self._send(self._sampler(job, circuits[0].layered and circuits[0].decoupled, rng), pubs, ledger)
         ledger.submitted(job.indices, handle.job_id())

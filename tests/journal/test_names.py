@@ -1,0 +1,88 @@
+"""A call's name holds all that can change its result, and nothing else."""
+
+import shutil
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import TESTS
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import pennylane_ndecs as ndecs
+
+
+def slope(gate, device):
+    @qml.qnode(device)
+    def circuit(angle):
+        qml.RY(0.7, 0), qml.RX(1.1, 1), qml.RZ(0.4, 1), gate(angle, [0, 1]), qml.RX(0.5, 0), qml.RY(0.9, 1)
+        return qml.expval(qml.Y(0) + qml.X(1) + qml.Z(0))
+
+    return qml.grad(circuit)(qml.numpy.array(0.0))
+
+
+def exactly(**options):
+    return qml.device("ndecs.estimator", seed=1, **options)
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_gates_that_differ_only_in_how_they_depend_on_their_angle_have_their_own_gradients(released, tmp_path):
+    """The released journal holds ``slope(qml.SingleExcitationPlus, exactly(journal=...))``."""
+    journal = tmp_path / "run"
+    if released:
+        shutil.copy(TESTS / "legacy" / "journals" / "v3_tied_gradient.jsonl", journal)
+    for gate, is_paid in (
+        (qml.SingleExcitationPlus, released),
+        (qml.SingleExcitationMinus, False),
+        (qml.SingleExcitationMinus, True),
+    ):
+        with qml.Tracker((device := exactly(journal=journal)).noisy_device) as tracker:
+            assert slope(gate, device) == pytest.approx(slope(gate, qml.device("default.qubit")), abs=1e-3)
+        assert bool(tracker.totals) != is_paid
+
+
+def pair(angle=0.4):
+    qml.RY(angle, 0), qml.CNOT([0, 1])
+    return qml.expval(qml.Z(1))
+
+
+def remote():
+    return {"noisy_device": qml.device("qiskit.remote", wires=2, backend=FakeManilaV2()), "twirls": 2, "n_cliffords": 4}
+
+
+@pytest.mark.parametrize(
+    ("device", "first", "second", "is_same"),
+    [
+        (remote, {"shot_budget": 4_000}, {"shot_budget": 4_000, "optimize": True}, True),
+        (remote, {"shot_budget": 4_000}, {"shot_budget": 4_000, "optimize": False}, False),
+        (remote, {"shot_budget": 100_000}, {}, True),
+        (dict, {"shot_budget": 100_000}, {}, False),
+        (
+            dict,
+            {"shot_budget": 4_000, "twirls": 0, "optimize": False},
+            {"shot_budget": 4e3, "gradient_budget": 9_000},
+            True,
+        ),
+        (dict, {}, {"gradient_budget": 9_000}, False),
+        (dict, {"precision": 0.05}, {"precision": np.float64(0.05), "shot_budget": 10_000_000}, True),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
+def test_an_option_renames_a_call_only_if_it_changes_it(device, first, second, is_same, tmp_path):
+    qml.QNode(pair, exactly(journal=tmp_path / "run", **device(), **first))()
+    assert (
+        ndecs.plan(qml.QNode(pair, exactly(journal=tmp_path / "run", **device(), **second)))().circuits == 0
+    ) == is_same
+
+
+def test_the_order_of_the_estimators_wires_is_in_the_name_where_it_picks_the_qubits(tmp_path):
+    def qnode(wires):
+        def circuit():
+            qml.RY(0.4, "a"), qml.CNOT(["a", "b"])
+            return qml.expval(qml.Z("b"))
+
+        noisy = qml.device("qiskit.aer", wires=2)
+        return qml.QNode(circuit, exactly(wires=wires, noisy_device=noisy, shot_budget=2_000, journal=tmp_path / "run"))
+
+    with pytest.warns(ndecs.EstimateWarning, match="no noise"):
+        qnode(["a", "b"])()
+    assert [ndecs.plan(qnode(wires))().circuits > 0 for wires in (["a", "b"], ["b", "a"])] == [False, True]
