@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 MITIQ := .venv-mitiq
 IBM := .venv-ibm
 
-.PHONY: demo test quick-test lint docs same-results mutations differential device-test install-test peers
+.PHONY: demo test quick-test lint docs same-results mutations differential device-test install-test benchmarks peers
 
 demo: $(VENV)/installed-package
 	$(BIN)/python -m demos.quickstart
@@ -40,6 +40,9 @@ device-test: $(VENV)/installed
 
 install-test:
 	PYTHON=$(PYTHON) tests/installs.sh
+
+benchmarks: $(VENV)/installed
+	$(BIN)/python -m demos.benchmarks $(if $(DATA),--data $(DATA))
 
 # Mitiq pins an older NumPy and is under the GPL, and IBM's rivals need a newer Qiskit than PennyLane's plugin allows.
 # So each lives in an environment of its own.

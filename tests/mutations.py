@@ -274,6 +274,28 @@ FAULTS = [
         "main",
         "methods/test_choice.py",
     ),
+    Fault("forget the shift rules", "_engine/naming.py", "*more * any(more)", "", "journal/test_names.py"),
+    Fault("trust an ambiguous name", "_legacy/version_3.py", "not is_tied or", "True or", "journal/test_names.py"),
+    Fault("strand old records", "_journal/file.py", "in stranded + self", "in self", "journal/test_accidents.py"),
+    Fault("name runs by seed alone", "_engine/engine.py", "digest(seen)", "digest(seen[0])", "front/test_evidence.py"),
+    Fault(
+        "drop a word's sign", "_engine/tapes.py", "+= sign * coefficient", "+= coefficient", "front/test_compiled.py"
+    ),
+    Fault("hide no work wire", "_lowering/dynamic.py", "if label not in listed]", "if False]", "lowering/test_wide.py"),
+    Fault(
+        "place as if all wires were read",
+        "_runners/qiskit/runner.py",
+        "for wire, _ in word} or set(",
+        "for wire, _ in word} | set(",
+        "runners/qiskit/test_placement.py",
+    ),
+    Fault(
+        "ignore the echoes",
+        "_protocols/noise/dependence.py",
+        "if any(requests[0].echoes):",
+        "if False:",
+        "protocols/noise/test_angles.py",
+    ),
     Fault("migrate no extrapolation", "_legacy/migrations.py", "np.where(hard,", "np.where(hard & False,", "legacy"),
 ]
 

@@ -97,3 +97,11 @@ def test_a_benchmark_prints_its_table(command, capsys):
     importlib.import_module(f"demos.benchmarks.{name}").main(["--quick", *options])
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
     assert len(rows) >= 2 and not any("| nan" in row for row in rows)
+
+
+def test_one_command_rewrites_the_tables_that_it_is_asked_for(tmp_path):
+    old = "<!-- gates --quick -->\n| stale |\n<!-- end -->\n\nProse.\n\n<!-- hard -->\n| kept |\n<!-- end -->\n"
+    (page := tmp_path / "page.md").write_text(old)
+    importlib.import_module("demos.benchmarks.__main__").main(["gates", "--page", str(page)])
+    first, rest = page.read_text().split("Prose.")
+    assert "stale" not in first and "-->\n\n| Workload |" in first and rest == old.split("Prose.")[1]

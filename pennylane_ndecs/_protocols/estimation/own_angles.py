@@ -59,9 +59,8 @@ class _Split:
         dosing = scipy.sparse.csr_array((doses[features // CODES], places), (len(features), len(fit.features)))
         jacobian = fit.jacobian.copy()
         jacobian.resize((len(fit.damping), len(features)))
-        return replace(
-            fit, features=features, rates=dosing @ fit.rates, loadings=dosing @ fit.loadings, jacobian=jacobian
-        )
+        dosed = {name: dosing @ getattr(fit, name) for name in ("rates", "loadings", "unshown")}
+        return replace(fit, features=features, jacobian=jacobian, **dosed)
 
 
 def _alike(experiment: Experiment, doses: np.ndarray, loads: np.ndarray, wanted: np.ndarray) -> Iterator[np.ndarray]:
