@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -37,7 +38,7 @@ def energy(hamiltonian: Any) -> Any:
 
 def show(title: str, circuit: Callable[[], Any], noisy: Any, **options: Any) -> None:
     qnode = qml.QNode(circuit, qml.device("ndecs.estimator", noisy_device=noisy, seed=1, **options))
-    print(f"{title}\n  plan      {ndecs.plan(qnode)()}")
+    print(title, "  plan", textwrap.indent(str(ndecs.plan(qnode)()), "    "), sep="\n")
     estimate = ndecs.report(qnode)()
     low, high = estimate.interval
     print(f"  raw       {estimate.raw:.4f}")

@@ -145,7 +145,7 @@ FAULTS = [
     Fault(
         "starve the highest gain on the way to a precision",
         "_protocols/planning/precision.py",
-        "if extrapolated:",
+        "if extrapolated or progress.together:",
         "if False:",
         "protocols/planning/test_precision.py",
     ),

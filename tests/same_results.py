@@ -31,6 +31,11 @@ CAPPED = {"max_terms": 6, "n_cliffords": 6}
 PAPER = {"protocol": "paper", "n_cliffords": 6, "n_patterns": 3}
 
 
+def exported(estimate):
+    """Without its provenance, whose time and jobs differ in every run."""
+    return {key: value for key, value in estimate.to_dict().items() if key != "provenance"}
+
+
 def easy(angle):
     qml.RY(angle, 0), qml.CNOT([0, 1]), qml.RX(0.4, 1), qml.IsingZZ(0.5, [1, 2]), qml.RY(0.3, 2)
     return qml.expval(qml.Z(0) + qml.Z(1) + 0.5 * qml.X(2)), qml.var(qml.Z(1)), qml.probs([0, 2])
@@ -48,7 +53,7 @@ def reports(circuit, *angles, shots=None, **options):
     qnode, found = qml.QNode(circuit, estimator(**options), shots=shots), []
     for angle in angles or (0.7,):
         cost = ndecs.plan(qnode)(angle)
-        found += [repr(cost), str(cost), [each.to_dict() for each in ndecs.report(qnode)(angle)]]
+        found += [repr(cost), str(cost), [exported(each) for each in ndecs.report(qnode)(angle)]]
     return found
 
 
@@ -73,13 +78,13 @@ def drifting():
     qnode = qml.QNode(easy, estimator(noisy_device=noisy, shot_budget=200_000))
     first = ndecs.report(qnode)(0.7)
     noisy._emulation.noise.z.update({(0, 1): 0.05, (1, 2): 0.05})
-    return [each.to_dict() for each in (*first, *ndecs.report(qnode)(0.72))]
+    return [exported(each) for each in (*first, *ndecs.report(qnode)(0.72))]
 
 
 def reanalysed(circuit, **options):
     with tempfile.TemporaryDirectory() as folder:
         qnode = qml.QNode(circuit, estimator(journal=Path(folder, "run"), **options))
-        return [each.to_dict() for call in (ndecs.report, ndecs.reanalyze) for each in call(qnode)(0.7)]
+        return [exported(each) for call in (ndecs.report, ndecs.reanalyze) for each in call(qnode)(0.7)]
 
 
 def bare_tape():
@@ -94,7 +99,7 @@ def remote(wires, backend=None):
 def submitted():
     noisy = qml.device("qiskit.remote", wires=5, backend=backend_of(Client(FakeManilaV2())))
     qnode = qml.QNode(hard, estimator(noisy_device=noisy, shot_budget=60_000, **CAPPED))
-    return [repr(ndecs.plan(qnode)(0.7)), *(each.to_dict() for each in ndecs.submit(qnode)(0.7).result())]
+    return [repr(ndecs.plan(qnode)(0.7)), *(exported(each) for each in ndecs.submit(qnode)(0.7).result())]
 
 
 LAYERED = ndecs.PauliNoise(readout=0.02, idle=0.002, preparation=0.01)

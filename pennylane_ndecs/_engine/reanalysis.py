@@ -161,7 +161,8 @@ def _answer(
     settings = replace(run.settings, options=Options(executor=setup.options.executor))
     outcome = setup.method.refit(experiment, settings, calibration, taken, reading.names)
     noise = on_qubits(outcome.noise, tuple(run.qubits)) if run.qubits else ()
-    source = Source(run.provenance and {**run.provenance, "reanalysed_with": versions()}, noise)
+    since = {} if run.provenance.get("versions", versions()) == versions() else {"reanalysed_with": versions()}
+    source = Source(run.provenance | since, noise)
     damping, sources = outcome.calibration.damping_table(), [source] * len(members)
     return Answer((), (), outcome.summaries, outcome.classical, damping, outcome.warnings, sources)
 

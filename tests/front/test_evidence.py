@@ -60,7 +60,7 @@ def test_evidence_survives_export_pickling_the_journal_and_reanalysis(tmp_path):
     for again in (exported, pickle.loads(pickle.dumps(first)), ndecs.report(qnode())()):
         assert evidence(again) == evidence(first)
     again = ndecs.reanalyze(qnode())()
-    assert again.provenance.items() >= first.provenance.items()
+    assert again.provenance == first.provenance
     assert [each[:2] for each in again.noise] == [each[:2] for each in first.noise]
     assert again.baselines["linear"] == pytest.approx(first.baselines["linear"], rel=0.01)
 
