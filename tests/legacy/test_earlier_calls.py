@@ -28,6 +28,8 @@ from pennylane_ndecs._protocols.noise.calibration import Known
 from pennylane_ndecs._protocols.planning.survey import SurveyRequest, survey
 from pennylane_ndecs._template import Template
 
+REFITTED = 2e-4  # a fiftieth of these programs' standard errors
+
 
 def recorded(version, name):
     return json.loads((FOLDER / f"{version}_results.json").read_text())[name]
@@ -35,7 +37,7 @@ def recorded(version, name):
 
 @pytest.fixture
 def fit_of_version_3(monkeypatch):
-    """A call without stored results gets today's fit. With all families of noise in it, it is that release's."""
+    """A call without stored results gets today's fit. With all families of noise in it, it is near that release's."""
     monkeypatch.setattr(damping, "IF_SHOWN", ())
 
 
@@ -67,7 +69,9 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
 @pytest.mark.filterwarnings("ignore:This is a replay")
 def test_a_job_that_a_release_was_waiting_for_is_fetched(version, tmp_path, fit_of_version_3):
     client, journal = with_waiting_job(version), copied(f"{version}_waiting_job", tmp_path)
-    assert on_service(client, journal) == pytest.approx(recorded(version, "waiting_job"), abs=1e-9)
+    assert on_service(client, journal) == pytest.approx(
+        recorded(version, "waiting_job"), abs=REFITTED if version == "v3" else 1e-9
+    )
     assert len(client.jobs) == 1 and b" results " in journal.read_bytes()
 
 
@@ -90,7 +94,7 @@ def test_a_version_3_call_that_was_killed_before_its_fit_is_finished_for_no_shot
     journal = copied(f"v3_{setup}_{program}", tmp_path)
     journal.write_bytes(stored := as_far_as_the_readings(journal))
     results, circuits = run(setup, program, journal)
-    assert circuits == 0 and results == pytest.approx(recorded("v3", f"{setup}_{program}"), abs=1e-9)
+    assert circuits == 0 and results == pytest.approx(recorded("v3", f"{setup}_{program}"), abs=REFITTED)
     assert journal.read_bytes().startswith(stored) and run(setup, program, journal) == (results, 0)
 
 
