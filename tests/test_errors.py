@@ -35,7 +35,7 @@ tapes = [
     measuring(qml.expval(many.operation())),
     measuring(qml.expval(qml.Hermitian(np.eye(2**wide), range(wide)))),
     measuring(qml.probs(range(40))),
-    measuring(qml.expval(qml.Projector([0] * 40, range(40)))),
+    measuring(qml.expval(qml.Projector(np.eye(2**wide)[1], range(wide)))),
     measuring(qml.var(qml.sum(*map(qml.Z, range(1500))))),
 ]
 for action in [lambda: qml.device("ndecs.estimator", wires=10**10)] + [
