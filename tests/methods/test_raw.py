@@ -110,6 +110,13 @@ def test_the_compiler_keeps_the_gates_without_which_a_samples_bits_would_need_tw
     bits = qml.QNode(graph_state, raw(emulator(QUIET), optimize=True), shots=4_000)(qml.sample)
     assert_drawn_from(histogram(bits), qml.QNode(graph_state, IDEAL)(qml.probs))
 
+    backend = FakeManilaV2()  # with gates so bad that a second basis is cheaper than one of them
+    for entry in backend.target["cx"].values():
+        entry.error = 0.3
+    qnode = qml.QNode(graph_state, raw(qml.device("qiskit.remote", wires=2, backend=backend)), shots=4_000)
+    asked = (qml.sample, lambda wires: qml.expval(qml.sum(*map(qml.Z, wires))))
+    assert [ndecs.plan(qnode)(each).two_qubit_gates for each in asked] == [1, 0]
+
 
 def test_each_basis_gets_shots_of_its_own_beside_expectation_values():
     hermitian = qml.Hermitian(np.array([[1.0, 2.0], [2.0, -2.0]]), "c")

@@ -1,5 +1,6 @@
 """Sampling to a precision."""
 
+import numpy as np
 import pennylane as qml
 import pytest
 from helpers import (
@@ -10,6 +11,8 @@ from helpers import (
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
 from demos.benchmarks.hard_circuits import spins
+from pennylane_ndecs._protocols.estimation.uncertainty import Variances
+from pennylane_ndecs._protocols.planning.precision import _out_of_reach
 
 
 @pytest.mark.parametrize("precision", [0.03, 0.005])
@@ -80,3 +83,10 @@ def test_a_precision_is_not_given_up_after_a_first_round_too_small_to_show_the_s
             cases.uneven_noise(6, 0, 0.01, 2), seed, precision=precision, shot_budget=1_000_000, max_terms=48
         )
         assert estimate.precision_met and abs(estimate.value - case.exact) < 4 * precision
+
+
+@pytest.mark.parametrize(("room", "is_given_up"), [(2, True), (100, False)])
+def test_an_error_that_is_all_bias_is_given_up_only_if_the_budget_cannot_shrink_it_enough(room, is_given_up):
+    zero = np.zeros(1)
+    parts = Variances({}, zero, zero, zero, zero, bias=np.array([0.02**2]), freedom=zero, step=zero)
+    assert _out_of_reach(parts, precision=0.01, room=room).tolist() == [is_given_up]
