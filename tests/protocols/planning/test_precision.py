@@ -90,3 +90,10 @@ def test_an_error_that_is_all_bias_is_given_up_only_if_the_budget_cannot_shrink_
     zero = np.zeros(1)
     parts = Variances({}, zero, zero, zero, zero, bias=np.array([0.02**2]), freedom=zero, step=zero)
     assert _out_of_reach(parts, precision=0.01, room=room).tolist() == [is_given_up]
+
+
+@pytest.mark.parametrize("precision", [1e-300, 1e300])
+def test_a_precision_whose_square_is_no_float_is_refused_before_any_shot(precision):
+    with qml.Tracker(noisy := emulator()) as tracker, pytest.raises(ValueError, match="out of range"):
+        cases.ghz(2).estimate(noisy, 0, precision=precision)
+    assert not tracker.totals
