@@ -18,7 +18,7 @@ def _defaults(setup: Setup, call: NamedCall) -> dict[str, Any]:
         found["twirls"] = 0
     has_shots = bool(runner.device.shots) or any(family.shots for family in request.families)
     is_exact = runner.has_exact_values() and not (options.shot_range or options.precision)
-    if not has_shots and not (is_exact and not options.gradient_budget):
+    if not has_shots and not is_exact:
         found["shot_budget"] = PRECISION_BUDGET if options.precision else DEFAULT_BUDGET
     if request.wanted == VALUES and (has_shots or options.shot_budget or not is_exact):
         found["gradient_budget"] = options.gradient_budget

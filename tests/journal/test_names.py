@@ -63,6 +63,7 @@ def remote():
             True,
         ),
         (dict, {}, {"gradient_budget": 9_000}, False),
+        (dict, {}, {"shot_budget": 100_000, "gradient_budget": 9_000}, False),
         (dict, {"precision": 0.05}, {"precision": np.float64(0.05), "shot_budget": 10_000_000}, True),
     ],
 )
