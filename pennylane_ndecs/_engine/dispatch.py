@@ -93,6 +93,8 @@ class Dispatch:
         for job, keys in reversed(self._journal.jobs.items()):
             found += [job] * (not left.isdisjoint(keys))
             left.difference_update(keys)
+            if not left:
+                break
         return found[::-1]
 
     @functools.cached_property

@@ -118,7 +118,7 @@ def _by_calibration(fit: Fit, slopes: Sequence[scipy.sparse.csc_array]) -> tuple
         parts = [by_calibration_of(experiment, block, terms) for terms in fit.estimates.sensitivities[: len(slopes)]]
         by_rate, by_offset = np.vstack([part[0] for part in parts]), np.vstack([np.diag(part[1]) for part in parts])
         mixing = scipy.sparse.block_diag([each[:, block.terms] for each in slopes], format="csr")
-        if outputs <= len(by_rate) or len(slopes) > 1:
+        if len(slopes) > 1:  # a batch's matrix is too large to be dense
             posterior = block.fit.propagate(mixing @ by_rate, mixing @ by_offset, circuits)
         else:
             posterior = block.fit.propagate(by_rate, by_offset, circuits, mixing.toarray())
