@@ -21,7 +21,7 @@ from .records import Record
 from .request import JACOBIANS, VALUES, Request
 from .setup import Setup
 from .store import CalibrationStore
-from .tapes import tapes_of
+from .tapes import compiled_tapes
 from .turns import Turns
 
 REPLAYED = (
@@ -138,7 +138,7 @@ class Engine:
         with self._turns.taken(None):
             tasks = self.log.tasks(self.log.name(request), self._calibrations)
         runs_cz = self.setup.runner.traits.runs_cz
-        found = (tapes_of(family, tasks.get(index), runs_cz) for index, family in enumerate(request.families))
+        found = (compiled_tapes(family, tasks.get(index), runs_cz) for index, family in enumerate(request.families))
         return in_order(request.families, found)
 
     def reanalyse(self, tapes: Sequence[Any], method: Method) -> Reply:

@@ -85,7 +85,7 @@ def _measurements(outputs: Outputs, signed: list[Signed], wires: Any) -> list[An
     return found
 
 
-def tapes_of(family: Family, task: Task | None, runs_cz: bool) -> list[Any]:
+def compiled_tapes(family: Family, task: Task | None, runs_cz: bool) -> list[Any]:
     """A tape for each member. A family without a ``task`` measures constants, and runs no gate."""
     with qml.QueuingManager.stop_recording():
         if task is None:
