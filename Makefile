@@ -2,10 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BASE ?= HEAD
 BIN := $(VENV)/bin
-MITIQ := .venv-mitiq
-IBM := .venv-ibm
-
-.PHONY: demo test quick-test lint docs same-results mutations differential device-test install-test benchmarks peers
+.PHONY: demo test quick-test lint docs same-results mutations differential device-test install-test benchmarks
 
 demo: $(VENV)/installed-package
 	$(BIN)/python -m demos.quickstart
@@ -35,22 +32,16 @@ mutations: $(VENV)/installed
 differential: $(VENV)/installed
 	OMP_NUM_THREADS=1 $(BIN)/python tests/differential.py
 
+# The tests that are left out ask for the state, which the estimator refuses.
 device-test: $(VENV)/installed
-	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line
+	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line -k \
+		"not (test_custom_state_measurement or test_BasisRotation or test_FlipSign or StatePreparation_state)"
 
 install-test:
 	PYTHON=$(PYTHON) tests/installs.sh
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m demos.benchmarks $(if $(DATA),--data $(DATA))
-
-# Mitiq pins an older NumPy and is under the GPL, and IBM's rivals need a newer Qiskit than PennyLane's plugin allows.
-# So each lives in an environment of its own.
-peers: $(VENV)/installed $(MITIQ)/installed $(IBM)/installed
-	$(BIN)/python -m demos.benchmarks.peers --mitiq-python $(MITIQ)/bin/python
-	$(BIN)/python -m demos.benchmarks.hard
-	$(BIN)/python -m demos.benchmarks.random_circuits
-	$(BIN)/python -m demos.benchmarks.ibm_rivals $(IBM)/bin/python
 
 $(VENV)/installed-package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -61,13 +52,3 @@ $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -e ".[dev]"
 	touch $@ $(VENV)/installed-package
-
-$(MITIQ)/installed:
-	$(PYTHON) -m venv $(MITIQ)
-	$(MITIQ)/bin/pip install --quiet "mitiq==1.1.*" ply
-	touch $@
-
-$(IBM)/installed:
-	$(PYTHON) -m venv $(IBM)
-	$(IBM)/bin/pip install --quiet "qiskit-ibm-runtime==0.52.*" "qiskit-aer==0.18.*" "qiskit-addon-pna==0.2.*"
-	touch $@

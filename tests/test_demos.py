@@ -3,13 +3,12 @@
 import importlib
 
 import numpy as np
-import pennylane as qml
 import pytest
 
 from demos import classifier, qaoa_maxcut, quickstart, vqe_h2
 from demos.benchmarks import vqe_h4
-from demos.benchmarks.cases import Case
-from demos.benchmarks.random_families.parts import Evolution
+from demos.benchmarks.rivals import best_second_gain
+from demos.benchmarks.standings import Standing, print_set
 
 pytestmark = pytest.mark.slow
 
@@ -43,53 +42,28 @@ def test_qaoa(tmp_path):
     assert cuts["sampled"] > cuts["ideal"]
 
 
-def test_finer_trotter_steps_approach_the_continuous_evolution():
-    """A spin precesses about a field of (0.6, 0, 0.8), for half of six steps' time."""
-    gates = Evolution(np.array([1]), [qml.RX(0.6, 0), qml.RZ(0.8, 0)], 6).finer(division=20, duration=0.5)
-    assert Case("precession", 1, gates, qml.Z(0)).exact == pytest.approx(-(0.8**2 + 0.6**2 * np.cos(3)), abs=1e-3)
-
-
 def test_the_classifier(tmp_path):
     accuracies = classifier.main(quick(tmp_path))
     assert accuracies["ndecs"] == pytest.approx(accuracies["ideal"], abs=0.1) and (tmp_path / "classifier.png").exists()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "kicked_ising",
-        "wide",
-        *(f"paper.{n}" for n in ("error_maps", "monte_carlo", "cost_against_depth", "spd_growth", "mirror_maps")),
-    ],
-)
+@pytest.mark.parametrize("name", ["error_maps", "monte_carlo", "spd_growth", "mirror_maps"])
 def test_a_figure_is_written(name, tmp_path):
-    importlib.import_module(f"demos.benchmarks.{name}").main(quick(tmp_path))
-    assert (tmp_path / f"{name.split('.')[-1]}.png").stat().st_size > 5_000
+    importlib.import_module(f"demos.benchmarks.paper.{name}").main(quick(tmp_path))
+    assert (tmp_path / f"{name}.png").stat().st_size > 5_000
 
 
 @pytest.mark.parametrize(
     "command",
     [
-        "accuracy",
         "cancellation",
-        "coverage",
-        "forecasts",
         "gates",
         "hard",
-        "hardware",
         "layers",
-        "layers --device service",
-        "peers",
+        "paper.cost_against_depth",
         "race",
-        "random_circuits",
-        "random_circuits --population word",
-        "random_circuits --population fine",
-        "scaling",
-        "speed",
-        "sums",
-        "together",
-        "training",
         "vendors",
+        "wide",
     ],
 )
 def test_a_benchmark_prints_its_table(command, capsys):
@@ -99,9 +73,25 @@ def test_a_benchmark_prints_its_table(command, capsys):
     assert len(rows) >= 2 and not any("| nan" in row for row in rows)
 
 
-def test_one_command_rewrites_the_tables_that_it_is_asked_for(tmp_path):
-    old = "<!-- gates --quick -->\n| stale |\n<!-- end -->\n\nProse.\n\n<!-- hard -->\n| kept |\n<!-- end -->\n"
+def test_one_command_rewrites_the_tables_and_images_that_it_is_asked_for(tmp_path):
+    old = "<!-- paper.spd_growth --quick -->\n| stale |\n<!-- end -->\nProse.\n<!-- hard -->\n| kept |\n<!-- end -->\n"
     (page := tmp_path / "page.md").write_text(old)
-    importlib.import_module("demos.benchmarks.__main__").main(["gates", "--page", str(page)])
+    importlib.import_module("demos.benchmarks.__main__").main(["paper.spd_growth", "--docs", str(tmp_path)])
     first, rest = page.read_text().split("Prose.")
-    assert "stale" not in first and "-->\n\n| Workload |" in first and rest == old.split("Prose.")[1]
+    assert "stale" not in first and "-->\n\n| Theta |" in first and rest == old.split("Prose.")[1]
+    assert (tmp_path / "images" / "spd_growth.png").exists()
+
+
+def test_a_set_is_rated_against_its_best_rival_and_shows_the_circuits_that_it_misses(capsys):
+    standings = [Standing("missed", 0.04, (0.01, 0.02), 0.1, 1, 4), Standing("covered", 0.01, (0.64, 0.08), 0.4, 4, 4)]
+    print_set("Both", standings, in_full=False)
+    assert capsys.readouterr().out.splitlines() == [
+        "| missed | 0.0400 | 0.0100 | 0.0200 | 4.00 | 0.1000 | 1/4 |",
+        "| **Both** | 0.0200 | 0.0800 | 0.0400 | 0.50 (2.0) | 0.2000 | 5/8 |",
+    ]
+
+
+def test_the_exponential_rival_gets_the_gain_of_least_variance():
+    gains, kept = np.linspace(1.1, 8, 6901), 0.55
+    deviations = (gains / kept + 1 / kept**gains) / (gains - 1)
+    assert best_second_gain(kept) == pytest.approx(gains[deviations.argmin()], abs=0.002)

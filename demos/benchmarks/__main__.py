@@ -1,6 +1,7 @@
-"""Measure the figures of ``docs/benchmarks.md`` anew, and write its tables.
+"""Measure the manual's figures anew, and write its tables and images.
 
-The page names the command of each table in a comment before it. Name some benchmarks to run only those.
+A page names each command in a comment, and an ``end`` comment closes the place of its tables. Name some benchmarks to
+run only those.
 """
 
 import argparse
@@ -8,48 +9,51 @@ import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
-_TABLES = re.compile(r"<!-- (?P<command>[^\n]+) -->\n.*?<!-- end -->", re.DOTALL)
+DOCS = Path(__file__).parents[2] / "docs"
+_BLOCK = re.compile(r"<!-- (?P<command>[^\n]+) -->\n.*?<!-- end -->", re.DOTALL)
 _DATA = "DATA/"  # in a command, the folder of published data that the project does not ship
 
 
-def tables_in(output: str) -> str:
-    """The Markdown tables in a benchmark's output, with an empty line before each."""
+def commands_in(page: str) -> list[str]:
+    return [found["command"] for found in _BLOCK.finditer(page)]
+
+
+def filled(page: str, command: str, output: str) -> str:
+    """The page with the Markdown tables of a command's output in place of its old ones."""
     rows = "".join(line + "\n" for line in output.splitlines() if line.startswith("|"))
-    return re.sub(r"(?m)^(?=.*\n\|---)", "\n", rows)
+    tables = re.sub(r"(?m)^(?=.*\n\|---)", "\n", rows)
+    block = f"<!-- {command} -->\n{tables}<!-- end -->"
+    return _BLOCK.sub(lambda found: block if found["command"] == command else found[0], page)
 
 
-def filled(page: str, output_of: Callable[[str], str | None]) -> str:
-    """The page with the tables of each command's output in place of its old ones. None leaves them."""
-
-    def replaced(found: re.Match[str]) -> str:
-        tables = tables_in(output_of(found["command"]) or "")
-        return f"<!-- {found['command']} -->\n{tables}\n<!-- end -->" if tables else found[0]
-
-    return _TABLES.sub(replaced, page)
+def measured(command: str, data: Path | None, images: Path) -> str:
+    """What a benchmark prints. It has a process of its own, so that its time and memory are its own."""
+    name, *words = (word.replace(_DATA, f"{data}/") for word in shlex.split(command))
+    run = [sys.executable, "-m", f"{__package__}.{name}", *words, "--output", str(images)]
+    return subprocess.run(run, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="benchmarks to run, by default all")
     parser.add_argument("--data", type=Path, help="the folder of published data; without it, its tables are left")
-    parser.add_argument("--page", type=Path, default=PAGE)
+    parser.add_argument("--docs", type=Path, default=DOCS, help="the folder of pages")
     options = parser.parse_args(argv)
-    commands = [found["command"] for found in _TABLES.finditer(options.page.read_text())]
-    if unknown := set(options.names) - {command.split()[0] for command in commands}:
-        parser.error(f"the page has no table of {', '.join(sorted(unknown))}")
-    for command in commands:
-        name, *words = shlex.split(command)
-        if name not in (options.names or [name]) or (_DATA in command and options.data is None):
+    wanted = [(page, each) for page in sorted(options.docs.glob("*.md")) for each in commands_in(page.read_text())]
+    if unknown := set(options.names) - {command.split()[0] for _, command in wanted}:
+        parser.error(f"no page has a benchmark {', '.join(sorted(unknown))}")
+    for page, command in wanted:
+        if options.names and command.split()[0] not in options.names:
             continue
-        words = [str(options.data / word.removeprefix(_DATA)) if word.startswith(_DATA) else word for word in words]
+        if _DATA in command and options.data is None:
+            print(f"Leaving {command}, which needs --data", flush=True)
+            continue
         print(f"Measuring {command}", flush=True)
-        run = [sys.executable, "-m", f"{__package__}.{name}", *words]
-        outputs = {command: subprocess.run(run, stdout=subprocess.PIPE, text=True, check=True).stdout}
-        options.page.write_text(filled(options.page.read_text(), outputs.get))
+        output = measured(command, options.data, options.docs / "images")
+        page.write_text(filled(page.read_text(), command, output))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
 """Cancellation with its noise learned, beside tuned ZNE and IBM's shaded light cones at equal shots.
 
-``--parts`` chooses among the wide ``chains``, the small ``hard`` circuits, the ``coverage`` of intervals, the
-``convergence`` with shots, and the time of the joint ``fit``. ZNE has ideal gains, and readout undone at no cost.
+``--parts`` chooses among the wide ``chains``, the small ``hard`` circuits, the ``coverage`` of intervals, and
+the ``convergence`` with shots. ZNE has ideal gains, and readout undone at no cost.
 """
 
 import argparse
 import functools
-import time
+import itertools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,9 +27,9 @@ from demos.benchmarks.hard_circuits import optimisation, particles, spins
 from demos.benchmarks.hard_circuits.sets import MAX_TERMS
 from demos.benchmarks.rivals import amplified, tuned_zne
 from demos.benchmarks.shaded_lightcones import chain_steps, emulator_steps, shaded_error
+from demos.benchmarks.standings import Standing, print_columns, print_set, standing_of
 from demos.benchmarks.target import Target
-from demos.benchmarks.wide import zne
-from pennylane_ndecs._protocols import Calibration, Design, Experiment, Settings, Sizes
+from demos.benchmarks.wide import RIVALS, zne_errors
 
 _PAIR_RATE, _READOUT = 0.004, 0.01  # an ``IsingZZ`` is two CZs of 0.2%
 _KEPT_SIGNAL = 0.8  # before readout; the small circuits lie wholly in each core, and can afford no more noise
@@ -40,39 +40,23 @@ def _cancelled(case: Case, noisy: Any, seed: int, shots: int, **options: Any) ->
     return case.estimate(noisy, seed, method="cancellation", shot_budget=shots, **options)
 
 
-def _race(
-    title: str, rows: list[tuple[Case, Callable[[int], ndecs.Estimate], Callable[[], list[float]]]], seeds: int
-) -> None:
-    """Each row has a case, our estimate from a seed, and the rivals' errors. One that we cannot afford is not raced."""
-    print_header(title, "Exact", "Raw", "Ours", "Our standard error", "Bias bound", "Tuned ZNE", "Addon")
-    table = []
-    for case, estimate, rivals in rows:
-        if "did not run" in "".join((first := estimate(0)).warnings):
-            print_row([case.name, f"{case.exact:.3f}", f"{first.raw:.3f}", first.warnings[0].split(",")[0]])
-            continue
-        ours = [first, *map(estimate, range(1, seeds))]
-        bars = np.sqrt(np.mean([(each.std_error**2, each.bias_allowance**2) for each in ours], axis=0))
-        table.append([case.rms_error([each.value for each in ours]), *bars, *rivals()])
-        print_row([case.name, f"{case.exact:.3f}", f"{first.raw:.3f}", *(f"{each:.4f}" for each in table[-1])])
-    print_row(["Geometric mean", "", "", *(f"{each:.4f}" for each in scipy.stats.gmean(table))])
-
-
 def chains(options: argparse.Namespace) -> None:
+    """A chain whose overhead we refuse is not raced."""
     shots = 20_000 if options.quick else options.shots
-
-    def row(case: Case) -> Any:
-        noise = ChainNoise.uneven(case.wires, _PAIR_RATE, _READOUT)
-        addon = functools.partial(
-            shaded_error, case, list(chain_steps(case, noise)), shots, options.terms, options.seconds
-        )
-        return (
-            case,
-            lambda seed: _cancelled(case, FreeChain(case.wires, noise, seed), seed, shots),
-            lambda: [case.rms_error(zne(case, noise, shots)), addon()],
-        )
-
     chosen = [uniform("magnetisation", 4, 3, 0.6, 1.0, magnetisation(4))] if options.quick else wide_chains()
-    _race("Chain", list(map(row, chosen)), options.seeds)
+
+    def races() -> Iterator[Standing]:
+        for case in chosen:
+            noise = ChainNoise.uneven(case.wires, _PAIR_RATE, _READOUT)
+            runs = (_cancelled(case, FreeChain(case.wires, noise, seed), seed, shots) for seed in range(options.seeds))
+            if "did not run" in "".join((first := next(runs)).warnings):
+                print_row([case.name, "refused", *[""] * (len(RIVALS) + 4)])
+                continue
+            addon = shaded_error(case, list(chain_steps(case, noise)), shots, options.terms, options.seconds)
+            yield standing_of(case, [first, *runs], *zne_errors(case, noise, shots), addon)
+
+    print_columns(*RIVALS, "Addon")
+    print_set("Those that ran", races(), in_full=True)
 
 
 def _small_circuits(quick: bool) -> list[Case]:
@@ -93,39 +77,38 @@ def _noise_of(case: Case, idle: bool) -> ndecs.PauliNoise:
 def hard(options: argparse.Namespace) -> None:
     shots = options.small_shots
 
-    def row(case: Case, idle: bool) -> Any:
+    def race(case: Case, idle: bool) -> Standing:
         noise = _noise_of(case, idle)
-        addon = functools.partial(shaded_error, case, list(emulator_steps(case, noise)), shots, 1, options.seconds)
-        device = qml.device("ndecs.emulator", noise=noise, seed=0)
-        return (
-            case,
-            lambda seed: _cancelled(case, noise, seed, shots, max_terms=MAX_TERMS),
-            lambda: [case.rms_error(tuned_zne(Target(case), device, shots, 200, False, noise)), addon()],
-        )
+        ours = [_cancelled(case, noise, seed, shots, max_terms=MAX_TERMS) for seed in range(options.seeds)]
+        zne = tuned_zne(Target(case), qml.device("ndecs.emulator", noise=noise, seed=0), shots, 200, False, noise)
+        addon = shaded_error(case, list(emulator_steps(case, noise)), shots, 1, options.seconds)
+        return standing_of(case, ours, case.rms_error(zne), addon)
 
-    for title, idle in (("Gate noise", False), ("Half idle noise", True)):
-        _race(title, [row(case, idle) for case in _small_circuits(options.quick)], options.seeds)
+    print_columns("Tuned ZNE", "Addon")
+    for name, idle in (("Gate noise", False), ("Half of it idle", True)):
+        print_set(name, (race(case, idle) for case in _small_circuits(options.quick)), in_full=not idle)
 
 
 def coverage(options: argparse.Namespace) -> None:
     """Every other run has half of its noise on idle wires, and 1% at readout. Growing noise does so after the pilot."""
-    print_header("Circuit", "Noise", "Runs", "Covered", "Warned", "Mean error", "RMS error", "Standard error")
-    covered: list[float] = []
-    for case in _small_circuits(options.quick):
-        noises = [_noise_of(case, False), replace(_noise_of(case, True), readout=_READOUT)]
-        for name, gains in (("steady", [1]), ("growing", [1 / _GROWTH, 1])):
-            found = []
-            for seed in range(len(covered), len(covered) + options.runs):
-                jobs = [
-                    qml.device("ndecs.emulator", noise=amplified(noises[seed % 2], gain), seed=seed) for gain in gains
-                ]
-                found.append(_cancelled(case, Drifting(jobs), seed, options.small_shots, max_terms=MAX_TERMS))
-            covered += [case.coverage([each]) for each in found]
-            values, bars = np.transpose([(each.value, each.std_error) for each in found])
-            figures = (values.mean() - case.exact, case.rms_error(values), np.sqrt(np.mean(bars**2)))
-            counts = (len(found), round(sum(covered[-len(found) :])), sum(bool(each.warnings) for each in found))
-            print_row([case.name, name, *counts, *(f"{each:.4f}" for each in figures)])
-    print_row(["All", "", len(covered), round(sum(covered))])
+    print_header("Noise", "Covered", "Worst circuit", "Warned", "RMS error", "Standard error", "Bias bound")
+    circuits, seeds = _small_circuits(options.quick), itertools.count()
+    noises = [[_noise_of(case, False), replace(_noise_of(case, True), readout=_READOUT)] for case in circuits]
+
+    def run(case: Case, noise: ndecs.PauliNoise, gains: list[float], seed: int) -> ndecs.Estimate:
+        jobs = [qml.device("ndecs.emulator", noise=amplified(noise, gain), seed=seed) for gain in gains]
+        return _cancelled(case, Drifting(jobs), seed, options.small_shots, max_terms=MAX_TERMS)
+
+    for name, gains in (("steady", [1.0]), ("growing by half", [1 / _GROWTH, 1])):
+        covered, warned, sizes = [], 0, []
+        for case, own in zip(circuits, noises):
+            found = [run(case, own[seed % 2], gains, seed) for seed in itertools.islice(seeds, options.runs)]
+            covered.append(round(options.runs * case.coverage(found)))
+            warned += sum(bool(each.warnings) for each in found)
+            errors = [(each.value - case.exact, each.std_error, each.bias_allowance) for each in found]
+            sizes.append(np.sqrt(np.mean(np.square(errors), axis=0)))
+        counts = f"{sum(covered)}/{options.runs * len(circuits)}", f"{min(covered)}/{options.runs}", warned
+        print_row([name, *counts, *(f"{each:.4f}" for each in scipy.stats.gmean(sizes))])
 
 
 def convergence(options: argparse.Namespace) -> None:
@@ -156,27 +139,8 @@ def convergence(options: argparse.Namespace) -> None:
         )
 
 
-def fit(options: argparse.Namespace) -> None:
-    """The time of the joint fit to a magnetisation's Clifford circuits, whose readings are made up."""
-    print_header("Wires", "Readings", "Seconds")
-    for wires in (6,) if options.quick else (25, 50, 100, 200):
-        target, rng = (
-            Target(uniform("magnetisation", wires, 6, 0.6, 1.0, magnetisation(wires))),
-            np.random.default_rng(0),
-        )
-        family, settings = target.family, Settings(budget=options.shots)
-        measured = (family.outputs[0].importance[None], (target.observables,))
-        experiment = Experiment(family.ansatz, family.words, family.angles, *measured, True, (0,), max_terms=256)
-        design = Design(experiment, settings, Sizes(experiment, settings), Calibration(joint=True), 0)
-        cliffords = design.cliffords(options.shots // 4, 4, 0).cliffords
-        read = [c._replace(mean=2 * rng.binomial(c.shots, (1 + 0.8 * c.ideal) / 2) / c.shots - 1) for c in cliffords]
-        start = time.perf_counter()
-        blocks = Calibration(tuple(read), joint=True).fitted(experiment, None).blocks or ()
-        print_row([wires, sum(len(each.fit.data.mean) for each in blocks), f"{time.perf_counter() - start:.1f}"])
-
-
 def main(argv: Sequence[str] | None = None) -> None:
-    parts = {part.__name__: part for part in (chains, hard, coverage, convergence, fit)}
+    parts = {part.__name__: part for part in (chains, hard, coverage, convergence)}
     sizes: dict[str, Any] = {
         "shots": 256_000,
         "small_shots": 20_000,

@@ -45,16 +45,16 @@ def ours(case: Case, backend: Any) -> tuple[Size, float]:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    quick, backend, ratios = arguments(__doc__, argv).quick, FakeFez(), []
+    quick, backend, ratios, times = arguments(__doc__, argv).quick, FakeFez(), [], []
     ours(workloads.kernel(4), backend)  # compiles the kernels
-    print_header("Workload", "Qubits", "Gates", "Level 3", "Ratio", "Depth", "Level 3", "Seconds")
+    print_header("Workload", "Wires", "Gates", "Depth")
     for case in [workloads.kernel(4)] if quick else workloads.workloads():
         (size, seconds), rival = ours(case, backend), size_of(level_3(case, backend).ansatz, as_run)
         ratios.append(np.divide(size[1:], rival[1:]))
-        gates = size.two_qubit_gates, rival.two_qubit_gates, f"{ratios[-1][0]:.2f}"
-        print_row([case.name, case.wires, *gates, size.depth, rival.depth, f"{seconds:.1f}"])
-    by_gates, by_depth = scipy.stats.gmean(ratios)
-    print_row(["Geometric mean of the ratios", "", "", "", f"{by_gates:.2f}", f"{by_depth:.2f}", "", ""])
+        times.append(seconds)
+        print_row([case.name, case.wires, *(f"{own}/{theirs}" for own, theirs in zip(size[1:], rival[1:]))])
+    means = (f"{ratio:.2f}" for ratio in scipy.stats.gmean(ratios))
+    print_row([f"**Ratio**, compiling in at most {max(times):.0f} s", "", *means])
 
 
 if __name__ == "__main__":

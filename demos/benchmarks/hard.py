@@ -1,79 +1,38 @@
-"""The race on circuits that the classical sum cannot resolve: RMS errors at equal total shots, on the emulator."""
+"""The race on small circuits whose classical sum is capped: RMS errors at equal total shots, on the emulator."""
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
 import pennylane as qml
-import scipy.stats
 
 import pennylane_ndecs as ndecs
-from demos.benchmarks.cases import Case
-from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.common import arguments
 from demos.benchmarks.hard_circuits import spins
 from demos.benchmarks.hard_circuits.sets import MAX_TERMS, SETS, Hard
-from demos.benchmarks.rivals import clifford_rescaling, pec_error, tuned_zne, zne
+from demos.benchmarks.rivals import tuned_zne
+from demos.benchmarks.standings import Standing, print_columns, print_set, standing_of
 from demos.benchmarks.target import Target
 
-RIVALS = ("Tuned ZNE", "PennyLane's ZNE", "Clifford rescaling", "PEC")
+_RIVAL_RUNS = 100  # leaves its RMS error uncertain by 7%
 
 
-class Race(NamedTuple):
-    """RMS errors by method, with our raw value, coverage and mean half-width."""
-
-    errors: dict[str, float]
-    raw: float
-    coverage: float
-    half_width: float
-
-
-def race(case: Case, noise: ndecs.PauliNoise, shots: int, seeds: int, max_terms: int, rivals: Sequence[str]) -> Race:
-    """``rivals`` are some of ``RIVALS``."""
-    device, readout, target = qml.device("ndecs.emulator", noise=noise, seed=0), bool(noise.readout), Target(case)
-
-    def best_zne() -> float:
-        runs = zne(target, device, shots, 10 * seeds, readout)
-        return float(np.nanmin([case.rms_error([run[name] for run in runs]) for name in runs[0]]))
-
+def race(hard: Hard, shots: int, seeds: int, max_terms: int) -> Standing:
+    case, device = hard.case, qml.device("ndecs.emulator", noise=hard.noise(), seed=0)
     ours = [case.estimate(device, seed, shot_budget=shots, max_terms=max_terms) for seed in range(seeds)]
-    error_of = {
-        "Tuned ZNE": lambda: case.rms_error(tuned_zne(target, device, shots, 10 * seeds, readout)),
-        "PennyLane's ZNE": best_zne,
-        "Clifford rescaling": lambda: case.rms_error(clifford_rescaling(target, device, shots, min(seeds, 5))),
-        "PEC": lambda: pec_error(target, noise, shots),
-    }
-    errors = {"Ours": case.rms_error([each.value for each in ours]), **{name: error_of[name]() for name in rivals}}
-    low, high = np.transpose([each.interval for each in ours])
-    return Race(errors, ours[0].raw, case.coverage(ours), np.mean(high - low) / 2)
+    return standing_of(case, ours, case.rms_error(tuned_zne(Target(case), device, shots, _RIVAL_RUNS, False)))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=20, shots=1_000_000, readout=0.0, cases="development,held-out", rivals=1)
+    options = arguments(__doc__, argv, seeds=10, further_seeds=2, shots=1_000_000)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
-    seeds, max_terms = (2, 64) if options.quick else (options.seeds, MAX_TERMS)
-    names = ("Ours", *RIVALS[: None if options.rivals else 1])
-    for name in options.cases.split(",")[: 1 if options.quick else None]:
-        print_header(name.capitalize(), "Exact", "Raw", *names, "Our coverage", "Half-width / error")
-        races = []
-        for hard in [Hard(spins.ladder(6, 6), 1)] if options.quick else SETS[name]():
-            races.append(
-                own := race(hard.case, hard.noise(options.readout), options.shots, seeds, max_terms, names[1:])
-            )
-            errors, width = (f"{own.errors[name]:.4f}" for name in names), own.half_width / own.errors["Ours"]
-            print_row(
-                [
-                    hard.case.name,
-                    f"{hard.case.exact:.3f}",
-                    f"{own.raw:.2f}",
-                    *errors,
-                    f"{own.coverage:.0%}",
-                    f"{width:.1f}",
-                ]
-            )
-        means = (f"{scipy.stats.gmean([own.errors[name] for own in races]):.4f}" for name in names)
-        width = scipy.stats.gmean([own.half_width / own.errors["Ours"] for own in races])
-        print_row(["Geometric mean", "", "", *means, f"{np.mean([own.coverage for own in races]):.0%}", f"{width:.1f}"])
+    print_columns("Tuned ZNE")
+    if options.quick:
+        print_set("Quick", [race(Hard(spins.ladder(6, 6), 1), options.shots, 2, 64)], True)
+        return
+    for name, build in SETS.items():
+        circuits, seeds = build(), options.further_seeds if name == "further" else options.seeds
+        races = (race(hard, options.shots, seeds, MAX_TERMS) for hard in circuits)
+        print_set(f"{len(circuits)} {name}", races, name == "held-out")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
 """Hard circuits on devices that run layer after layer, with half of their noise on idle wires.
 
 The rival is tuned ZNE on the same compiled circuit, with gains that no folding could give it: the noise itself is
-multiplied. ``--device service`` is the stand-in for IBM's, and ``--device emulator`` the emulator.
+multiplied. They run on the emulator, and on the stand-in for IBM's service.
 """
 
-import collections
 import functools
 import itertools
 import warnings
@@ -14,16 +13,16 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pennylane as qml
-import scipy.stats
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks.cases import Case, half_idle, leaving
-from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.common import arguments
 from demos.benchmarks.devices.layer_noise import LayerNoise
 from demos.benchmarks.devices.service import Client, backend_of
 from demos.benchmarks.random_families import FAMILIES
-from demos.benchmarks.rivals import READOUT_SHARE, log_quadratic, tuned_zne
+from demos.benchmarks.rivals import READOUT_SHARE, TUNED_GAINS, extrapolated, tuned_zne
+from demos.benchmarks.standings import Standing, print_columns, print_set, standing_of
 from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.qiskit.runner import QiskitRunner
@@ -33,7 +32,8 @@ from pennylane_ndecs._template.words import basis_of, group_words
 
 _FIRST = 5000  # far beyond the circuits to which the priors were fitted
 _KEPT_SIGNAL, _READOUT, _LEAST_VALUE = 0.45, 0.01, 0.2
-_SIZES = {"emulator": (8, 512), "service": (6, 32)}  # wires, and the cap that makes them hard
+_ON_EMULATOR, _ON_SERVICE = (8, 512), (6, 32)  # wires, and the cap that makes them hard
+_RIVAL_RUNS = 100
 
 
 class Rig(NamedTuple):
@@ -95,7 +95,7 @@ def on_service(case: Case, preparation: float) -> Rig:
         backend = backend_of(Client(fake, readout=_READOUT, seed=seed, noise=noise))
         return qml.device("qiskit.remote", wires=case.wires, backend=backend)
 
-    return Rig(device, lambda shots, runs: log_quadratic(measure, int((1 - READOUT_SHARE) * shots), runs))
+    return Rig(device, lambda shots, runs: extrapolated(measure, TUNED_GAINS, int((1 - READOUT_SHARE) * shots), runs))
 
 
 def _hard_cases(wires: int, cap: int, on_backend: bool) -> Iterator[Case]:
@@ -110,40 +110,28 @@ def _hard_cases(wires: int, cap: int, on_backend: bool) -> Iterator[Case]:
                 yield case
 
 
+def race(case: Case, rig: Rig, shots: int, seeds: int, cap: int) -> Standing:
+    options = {"method": "extrapolation", "shot_budget": shots, "max_terms": cap}
+    ours = [case.estimate(rig.device(seed), seed, **options) for seed in range(seeds)]
+    return standing_of(case, ours, case.rms_error(rig.rival(shots, _RIVAL_RUNS)))
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, device="emulator", circuits=10, seeds=5, shots="1e6,4e6", preparation=0.0)
+    options = arguments(__doc__, argv, circuits=10, seeds=4, shots=1_000_000)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
-    (wires, cap), on_backend = (4, 4) if options.quick else _SIZES[options.device], options.device == "service"
-    budgets = [200_000] if options.quick else [int(float(each)) for each in options.shots.split(",")]
-    seeds, rows = 1 if options.quick else options.seeds, collections.defaultdict[int, list[Any]](list)
-    print_header("Circuit", "Shots", "Ours", "Tuned ZNE", "Our bias", "Coverage", "Covered or warned", "Half-width")
-
-    def show(name: str, shots: int, row: Any) -> None:
-        print_row(
-            [
-                name,
-                f"{shots:,}",
-                *(f"{each:.4f}" for each in row[:3]),
-                f"{row[3]:.0%}",
-                f"{row[4]:.0%}",
-                f"{row[5]:.4f}",
-            ]
-        )
-
-    for case in itertools.islice(_hard_cases(wires, cap, on_backend), 1 if options.quick else options.circuits):
-        rig = (on_service if on_backend else on_emulator)(case, options.preparation)
-        for shots in budgets:
-            own = {"method": "extrapolation", "shot_budget": shots, "max_terms": cap}
-            ours = [case.estimate(rig.device(seed), seed, **own) for seed in range(seeds)]
-            values, excused = [each.value for each in ours], [case.coverage([e]) or bool(e.warnings) for e in ours]
-            errors = case.rms_error(values), case.rms_error(rig.rival(shots, 100)), np.mean(values) / case.exact - 1
-            rows[shots].append(
-                [*errors, case.coverage(ours), np.mean(excused), np.mean([np.ptp(e.interval) for e in ours]) / 2]
-            )
-            show(case.name, shots, rows[shots][-1])
-    for shots, table in rows.items():
-        means, sizes = np.mean(table, axis=0), scipy.stats.gmean(np.abs(table))
-        show("All", shots, [*sizes[:2], *means[2:5], sizes[5]])
+    if options.quick:
+        options.circuits, options.seeds, options.shots = 1, 1, 200_000
+    print_columns("Tuned ZNE")
+    for name, rig_of, preparation in (
+        ("Emulator", on_emulator, 0.0),
+        ("With flips of 2% in preparation", on_emulator, 0.02),
+        ("IBM's stand-in", on_service, 0.0),
+    ):
+        on_backend = rig_of is on_service
+        wires, cap = (4, 4) if options.quick else _ON_SERVICE if on_backend else _ON_EMULATOR
+        chosen = itertools.islice(_hard_cases(wires, cap, on_backend), options.circuits)
+        races = (race(case, rig_of(case, preparation), options.shots, options.seeds, cap) for case in chosen)
+        print_set(name, races, in_full=False)
 
 
 if __name__ == "__main__":

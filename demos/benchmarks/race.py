@@ -1,8 +1,8 @@
 """From the user's circuit to the answer: ours against Qiskit's level 3 followed by tuned ZNE, at equal shots.
 
 Each side compiles for FakeFez, and its circuit then runs on one emulator. The noise is scaled for each workload so that
-the rival's circuit keeps half of its signal. Half of that noise is on idle wires, or none with ``--idle 0``. The
-rival gets ideal gains, for which the noise itself is multiplied.
+the rival's circuit keeps half of its signal. Half of that noise is on idle wires. The rival gets
+ideal gains, for which the noise itself is multiplied.
 """
 
 import functools
@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-import scipy.stats
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import workloads
-from demos.benchmarks.cases import RATED_WIRES, Case, half_idle, leaving, uneven_noise
-from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.cases import Case, half_idle, leaving
+from demos.benchmarks.common import arguments
 from demos.benchmarks.gates import level_3
 from demos.benchmarks.rivals import tuned_zne
+from demos.benchmarks.standings import Standing, print_columns, print_set, standing_of
 from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import Circuit, runner_for, tapes_of
 from pennylane_ndecs._template.compiled import Compiled
@@ -50,33 +50,26 @@ def both_sides(case: Case, backend: Any) -> tuple[Case, Case]:
     )
 
 
+def race(case: Case, backend: Any, shots: int, seeds: int) -> Standing:
+    ours, theirs = both_sides(case, backend)
+    at_scale = functools.partial(half_idle, Target(theirs).family.ansatz, 0)
+    noise = replace(leaving(_KEPT_SIGNAL, theirs, at_scale), readout=_READOUT)
+    device = qml.device("ndecs.emulator", noise=noise, seed=0)
+    estimates = [ours.estimate(device, seed, shot_budget=shots) for seed in range(seeds)]
+    rival = tuned_zne(Target(theirs), device, shots, 10 * seeds, True, noise)
+    return standing_of(case, estimates, case.rms_error(rival))
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=10, shots=1_000_000, max_terms=0, idle=1)
+    options = arguments(__doc__, argv, seeds=10, shots=1_000_000)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     cases = [workloads.xxz(4, 2)] if options.quick else [
         workloads.xxz(8, 6), workloads.hopping(8, 3), workloads.kicked(8, 8, 1.9), workloads.kicked_grid(2, 4),
         workloads.hubbard(), workloads.chemistry("GateFabric"), workloads.sparse_qaoa(8), workloads.kernel(),
     ]  # fmt: skip
-    backend, seeds, ratios = FakeFez(), 1 if options.quick else options.seeds, []
-    print_header("Workload", "Exact", "Ours", "Level 3 and tuned ZNE", "Ratio", "Our coverage")
-    for case in cases:
-        ours, theirs = both_sides(case, backend)
-        ansatz = Target(theirs).family.ansatz
-        at_scale = (
-            functools.partial(half_idle, ansatz, 0)
-            if options.idle
-            else functools.partial(uneven_noise, RATED_WIRES, 0, 0)
-        )
-        noise = replace(leaving(_KEPT_SIGNAL, theirs, at_scale), readout=_READOUT)
-        device = qml.device("ndecs.emulator", noise=noise, seed=0)
-        budget = {"shot_budget": options.shots, "max_terms": options.max_terms or None}
-        estimates = [ours.estimate(device, seed, **budget) for seed in range(seeds)]
-        rival = tuned_zne(Target(theirs), device, options.shots, 10 * seeds, True, noise)
-        errors = [case.rms_error(values) for values in ([each.value for each in estimates], rival)]
-        ratios.append(errors[0] / errors[1])
-        figures = (*(f"{error:.4f}" for error in errors), f"{ratios[-1]:.2f}", f"{case.coverage(estimates):.0%}")
-        print_row([case.name, f"{case.exact:.3f}", *figures])
-    print_row(["Geometric mean", "", "", "", f"{scipy.stats.gmean(ratios):.2f}", ""])
+    backend, seeds = FakeFez(), 1 if options.quick else options.seeds
+    print_columns("Level 3, tuned ZNE")
+    print_set(f"{len(cases)} workloads", (race(case, backend, options.shots, seeds) for case in cases), in_full=False)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import pennylane as qml
 import pennylane_ndecs as ndecs
 from demos.benchmarks.cases import Case, sum_of_z
 from demos.benchmarks.common import arguments, print_header, print_row
-from demos.benchmarks.kicked_ising import heavy_hex_edges
+from demos.benchmarks.heavy_hex import heavy_hex_edges
 from demos.benchmarks.target import Target
 from pennylane_ndecs._methods.paths import Paths
 from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Settings, Taken

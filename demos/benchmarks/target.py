@@ -17,19 +17,14 @@ class Target:
     """A case as an ansatz with angles, so that its variants can be run."""
 
     def __init__(self, case: Case) -> None:
-        self.tape = qml.workflow.construct_tape(case.qnode(qml.device("default.qubit")))()
-        [family] = families_of(lowering(None)([self.tape])[0])
+        tape = qml.workflow.construct_tape(case.qnode(qml.device("default.qubit")))()
+        [family] = families_of(lowering(None)([tape])[0])
         self.family = family = family.pinned()
         self.angles, self.observables, self.bases = (
             family.angles[0],
             family.outputs[0].observables,
             len(group_words(family.words)),
         )
-
-    def terms(self, rows: Any, device: Any, shots: int) -> np.ndarray:
-        """Each term's value under each row of angles, on ``shots`` for each row, or exactly for 0."""
-        circuits = [Circuit(self.family.ansatz, np.array(row), self.family.words, shots // self.bases) for row in rows]
-        return np.reshape(qml.execute(tapes_of(circuits), device), (len(circuits), -1))
 
     def term_tape(self, shots: int, ansatz: Ansatz | None = None) -> Any:
         """The case, or another ansatz of it, as a tape that measures each term, on ``shots`` over all bases."""
@@ -43,6 +38,3 @@ class Target:
     def combined(self, terms: np.ndarray) -> np.ndarray:
         """The observable's value, from the terms' values along the last axis."""
         return np.apply_along_axis(lambda own: self.observables(own)[0], -1, terms)
-
-    def values(self, rows: Any, device: Any, shots: int) -> list[float]:
-        return [float(self.observables(terms)[0]) for terms in self.terms(rows, device, shots)]

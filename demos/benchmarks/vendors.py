@@ -60,9 +60,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv, devices=",".join(_devices(0)), **sizes)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     chosen, seeds = (circuits()[:1], 1) if options.quick else (circuits(), options.seeds)
-    print_header(
-        "Noise", "Method", "Raw error", "RMS error", "Left, worst circuit", "Covered", "Warned", "Silent misses"
-    )
+    print_header("Noise", "Method", "Left", "Covered", "Warned", "Silent misses")
     for name, method in itertools.product(options.devices.split(","), options.methods.split(",")):
         own = {"method": method, "shot_budget": 20_000 if options.quick else options.shots, "max_circuits": 500}
         own |= {} if method == "paths" else {"max_terms": _CAP}
@@ -73,9 +71,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         )
         covered = np.array([[case.coverage([each]) for each in some] for case, some in zip(chosen, runs)])
         warned = np.array([["compiler" in "".join(each.warnings) for each in some] for some in runs])
-        figures = (*(f"{np.exp(np.log(each).mean()):.4f}" for each in (raw, errors)), f"{(errors / raw).max():.0%}")
         counts = (f"{covered.mean():.0%}", f"{warned.mean():.0%}", int(((covered == 0) & ~warned).sum()))
-        print_row([name, method, *figures, *counts])
+        print_row([name, method, f"{(errors / raw).max():.0%}", *counts])
 
 
 if __name__ == "__main__":

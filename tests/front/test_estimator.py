@@ -45,11 +45,24 @@ def test_it_recovers_the_noiseless_value(case, uneven, budget, cap):
     assert estimate.shots <= budget and estimate.circuits <= 150
 
 
+def qasm_errors(folder, entry, seed):
+    """The absolute error of each listed observable, all measured in one call."""
+    gates = qml.from_qasm((folder / entry["file"]).read_text(), measurements=[])
+    words = [qml.pauli.PauliWord({int(w): p for w, p in each["pauli"].items()}) for each in entry["observables"]]
+    noisy = qml.device("ndecs.emulator", noise=cases.uneven_noise(entry["qubits"], seed), seed=seed)
+
+    @qml.qnode(qml.device("ndecs.estimator", noisy_device=noisy, shot_budget=500_000, seed=seed))
+    def circuit():
+        gates()
+        return [qml.expval(word.operation()) for word in words]
+
+    values = [estimate.value for estimate in ndecs.report(circuit)()]
+    return np.abs(np.subtract(values, [each["exact"] for each in entry["observables"]]))
+
+
 @pytest.mark.skipif(not QASM.is_dir(), reason="needs the QASMBench circuits")
 @pytest.mark.parametrize("index", range(7))
 def test_qasmbench(index):
-    from demos.benchmarks.accuracy import qasm_errors
-
     assert qasm_errors(QASM, json.loads((QASM / "index.json").read_text())["circuits"][index], 0).max() < 0.03
 
 
@@ -66,8 +79,6 @@ t q[1];
 
 
 def test_a_circuit_from_qasm(tmp_path):
-    from demos.benchmarks.accuracy import qasm_errors
-
     (tmp_path / "adder.qasm").write_text(QASM_ADDER)
     exact = cases.Case("", 3, qml.from_qasm(QASM_ADDER, measurements=[]), qml.Z(2)).exact
     entry = {"file": "adder.qasm", "qubits": 3, "observables": [{"pauli": {"2": "Z"}, "exact": exact}]}

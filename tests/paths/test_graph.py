@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from demos.benchmarks import cases
-from demos.benchmarks.kicked_ising import kicked
+from demos.benchmarks.heavy_hex import heavy_hex_edges
 from pennylane_ndecs._paths import (
     anticommuting,
     branches,
@@ -26,6 +26,7 @@ from pennylane_ndecs._paths.graph import Graph
 from pennylane_ndecs._paths.growth import SAMPLE, Rule, grow
 from pennylane_ndecs._protocols.estimation.weights import weigh_paths
 from pennylane_ndecs._template import QUARTER, Ansatz, Gate, Template, group_words, ideal_values, pin
+from pennylane_ndecs.circuits import kicked_ising
 
 
 def dense(ops, word):
@@ -139,7 +140,8 @@ def test_sampled_mirror_paths_all_end_on_the_diagonal():
 
 
 def test_a_census_of_a_deep_wide_circuit_finds_the_heavy_paths():
-    cone, weights = case_cone(kicked("z62", 0.5, 20), {62: "Z"})
+    kicked = cases.Case("", 127, lambda: kicked_ising(0.5, heavy_hex_edges(), 20), qml.Z(62))
+    cone, weights = case_cone(kicked, {62: "Z"})
     graph, _ = weigh_paths(cone, weights, True, np.random.default_rng(0))
     found = graph.totals(weights.squared(), signed=False)[0]
     # The path that takes every cosine is one of those summed, and it meets 20 rotations.

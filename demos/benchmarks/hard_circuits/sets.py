@@ -18,8 +18,8 @@ class Hard(NamedTuple):
     case: Case
     scale: float
 
-    def noise(self, readout: float = 0.0) -> ndecs.PauliNoise:
-        return uneven_noise(self.case.wires, 0, readout, self.scale)
+    def noise(self) -> ndecs.PauliNoise:
+        return uneven_noise(self.case.wires, 0, 0, self.scale)
 
 
 def development() -> list[Hard]:
@@ -35,61 +35,40 @@ def development() -> list[Hard]:
     return [Hard(case, scale) for case, scale in zip(cases, (0.8, 0.4, 0.45, 0.8, 0.55, 1.7))]
 
 
-def varied() -> list[Hard]:
-    cases = (
-        particles.hubbard(),
-        optimisation.deep_qaoa(),
-        spins.time_crystal(),
-        optimisation.annealing(),
-        learning.kernel(),
-        learning.classifier(),
-    )
-    more = (
-        fields.schwinger(),
-        spins.scars(),
-        spins.localised(),
-        particles.fabric(),
-        spins.kicked_top(),
-        optimisation.two_design(),
-    )
-    scales = (1.0, 1.0, 0.5, 0.9, 1.2, 1.2, 0.25, 0.5, 0.6, 0.9, 0.3, 1.8)
-    return [Hard(case, scale) for case, scale in zip(cases + more, scales)]
-
-
-def misleading() -> list[Hard]:
-    cases = (
-        fields.gauge_theory(),
-        spins.cluster_quench(),
-        spins.kitaev(),
-        spins.central_spin(),
-        particles.sparse_syk(),
-        particles.wave_packet(),
-    )
-    return [Hard(case, scale) for case, scale in zip(cases, (1.0, 0.17, 0.75, 1.75, 0.12, 0.06))]
-
-
-def applied() -> list[Hard]:
-    cases = (
-        spins.toric_code(),
-        particles.thouless_pump(),
-        optimisation.portfolio(),
-        particles.polaron(),
-        interference.fibonacci(),
-        learning.autoencoder(),
-    )
-    return [Hard(case, scale) for case, scale in zip(cases, (0.3, 0.53, 0.35, 0.39, 0.71, 1.0))]
-
-
-def sundry() -> list[Hard]:
-    cases = (
-        learning.convolutional(),
-        interference.hadamard_test(),
-        spins.spin_one(),
-        spins.rydberg_array(),
-        learning.reservoir(),
-        spins.clock_model(),
-    )
-    return [Hard(case, scale) for case, scale in zip(cases, (0.96, 0.17, 0.25, 0.53, 0.89, 0.31))]
+def further() -> list[Hard]:
+    """Thirty more, from many fields."""
+    return [
+        Hard(particles.hubbard(), 1.0),
+        Hard(optimisation.deep_qaoa(), 1.0),
+        Hard(spins.time_crystal(), 0.5),
+        Hard(optimisation.annealing(), 0.9),
+        Hard(learning.kernel(), 1.2),
+        Hard(learning.classifier(), 1.2),
+        Hard(fields.schwinger(), 0.25),
+        Hard(spins.scars(), 0.5),
+        Hard(spins.localised(), 0.6),
+        Hard(particles.fabric(), 0.9),
+        Hard(spins.kicked_top(), 0.3),
+        Hard(optimisation.two_design(), 1.8),
+        Hard(fields.gauge_theory(), 1.0),
+        Hard(spins.cluster_quench(), 0.17),
+        Hard(spins.kitaev(), 0.75),
+        Hard(spins.central_spin(), 1.75),
+        Hard(particles.sparse_syk(), 0.12),
+        Hard(particles.wave_packet(), 0.06),
+        Hard(spins.toric_code(), 0.3),
+        Hard(particles.thouless_pump(), 0.53),
+        Hard(optimisation.portfolio(), 0.35),
+        Hard(particles.polaron(), 0.39),
+        Hard(interference.fibonacci(), 0.71),
+        Hard(learning.autoencoder(), 1.0),
+        Hard(learning.convolutional(), 0.96),
+        Hard(interference.hadamard_test(), 0.17),
+        Hard(spins.spin_one(), 0.25),
+        Hard(spins.rydberg_array(), 0.53),
+        Hard(learning.reservoir(), 0.89),
+        Hard(spins.clock_model(), 0.31),
+    ]
 
 
 def held_out() -> list[Hard]:
@@ -104,11 +83,4 @@ def held_out() -> list[Hard]:
     return [Hard(case, scale) for case, scale in zip(cases, (0.79, 0.58, 0.62, 1.37, 0.34, 0.48))]
 
 
-SETS = {
-    "development": development,
-    "varied": varied,
-    "misleading": misleading,
-    "applied": applied,
-    "sundry": sundry,
-    "held-out": held_out,
-}
+SETS = {"held-out": held_out, "development": development, "further": further}

@@ -1,12 +1,8 @@
-"""The error over M_C and M_P on the 16-qubit Ising circuit, with the factored protocol beside it.
-
-``--real-runs N`` also runs the largest size N times through ``protocol="paper"``, circuit by circuit.
-"""
+"""The error over M_C and M_P on the 16-qubit Ising circuit, with the factored protocol beside it."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import pennylane as qml
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
@@ -15,7 +11,7 @@ from demos.benchmarks.paper.readings import SHOTS, Table, draw_map
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=20, real_runs=0)
+    options = arguments(__doc__, argv, seeds=20)
     case, cliffords, patterns = cases.ising(16, 5), [30, 60, 120, 240, 480, 720], [1, 10, 20, 40, 80, 120]
     seeds, budgets = range(options.seeds), [20_000, 200_000, 2_000_000]
     if options.quick:
@@ -38,12 +34,6 @@ def main(argv: Sequence[str] | None = None) -> None:
     axes[2].set(xlabel="shots", ylabel="relative error (%)", title=case.name)
     axes[2].legend()
     save(made, options.output, "error_maps")
-    for seed in range(options.real_runs):
-        device = qml.device(
-            "ndecs.estimator", protocol="paper", n_cliffords=cliffords[-1], n_patterns=patterns[-1], seed=seed
-        )
-        estimate = ndecs.report(case.qnode(device, shots=SHOTS))()
-        print(f"Circuit by circuit: error {abs(estimate.value / case.exact - 1):.1%}, {estimate}")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         ([2], [1, 2], range(2)) if options.quick else ([6, 10, 14, 18], [1, 2, 4, 8], range(options.seeds))
     )
     made, axes = figure(2, len(depths), squeeze=False)
-    print_header("Theta", "Qubits", "Raw error", "One Clifford, one pattern", "Factored, same shots")
+    print_header("Theta", "Qubits", "Raw error", "Paper's protocol", "Default protocol")
     for row, theta in zip(axes, (0.0, 0.1)):
         for ax, depth in zip(row, depths):
             case, runs = cases.mirror(depth, theta), []

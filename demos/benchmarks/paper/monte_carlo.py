@@ -7,7 +7,7 @@ import pennylane as qml
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
-from demos.benchmarks.common import arguments, figure, save
+from demos.benchmarks.common import arguments, figure, print_header, print_row, save
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -21,9 +21,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     ]
     errors = np.abs(np.array(values) / case.exact - 1).mean(axis=1)
     scale = np.exp(np.log(errors * np.sqrt(samples)).mean())
-    print(f"Sample overhead: {ndecs.classical.sample_overhead(qnode)():.2e}")
-    print(f"Fitted slope: {np.polyfit(np.log(samples), np.log(errors), 1)[0]:.2f}")
-    print(f"Samples for 1%, along 1 / sqrt(samples): {(scale / 0.01) ** 2:.1e}")
+    overhead, slope = ndecs.classical.sample_overhead(qnode)(), np.polyfit(np.log(samples), np.log(errors), 1)[0]
+    print_header("Overhead", "Fitted slope", "Samples for 1%")
+    print_row([f"{overhead:.2e}", f"{slope:.2f}", f"{(scale / 0.01) ** 2:.1e}"])
     made, ax = figure()
     ax.loglog(samples, errors, "o", label="Static Monte Carlo")
     ax.loglog(samples, scale / np.sqrt(samples), label=r"$1 / \sqrt{\mathrm{samples}}$")

@@ -17,16 +17,18 @@ def main(argv: Sequence[str] | None = None) -> None:
     options = arguments(__doc__, argv)
     depths = np.array([4, 7] if options.quick else [4, 7, 10, 13, 16, 19, 22])
     made, axes = figure(2, 2)
-    print_header("Theta", "Qubits", "Error with a quarter of 2^D paths", "Error with 2^D", "Paths for 1%")
+    print_header("Theta", "Least error with a quarter of 2^D paths", "Largest error with 2^D")
     for (curves, growth), theta in zip(axes, (0.0, 0.1)):
-        needed = []
+        needed, at_sizes = [], []
         for depth in depths.tolist():
             case, caps = cases.mirror(depth, theta), np.ceil(FRACTIONS * 2**depth)
             qnode = case.qnode(qml.device("ndecs.emulator"))
             errors = np.array([abs(ndecs.classical.spd(qnode, max_terms=cap)().value / case.exact - 1) for cap in caps])
             needed.append(np.interp(LEVELS, errors[::-1], caps[::-1]))
             curves.semilogx(caps, errors, ".-", label=f"{case.wires} qubits")
-            print_row([theta, case.wires, f"{errors[2]:.0%}", f"{errors[-1]:.0e}", f"{needed[-1][-1]:.2g}"])
+            at_sizes.append(errors)
+        quarter, whole = np.transpose(at_sizes)[np.isin(FRACTIONS, (0.25, 1))]
+        print_row([theta, f"{quarter.min():.0%}", f"{whole.max():.0e}"])
         growth.semilogy(2 * depths + 1, needed, "o-", markersize=3, label=[f"error {level:.0%}" for level in LEVELS])
         curves.set(xlabel="paths kept", ylabel="relative error", title=f"theta = {theta}")
         growth.set(xlabel="qubits", ylabel="paths needed", title=f"theta = {theta}")

@@ -26,16 +26,3 @@ FAMILIES: tuple[Callable[[Rng, int], Case], ...] = (
     unusual.learner,
     unusual.collective,
 )
-# Those that are Trotter steps of a Hamiltonian, and so can be taken in finer ones.
-TROTTERISED = (
-    standard.kicked_ising,
-    standard.long_range,
-    standard.xxz,
-    standard.blockade,
-    unusual.many_body,
-    unusual.hubs,
-    unusual.anisotropic,
-    unusual.fermions,
-    unusual.assisted,
-    unusual.collective,
-)

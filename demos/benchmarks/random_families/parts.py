@@ -1,6 +1,5 @@
 """Graphs, states and observables that the families share."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -32,25 +31,13 @@ def half_filled(rng: Rng, wires: int) -> np.ndarray:
     return (np.arange(wires) % 2, np.arange(wires) * 2 // wires, rng.permutation(wires) % 2)[rng.integers(3)]
 
 
-@dataclass(frozen=True)
-class Evolution:
-    """A basis state and a step that is repeated on it. Calling it applies the gates."""
+def repeated(name: str, bits: np.ndarray, step: list[Any], steps: Any, observable: Any) -> Case:
+    """A basis state, and a step that is repeated on it."""
 
-    bits: np.ndarray
-    step: list[Any]
-    steps: int
-
-    def __call__(self) -> None:
-        for wire in np.flatnonzero(self.bits).tolist():
+    def gates() -> None:
+        for wire in np.flatnonzero(bits).tolist():
             qml.X(wire)
-        for op in self.step * self.steps:
+        for op in step * int(steps):
             qml.apply(op)
 
-    def finer(self, division: float, duration: float) -> "Evolution":
-        """Trotter steps that are ``division`` times smaller, for this share of the time. Each gate has one angle."""
-        step = [qml.ops.functions.bind_new_parameters(op, [op.data[0] / division]) for op in self.step]
-        return Evolution(self.bits, step, round(self.steps * division * duration))
-
-
-def repeated(name: str, bits: np.ndarray, step: list[Any], steps: Any, observable: Any) -> Case:
-    return Case(name, len(bits), Evolution(bits, step, int(steps)), observable)
+    return Case(name, len(bits), gates, observable)
