@@ -11,6 +11,7 @@ import numpy as np
 
 # These options leave a call's name in the journal as it is.
 _INCIDENTAL = ("journal", "executor", "progress", "seed", "shot_limit")
+_TOO_MANY = 2**62  # counts are summed in 64-bit integers
 
 
 def check_executor(executor: Any) -> None:
@@ -38,7 +39,7 @@ def entropy_of(seed: Any) -> int:
 
 def _is_count(value: Any, least: int) -> bool:
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return bool(number and least <= value < 2**62 and value == int(value))
+    return bool(number and least <= value < _TOO_MANY and value == int(value))
 
 
 def _checked_range(given: Any) -> tuple[int, int]:
@@ -93,6 +94,8 @@ class Options:
         ):
             value = getattr(self, name)
             if value is not None:
+                if isinstance(value, int | float) and value >= _TOO_MANY:
+                    raise ValueError(f"{name}={value!r} is too large: it must be below {_TOO_MANY:.1e}.")
                 if not _is_count(value, least):
                     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
                 object.__setattr__(self, name, int(value))

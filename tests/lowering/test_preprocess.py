@@ -217,6 +217,7 @@ def test_refusals_come_before_any_shot(name):
     [
         ({"shot_budgt": 5}, TypeError, "shot_budgt.*shot_budget"),
         ({"shot_budget": 0}, ValueError, "shot_budget"),
+        ({"shot_budget": 10**30}, ValueError, "shot_budget.*too large"),
         ({"shot_budget": 1000.5}, ValueError, "shot_budget"),
         ({"shot_budget": np.nan}, ValueError, "shot_budget"),
         ({"twirls": True}, ValueError, "twirls"),
