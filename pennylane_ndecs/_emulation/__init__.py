@@ -2,4 +2,4 @@
 
 from .emulate import Emulation
 from .exact import Workload
-from .noise import PauliNoise
+from .noise import PauliNoise, normalised

@@ -79,6 +79,18 @@ class PauliNoise:
                     raise ValueError(f"PauliNoise's {name} must be at least 0 and below 0.5, not {rate!r}.")
 
 
+def normalised(noise: PauliNoise) -> PauliNoise:
+    """Equal noise, with every rate a float and every mapping in one order."""
+
+    def plain(rates: Any) -> Any:
+        return (
+            {key: float(rates[key]) for key in sorted(rates, key=repr)} if isinstance(rates, Mapping) else float(rates)
+        )
+
+    rates = {each.name: plain(getattr(noise, each.name)) for each in fields(noise) if each.name != "drops_zeros"}
+    return PauliNoise(**rates, drops_zeros=bool(noise.drops_zeros))
+
+
 def rate_of(noise: PauliNoise, name: str, where: Any) -> float:
     """One rate on a pair of wires, or on a wire."""
     rates = getattr(noise, name)

@@ -74,7 +74,7 @@ class CallLog:
         journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
         journal.refresh()
         if self.archive and not Notes(journal, f"{name} 0").get("began"):
-            name = self.archive.name_of(setup, call, identity.text) or name
+            name = self.archive.name_of(setup, call, identity.earlier_text) or name
         detects_changes = identity.detects_changes or not journal.durable
         return call._replace(notes=Notes(journal, name), detects_changes=detects_changes)
 

@@ -175,7 +175,7 @@ def _of_family(
         return constant_answer(family, VALUES, setup.method.name), (0, 0)
     circuits, reasons = circuit_names(family), list[Unanswered]()
     answered: dict[int, tuple[Answer, int]] = {}
-    for number, run in enumerate(runs_of(journal, setup.runner.identity([]).text, set(circuits))):
+    for number, run in enumerate(runs_of(journal, setup.runner.identity([]), set(circuits))):
         if not (members := [m for m, name in enumerate(circuits) if m not in answered and name in run.circuits]):
             continue
         try:

@@ -9,6 +9,7 @@ import numpy as np
 from .._journal import MemoryJournal, Notes, decoded, encoded
 from .._lowering import Family
 from .._protocols import Calibration, Clifford, InsertionRates, Outcome, Settings, TargetRow
+from .._runners import Identity
 from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .answers import Answer, Reply
 from .planning import Plan
@@ -109,11 +110,12 @@ def _run_from(notes: Notes, data: dict[str, Any], cost: list[int]) -> Run:
     )
 
 
-def runs_of(journal: MemoryJournal, device: str, circuits: set[str]) -> Iterator[Run]:
+def runs_of(journal: MemoryJournal, device: Identity, circuits: set[str]) -> Iterator[Run]:
     """The runs of any of these circuits on this device, latest first."""
+    known_as = {digest(device.text), digest(device.earlier_text if journal.earlier else device.text)}
     try:
         for name, call in reversed(journal.memos.items()):
-            if name.endswith(f" {_RUNS}") and call["device"] == digest(device):
+            if name.endswith(f" {_RUNS}") and call["device"] in known_as:
                 found = (data for data in call["tasks"] if not circuits.isdisjoint(data["circuits"]))
                 yield from (_run_from(Notes(journal, name), data, call["cost"]) for data in found)
     except (ValueError, LookupError, TypeError, AttributeError):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._emulation import Emulation, PauliNoise, Workload
+from .._emulation import Emulation, PauliNoise, Workload, normalised
 from .._errors import EXPANDED_WIRES
 from .._lowering import Family, Shifts, families_of, in_order, refuse_drawn_terms
 from .._protocols import check_executor, entropy_of
@@ -64,6 +64,11 @@ class Emulator(PauliDevice):
 
     def __repr__(self) -> str:
         return f"<{self.name} device (wires={self.wires and len(self.wires)}, noise={self._emulation.noise!r})>"
+
+    @property
+    def _noise_text(self) -> str:
+        """What a journal knows the noise by, however its rates were written."""
+        return repr(normalised(self._emulation.noise))
 
     def _run(self, families: list[Family], angles: list[np.ndarray], seeds: list[np.ndarray]) -> list[np.ndarray]:
         """Readings for some rows of each family. Those of one ansatz run together, since they can share rows."""

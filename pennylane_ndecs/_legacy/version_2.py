@@ -61,7 +61,7 @@ class _Version2Attempt(NotedAttempt):
 def find(journal: Journal, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
     """The call as that release planned it, if it was begun."""
     request, identity = call.request, setup.runner.identity(call.request.probes(setup.relabelled))
-    device = (identity.text, setup.options.of_experiment(), setup.seed, call.shots)
+    device = (identity.earlier_text, setup.options.of_experiment(), setup.seed, call.shots)
     name = digest((*device, request.content, request.weights, call.repeat))
     *begun, _ = notes_of_attempts(Notes(journal, f"call {name}"))
     setup = setup._replace(method=earlier_form(setup.method, CONVENTIONS, Version2Extrapolation()))

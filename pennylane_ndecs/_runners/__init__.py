@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .base import Circuit, JobState, Packing, Quote, Runner, checked_reading
+from .base import Circuit, Identity, JobState, Packing, Quote, Runner, checked_reading
 from .batch import Batch, Source
 from .generic import OUTCOMES, GenericRunner, tapes_of
 from .meter import Meter

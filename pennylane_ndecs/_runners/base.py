@@ -80,10 +80,17 @@ class JobState(enum.Enum):
 
 
 class Identity(NamedTuple):
-    """Text that is the same for the same device in any process, and whether any change of its noise changes that."""
+    """What a journal knows a device by.
+
+    Attributes:
+        text: the same for the same device in any process.
+        detects_changes: whether any change of its noise changes that.
+        earlier_text: what journals of earlier formats know it by.
+    """
 
     text: str
     detects_changes: bool
+    earlier_text: str
 
 
 def described(value: Any) -> str:

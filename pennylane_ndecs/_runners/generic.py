@@ -146,7 +146,11 @@ class GenericRunner(Runner):
     def identity(self, probes: Sequence[Circuit]) -> Identity:
         device, transformed = self._innermost, self._transformed(probes)
         steady = transformed == self._transformed(probes)  # a transform may draw its errors at random
-        return Identity(described((device.name, device.wires, device, transformed * steady)), self.is_known and steady)
+        text, earlier_text = (
+            described((device.name, device.wires, shown, transformed * steady))
+            for shown in (getattr(device, "_noise_text", device), device)
+        )
+        return Identity(text, self.is_known and steady, earlier_text)
 
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
         native = not self.traits.runs_cz

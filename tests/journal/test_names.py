@@ -75,6 +75,26 @@ def test_an_option_renames_a_call_only_if_it_changes_it(device, first, second, i
     ) == is_same
 
 
+def emulated(**rates):
+    return qml.device("ndecs.emulator", noise=ndecs.PauliNoise(**rates), seed=1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_same"),
+    [
+        (emulated(), emulated(readout=0, x=np.float64(0.002)), True),
+        (emulated(readout={0: 0.01, 1: 0.02}), emulated(readout={1: 0.02, 0: 0.01}), True),
+        (emulated(readout={0: 0.01, 1: 0.02}), emulated(readout={1: 0.01, 0: 0.02}), False),
+    ],
+)
+def test_the_emulators_noise_is_in_the_name_however_it_is_written(first, second, is_same, tmp_path):
+    def qnode(noisy):
+        return qml.QNode(pair, exactly(noisy_device=noisy, shot_budget=2_000, journal=tmp_path / "run"))
+
+    qnode(first)()
+    assert (ndecs.plan(qnode(second))().circuits == 0) == is_same
+
+
 def test_the_order_of_the_estimators_wires_is_in_the_name_where_it_picks_the_qubits(tmp_path):
     def qnode(wires):
         def circuit():

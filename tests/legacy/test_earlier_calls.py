@@ -108,6 +108,19 @@ def test_released_counts_answer_a_new_question(setup, program, tmp_path):
     assert abs(estimate.value - exact) < 3 * estimate.std_error < abs(estimate.raw - exact) + 0.03
 
 
+def test_a_released_run_on_the_emulator_is_reanalysed(tmp_path):
+    def ring():
+        ndecs.circuits.ising(3, 2, time=0.6)
+        return qml.expval(qml.Z(0) - qml.Y(2))
+
+    make, options = SETUPS["emulator"]
+    journal = copied("v3_emulator_forward", tmp_path)
+    estimate = ndecs.reanalyze(
+        qml.QNode(ring, qml.device("ndecs.estimator", noisy_device=make(), journal=journal, **options))
+    )()
+    assert abs(estimate.value - qml.QNode(ring, qml.device("default.qubit"))()) < 3 * estimate.std_error < 0.1
+
+
 @pytest.mark.parametrize(
     ("setup", "program", "method"),
     [

@@ -122,7 +122,8 @@ class QiskitRunner(Runner):
     def identity(self, probes: Sequence[Circuit]) -> Identity:
         options = {key: value for key, value in self.run_options.items() if key not in _INCIDENTAL}
         parts = (self.backend.name, self.device.wires, self.transpile_options, self._scheduling, options)
-        return Identity(described((*parts, self.noise_digest())), detects_changes=not self.on_service)
+        text = described((*parts, self.noise_digest()))
+        return Identity(text, detects_changes=not self.on_service, earlier_text=text)
 
     @property
     def _compile_backend(self) -> Any:
