@@ -1,7 +1,7 @@
 """Chains of 30 to 50 wires with default options, on a device that simulates every shot exactly.
 
-The rivals are two kinds of ZNE with ideal gains, and with readout undone exactly and at no cost. ``--trials`` lists the
-share of the signal that the noise leaves, and the shots. Each chain of the first trial gets a row.
+The rivals are two kinds of ZNE with ideal gains, and with readout undone exactly and at no cost. ``--left`` lists
+shares of the signal that the noise leaves. Each chain gets a row at the first.
 """
 
 import functools
@@ -63,17 +63,16 @@ def race(case: Case, share: float, shots: int, seeds: int) -> Standing:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=2, trials="0.55:1e6,0.8:2.5e5,0.3:2.5e5")
+    options = arguments(__doc__, argv, seeds=2, shots=250_000, left="0.55,0.8,0.3")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     chains = wide_chains()
     if options.quick:
         chains = [uniform("magnetisation", 6, 5, 0.6, 1.0, magnetisation(6))]
-        options.trials, options.seeds = "0.55:1e5", 1
+        options.left, options.shots, options.seeds = "0.55", 100_000, 1
     print_columns(*RIVALS)
-    for place, trial in enumerate(options.trials.split(",")):
-        share, shots = map(float, trial.split(":"))
-        races = (race(case, share, int(shots), options.seeds) for case in chains)
-        print_set(f"{share:.0%} left, {shots:,.0f} shots", races, place == 0)
+    for place, share in enumerate(map(float, options.left.split(","))):
+        races = (race(case, share, options.shots, options.seeds) for case in chains)
+        print_set(f"{share:.0%} of the signal left", races, in_full=place == 0)
 
 
 if __name__ == "__main__":
