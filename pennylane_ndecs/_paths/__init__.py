@@ -1,4 +1,13 @@
-"""Compiled kernels that find, sum, sample and trace Pauli paths within a term's light cone."""
+"""Compiled kernels that find, sum, sample and trace Pauli paths within a term's light cone.
+
+``growth`` grows the graph for path sampling, the remainder, the emulator on wide circuits and Sparse Pauli Dynamics.
+They differ only in how they thin the strings and what they sum on the result. The extrapolation's wide sums would not
+fit as graphs, so ``truncation`` carries their amplitudes along instead.
+
+Clifford gates are moved to the front once, so the kernels see rotations alone, and read a path's Pauli at a noise site
+by commutation. Sampled weights grow or shrink exponentially with depth, so they are rescaled by powers of two, and
+``max_terms`` holds at any depth.
+"""
 
 from .bits import ONE, anticommutes, inline, kernel, popcount
 from .cones import CODES, Cone, cone_of, features_of_kind, is_reachable_at
