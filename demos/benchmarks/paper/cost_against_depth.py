@@ -22,7 +22,7 @@ def paper_cost(case: cases.Case, most: int, seeds: range) -> tuple[int, float]:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=4, wires=12)
+    options = arguments(__doc__, argv, seeds=4, wires=10)
     wires, depths, most = (4, [2], 8) if options.quick else (options.wires, [2, 4, 6, 8], 120)
     seeds = range(1 if options.quick else options.seeds)
     print_header("Steps", "Monte Carlo samples", "Paper's protocol: shots", "Error", "Default protocol: shots", "Error")
