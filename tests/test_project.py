@@ -40,6 +40,14 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_readme_repeats_only_figures_that_the_benchmarks_hold():
+    def figures(text):
+        return set(re.findall(r"\b(?:\d\.\d{2,}|\d+/\d+)\b", text))
+
+    results = (ROOT / "README.md").read_text().partition("## Results")[2].partition("\n## ")[0]
+    assert figures(results) and figures(results) <= figures((ROOT / "docs" / "benchmarks.md").read_text())
+
+
 def test_the_reference_lists_the_whole_public_surface_and_no_more():
     reference = (ROOT / "docs" / "api.md").read_text()
     listed = set(re.findall(r"\.\. auto\w+:: pennylane_ndecs\.([\w.]+)", reference))
