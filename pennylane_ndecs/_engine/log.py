@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from .._errors import Refusal
 from .._journal import Journal, MemoryJournal, Notes
 from .._protocols import Outcome
+from .._runners import Identity
 from .attempts import Attempt, NotedAttempt, notes_of_attempts
 from .naming import name_of_call
 from .planning import Plan, plan_call, resumed, tasks_of
@@ -73,10 +74,31 @@ class CallLog:
         name = name_of_call(setup, call, identity.text)
         journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
         journal.refresh()
-        if self.archive and not Notes(journal, f"{name} 0").get("began"):
-            name = self.archive.name_of(setup, call, identity.earlier_text) or name
+        notes = self._begun(setup, call, identity, journal) or self._begun_with_same_frames(call, identity, journal)
         detects_changes = identity.detects_changes or not journal.durable
-        return call._replace(notes=Notes(journal, name), detects_changes=detects_changes)
+        return call._replace(notes=notes or Notes(journal, name), detects_changes=detects_changes)
+
+    def _begun(self, setup: Setup, call: NamedCall, identity: Identity, journal: MemoryJournal) -> Notes | None:
+        """The call's notes if it was begun, under today's name or an earlier release's."""
+        notes = Notes(journal, name_of_call(setup, call, identity.text))
+        if len(notes_of_attempts(notes)) > 1:
+            return notes
+        name = self.archive.name_of(setup, call, identity.earlier_text) if self.archive else None
+        return Notes(journal, name) if name else None
+
+    def _begun_with_same_frames(self, call: NamedCall, identity: Identity, journal: MemoryJournal) -> Notes | None:
+        """The notes of the call with the default ``twirls`` spelt out, or left out, where the two run alike.
+
+        They cannot share a name: a tight limit lowers only the default, and that shows once the call is compiled.
+        """
+        given, usual = self._setup.options.twirls, self._setup.runner.default_twirls
+        if not usual or given not in (None, usual):
+            return None
+        left_out, spelt_out = (self._setup.with_options(twirls=twirls) for twirls in (None, usual))
+        if not (notes := self._begun(left_out if given else spelt_out, call, identity, journal)):
+            return None
+        tasks = tasks_of(NotedAttempt(left_out, call, CalibrationStore(), notes_of_attempts(notes)[0]))
+        return notes if all(task.settings.twirls == usual for task in tasks.values()) else None
 
     def look_up(self, call: NamedCall) -> Record | None:
         """The call's record, if it has finished before."""

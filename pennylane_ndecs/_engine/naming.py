@@ -14,7 +14,7 @@ def _defaults(setup: Setup, call: NamedCall) -> dict[str, Any]:
     """For options whose default depends on the device or the call, a value that has the same effect as none."""
     options, runner, request = setup.options, setup.runner, call.request
     found: dict[str, Any] = {"optimize": runner.optimizes_by_default if setup.method.rewrites else options.optimize}
-    if runner.default_twirls == 0:  # any other default is lowered for a small budget, which a given number never is
+    if runner.default_twirls == 0:  # a tight limit lowers any other default, so ``CallLog`` has to match those
         found["twirls"] = 0
     has_shots = bool(runner.device.shots) or any(family.shots for family in request.families)
     is_exact = runner.has_exact_values() and not (options.shot_range or options.precision)

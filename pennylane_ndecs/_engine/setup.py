@@ -1,5 +1,6 @@
 """What stays the same over all calls of one estimator."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._errors import Refusal
@@ -30,6 +31,9 @@ class Setup(NamedTuple):
     @property
     def seed(self) -> int | None:
         return None if self.options.seed is None else self.entropy
+
+    def with_options(self, **changes: Any) -> "Setup":
+        return self._replace(options=replace(self.options, **changes))
 
     def relabelled(self, ansatz: Ansatz) -> Ansatz:
         """Put an ansatz on the noisy device's wires: by label if the device has them all, and by position if not."""

@@ -75,6 +75,30 @@ def test_an_option_renames_a_call_only_if_it_changes_it(device, first, second, i
     ) == is_same
 
 
+def on_manila(**options):
+    noisy = qml.device("qiskit.remote", wires=2, backend=FakeManilaV2(), seed_simulator=1)
+    return qml.QNode(pair, exactly(noisy_device=noisy, n_cliffords=4, **options))
+
+
+@pytest.mark.parametrize(("first", "second"), [(None, 8), (8, None)])
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
+def test_the_default_number_of_twirls_replays_whether_or_not_it_is_spelt_out(first, second, tmp_path):
+    paid = ndecs.report(on_manila(shot_budget=4_000, twirls=first, journal=tmp_path / "run"))()
+    assert paid.provenance["options"]["twirls"] == 8
+    assert on_manila(shot_budget=4_000, twirls=second, journal=tmp_path / "run", shot_limit=0)() == paid.value
+    assert ndecs.plan(on_manila(shot_budget=4_000, twirls=4, journal=tmp_path / "run"))().shots > 0
+
+
+@pytest.mark.parametrize(("first", "second"), [(None, 8), (8, None)])
+@pytest.mark.filterwarnings("ignore:The Clifford readings do not fit")
+def test_a_default_that_a_limit_lowers_is_another_call_than_its_usual_number(first, second, tmp_path):
+    limits = {"shot_budget": 4_000, "max_circuits": 60, "journal": tmp_path / "run"}
+    twirls = [
+        ndecs.report(on_manila(twirls=each, **limits))().provenance["options"]["twirls"] for each in (first, second)
+    ]
+    assert [each == 8 for each in twirls] == [first == 8, second == 8]
+
+
 def emulated(**rates):
     return qml.device("ndecs.emulator", noise=ndecs.PauliNoise(**rates), seed=1)
 
