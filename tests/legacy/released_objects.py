@@ -45,6 +45,7 @@ def estimates():
             "paths": ndecs.report(on_estimator(easy, shot_budget=9_000))(np.array([0.3, 0.9])),
             "extrapolation": ndecs.report(on_estimator(hard, shot_budget=200_000, max_terms=6))(0.5),
             "paper": ndecs.report(on_estimator(easy, shot_budget=9_000, protocol="paper", n_patterns=2))(0.3),
+            "cancellation": ndecs.report(on_estimator(easy, shot_budget=9_000, method="cancellation"))(0.3),
             "classical": ndecs.classical.spd(on_estimator(easy))(0.3),
         }
 
@@ -58,6 +59,14 @@ def trained_model():
     return model
 
 
+def used_estimator():
+    """An estimator around ``default.mixed`` that has made a call."""
+    qnode = on_estimator(easy, noisy_device="default.mixed", shot_budget=9_000, shot_limit=20_000)
+    with warnings.catch_warnings(action="ignore"):
+        qnode(0.3)
+    return qnode.device
+
+
 if __name__ == "__main__":
     import released_objects  # so that a pickle finds the model's circuit under this file's name
 
@@ -67,3 +76,4 @@ if __name__ == "__main__":
     (FOLDER / f"{release}.json").write_text(json.dumps({"exported": exported, "printed": texts}) + "\n")
     (FOLDER / f"{release}_results.pickle").write_bytes(pickle.dumps(found | {"cost": cost}))
     torch.save(released_objects.trained_model(), FOLDER / f"{release}_model.pt")
+    (FOLDER / f"{release}_estimator.pickle").write_bytes(pickle.dumps(used_estimator()))

@@ -6,6 +6,7 @@ users have paid for.
 """
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -24,6 +25,11 @@ def aer(error):
     model = NoiseModel()
     model.add_all_qubit_quantum_error(error, ["cx", "rzz"])
     return qml.device("qiskit.aer", wires=3, noise_model=model, seed_simulator=3)
+
+
+def mixed():
+    rule = {qml.noise.op_eq(qml.CNOT): lambda op, **_: [qml.AmplitudeDamping(0.01, wire) for wire in op.wires]}
+    return qml.add_noise(qml.device("default.mixed", wires=4, seed=3), qml.NoiseModel(rule))
 
 
 def relaxing():
@@ -136,10 +142,24 @@ def magnetisation(device):
     return [float(in_z(device, qml.Z(0) + qml.Z(1) + qml.Z(2))())]
 
 
+def projector(device):
+    @qml.qnode(device)
+    def overlap():
+        qml.RY(0.6, 0), qml.CNOT([0, 1])
+        for wire in range(9):
+            qml.RY(0.2, wire)
+        return qml.expval(qml.Projector([0] * 9, range(9)))
+
+    estimate = ndecs.report(overlap)()
+    return [estimate.value, estimate.std_error]
+
+
 PROGRAMS = {
-    each.__name__: each for each in (forward, training, deep_training, deep_report, imported, series, magnetisation)
+    each.__name__: each
+    for each in (forward, training, deep_training, deep_report, imported, series, magnetisation, projector)
 }
 EMULATOR, CAPPED = SETUPS["emulator"][0], {"seed": 1, "max_terms": 6, "n_cliffords": 4}
+SMALL = {"shot_budget": 20_000, "n_cliffords": 6, "seed": 1}
 OTHER_SETUPS = {
     "precision": (EMULATOR, {"precision": 0.01, "seed": 1}),
     "paper": (EMULATOR, {"protocol": "paper", "n_cliffords": 6, "n_patterns": 3, "shot_budget": 20_000, "seed": 1}),
@@ -150,16 +170,37 @@ OTHER_SETUPS = {
         {"shot_budget": 100_000, "twirls": 2, **CAPPED},
     ),
     "twirled_backend": (SETUPS["fake_backend"][0], {"shot_budget": 20_000, "twirls": 2, "n_cliffords": 6, "seed": 1}),
+    "mixed": (mixed, SMALL),
+    "mixed_exact": (mixed, {"n_cliffords": 6, "seed": 1}),
+    "mixed_twirled": (mixed, {**SMALL, "twirls": 2}),
+    "mixed_folded": (mixed, {"shot_budget": 100_000, **CAPPED}),
+    "mixed_cancelled": (mixed, {**SMALL, "method": "cancellation", "max_circuits": 60}),
+    "mixed_raw": (mixed, {"shot_budget": 20_000, "seed": 1, "method": "raw"}),
+    "mixed_paper": (mixed, {**SMALL, "protocol": "paper", "n_patterns": 2}),
+    "small_emulator": (EMULATOR, SMALL),
+    "small_aer_relaxing": (SETUPS["aer_relaxing"][0], {**SMALL, "n_cliffords": 3}),
 }
 _EASY = [(setup, program) for setup in SETUPS for program in ("forward", "training")]
 _HARD = [("folded", "deep_training"), ("quartered", "deep_training"), ("folded_backend", "deep_report")]
 _OTHERS = [("precision", "training"), ("paper", "forward"), ("emulator", "imported")]
 WITH_COUNTS = [("aer", "magnetisation"), ("twirled_backend", "magnetisation")]
 _WITH_RESULTS = [("emulator", "forward"), ("emulator", "training"), ("emulator", "series"), ("aer", "training")]
+# One program for each method, on a device that version 4 did not twirl. Each is also kept cut short.
+CUT_SHORT = [
+    ("mixed", "magnetisation"),
+    ("mixed_folded", "deep_report"),
+    ("mixed_cancelled", "magnetisation"),
+    ("mixed_raw", "magnetisation"),
+    ("mixed_paper", "magnetisation"),
+    ("mixed_twirled", "magnetisation"),
+    ("small_aer_relaxing", "magnetisation"),
+]
+_OF_VERSION_4 = [("mixed", "training"), ("mixed_exact", "training"), ("small_emulator", "projector")]
 RECORDED = {
     "v1": _EASY + _OTHERS,
     "v2": _EASY + _OTHERS + _HARD,
     "v3": _WITH_RESULTS + WITH_COUNTS + _OTHERS + _HARD,
+    "v4": [*CUT_SHORT, *_OF_VERSION_4, ("emulator", "training")],
 }
 
 
@@ -200,6 +241,17 @@ def record_waiting_job(version):
     return value
 
 
+def record_cut_short(name):
+    """Keep a journal as it was halfway through its readings, and return how many circuits it then lacked."""
+    lines = (FOLDER / f"{name}.jsonl").read_text().splitlines(keepends=True)
+    readings = [number for number, line in enumerate(lines) if line.startswith('{"reading"')]
+    kept = len(readings) // 2
+    (FOLDER / f"{name}_cut.jsonl").write_text("".join(lines[: readings[kept]]))
+    if (counts := FOLDER / f"{name}.jsonl.counts").exists():
+        shutil.copy(counts, FOLDER / f"{name}_cut.jsonl.counts")
+    return len(readings) - kept
+
+
 if __name__ == "__main__":
     version = sys.argv[1]
     file = FOLDER / f"{version}_results.json"
@@ -207,6 +259,8 @@ if __name__ == "__main__":
     for setup, program in RECORDED[version]:
         if (name := f"{setup}_{program}") not in recorded:
             recorded[name], _ = run(setup, program, FOLDER / f"{version}_{name}.jsonl")
+        if (setup, program) in CUT_SHORT and f"{name}_cut" not in recorded:
+            recorded[f"{name}_cut"] = record_cut_short(f"{version}_{name}")
     if "waiting_job" not in recorded:
         recorded["waiting_job"] = record_waiting_job(version)
     file.write_text(json.dumps(recorded, indent=1) + "\n")
