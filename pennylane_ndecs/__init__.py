@@ -1,7 +1,5 @@
 """Noiseless expectation values from noisy quantum devices, as a PennyLane device and transform."""
 
-from importlib import metadata as _metadata
-
 from . import circuits, classical, plots
 from ._emulation import PauliNoise
 from ._errors import EstimateWarning
@@ -10,8 +8,7 @@ from ._front.reports import compiled, plan, reanalyze, report
 from ._front.results import Cost, Estimate
 from ._front.submission import submit
 from ._front.transform import estimate_noiseless
-
-__version__ = _metadata.version("pennylane-ndecs")
+from ._version import __version__ as __version__
 
 __all__ = [
     "Cost",

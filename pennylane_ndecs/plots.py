@@ -7,7 +7,7 @@ import numpy as np
 import scipy.interpolate
 
 from ._front.results import Estimate
-from ._protocols import KINDS
+from ._protocols import ANGLE, KINDS
 
 __all__ = ["damping", "estimate", "extrapolation", "noise", "series"]
 
@@ -182,9 +182,17 @@ def noise(estimate: Estimate, *, ax: Any = None) -> Any:
         )
     parts = list(dict.fromkeys(record.qubits for record in estimate.noise))
     ax, place = _axes(ax), {qubits: index for index, qubits in enumerate(parts)}
-    for shift, kind in zip((0.0, -0.2, 0.0, 0.2), KINDS):
-        if own := [(place[each.qubits] + shift, *each[2:]) for each in estimate.noise if each.kind == kind]:
-            ax.errorbar(*np.transpose(own), fmt="o", markersize=4, capsize=2, label=kind)
+    for shift, kind in zip((0.0, -0.2, 0.0, 0.2, 0.35), KINDS):
+        if own := [
+            (place[each.qubits] + shift, each.error, each.std_error) for each in estimate.noise if each.kind == kind
+        ]:
+            ax.errorbar(
+                *np.transpose(own),
+                fmt="o",
+                markersize=4,
+                capsize=2,
+                label=f"{kind} (radians)" if kind == ANGLE else kind,
+            )
     shown = range(0, len(parts), -(-len(parts) // _MOST_TICKS))
     ax.set_xticks(shown, ["-".join(map(str, parts[index])) for index in shown], rotation=90, parse_math=False)
     ax.axhline(0, color="black", linewidth=0.6)

@@ -177,3 +177,16 @@ def aer(wires, rate=0.02, seed=3):
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), ["rzz", "cx", "cz"])
     return qml.device("qiskit.aer", wires=wires, noise_model=model, seed_simulator=seed)
+
+
+def is_probe(tape):
+    """Whether a tape probes rotations: it repeats one at least four times, with only Pauli gates in between."""
+    paulis = ("PauliX", "PauliY", "PauliZ")
+    gates = [(op.name, op.wires) if op.num_params else None for op in tape.operations if op.name not in paulis]
+    return any(gate and gates[start : start + 4] == [gate] * 4 for start, gate in enumerate(gates))
+
+
+def unguarded(device):
+    """The device, taken to have only Pauli noise. It gets no Pauli frames and no probes, whatever it really does."""
+    device._has_pauli_noise = True
+    return device

@@ -57,6 +57,7 @@ def test_a_figure_is_written(name, tmp_path):
     "command",
     [
         "cancellation",
+        "defaults",
         "gates",
         "hard",
         "layers",

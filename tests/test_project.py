@@ -144,11 +144,25 @@ def test_imports_go_one_way_and_in_no_circle():
     assert len(list(graphlib.TopologicalSorter({file: used for file, (used, _) in imports().items()}).static_order()))
     for file, (used, _) in imports().items():
         own, step, *_ = *module_of(file), ""
-        used_ones = {module_of(each)[0] for each in used} - {own, "_errors", "_parallel", "_progress", "_upstream"}
+        used_ones = {module_of(each)[0] for each in used} - {
+            own,
+            "_errors",
+            "_parallel",
+            "_progress",
+            "_upstream",
+            "_version",
+        }
         assert used_ones <= MAY_IMPORT.get(own, used_ones), file
         assert "_legacy" not in used_ones or module_of(file) in (("_front", "estimator"), ("_front", "export"))
         if own == "_protocols" and step in STEPS:
             assert not {module_of(each)[-2:][0] for each in used} & set(STEPS[STEPS.index(step) + 1 :]), file
+
+
+def test_the_version_is_the_same_in_the_package_its_results_and_the_changelog():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    qnode = qml.QNode(lambda: qml.expval(qml.Z(0)), qml.device("ndecs.estimator"))
+    assert ndecs.__version__ == ndecs.report(qnode)().provenance["versions"]["pennylane-ndecs"] == version
+    assert re.search(r"(?m)^## (\S+)", (ROOT / "CHANGELOG.md").read_text())[1] == version
 
 
 def test_every_library_that_is_imported_is_declared():

@@ -1,5 +1,6 @@
 """One attempt at a call: where planning gets its compiled ansatzes, kept calibrations and decisions."""
 
+import functools
 import time
 from collections.abc import Callable, Mapping
 from typing import TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 from .._journal import Notes, decoded, encoded
 from .._lowering import Family
 from .._protocols import Calibration, Decisions
-from .._runners import Batch, Packing
+from .._runners import Batch, Packing, Twirl, twirl
 from .._template import Ansatz, CircuitTable, Compiled, digest
 from .dispatch import Dispatch
 from .records import calibration_from, stored_calibration
@@ -25,14 +26,16 @@ class Attempt:
 
     Attributes:
         time: when it was begun. A resumed call must see calibrations expire when the first run did.
+        twirl: gives a table's circuits their Pauli frames.
         archived, warnings: these serve old journals: whether an earlier release planned it, and what to say of that.
     """
 
     archived, warnings = False, tuple[str, ...]()
 
     def __init__(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore | None = None) -> None:
-        self.setup, self.call, self.traits, self._calibrations = setup, call, setup.runner.traits, calibrations
+        self.setup, self.call, self.traits, self._calibrations = setup, call, call.traits, calibrations
         self.seed, self.time = (setup.entropy, call.request.content, call.repeat), time.time()
+        self.twirl: Twirl = functools.partial(twirl, fuses=self.traits.fuses_frames, merges=self.traits.exact_rotations)
 
     def compiled(self, family: Family) -> Compiled:
         return self.setup.runner.compile(self.setup.relabelled(family.written), family.words, family.sampled)
@@ -44,7 +47,7 @@ class Attempt:
         return Decisions()
 
     def packing(self, tables: list[CircuitTable], number: int) -> Packing:
-        return self.setup.runner.packing(tables)
+        return self.setup.runner.packing(tables)._replace(broadcast=self.traits.broadcasts)
 
     def frames(self, number: int) -> np.random.Generator:
         """The stream from which a numbered round draws its Pauli frames."""
@@ -61,7 +64,8 @@ class Trial(Attempt):
     def __init__(
         self, setup: Setup, call: NamedCall, compiled: Mapping[int, Compiled], kept: Mapping[str, Calibration]
     ) -> None:
-        super().__init__(setup, call._replace(notes=None))
+        traits = setup.traits_for(call.request.probes(setup.relabelled))
+        super().__init__(setup, call._replace(notes=None, traits=traits))
         self._compiled, self._kept = compiled, kept
 
     def compiled(self, family: Family) -> Compiled:
@@ -117,7 +121,8 @@ class NotedAttempt(Attempt):
         return _NotedDecisions(self.notes, task)
 
     def packing(self, tables: list[CircuitTable], number: int) -> Packing:
-        return Packing(*self.notes.recall(f"packing {number}", lambda: list(self.setup.runner.packing(tables))))
+        anew = super().packing
+        return Packing(*self.notes.recall(f"packing {number}", lambda: list(anew(tables, number))))
 
     def dispatch(self, batch: Batch, number: int) -> Dispatch:
         runner, detailed, notes = self.setup.runner, self.call.request.detailed, self.notes

@@ -170,16 +170,21 @@ class Dispatch:
 
     def run(self, meter: Meter, turns: Turns, progress: bool | None) -> list[Readings]:
         """Run the lacking circuits, and return the readings of each table."""
-        batch, notes, keys = self.batch, self._notes, collections.defaultdict[tuple[int, int], list[str]](list)
         if self.lacking:
             with self._sending(meter, turns, progress) as arguments:
                 self._runner.run(*arguments)
+        readings = self.readings()
+        if self._notes:
+            self._note(self._notes, [[row.means for row in table] for table in readings])
+        return readings
+
+    def readings(self) -> list[Readings]:
+        """The readings of each table, once the journal holds them all. It writes nothing."""
+        batch, notes, keys = self.batch, self._notes, collections.defaultdict[tuple[int, int], list[str]](list)
         if self._finished is not None:
             means = self._replayed(self._finished)
         else:
             means = batch.means_by_row([self._journal.readings[key] for key in self.keys])
-        if notes:
-            self._note(notes, means)
         for key, source in zip(self.keys, batch.sources):
             keys[source.table, source.row].append(key)
 

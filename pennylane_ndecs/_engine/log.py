@@ -25,8 +25,11 @@ class Archive(Protocol):
     def find(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
         """The call as an earlier release planned it, if one did."""
 
-    def name_of(self, setup: Setup, call: NamedCall, device: str) -> str | None:
+    def name_of(self, setup: Setup, call: NamedCall, device: Identity) -> str | None:
         """The name under which an earlier release began the call, if its results are kept as today's are."""
+
+    def attempt_at(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore, notes: Notes) -> Attempt:
+        """An attempt at a call that has such a name."""
 
     def cautions(self) -> list[str]:
         """What the user must be told before a shot is spent."""
@@ -67,38 +70,45 @@ class CallLog:
         """Name a request. With a ``ticket`` it is the call that was submitted, however often it was made since."""
         setup, (shots, cautions) = self._setup, self._own_shots(request)
         repeat = ticket.repeat if ticket else self.finished[request.content]
-        call = NamedCall(request, repeat, shots, (*cautions, *setup.runner.cautions()))
+        probes = request.probes(setup.relabelled)
+        call = NamedCall(request, setup.traits_for(probes), repeat, shots, (*cautions, *setup.runner.cautions()))
         if self.journal is None and not setup.runner.fetches_jobs:
             return call
-        identity = setup.runner.identity(request.probes(setup.relabelled))
+        identity = setup.runner.identity(probes)
         name = name_of_call(setup, call, identity.text)
         journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
         journal.refresh()
-        notes = self._begun(setup, call, identity, journal) or self._begun_with_same_frames(call, identity, journal)
-        detects_changes = identity.detects_changes or not journal.durable
-        return call._replace(notes=notes or Notes(journal, name), detects_changes=detects_changes)
+        call = call._replace(detects_changes=identity.detects_changes or not journal.durable)
+        begun = self._begun(setup, call, identity, journal) or self._begun_with_same_frames(call, identity, journal)
+        return begun or call._replace(notes=Notes(journal, name))
 
-    def _begun(self, setup: Setup, call: NamedCall, identity: Identity, journal: MemoryJournal) -> Notes | None:
-        """The call's notes if it was begun, under today's name or an earlier release's."""
+    def _begun(self, setup: Setup, call: NamedCall, identity: Identity, journal: MemoryJournal) -> NamedCall | None:
+        """The call with its notes if it was begun, under today's name or an earlier release's."""
         notes = Notes(journal, name_of_call(setup, call, identity.text))
         if len(notes_of_attempts(notes)) > 1:
-            return notes
-        name = self.archive.name_of(setup, call, identity.earlier_text) if self.archive else None
-        return Notes(journal, name) if name else None
+            return call._replace(notes=notes)
+        name = self.archive.name_of(setup, call, identity) if self.archive else None
+        return call._replace(notes=Notes(journal, name), is_earlier=True) if name else None
 
-    def _begun_with_same_frames(self, call: NamedCall, identity: Identity, journal: MemoryJournal) -> Notes | None:
-        """The notes of the call with the default ``twirls`` spelt out, or left out, where the two run alike.
+    def _begun_with_same_frames(self, call: NamedCall, identity: Identity, journal: MemoryJournal) -> NamedCall | None:
+        """The call as it was begun with the default ``twirls`` spelt out, or left out, where the two run alike.
 
         They cannot share a name: a tight limit lowers only the default, and that shows once the call is compiled.
         """
-        given, usual = self._setup.options.twirls, self._setup.runner.default_twirls
+        given, usual = self._setup.options.twirls, call.traits.default_twirls
         if not usual or given not in (None, usual):
             return None
         left_out, spelt_out = (self._setup.with_options(twirls=twirls) for twirls in (None, usual))
-        if not (notes := self._begun(left_out if given else spelt_out, call, identity, journal)):
+        begun = self._begun(left_out if given else spelt_out, call, identity, journal)
+        if not (begun and begun.notes):
             return None
-        tasks = tasks_of(NotedAttempt(left_out, call, CalibrationStore(), notes_of_attempts(notes)[0]))
-        return notes if all(task.settings.twirls == usual for task in tasks.values()) else None
+        tasks = tasks_of(self._attempt(left_out, begun, CalibrationStore(), notes_of_attempts(begun.notes)[0]))
+        return begun if all(task.settings.twirls == usual for task in tasks.values()) else None
+
+    def _attempt(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore, notes: Notes) -> Attempt:
+        if self.archive and call.is_earlier:
+            return self.archive.attempt_at(setup, call, calibrations, notes)
+        return NotedAttempt(setup, call, calibrations, notes)
 
     def look_up(self, call: NamedCall) -> Record | None:
         """The call's record, if it has finished before."""
@@ -109,9 +119,9 @@ class CallLog:
         if call.notes is None:
             return plan_call(Attempt(self._setup, call, calibrations))
         *begun, new = notes_of_attempts(call.notes)
-        plan = resumed(NotedAttempt(self._setup, call, calibrations, notes) for notes in begun)
+        plan = resumed(self._attempt(self._setup, call, calibrations, notes) for notes in begun)
         plan = plan or (self.archive.find(self._setup, call, calibrations) if self.archive else None)
-        return plan or plan_call(NotedAttempt(self._setup, call, calibrations, new))
+        return plan or plan_call(self._attempt(self._setup, call, calibrations, new))
 
     def tasks(self, call: NamedCall, calibrations: CalibrationStore) -> Mapping[int, Task]:
         """The tasks that ``plan`` would give. A call that was never begun need only be compiled for them."""
@@ -137,7 +147,7 @@ class CallLog:
 
     def record(self, plan: Plan, outcomes: Mapping[int, Outcome], record: Record, ran: bool) -> None:
         """Write a finished call's results, unless it is an earlier release's and ``ran`` no circuit."""
-        (request, *_, notes, _), archived = plan.attempt.call, plan.attempt.archived
+        request, notes, archived = plan.attempt.call.request, plan.attempt.call.notes, plan.attempt.archived
         if notes and not notes.journal.durable:
             self._unfinished.pop(notes.name, None)
         elif notes and outcomes and (ran or not archived):

@@ -1,55 +1,70 @@
-"""The name of a call in the journal. It holds all that can change the call's readings, and nothing else."""
+"""The name of a call in the journal. It holds all that can change the call's readings, and nothing else.
 
+The name is the hash of a JSON record in which every option has its resolved value. So if a default changes, a call that
+relies on the default gets a new name, and does not replay readings that were taken under the old default.
+"""
+
+import hashlib
+import json
 from typing import Any
 
 import numpy as np
 
 from .._protocols.settings import DEFAULT_BUDGET, PRECISION_BUDGET
-from .._template import digest, rounded
+from .._template import rounded
+from .provenance import plain
 from .request import VALUES, NamedCall, Request
 from .setup import Setup
 
 
-def _defaults(setup: Setup, call: NamedCall) -> dict[str, Any]:
-    """For options whose default depends on the device or the call, a value that has the same effect as none."""
-    options, runner, request = setup.options, setup.runner, call.request
-    found: dict[str, Any] = {"optimize": runner.optimizes_by_default if setup.method.rewrites else options.optimize}
-    if runner.default_twirls == 0:  # a tight limit lowers any other default, so ``CallLog`` has to match those
-        found["twirls"] = 0
+def _resolved_budgets(setup: Setup, request: Request) -> dict[str, int | None]:
+    """The budgets that bear on a request."""
+    options, runner = setup.options, setup.runner
     has_shots = bool(runner.device.shots) or any(family.shots for family in request.families)
-    is_exact = runner.has_exact_values() and not (options.shot_range or options.precision)
-    if not has_shots and not is_exact:
-        found["shot_budget"] = PRECISION_BUDGET if options.precision else DEFAULT_BUDGET
-    if request.wanted == VALUES and (has_shots or options.shot_budget or not is_exact):
-        found["gradient_budget"] = options.gradient_budget
-    return found
+    is_exact = runner.has_exact_values() and not (options.shot_range or options.precision or options.gradient_budget)
+    gradient_budget = None if request.wanted == VALUES else options.gradient_budget
+    if options.shot_budget or gradient_budget or has_shots or is_exact:
+        return {"shot_budget": options.shot_budget, "gradient_budget": gradient_budget}
+    return {"shot_budget": PRECISION_BUDGET if options.precision else DEFAULT_BUDGET, "gradient_budget": None}
 
 
-def _options(setup: Setup, call: NamedCall) -> tuple[tuple[str, Any], ...]:
-    defaults, kinds = _defaults(setup, call), {"precision": float, "optimize": bool, "method": str, "protocol": str}
-    given = ((name, value) for name, value in setup.options.of_experiment() if value != defaults.get(name))
-    return tuple((name, kinds[name](value) if name in kinds else value) for name, value in given)
+def _resolved_options(setup: Setup, call: NamedCall) -> dict[str, Any]:
+    """Every option that shapes the experiment, with the value that it has in this call."""
+    options = setup.options
+    resolved = options.of_experiment() | _resolved_budgets(setup, call.request)
+    resolved["optimize"] = setup.runner.optimizes
+    resolved["precision"] = options.precision and float(options.precision)
+    resolved["twirls"] = call.traits.default_twirls if options.twirls is None else options.twirls
+    resolved["limits_may_lower_twirls"] = options.twirls is None and bool(resolved["twirls"])
+    return {name: value if isinstance(value, tuple) else plain(value) for name, value in resolved.items()}
 
 
-def _shift_rules(request: Request) -> list[Any]:
-    """How the rotations of each gate move with its one angle, if a gradient is taken by that."""
+def shift_rules(request: Request) -> list[Any]:
+    """How the rotations of each gate move with its one angle, if a gradient is taken by that angle."""
     ties = (tie for family in request.families for own in family.ties for tie in own if request.wanted != VALUES)
     return [[rounded(np.array(part)).tolist() for part in tie[1:]] for tie in ties]
 
 
-def _places(setup: Setup, request: Request) -> list[Any]:
-    """The noisy device's wires, where the estimator's own order decides which those are."""
+def device_wires(setup: Setup, request: Request) -> list[Any]:
+    """The noisy device's wires, where the order of the estimator's own wires decides which ones run."""
     moved = ((family.ansatz, setup.relabelled(family.ansatz)) for family in request.families if family.words)
     return [list(map(str, new.labels)) for old, new in moved if setup.wires and new.labels != old.labels]
 
 
-def name_with(setup: Setup, call: NamedCall, device: str, options: Any, *more: Any) -> str:
-    """A name from the call's circuits, the text of the ``device``'s identity, some ``options`` and any ``more``."""
-    request = call.request
-    circuits = (request.content, request.weights, request.barriers, request.parameters)
-    return f"call {digest(((device, options, setup.seed, call.shots), *circuits, call.repeat, *more))}"
-
-
 def name_of_call(setup: Setup, call: NamedCall, device: str) -> str:
-    more = (_shift_rules(call.request), _places(setup, call.request))
-    return name_with(setup, call, device, _options(setup, call), *more * any(more))
+    """The call's name, given the text of the noisy device's identity."""
+    request = call.request
+    record = {
+        "device": device,
+        "device_shots": call.shots,
+        "device_wires": device_wires(setup, request),
+        "options": _resolved_options(setup, call),
+        "seed": setup.seed,
+        "circuits": request.content,
+        "barriers": request.barriers,
+        "weights": request.weights,
+        "parameters": request.parameters,
+        "shift_rules": shift_rules(request),
+        "repeat": call.repeat,
+    }
+    return f"call {hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:32]}"

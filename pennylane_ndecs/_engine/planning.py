@@ -26,9 +26,9 @@ def dispatch_of(attempt: Attempt, procedures: Mapping[int, Procedure], number: i
     tables = [table for procedure in procedures.values() for table in procedure.tables]
     frames = attempt.frames(number) if attempt.traits.twirls else None
     packing, shot_range = attempt.packing(tables, number), attempt.setup.options.shot_range
-    batch = Batch(
-        tables, packing._replace(most_shots=min(packing.most_shots, shot_range[1])) if shot_range else packing, frames
-    )
+    if shot_range:
+        packing = packing._replace(most_shots=min(packing.most_shots, shot_range[1]))
+    batch = Batch(tables, packing, frames, attempt.twirl)
     if shot_range and (fewest := min((each.shots for each in batch.circuits), default=shot_range[0])) < shot_range[0]:
         raise Refusal(
             f"A circuit would get {fewest:,} shots, which shot_range={shot_range} does not allow. Set shots that are a "
@@ -75,10 +75,14 @@ class Plan(NamedTuple):
         return self.attempt.setup.runner.executions(self.first.unpaid) + later
 
     @property
-    def following(self) -> list[Circuit]:
-        """The circuits of a second round that is meant to follow, as far as their cost goes."""
-        tables = [table for each in self.procedures.values() for table in each.following]
-        return Batch(tables, self.attempt.setup.runner.packing(tables), None).circuits if tables else []
+    def unpaid(self) -> list[Circuit]:
+        """The circuits of all planned rounds that are still to pay for, as far as their cost goes."""
+        procedures, dispatch, number = self.procedures, self.first, 0
+        while (tables := [table for each in procedures.values() for table in each.following]) and not dispatch.lacking:
+            procedures, number = self.read(procedures, dispatch.readings())[0], number + 1
+            dispatch = dispatch_of(self.attempt, procedures, number)
+        following = Batch(tables, self.attempt.setup.runner.packing(tables), None).circuits if tables else []
+        return dispatch.unpaid + following
 
     def read(
         self, procedures: Mapping[int, Procedure], readings: Sequence[Readings]
@@ -101,9 +105,7 @@ class Plan(NamedTuple):
     def _answer(self, index: int, outcome: Outcome | None, jobs: Sequence[str]) -> Answer:
         attempt, task = self.attempt, self.tasks.get(index)
         family, wanted = attempt.call.request.families[index], attempt.call.request.wanted
-        answer = (
-            task.answer(outcome) if task and outcome else constant_answer(family, wanted, attempt.setup.method.name)
-        )
+        answer = task.answer(outcome) if task and outcome else constant_answer(family, wanted)
         if attempt.archived or not answer.summaries:
             return answer
         labels, settings = (task.compiled.ansatz.labels, task.settings) if task else ((), Settings())

@@ -24,7 +24,7 @@ class Price:
     """What is still to pay for one pass, given its plan, or its reply if it has finished."""
 
     def __init__(self, setup: Setup, known: Plan | Reply) -> None:
-        unpaid = known.first.unpaid + known.following if isinstance(known, Plan) else []
+        unpaid = known.unpaid if isinstance(known, Plan) else []
         self._setup, self._known, self.size = setup, known, known.size
         self.circuits, self.shots = len(unpaid), setup.runner.executions(unpaid)
         self.seconds, self.jobs = setup.runner.quote(unpaid)
@@ -39,7 +39,7 @@ class Price:
         with serial_blas():
             found = {index: procedure.forecast() for index, procedure in known.procedures.items()}
         answers = [
-            Answer((), (), *found[index][:2]) if index in found else constant_answer(family, VALUES, "")
+            Answer((), (), *found[index][:2]) if index in found else constant_answer(family, VALUES)
             for index, family in enumerate(families)
         ]
         signal = min((each.signal for each in found.values() if each.signal is not None), default=None)

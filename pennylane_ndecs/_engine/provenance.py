@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 from .._protocols import NoiseRecord, Settings
 from .._template import Labels
+from .._version import __version__
 from .setup import Setup
 
 # The packages whose version can change a result.
 _PACKAGES = (
-    *("pennylane-ndecs", "pennylane", "numpy", "scipy", "stim", "numba", "pennylane-qiskit"),
+    *("pennylane", "numpy", "scipy", "stim", "numba", "pennylane-qiskit"),
     *("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "pennylane-ionq", "amazon-braket-pennylane-plugin"),
 )
 _PRIVATE = ("journal", "executor", "progress")  # options that tell of the user's machine, and not of the experiment
@@ -30,7 +31,7 @@ class Source(NamedTuple):
 
 @functools.cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "pennylane-ndecs": __version__}
     for name in _PACKAGES:
         try:
             found[name] = metadata.version(name)

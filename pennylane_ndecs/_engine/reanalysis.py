@@ -130,7 +130,8 @@ class _Rereading:
         )
         cliffords = tuple(self._extended(each, [each.place]) for each in run.calibration.cliffords)
         checks = tuple(tuple((self._extended(*each), ()) for each in some) for some in run.variant_checks)
-        return Calibration(cliffords), Taken(run.patterns, rows, checks, run.insertion_rates)
+        calibration = Calibration(cliffords, over_rotation=run.calibration.over_rotation)
+        return calibration, Taken(run.patterns, rows, checks, run.insertion_rates, drift=run.drift)
 
 
 def _answer(
@@ -152,6 +153,7 @@ def _answer(
         seed=(0,),
         max_terms=setup.options.max_terms,
         label=label,
+        reads_constants=setup.options.method is not None,
         members=tuple(map(np.array, reading.groups)),
     )
     try:
@@ -172,7 +174,7 @@ def _of_family(
 ) -> tuple[Answer, tuple[int, int]]:
     """Answer each member of a family by the latest run that can. Also returns the cost of the last of those runs."""
     if not family.words:
-        return constant_answer(family, VALUES, setup.method.name), (0, 0)
+        return constant_answer(family, VALUES), (0, 0)
     circuits, reasons = circuit_names(family), list[Unanswered]()
     answered: dict[int, tuple[Answer, int]] = {}
     for number, run in enumerate(runs_of(journal, setup.runner.identity([]), set(circuits))):

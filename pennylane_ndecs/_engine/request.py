@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._journal import Notes
 from .._lowering import Family
 from .._runners import Circuit
-from .._template import Ansatz, digest, rounded
+from .._template import Ansatz, DeviceTraits, digest, rounded
 
 VALUES, JACOBIANS, BOTH = "values", "slopes", "both"  # these texts enter the names of journalled calls
 _DIGITS = 12  # of a coefficient, whose last ones may differ between machines
@@ -69,16 +69,20 @@ class NamedCall(NamedTuple):
     """A request, with what tells it from the device's other calls.
 
     Attributes:
+        traits: the noisy device's, on the request's circuits.
         repeat: how often the same request has finished.
         shots: the noisy device's own, for each circuit of a tape that names none.
         cautions: what the user must be told before it spends.
         notes: its memos in the journal, if there is one.
         detects_changes: whether a change to the noisy device would have given it another name.
+        is_earlier: whether an earlier release began it, so that it must finish as that release planned it.
     """
 
     request: Request
+    traits: DeviceTraits
     repeat: int = 0
     shots: int | None = None
     cautions: tuple[str, ...] = ()
     notes: Notes | None = None
     detects_changes: bool = True
+    is_earlier: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._journal import MemoryJournal, Notes, decoded, encoded
 from .._lowering import Family
-from .._protocols import Calibration, Clifford, InsertionRates, Outcome, Settings, TargetRow
+from .._protocols import Calibration, Clifford, Drift, InsertionRates, Outcome, Settings, TargetRow
 from .._runners import Identity
 from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .answers import Answer, Reply
@@ -28,7 +28,7 @@ class Run(NamedTuple):
         labels, words: the user's wires as text, and the words that were asked for on them.
         fixed: as in ``Family``.
         settings: the settings that bear on a fit.
-        patterns, insertion_rates, variant_checks: as in ``Taken``.
+        patterns, insertion_rates, variant_checks, drift: as in ``Taken``.
         cost: the circuits and shots of its whole call.
         provenance, qubits: as in ``Estimate``, and the labels of the compiled ansatz. Empty from an earlier release.
     """
@@ -47,6 +47,7 @@ class Run(NamedTuple):
     cost: tuple[int, int]
     provenance: dict[str, Any]
     qubits: list[Any]
+    drift: Drift
 
 
 def label_names(family: Family) -> list[str]:
@@ -78,6 +79,7 @@ def _stored(notes: Notes, task: Task, unpinned: Family, outcome: Outcome, answer
         "gain checks": encoded(taken.variant_checks),
         "provenance": stored_provenance(notes, answer.sources[0].provenance) if answer.sources else None,
         "qubits": notes.share(list(map(plain, ansatz.labels))),
+        "drift": list(taken.drift),
     }
 
 
@@ -107,6 +109,7 @@ def _run_from(notes: Notes, data: dict[str, Any], cost: list[int]) -> Run:
         cost=(int(cost[0]), int(cost[1])),
         provenance=provenance_from(notes, data["provenance"]) if data.get("provenance") else {},
         qubits=notes.shared(data["qubits"]) if "qubits" in data else [],
+        drift=Drift(*map(float, data.get("drift", ()))),
     )
 
 

@@ -1,12 +1,13 @@
 """What stays the same over all calls of one estimator."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._errors import Refusal
 from .._protocols import Method, Options
-from .._runners import Runner
-from .._template import Ansatz
+from .._runners import Circuit, Runner
+from .._template import Ansatz, DeviceTraits
 
 
 def check_enough_wires(needed: int, device: Any) -> None:
@@ -34,6 +35,16 @@ class Setup(NamedTuple):
 
     def with_options(self, **changes: Any) -> "Setup":
         return self._replace(options=replace(self.options, **changes))
+
+    def traits_for(self, probes: Sequence[Circuit]) -> DeviceTraits:
+        """The noisy device's traits on some circuits.
+
+        A method that fits no noise runs the circuit as it is, unless the runner twirls every circuit.
+        """
+        traits = self.runner.traits_for(probes, self.options.twirls)
+        if self.method.shares_calibration:
+            return traits
+        return traits._replace(twirls=self.runner.twirls, default_twirls=self.runner.default_twirls)
 
     def relabelled(self, ansatz: Ansatz) -> Ansatz:
         """Put an ansatz on the noisy device's wires: by label if the device has them all, and by position if not."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._lowering import Family, Shifts
 from .._paths import Sum
-from .._protocols.experiment import Experiment, Origins, Summary
+from .._protocols.experiment import CLASSICAL, Experiment, Origins, Summary
 from .._protocols.method import Outcome
 from .._protocols.noise.calibration import Calibration
 from .._protocols.planning.budget import with_affordable_twirls
@@ -45,7 +45,7 @@ class Task(NamedTuple):
     @property
     def key(self) -> str:
         """The name of the calibration that it can use and extend."""
-        return self.experiment.calibration_key(self.settings.shots)
+        return self.experiment.calibration_key(self.settings.shots, self.settings.twirls > 0)
 
     def answer(self, outcome: Outcome) -> Answer:
         """The outcome of its experiment, in terms of the family's own words."""
@@ -62,11 +62,11 @@ class Task(NamedTuple):
         return Answer(list(values), jacobians, outcome.summaries, outcome.classical, damping, outcome.warnings)
 
 
-def constant_answer(family: Family, wanted: str, method: str) -> Answer:
+def constant_answer(family: Family, wanted: str) -> Answer:
     """The answer for a family that measures no word, or whose gradient moves none."""
     jacobians = [np.zeros((len(slots), len(family.words))) for slots in family.trainable] * (wanted != VALUES)
     constants = [outputs.observables(np.zeros(0)) for outputs in family.outputs if wanted == VALUES]
-    summaries = [Summary(c, 0 * c, c, c, c, 0 * c, [()] * len(c), methods=(method,) * len(c)) for c in constants]
+    summaries = [Summary(c, 0 * c, c, c, c, 0 * c, [()] * len(c), methods=(CLASSICAL,) * len(c)) for c in constants]
     values = [np.zeros(0)] * len(family.members) * (wanted != JACOBIANS)
     return Answer(values, jacobians, summaries, [Sum(c, 0 * c) for c in constants])
 
@@ -111,5 +111,6 @@ def task_of(attempt: Attempt, index: int, shifts: Shifts | None, shifted_rows: i
         sampled=family.sampled,
         label=(digest(attempt.seed), str(index)) if request.detailed else None,
         conventions=method.conventions,
+        reads_constants=options.method is not None and method.conventions.safeguards,
     )
     return Task(family, shifts, compiled, experiment, with_affordable_twirls(experiment, settings))

@@ -9,7 +9,7 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import Price, Reply, Setup, widest_cone
 from .._methods import METHODS, method_for
-from .._protocols import Factored
+from .._protocols import CLASSICAL, Factored
 from .wording import MORE_SHOTS, Choice, Circumstances
 
 _UNRESOLVED = "the classical sum cannot resolve this circuit"
@@ -33,7 +33,9 @@ class _Comparison:
     @staticmethod
     def _methods_of(price: Price) -> frozenset[str]:
         answers = price.forecast[0].answers
-        return frozenset(name for answer in answers for each in answer.summaries for name in each.methods if name)
+        return frozenset(
+            name for answer in answers for each in answer.summaries for name in each.methods if name != CLASSICAL
+        )
 
     def _under(self, **changes: Any) -> Price:
         return self._price.under(method_for(replace(self._setup.options, **changes)), **changes)

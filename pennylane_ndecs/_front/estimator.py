@@ -13,9 +13,9 @@ from pennylane.exceptions import DeviceError
 from .._engine import JACOBIANS, VALUES, Engine, Reply, Setup, Ticket, check_enough_wires
 from .._journal import Journal
 from .._legacy import EarlierCalls, carry_over, migrated, setup_of
-from .._lowering import lowering
+from .._lowering import Expansion, by_parity_checks, lowering
 from .._methods import method_for
-from .._protocols import Options, entropy_of
+from .._protocols import DEFAULT_BUDGET, Options, entropy_of
 from .._runners import runner_for
 from .device import PauliDevice
 from .emulator import Emulator
@@ -161,7 +161,14 @@ class Estimator(PauliDevice):
     def _lowering(self, first_order: bool = True) -> Any:
         """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
         recognises = not (self._archive and self._archive.has_any)
-        return lowering(self.wires, first_order, recognises, self._gives_samples)
+        return lowering(self.wires, first_order, recognises, self._gives_samples, self._projector_words)
+
+    def _projector_words(self, obs: Any, shots: int | None) -> Expansion:
+        if self._archive and (earlier := self._archive.expanding()):
+            return earlier(obs, shots)
+        options, runner = self._engine.setup.options, self._engine.setup.runner
+        shots = shots or self._noisy_device.shots.total_shots or (None if runner.has_exact_values() else DEFAULT_BUDGET)
+        return by_parity_checks(obs, options.precision**-2 if options.precision else options.shot_budget or shots)
 
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
         reply = self._engine.run(tapes, wanted, detailed, ticket)

@@ -43,9 +43,10 @@ def _joint_sources(parts: Sequence[Estimate]) -> dict[str, Any]:
     """Several runs' provenance and noise as one: all their jobs and qubits, and each part's best record."""
     known = [each.provenance for each in parts if each.provenance]
     lists = {key: list(dict.fromkeys(x for each in known for x in each[key])) for key in ("job_ids", "qubits")}
-    records = dict[tuple[str, tuple[Any, ...]], Any]()
+    records = dict[tuple[str, tuple[Any, ...], str], Any]()
     for record in (record for each in parts for record in each.noise):
-        records[record[:2]] = min(records.get(record[:2], record), record, key=lambda each: each.std_error)
+        part = (record.kind, record.qubits, record.gate)
+        records[part] = min(records.get(part, record), record, key=lambda each: each.std_error)
     return {"provenance": {**known[0], **lists} if known else {}, "noise": tuple(records.values())}
 
 

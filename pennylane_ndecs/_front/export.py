@@ -9,11 +9,11 @@ import numpy as np
 
 from .._legacy.exports import migrated_export
 from .._methods import NAMES
-from .._protocols import BASELINES, KINDS, Loadings, NoiseRecord
+from .._protocols import ANGLE, BASELINES, CLASSICAL, KINDS, Loadings, NoiseRecord
 
 T = TypeVar("T")
 
-FORMAT, VERSION = "pennylane-ndecs estimate", 2
+FORMAT, VERSION = "pennylane-ndecs estimate", 3
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are text
 _LIKE_VALUE = ("value", "std_error", "raw", "correction")
 _PROVENANCE = {"versions": dict, "device": str, "time": str, "job_ids": list, "qubits": list, "options": dict}
@@ -50,8 +50,8 @@ def exported(estimate: Any) -> dict[str, Any]:
         "loadings": None if estimate._loadings is None else {name: _plain(rows) for name, rows in estimate._loadings},
         "provenance": _json(estimate.provenance),
         "noise": [
-            {"kind": kind, "qubits": list(qubits), "error": _plain(error), "std_error": _plain(std_error)}
-            for kind, qubits, error, std_error in estimate.noise
+            {"kind": kind, "qubits": list(qubits), "error": _plain(error), "std_error": _plain(std_error), "gate": gate}
+            for kind, qubits, error, std_error, gate in estimate.noise
         ],
         "baselines": {name: _plain(pair) for name, pair in estimate.baselines.items()},
     }
@@ -65,7 +65,7 @@ def _json(value: Any) -> Any:
 def _evidence(data: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     provenance = data["provenance"]
     noise = [
-        NoiseRecord(each["kind"], each["qubits"], _numbers(each["error"]), _numbers(each["std_error"]))
+        NoiseRecord(each["kind"], each["qubits"], _numbers(each["error"]), _numbers(each["std_error"]), each["gate"])
         for each in data["noise"]
     ]
     baselines = {name: tuple(map(_numbers, pair)) for name, pair in data["baselines"].items()}
@@ -73,7 +73,8 @@ def _evidence(data: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     def is_sound(record: NoiseRecord) -> bool:
         labels = isinstance(record.qubits, list) and all(isinstance(q, int | float | str | None) for q in record.qubits)
         numbers = np.ndim(record.error) == np.ndim(record.std_error) == 0 and not record.std_error < 0
-        return record.kind in KINDS and labels and len(record.qubits) in (1, 2) and numbers
+        fits = labels and (len(record.qubits) in (1, 2) or (record.kind == ANGLE and len(record.qubits) > 2))
+        return record.kind in KINDS and fits and numbers and isinstance(record.gate, str)
 
     _refuse_unless(
         {
@@ -106,7 +107,7 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
     shape, curve, damping, weights = np.shape(found["value"]), found["curve"], found["damping"], found["coefficients"]
     checks = {
         "its numbers differ in shape": set(map(np.shape, (low, high, *map(found.get, _LIKE_VALUE)))) == {shape},
-        "its method is unknown": found["method"] in (*NAMES, "classical"),
+        "its method is unknown": found["method"] in (*NAMES, CLASSICAL),
         "its cost is no count": all(type(found[name]) is int and found[name] >= 0 for name in ("circuits", "shots")),
         "its precision_met is no truth value": isinstance(found["precision_met"], bool | None),
         "its warnings are no texts": isinstance(data["warnings"], list)

@@ -11,13 +11,11 @@ from .._engine import Source
 from .._lowering import Outputs, concrete
 from .._methods import NAMES
 from .._paths import TINY, Sum
-from .._protocols import PRECISION_MISSED, Loadings, Summary
+from .._protocols import CLASSICAL, NORMAL_95, PRECISION_MISSED, Loadings, Summary
 from .covariance import joined
 from .evidence import combined_evidence, evidence_from, stacked_evidence
 from .results import Cost, Estimate
 
-NORMAL_95 = 1.96
-CLASSICAL = "classical"  # in place of a method, for a value that needed no device
 _NO_SOURCE = Source({})
 _NUDGE = 1e-6  # relative step of the finite differences through post-processing, which is nearly always linear
 _COMBINED = (

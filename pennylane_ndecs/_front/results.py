@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._protocols import Loadings, NoiseRecord
+from .._protocols import CLASSICAL, Loadings, NoiseRecord
 from .._protocols.messages import DECAYED
 from . import export
 from .wording import (
@@ -24,6 +24,10 @@ _ALLOWANCES = {
     "extrapolation": "extrapolated: the interval rests on an empirical allowance for bias, of {}",
     "cancellation": "cancelled: under the fitted noise the bias is at most {}",
 }
+_NOT_MEASURED = (
+    "classical: this value follows from the circuit's algebra and did not come from the device. "
+    "To estimate it from the device's readings, set method='paths'."
+)
 
 
 class _OnDemand:
@@ -124,7 +128,7 @@ class Estimate:
     Attributes:
         value: The estimate.
         std_error: Its standard error, from all sources.
-        interval: The two ends of its 95% interval. A warning can widen it beyond the standard error.
+        interval: The two ends of its 95% interval. It reaches about two standard errors to either side.
         raw: The device's uncorrected value. NaN if no plain target ran.
         correction: The part of ``value`` that the classical sum over paths added.
         circuits: The circuits of the whole call, which all its measurements share.
@@ -135,7 +139,8 @@ class Estimate:
         coefficients: Under ``protocol="paper"``, the learned ``b`` of each Clifford circuit.
         classical: An ``Estimate`` from the classical sum over paths alone, if that is better than this one, and
             otherwise None. It never enters ``value``.
-        method: The ``method`` that served it, ``"paper"``, or ``"classical"`` for a value that needed no device.
+        method: The ``method`` that served it, ``"paper"``, or ``"classical"`` for a value that did not come from the
+            device.
         bias_allowance: The part of ``std_error``, in quadrature, that is allowed for bias. Under cancellation
             it is a bound on the bias.
         curve: If extrapolated or cancelled, a row for each noise gain from 1 up: the gain, the reading corrected for
@@ -231,6 +236,8 @@ class Estimate:
             line += f", raw {raw}, {Cost(self.circuits, self.shots)}"
         if self.precision_met:
             line += ", precision met"
+        if self.method == CLASSICAL and self.circuits:
+            line += f"\n  {_NOT_MEASURED}"
         if self.method in _ALLOWANCES and (self.method == "extrapolation" or DECAYED not in self.warnings):
             line += "\n  " + _ALLOWANCES[self.method].format(written(self.bias_allowance, self.std_error, self.value))
         line += "".join(f"\n  {text}" for text in of_baselines(self.baselines, self.value, self.std_error))

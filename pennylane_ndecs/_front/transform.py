@@ -11,7 +11,7 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from .._engine import BOTH, VALUES, Attempt, NamedCall, Request, Setup, issue_without_device, plan_call
-from .._lowering import concrete, families_of, is_differentiated, is_sampled, lowering, with_identity
+from .._lowering import by_parity_checks, concrete, families_of, is_differentiated, is_sampled, lowering, with_identity
 from .._methods import method_for
 from .._protocols import Options, entropy_of
 from .._runners import GenericRunner, checked_reading, tapes_of
@@ -105,11 +105,12 @@ def estimate_noiseless(
         raise DeviceError(f"A {name} is not supported on a bare tape, which the caller runs. Transform a QNode.")
     if method_for(options).gives_samples and any(map(is_sampled, tape.measurements)):
         raise DeviceError("Samples are not supported on a bare tape. Run it as it is, or transform a QNode.")
-    lowered, combine = lowering(None)([tape])
+    lowered, combine = lowering(None, projectors=lambda obs, shots: by_parity_checks(obs, shot_budget or shots))([tape])
     differentiated = any(is_differentiated(angle) for part in lowered for angle in part.get_parameters())
     request = Request(families_of(lowered), BOTH if differentiated else VALUES)
     setup = Setup(options, method_for(options), GenericRunner(None, options.twirls, optimize), entropy_of(seed))
-    plan = plan_call(_BareAttempt(setup, NamedCall(request)))
+    traits = setup.traits_for(request.probes(setup.relabelled))
+    plan = plan_call(_BareAttempt(setup, NamedCall(request, traits)))
     batch = plan.first.batch
     issue_without_device(text for procedure in plan.procedures.values() for text in procedure.cautions)
 

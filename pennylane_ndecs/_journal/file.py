@@ -19,7 +19,7 @@ from .._template import Counts
 from .counts import CountsFile, PackedCounts, packed
 from .memory import MemoryJournal
 
-FORMAT, VERSION = "pennylane-ndecs journal", 4
+FORMAT, VERSION = "pennylane-ndecs journal", 5
 _HEADERS = {n: (json.dumps({"format": FORMAT, "version": n}) + "\n").encode() for n in range(1, VERSION + 1)}
 _LONGEST_HEADER = 4096  # bytes read of a file that may be something else, and have no lines
 _LOCK_SECONDS = 120  # another process holds the lock only while it writes some lines
@@ -67,6 +67,12 @@ class Journal(MemoryJournal):
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise ValueError(f"journal must name a file in a folder that exists, not {str(self.path)!r}.")
         self.refresh()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The format that a pickled journal was reading may since have become an earlier one."""
+        vars(self).update(state)
+        if 0 < self._version < VERSION:
+            self.earlier.setdefault(self._version, set())
 
     def refusal(self, problem: str) -> Refusal:
         return Refusal(f"The journal {str(self.path)!r} {problem}. It was left untouched; give another path.")

@@ -18,6 +18,8 @@ from .._protocols import (
     InsertionRates,
     Loadings,
     NoiseRecord,
+    OverRotation,
+    Probe,
     Round,
     RowKey,
     Schedule,
@@ -57,7 +59,9 @@ SCHEMA = {
         "value std_error low high raw correction warnings precision_met coefficients bias_allowance curves loadings "
         "methods baselines felt",
     ),
-    "noise": _record(NoiseRecord, "kind qubits error std_error"),
+    "noise": _record(NoiseRecord, "kind qubits error std_error gate"),
+    "probe": _record(Probe, "slots repeats half_turns shots"),
+    "over_rotation": _record(OverRotation, "slots peaks effects std_errors loadings"),
     "sum": _record(Sum, "value variance"),
     "loadings": _record(Loadings, "source matrix"),
 }

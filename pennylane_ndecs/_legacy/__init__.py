@@ -9,13 +9,15 @@ from .._engine import NamedCall, Setup
 from .._engine.planning import Plan
 from .._engine.store import CalibrationStore
 from .._journal import Journal
-from . import version_1, version_2, version_3
+from .._lowering import Expanding
+from .._runners import Identity
+from . import projectors, version_1, version_2, version_3, version_4
 from .migrations import migrated
 from .pickles import carry_over, setup_of
 
 
 class EarlierCalls:
-    """The calls of versions 1 to 3 in a journal, which the estimator hands to its engine as an ``Archive``."""
+    """The calls of versions 1 to 4 in a journal, which the estimator hands to its engine as an ``Archive``."""
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
@@ -25,14 +27,23 @@ class EarlierCalls:
     def has_any(self) -> bool:
         return not self._journal.earlier.keys().isdisjoint((1, 2))
 
+    def expanding(self) -> Expanding | None:
+        """How to expand wide projectors so that the journal's calls are found, if today's way would not do."""
+        return projectors.by_random_draws if projectors.may_hold_one(self._journal) else None
+
     def find(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
         journal, versions = self._journal, () if setup.options.method else self._journal.earlier
         if 1 in versions and (plan := version_1.find(journal, setup, call, calibrations, self._claimed)):
             return plan
         return version_2.find(journal, setup, call, calibrations) if 2 in versions else None
 
-    def name_of(self, setup: Setup, call: NamedCall, device: str) -> str | None:
-        return version_3.name_of(self._journal, setup, call, device) if 3 in self._journal.earlier else None
+    def name_of(self, setup: Setup, call: NamedCall, device: Identity) -> str | None:
+        journal = self._journal
+        if 4 in journal.earlier and (name := version_4.name_of(journal, setup, call, device.text)):
+            return name
+        return version_3.name_of(journal, setup, call, device.earlier_text) if 3 in journal.earlier else None
+
+    attempt_at = staticmethod(version_4.attempt_at)
 
     def cautions(self) -> list[str]:
         """The warning for readings of version 1 that no call has claimed. A run that was cut short leaves none."""

@@ -35,6 +35,8 @@ _RECORDS = {"round": _round, "schedule": _schedule, "summary": _summary}
 
 def migrated(version: int, data: Any) -> Any:
     """A line of a journal, or any part of one, in the present format."""
+    if version > 3:
+        return data  # later versions only added records and fields
     if isinstance(data, list):
         return [migrated(version, each) for each in data] if data and isinstance(data[0], dict) else data
     if not isinstance(data, dict):

@@ -18,7 +18,7 @@ from .._lowering import Family
 from .._runners import Batch, GenericRunner, Packing
 from .._template import Ansatz, CircuitTable, Compiled
 from .._template.sites import Sited, gate_sites
-from . import version_2
+from . import version_2, version_4
 
 _LOCAL_FRAMES = 8  # on a Sampler whose backend ignores the service's twirling
 _SAMPLER_SHOTS = 2_500_000
@@ -84,6 +84,7 @@ class _Version1Attempt(Attempt):
         self, journal: Journal, setup: Setup, call: NamedCall, kept: CalibrationStore, claimed: set[str]
     ) -> None:
         super().__init__(setup, call, kept)
+        version_4.as_released(self)
         runner, twirls, request = setup.runner, setup.options.twirls, call.request
         device = _generic(runner, twirls) if isinstance(runner, GenericRunner) else _qiskit(runner, twirls)
         self._device = device

@@ -12,10 +12,13 @@ from .._protocols import Calibration, Conventions, Factored, Method
 from .._runners import Packing
 from .._template import CircuitTable, Compiled, digest
 from .._template.sites import gate_sites
+from . import version_4
 from .gains import Version2Extrapolation
 
 # It knew of noise on gates and at readout alone. Its calls shared their calibrations with those of version 1.
-CONVENTIONS = Conventions(gate_sites, gives_up=False, wide_sums=False, shares_depths=False, key_prefix="earlier ")
+CONVENTIONS = version_4.CONVENTIONS._replace(
+    sites=gate_sites, gives_up=False, wide_sums=False, shares_depths=False, key_prefix="earlier "
+)
 _RELEASED_FIT = 5  # each call noted the number of its extrapolation, except under the first
 OTHER_FIT = (
     "The journal holds this call from a development version whose extrapolation was never released. Its readings get "
@@ -34,6 +37,7 @@ class _Version2Attempt(NotedAttempt):
 
     def __init__(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore, notes: Notes) -> None:
         super().__init__(setup, call, calibrations, notes)
+        version_4.as_released(self)
         if (fit := notes.get("extrapolation")) not in (None, *range(1, _RELEASED_FIT + 1)):
             raise notes.journal.refusal("holds a call whose fit is not known here")
         plans = (plan for name, plan in notes.journal.memos.items() if name.startswith(f"{notes.name} task "))
@@ -61,7 +65,7 @@ class _Version2Attempt(NotedAttempt):
 def find(journal: Journal, setup: Setup, call: NamedCall, calibrations: CalibrationStore) -> Plan | None:
     """The call as that release planned it, if it was begun."""
     request, identity = call.request, setup.runner.identity(call.request.probes(setup.relabelled))
-    device = (identity.earlier_text, setup.options.of_experiment(), setup.seed, call.shots)
+    device = (identity.earlier_text, version_4.options_as_given(setup.options), setup.seed, call.shots)
     name = digest((*device, request.content, request.weights, call.repeat))
     *begun, _ = notes_of_attempts(Notes(journal, f"call {name}"))
     setup = setup._replace(method=earlier_form(setup.method, CONVENTIONS, Version2Extrapolation()))

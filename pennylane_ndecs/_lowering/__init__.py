@@ -6,5 +6,6 @@ from .families import Family, families_of, in_order
 from .measurements import Outputs, refuse_drawn_terms, with_identity
 from .operations import angles_of, is_decomposed, signature
 from .preprocess import is_lowered, lowering
+from .projectors import Expanding, Expansion, by_parity_checks
 from .samples import is_sampled
 from .shifts import Shifts

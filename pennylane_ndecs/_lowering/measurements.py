@@ -18,13 +18,11 @@ from .._protocols import Observables
 from .._upstream import short_name
 from .decomposition import Tie, concrete
 from .observables import FEWER_TERMS, from_diagonal, has_wide_projector, product, real_coefficients, sentence_of, walsh
+from .projectors import Expansion
 
 _IDENTITY = -1  # the index of the constant 1 that follows the words' values
 # The least importance of a word, relative to the typical one. No word that is measured is left without shots.
 _LEAST_IMPORTANCE, _LEAST_TRAINED = 1e-3, 0.3
-# Draws of two words for a wide projector: as many words as a full one on eight wires has. They leave an error of 0.09
-# at worst, and far less where the other outcomes are spread out.
-_DRAWS = 128
 _NAMES = {"StateMP": "state", "DensityMatrixMP": "density_matrix", "VnEntropyMP": "vn_entropy"}
 
 
@@ -45,7 +43,7 @@ class Linear(NamedTuple):
 class Output(NamedTuple):
     """One measurement: ``main``, less the square of ``centre`` if it is a variance.
 
-    If ``main`` is a mean over random draws of words, ``scatter`` has each draw's part in its error.
+    If ``main`` has only some of a wide projector's words, ``scatter`` has values that its error could take.
     """
 
     main: Linear
@@ -65,7 +63,7 @@ class Outputs:
         label: the user's measurements, as ``qml.draw`` writes them.
         sampled: whether there are no outputs, and each word's bit in each shot is wanted.
         parts: for each measurement, the fields of its ``Output`` with plain coefficients.
-        is_drawn: whether any output is a mean over random draws of words.
+        is_drawn: whether any output has only some of a wide projector's words.
     """
 
     def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str) -> None:
@@ -197,29 +195,27 @@ def _label(mp: Any) -> str:
 
 
 def refuse_drawn_terms(tapes: Sequence[Any]) -> None:
-    """Refuse lowered tapes with a wide projector, for a caller that gives no error bar for its random words."""
+    """Refuse lowered tapes with a wide projector, for a caller that gives no error bar for the words left out."""
     if any(tape.measurements[0].outputs.is_drawn for tape in tapes):
         raise DeviceError(f"A Projector on more than {EXPANDED_WIRES} wires is supported only by ndecs.estimator.")
 
 
-def _drawn(mp: Any, indices: Callable[[Any], np.ndarray]) -> Output:
-    """A measurement with a wide projector. The draws are always the same, so that it is smooth in the angles."""
+def _with_wide_projector(
+    mp: Any, expanding: Callable[[Any], Expansion], indices: Callable[[Any], np.ndarray]
+) -> Output:
     if isinstance(mp, VarianceMP) and not isinstance(mp.obs, qml.Projector):
         raise DeviceError("The variance of an expression in a wide Projector is not supported. Measure it alone.")
-    rng = np.random.default_rng(len(mp.wires))
-    draws = [sentence_of(mp.obs, rng) for _ in range(_DRAWS)]
-    total = sum(draws, PauliSentence())
-    mean, place = Linear(indices(total), real_coefficients(total, mp.obs) / _DRAWS), {w: k for k, w in enumerate(total)}
-    table = np.zeros((_DRAWS, len(total)))
-    for row, draw in zip(table, draws):
-        known = concrete(real_coefficients(draw, mp.obs))
-        row[[place[word] for word in draw]] = 0.0 if known is None else known
-    scatter = Linear(mean.indices, (table - table.mean(axis=0)) / np.sqrt(_DRAWS * (_DRAWS - 1)))
-    return Output(mean, mean if isinstance(mp, VarianceMP) else None, scatter)
+    sentence, false_matches = expanding(mp.obs)
+    mean = Linear(indices(sentence), real_coefficients(sentence, mp.obs))
+    errors = None if false_matches is None else Linear(mean.indices, false_matches)
+    return Output(mean, mean if isinstance(mp, VarianceMP) else None, errors)
 
 
-def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
-    """The words to read, and each measurement as a function of their values followed by a 1."""
+def expand(measurements: Sequence[Any], expanding: Callable[[Any], Expansion]) -> tuple[PauliReadout, list[Output]]:
+    """The words to read, and each measurement as a function of their values followed by a 1.
+
+    ``expanding`` gives the words of an observable that has a wide projector.
+    """
     index_of: dict[PauliWord, int] = {}
 
     def indices(words: Any) -> np.ndarray:
@@ -238,7 +234,7 @@ def expand(measurements: Sequence[Any]) -> tuple[PauliReadout, list[Output]]:
             outputs.append(Output(Linear(indices(words), matrix)))
             continue
         if mp.obs is not None and has_wide_projector(mp.obs):
-            outputs.append(_drawn(mp, indices))
+            outputs.append(_with_wide_projector(mp, expanding, indices))
             continue
         sentence = from_diagonal(np.array(mp.eigvals(), float), mp.wires) if mp.obs is None else sentence_of(mp.obs)
         linear = Linear(indices(sentence), real_coefficients(sentence, mp.obs or mp))

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -89,34 +90,27 @@ def product(first: PauliSentence, second: PauliSentence) -> PauliSentence:
     return first @ second
 
 
+def is_wide_projector(obs: Any) -> bool:
+    return isinstance(obs, qml.ops.qubit.BasisStateProjector) and len(obs.wires) > EXPANDED_WIRES
+
+
 def has_wide_projector(obs: Any) -> bool:
     parts = [obs.base] if isinstance(obs, qml.ops.SProd) else getattr(obs, "operands", ())
-    wide = isinstance(obs, qml.ops.qubit.BasisStateProjector) and len(obs.wires) > EXPANDED_WIRES
-    return wide or any(map(has_wide_projector, parts))
+    return is_wide_projector(obs) or any(map(has_wide_projector, parts))
 
 
-def _drawn_from(projector: Any, rng: np.random.Generator) -> PauliSentence:
-    """Two words whose mean is the projector in expectation: Z on a random half of its wires, and on the other half.
-
-    Together they are blind to any outcome that differs from its own in an odd number of bits, as single flips do.
-    """
-    bits, half = np.asarray(projector.data[0], int), rng.random(len(projector.wires)) < 0.5
-    words = ((PauliWord(dict.fromkeys(itertools.compress(projector.wires, each), "Z")), each) for each in (half, ~half))
-    return PauliSentence({word: 0.5 * (-1.0) ** bits[each].sum() for word, each in words})
-
-
-def sentence_of(obs: Any, rng: np.random.Generator | None = None) -> PauliSentence:
-    """The observable as Pauli words. Each wide projector in it is one draw from ``rng``."""
+def sentence_of(obs: Any, wide: Callable[[Any], PauliSentence] | None = None) -> PauliSentence:
+    """The observable as Pauli words. ``wide`` gives those that stand for a wide projector in it."""
     if obs.pauli_rep is not None:
         return obs.pauli_rep
     if isinstance(obs, qml.ops.SProd):
-        return PauliSentence({word: obs.scalar * value for word, value in sentence_of(obs.base, rng).items()})
+        return PauliSentence({word: obs.scalar * value for word, value in sentence_of(obs.base, wide).items()})
     if isinstance(obs, qml.ops.Sum):
-        return sum((sentence_of(each, rng) for each in obs.operands), PauliSentence())
+        return sum((sentence_of(each, wide) for each in obs.operands), PauliSentence())
     if isinstance(obs, qml.ops.Prod):
-        return functools.reduce(product, (sentence_of(each, rng) for each in obs.operands))
-    if rng and has_wide_projector(obs):
-        return _drawn_from(obs, rng)
+        return functools.reduce(product, (sentence_of(each, wide) for each in obs.operands))
+    if wide and is_wide_projector(obs):
+        return wide(obs)
     if isinstance(obs, qml.ops.qubit.BasisStateProjector):
         bits = "".join(str(int(bit)) for bit in obs.data[0])
         return _sentence(walsh(len(obs.wires), "a Projector")[int(bits, 2)], "IZ", obs.wires)

@@ -14,6 +14,7 @@ from .first_order import first_order_only
 from .identity import ByIdentity
 from .measurements import PauliReadout, expand, refuse_unsupported
 from .precision import in_full_precision, without_autocast
+from .projectors import Expanding, by_fewest_words
 from .samples import by_basis, expand_sampled, is_sampled
 
 # What a tape transform returns: tapes, and a function of their results.
@@ -113,18 +114,22 @@ def _rows_of(tape: Any, recognises: bool) -> list[_Row]:
     return rows
 
 
-def _expanded(tape: Any, samples: bool) -> tuple[PauliReadout, list[Any]]:
+def _expanded(tape: Any, samples: bool, projectors: Expanding) -> tuple[PauliReadout, list[Any]]:
     with qml.QueuingManager.stop_recording():
-        return (expand_sampled if samples and any(map(is_sampled, tape.measurements)) else expand)(tape.measurements)
+        if samples and any(map(is_sampled, tape.measurements)):
+            return expand_sampled(tape.measurements)
+        return expand(tape.measurements, lambda obs: projectors(obs, tape.shots.total_shots))
 
 
 @qml.transform
-def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool, samples: bool) -> Transformed:
+def _lower(
+    tape: Any, memory: ByIdentity, first_order: bool, recognises: bool, samples: bool, projectors: Expanding
+) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
     rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape, recognises), bool(tape.batch_size)))
-    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape, samples))
+    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape, samples, projectors))
     copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
     differentiated = {id(angle): angle for row in rows for angle in row.differentiated}
     with qml.QueuingManager.stop_recording():
@@ -151,15 +156,22 @@ def _lower(tape: Any, memory: ByIdentity, first_order: bool, recognises: bool, s
     return tapes, combine
 
 
-def lowering(wires: Any, first_order: bool = True, recognises: bool = True, samples: bool = False) -> Any:
+def lowering(
+    wires: Any,
+    first_order: bool = True,
+    recognises: bool = True,
+    samples: bool = False,
+    projectors: Expanding = by_fewest_words,
+) -> Any:
     """The pipeline for one batch. Its tapes work out what they share only once.
 
     ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
     ``recognises`` says to look for the gates that a constant matrix was made from.
     ``samples`` says that the device can give outcomes shot by shot.
+    ``projectors`` chooses the words that stand for a wide projector.
     """
     pipeline = qml.CompilePipeline()
     memory = ByIdentity()
     pipeline.add_transform(_validate, wires, memory, samples)
-    pipeline.add_transform(_lower, memory, first_order, recognises, samples)
+    pipeline.add_transform(_lower, memory, first_order, recognises, samples, projectors)
     return pipeline

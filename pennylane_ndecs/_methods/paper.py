@@ -9,7 +9,7 @@ import numpy as np
 
 from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
 from .._protocols import messages
-from .._protocols.estimation.intervals import KNOWN, interval
+from .._protocols.estimation.intervals import KNOWN, centred, interval
 from .._protocols.estimation.sums import SumRequest, classical_sums, sum_term
 from .._protocols.experiment import Experiment, Summary
 from .._protocols.method import Method, Outcome, Procedure
@@ -228,9 +228,12 @@ class _Grid(Procedure):
         value = observables(values)
         variance = np.array(variances) + observables.sampling_variances(values)
         classical = Sum(observables(sums.value), slopes**2 @ sums.variance)
-        low, high, apart = interval(value, variance, np.full(len(value), KNOWN), classical, sizes)
+        std_error, ends = np.sqrt(variance), interval(value, variance, np.full(len(value), KNOWN), classical, sizes)
+        if experiment.conventions.safeguards:
+            std_error, ends = centred(value, std_error, ends)
+        low, high, apart = ends
         unchecked = classical.variance > variance + _UNCHECKED_VARIANCE * sizes**2
         warnings = [(messages.TOO_FEW,) * int(flag) for flag in apart | unchecked]
         raw = observables(table[0, 0]) if self.settings.options.pattern_distribution == "sparse" else np.nan * value
-        summary = Summary(value, np.sqrt(variance), low, high, raw, 0 * value, warnings, None, np.array(coefficients))
+        summary = Summary(value, std_error, low, high, raw, 0 * value, warnings, None, np.array(coefficients))
         return _Estimated(values, summary._replace(methods=(Paper.name,) * len(value)))

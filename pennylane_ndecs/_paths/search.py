@@ -141,7 +141,7 @@ def refine(
 
 def graph_width(cone: Cone, effort: Effort) -> int:
     """The width of a truncated graph that takes this effort."""
-    width = int(np.clip(effort.nodes / (_NODES_PER_STRING * len(cone.slots)), *_TRUNCATED_WIDTHS))
+    width = int(np.clip(effort.nodes / (_NODES_PER_STRING * max(len(cone.slots), 1)), *_TRUNCATED_WIDTHS))
     return min(width, cone.max_terms or width)
 
 

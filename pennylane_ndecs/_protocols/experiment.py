@@ -11,6 +11,8 @@ import scipy.sparse
 from .._paths import Effort, cone_of
 from .._template import Ansatz, Sited, Template, Word, all_sites, digest, group_words, template_of
 
+NORMAL_95 = 1.96
+CLASSICAL = "classical"  # in place of a method, for a value that did not come from the device
 TYPICAL_DAMPING = 0.75  # assumed in planning, as on the paper's circuit. It moves shots about, and biases nothing.
 # The nodes that step 6 may spend on all terms and targets together, which is a few seconds' work. One graph gets at
 # least a few times its pilot, and at most what fits in some 300 MB.
@@ -22,8 +24,8 @@ _SHARED_GRAPH_WORTH = 4  # a graph that serves all rows of a gradient may take t
 class Observables:
     """Outputs as functions of the terms' values ``v``: ``weights @ (v, 1) - (centres @ (v, 1)) ** 2``.
 
-    ``centres`` is zero except for variances. An output with too many terms is a mean over random draws of them, and
-    ``scatter`` then has, by output, a row of weights for each draw's part in the error of that mean.
+    ``centres`` is zero except for variances. A wide projector has too many terms, and only some are measured.
+    ``scatter`` then has, by output, rows of weights whose values are a sample of the errors that this could leave.
     """
 
     weights: scipy.sparse.csr_array
@@ -36,10 +38,10 @@ class Observables:
         return scipy.sparse.csr_array((abs(self.weights) + abs(self.centres))[:, :-1] > 0)
 
     def sampling_variances(self, terms: np.ndarray) -> np.ndarray:
-        """The variance that each output has from the terms that were not drawn."""
+        """The variance that each output has from the terms that were left out. It matches their 95% quantile."""
         variances = np.zeros(self.count)
         for output, parts in self.scatter.items():
-            variances[output] = np.sum((parts @ np.append(terms, 1.0)) ** 2)
+            variances[output] = (np.quantile(np.abs(parts @ np.append(terms, 1.0)), 0.95) / NORMAL_95) ** 2
         return variances
 
     def of_other_terms(self, onto: scipy.sparse.csr_array) -> "Observables":
@@ -90,6 +92,8 @@ class Conventions(NamedTuple):
         shares_surveys, shares_depths: whether shifted rows share a survey, and a series' depths their calibration.
         reuses_schedules: whether a kept schedule serves nearby angles.
         key_prefix: keeps their calibrations apart from ours.
+        safeguards: whether drift is followed, frames count in pairs, a standard error grows with its interval, and a
+            forced method reads the terms that no angle can change.
     """
 
     sites: Callable[[Ansatz], Sited] = all_sites
@@ -101,6 +105,7 @@ class Conventions(NamedTuple):
     shares_depths: bool = True
     reuses_schedules: bool = True
     key_prefix: str = ""
+    safeguards: bool = True
 
 
 class Origins(NamedTuple):
@@ -127,6 +132,7 @@ class Experiment:
         sampled: whether the words' values in each shot are wanted, in place of their means.
         label: if its estimates are wanted in full, a name for its call and one for itself, which their errors carry.
         split: a template to use in place of the ansatz's own, whose rotations have classes by their angles.
+        reads_constants: whether terms that the circuit's algebra fixes are estimated from the readings too.
     """
 
     ansatz: Ansatz
@@ -144,6 +150,7 @@ class Experiment:
     label: tuple[str, str] | None = None
     conventions: Conventions = field(default=Conventions())
     split: Template | None = None
+    reads_constants: bool = False
 
     @functools.cached_property
     def effort(self) -> Effort:
@@ -164,12 +171,17 @@ class Experiment:
 
     @functools.cached_property
     def variable(self) -> np.ndarray:
-        """For each term, whether an angle can change it."""
-        return np.array([cone_of(self.template, word).constant is None for word in self.words])
+        """For each term, whether it is estimated from paths: if an angle can change it, or constants are read."""
+        cones = (cone_of(self.template, word) for word in self.words)
+        return np.array([cone.reachable if self.reads_constants else cone.constant is None for cone in cones])
 
-    def calibration_key(self, shots: int | None) -> str:
-        """A name that is equal for experiments which can share a calibration, given the ``shots`` of each circuit."""
-        return self.conventions.key_prefix + digest((self.ansatz.digest, self.words, shots))
+    def calibration_key(self, shots: int | None, twirled: bool) -> str:
+        """A name that is equal for experiments which can share a calibration, given the ``shots`` of each circuit.
+
+        Pauli frames change the noise, so a calibration that ran without them, or with an earlier kind, does not serve.
+        """
+        frames = " twirled" if twirled and self.conventions.safeguards else ""
+        return self.conventions.key_prefix + digest((self.ansatz.digest, self.words, shots)) + frames
 
     def words_of(self, group: int) -> tuple[Word, ...]:
         return tuple(self.words[term] for term in self.groups[group])

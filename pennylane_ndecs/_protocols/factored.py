@@ -1,7 +1,8 @@
 """The factored protocol: the base of all methods that learn the noise from one calibration on Clifford circuits."""
 
+import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +12,29 @@ from .estimation.estimates import Evidence
 from .experiment import Experiment
 from .method import Method, Outcome, Procedure, Unanswered
 from .noise.calibration import Calibration
+from .noise.probes import Probe
 from .outcome import outcome_of
-from .planning.budget import Sizes, refuse_small_budget
+from .planning.budget import Sizes, Unaffordable, refuse_small_budget, spare_circuits, with_spare_copies
 from .planning.design import Design
-from .planning.first_round import SURVEY_STAGE, schedule_of, schedule_to_keep
+from .planning.first_round import CHECKS, SPARING_CHECKS, SURVEY_STAGE, schedule_of, schedule_to_keep
+from .planning.probing import left_after, probes_for
 from .planning.term_method import TermMethod
+from .probing import Probing
 from .rounds import FIRST_FIT_STAGE, Rounds, fitted
 from .schedule import SHARED, Decisions, Schedule
 from .settings import Settings
 from .tallies import Taken
+
+_SPARE_FOR_FRAMES = 0.3  # of the spare circuits; most of the others go to probes
+
+
+def _with_extras(experiment: Experiment, settings: Settings, kept: Calibration, probes: tuple[Probe, ...]) -> Settings:
+    """The settings that the probes leave. Where circuits have a fee, the targets get those that are spare as frames."""
+    if settings.spares_circuits and settings.frames > 1:
+        of_checks = (CHECKS - SPARING_CHECKS) * settings.frames
+        spare = of_checks if kept.cliffords else int(_SPARE_FOR_FRAMES * spare_circuits(experiment, settings))
+        settings = with_spare_copies(experiment, settings, spare)
+    return left_after(probes, experiment, settings)
 
 
 @dataclass(frozen=True)
@@ -34,8 +49,20 @@ class Factored(Method, TermMethod):
     fallbacks: tuple[TermMethod, ...] = ()
 
     def plan(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> Procedure:
-        methods = (self, *self.fallbacks)
         refuse_small_budget(settings, Sizes(experiment, settings).least)
+        probes = tuple[Probe, ...]()
+        if settings.device.may_over_rotate and kept.over_rotation is None:
+            probes = decisions.recall("probes", lambda: probes_for(experiment, settings))
+        # Probes and further frames are the first to go where the limits cannot hold them beside the method's circuits.
+        if (fuller := _with_extras(experiment, settings, kept, probes)) != settings or probes:
+            with contextlib.suppress(Unaffordable):
+                refuse_small_budget(fuller, Sizes(experiment, fuller).least)
+                rounds = self._rounds(experiment, fuller, kept, decisions)
+                return Probing.before(rounds, probes) if probes else rounds
+        return self._rounds(experiment, settings, kept, decisions)
+
+    def _rounds(self, experiment: Experiment, settings: Settings, kept: Calibration, decisions: Decisions) -> Rounds:
+        methods, over_rotation = (self, *self.fallbacks), kept.over_rotation
         # A schedule is good only beside the calibration that it builds on. One that builds on none is good anywhere.
         if not decisions.holds(kept.name) and decisions.holds(Calibration().name):
             kept = Calibration()
@@ -49,7 +76,7 @@ class Factored(Method, TermMethod):
             np.zeros(len(experiment.angles)),
         )
         planned = (methods, experiment, settings, schedule, served, decisions, kept.name)
-        return Rounds(*planned, schedule.first, start, taken, spent, kept)
+        return Rounds(*planned, schedule.first, start, taken, spent, kept, over_rotation)
 
     def refit(
         self, experiment: Experiment, settings: Settings, calibration: Calibration, taken: Taken, names: Sequence[str]
@@ -57,9 +84,7 @@ class Factored(Method, TermMethod):
         """A fallback takes a term over if the sum cannot resolve it and its basis ran as that method needs."""
         sizes, rows = Sizes(experiment, settings), [row for row, _ in taken.rows if row.key.target != SHARED]
         design = Design(experiment, settings, sizes, Calibration(), SURVEY_STAGE)
-        calibration = Calibration(calibration.cliffords, joint=bool(taken.insertion_rates)).fitted(
-            experiment, settings.executor
-        )
+        calibration = replace(calibration, joint=bool(taken.insertion_rates)).fitted(experiment, settings.executor)
         informed = {term for terms, fit in calibration.blocks or () if fit.data.ideal.any() for term in terms}
         if unknown := [
             names[term] for term in np.flatnonzero(design.live.any(axis=0)).tolist() if term not in informed

@@ -41,6 +41,10 @@ FEW_WEIGHTS = (
     "A few circuits' weights carry the sum, so its standard error is itself uncertain and the interval is widened. "
     "Use more circuits. If the noise has changed since it was last learned, another call will draw better insertions."
 )
+EXTRAPOLATED_INSTEAD = (
+    "The noise was too large to cancel on these shots, so the value was extrapolated from the same readings. "
+    "Its interval rests on an empirical allowance for bias. method='extrapolation' would give a narrower one."
+)
 TOO_FEW = (
     "The paper's protocol is biased with this few Cliffords and patterns, or its bias could not be checked; "
     "its standard error counts shot noise only. Raise n_cliffords and n_patterns, or use the factored protocol."

@@ -119,10 +119,9 @@ class Options:
         if not isinstance(self.seed, np.random.Generator):
             entropy_of(self.seed)
 
-    def of_experiment(self) -> tuple[tuple[str, Any], ...]:
-        """The options that are set and change what is measured. Adding one keeps the names of journalled calls."""
-        given = ((field.name, getattr(self, field.name), field.default) for field in fields(self))
-        return tuple((name, value) for name, value, default in given if name not in _INCIDENTAL and value != default)
+    def of_experiment(self) -> dict[str, Any]:
+        """The options that change what is measured, by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _INCIDENTAL}
 
     def __getstate__(self) -> dict[str, Any]:
         """An executor belongs to its process, so a copy works on threads. Its results are the same."""

@@ -38,7 +38,9 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
     detailed, classical, records = [], [], tuple[NoiseRecord, ...]()
     if experiment.label:
         records, felt = fitted_noise(experiment, calibration, settings.device.runs_cz)
-        for target, (summary, loadings) in enumerate(zip(summaries, loadings_of(fit, lenders, *experiment.label))):
+        for target, (summary, loadings) in enumerate(
+            zip(summaries, loadings_of(fit, summaries, lenders, *experiment.label))
+        ):
             baselines, used = (
                 baselines_of(evidence, estimates, target, summary.curves),
                 experiment.observables[target].used,
@@ -65,6 +67,8 @@ def _calibration_warnings(calibration: Calibration, twirled: bool, quiet_singles
     if calibration.response.suspect:
         found.append(messages.RECOMPILED)
     measured = np.concatenate([[], *((fit.data.ideal * fit.data.mean)[fit.data.ideal != 0] for fit in fits)])
-    if len(measured) and measured.min() > _NOISELESS and (any(fit.crosses_pairs for fit in fits) or not quiet_singles):
+    over_rotates = calibration.over_rotation is not None and calibration.over_rotation.effects.any()
+    is_noiseless = len(measured) and measured.min() > _NOISELESS and not over_rotates
+    if is_noiseless and (any(fit.crosses_pairs for fit in fits) or not quiet_singles):
         found.append(messages.NO_NOISE)
     return tuple(found)

@@ -8,18 +8,22 @@ import numpy as np
 
 from .._template import CircuitTable, Reading, Readings, Row
 from . import messages
+from .estimation.angle_errors import allow_for_angles
 from .estimation.estimates import Estimates, Evidence
 from .estimation.own_angles import at_own_angles
 from .estimation.uncertainty import Fit, fit_of
+from .estimation.zeros import read_zeros
 from .experiment import Experiment
 from .method import Outcome, Procedure
 from .noise.calibration import Calibration
+from .noise.drift import drift_since
 from .noise.lending import LentCliffords
+from .noise.over_rotation import OverRotation
 from .outcome import outcome_of
 from .planning.budget import Sizes
 from .planning.circuits import TooFewCircuits, circuits_in, within_circuits
 from .planning.design import Design
-from .planning.first_round import SECOND_SURVEY_STAGE
+from .planning.first_round import SECOND_SURVEY_STAGE, checks_of
 from .planning.forecast import Forecast, forecast_of, spending_of
 from .planning.precision import Extra, next_round
 from .planning.term_method import TermMethod, leading_method
@@ -47,10 +51,14 @@ _LATER_CLIFFORDS = 0.4  # of the usual number, in a round towards a precision: i
 def fitted(evidence: Evidence, taken: Taken, methods: Sequence[TermMethod], stage: int) -> tuple[Fit, int]:
     """Have each method estimate its own terms, on a random stream of its own. Also returns the next free stream."""
     parts: dict[str, Estimates] = {}
+    evidence = evidence._replace(calibration=taken.drift.applied(evidence.calibration))
     for method in methods:
         if (terms := evidence.schedule.terms_of(method.name)).any() or not parts:
             parts[method.name] = at_own_angles(method.estimate, evidence, terms, stage + len(parts))
-    return fit_of(evidence, taken, Estimates.merged(evidence, parts)), stage + len(parts)
+    estimates = Estimates.merged(evidence, parts)
+    read_zeros(evidence, estimates)
+    allow_for_angles(evidence, estimates)
+    return fit_of(evidence, taken, estimates), stage + len(parts)
 
 
 def with_means(cliffords: Sequence[Clifford], readings: Sequence[Reading]) -> tuple[Clifford, ...]:
@@ -67,6 +75,7 @@ class Rounds(Procedure):
         circuits: the next round.
         spent: the shots of each target so far, with an even part of the calibration.
         earlier: the calibration that was kept, whether or not it is built upon.
+        over_rotation: as in ``Calibration``. It outlasts a calibration that is made anew.
         lenders: the Clifford circuits of a series' other depths.
         stale: whether the kept calibration has proved so.
         stage, fits: the next free random stream, and how often the readings have been fitted.
@@ -85,6 +94,7 @@ class Rounds(Procedure):
     taken: Taken
     spent: np.ndarray
     earlier: Calibration
+    over_rotation: OverRotation | None
     lenders: tuple[LentCliffords, ...] = ()
     stale: bool = False
     stage: int = FIRST_FIT_STAGE
@@ -109,9 +119,14 @@ class Rounds(Procedure):
             placed(number, clifford_row(experiment, check, frames)) for check in parts for number in variants
         ]
 
-    @functools.cached_property
+    @property
     def tables(self) -> list[CircuitTable]:
-        return tables_of(self._rows)
+        return self._tables
+
+    @functools.cached_property
+    def _tables(self) -> list[CircuitTable]:
+        tables, over_rotation = tables_of(self._rows), self.over_rotation
+        return [over_rotation.compensated(self.experiment.ansatz, each) for each in tables] if over_rotation else tables
 
     @property
     def most_shots(self) -> int:
@@ -123,7 +138,8 @@ class Rounds(Procedure):
 
     @property
     def expected(self) -> Calibration:
-        return self.calibration.extended(self.circuits.cliffords, self.circuits.baseline).having_served(self.served)
+        calibration = replace(self.calibration, over_rotation=self.over_rotation)
+        return calibration.extended(self.circuits.cliffords, self.circuits.baseline).having_served(self.served)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -160,16 +176,22 @@ class Rounds(Procedure):
         now = replace(self, taken=taken, spent=spent, lenders=(*self.lenders, *lenders), circuits_run=run)
         if checks:
             calibration = calibration.fitted(experiment, self.settings.executor)  # one from the journal has no fit
-        if checks and calibration.is_stale(experiment, dict(zip(self.schedule.checked, checks))):
+        if checks and not self.fits and calibration.is_stale(experiment, dict(zip(self.schedule.checked, checks))):
             left = self.schedule.reserve and self.schedule.reserve - sum(c.shots for c in (*fresh, *checks))
             now = replace(now, calibration=Calibration((*fresh, *checks)), stale=True)
             return now._followed_by(Round(), "after stale", left, 1.0)
+        if experiment.conventions.safeguards:
+            now = replace(now, taken=taken.with_checks(checks))
         return replace(now, calibration=calibration.extended(fresh, circuits.baseline))._after_fit()
 
     def _after_fit(self) -> Procedure | Outcome:
         """Fit all readings so far. That ends the experiment, unless a precision calls for more."""
         experiment, settings, taken, rounds = self.experiment, self.settings, self.taken, self.fits + 1
         calibration = self.calibration.fitted(experiment, settings.executor, self.lenders)
+        calibration = replace(calibration, over_rotation=self.over_rotation)
+        if taken.checks:
+            checked = dict(zip(self.schedule.checked, taken.checks))
+            taken = taken._replace(drift=drift_since(experiment, calibration, checked))
         tallies, checks = taken.tallies(Sizes(experiment, settings).per_replicate), taken.joined_checks()
         evidence = Evidence(experiment, settings, self.schedule, calibration, tallies, checks, self.stale)
         (fit, stage), extra = fitted(evidence, taken, self.methods, self.stage), Extra()
@@ -186,13 +208,20 @@ class Rounds(Procedure):
             )
             rows = method.regrouped(experiment, settings, extra.rows)
             circuits = Round(rows, variant_checks=checks, checked_variants=first.checked_variants)
+            circuits, shots = self._with_checks(circuits, extra.clifford_shots)
             try:
-                return now._followed_by(
-                    circuits, f"cliffords after round {rounds}", extra.clifford_shots, _LATER_CLIFFORDS
-                )
+                return now._followed_by(circuits, f"cliffords after round {rounds}", shots, _LATER_CLIFFORDS)
             except TooFewCircuits:
                 fit.estimates.warnings = (*warnings, messages.CIRCUITS_SPENT)
         return replace(outcome_of(fit, self.lenders), calibration=calibration.having_served(self.served))
+
+    def _with_checks(self, circuits: Round, shots: int) -> tuple[Round, int]:
+        """Give half of a further round's Clifford shots to any checks for drift. Also returns the other shots."""
+        if not (self.taken.checks and shots):
+            return circuits, shots
+        left = shots // 2 if shots // 2 >= Sizes(self.experiment, self.settings).least_for_cliffords else 0
+        checks = checks_of(self.calibration, self.schedule.checked, shots - left, self.settings)
+        return circuits._replace(checks=checks), left
 
     def _followed_by(self, circuits: Round, name: str, shots: int | None, fraction: float) -> "Rounds":
         """The next round: these circuits, and a ``fraction`` of the usual new Clifford circuits on so many shots."""

@@ -1,7 +1,7 @@
 """The shots that one experiment may take, beside the user's options and the device's traits."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .._errors import Refusal
 from .._template import DeviceTraits
@@ -10,6 +10,7 @@ from .options import Options
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
 _EXTREME_PRECISION = 1e100  # beyond it or its inverse, a ratio of variances leaves the range of a float
+_WORSE_NOISE = 2
 _ANY_SHOTS = 2**40  # more than any budget, and small enough to be multiplied by a number of circuits
 
 
@@ -22,6 +23,7 @@ class Settings:
         twirls: the Pauli frames of each circuit, which a small budget may lower from the device's default.
         gradient_rows: if ``budget`` is an even share of a ``gradient_budget``, among how many targets.
         calibration_part: the share of the usual calibration to run, in a series whose other depths lend theirs.
+        lone_copies: with two frames or one, the most copies of a target that would run once if it were not twirled.
     """
 
     options: Options = field(default=Options(), compare=False)
@@ -31,6 +33,7 @@ class Settings:
     twirls: int = 0
     gradient_rows: int = 0
     calibration_part: float = 1.0
+    lone_copies: int = 12
 
     @property
     def executor(self) -> Executor | None:
@@ -41,12 +44,23 @@ class Settings:
         return self.twirls > 0 or self.device.randomizes
 
     @property
+    def spares_circuits(self) -> bool:
+        """Whether twirling and probing must stay within twice the circuits, since each has a fee."""
+        return self.device.charges_by_circuit and self.options.twirls is None and self.twirls > 0
+
+    @property
     def shot_range(self) -> tuple[int, int] | None:
         """The least and the most shots of one circuit in whole steps, or None if shots may be shared out freely."""
         if not (self.options.shot_range or self.device.likes_equal_shots):
             return None
         (least, most), step = self.options.shot_range or (1, _ANY_SHOTS), self.device.shot_step
         return -(-least // step) * step, most // step * step
+
+    def with_worse_reports(self) -> "Settings":
+        """The settings as if the backend reported twice its errors. Real noise is usually above the reported one."""
+        if (reported := self.device.reported) is None:
+            return self
+        return replace(self, device=self.device._replace(reported=lambda *site: _WORSE_NOISE * reported(*site)))
 
     @property
     def frames(self) -> int:

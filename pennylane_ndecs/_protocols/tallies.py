@@ -8,6 +8,7 @@ import numpy as np
 
 from .._paths import Insertions
 from .._template import Place, Reading
+from .noise.drift import Drift
 from .schedule import Clifford, InsertionRates, RowKey, TargetRow
 from .shot_noise import binomial_variance
 
@@ -28,6 +29,8 @@ class Tally:
         if insertions is not None:
             later = insertions._replace(copies=insertions.copies + len(self.means))
             self.insertions, per_replicate = Insertions(*map(np.append, self.insertions, later)), 1
+        if len(means) == per_replicate == 2:
+            per_replicate = 1  # one pair would show no scatter at all
         self.means.extend(means.reshape(-1, per_replicate, means.shape[1]).mean(axis=1))
         self.shots.extend([shots * per_replicate] * (len(means) // per_replicate))
 
@@ -62,12 +65,20 @@ class Taken(NamedTuple):
         patterns, insertion_rates: as in ``Schedule``.
         rows: each row of a target that ran, with its reading.
         variant_checks: those of each round, with a row of means and a place for each variant.
+        checks, drift: the checks of a kept calibration, pooled over the rounds, and the drift that they show.
     """
 
     patterns: tuple[np.ndarray, ...] = ()
     rows: tuple[tuple[TargetRow, Reading], ...] = ()
     variant_checks: tuple[tuple[tuple[Clifford, tuple[Place | None, ...]], ...], ...] = ()
     insertion_rates: tuple[InsertionRates, ...] = ()
+    checks: tuple[Clifford, ...] = ()
+    drift: Drift = Drift()
+
+    def with_checks(self, checks: tuple[Clifford, ...]) -> "Taken":
+        """The readings with another round of the checks added."""
+        both = self.checks and checks
+        return self._replace(checks=tuple(map(_joined, self.checks, checks)) if both else self.checks or checks)
 
     def tallies(self, per_replicate: int) -> Tallies:
         tallies: Tallies = {}

@@ -4,8 +4,10 @@ from typing import Any
 
 from .base import Circuit, Identity, JobState, Packing, Quote, Runner, checked_reading
 from .batch import Batch, Source
-from .generic import OUTCOMES, GenericRunner, tapes_of
+from .generic import OUTCOMES, GenericRunner
 from .meter import Meter
+from .tapes import tapes_of
+from .twirling import Twirl, twirl
 
 
 def runner_for(device: Any, twirls: int | None, optimize: bool | None = None) -> Runner:

@@ -27,7 +27,7 @@ _PAUSE = 0.5  # seconds before the first retry; each further one waits four time
 class Circuit(NamedTuple):
     """One circuit as the device runs it. No shots asks for exact values.
 
-    ``layered`` and ``decoupled`` are as in ``Packing``, and ``sampled`` as in ``Row``.
+    ``layered``, ``decoupled`` and ``broadcast`` are as in ``Packing``, and ``sampled`` as in ``Row``.
     """
 
     ansatz: Ansatz
@@ -37,6 +37,7 @@ class Circuit(NamedTuple):
     layered: bool = False
     sampled: bool = False
     decoupled: bool = True
+    broadcast: bool = False
 
 
 def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
@@ -59,6 +60,7 @@ class Packing(NamedTuple):
         layered: whether barriers hold the layers apart.
         step: every circuit's shots are a multiple of it.
         decoupled: whether the gaps in those layers get decoupling by default, where a service offers it.
+        broadcast: whether circuits that differ only in their angles may run as one tape.
     """
 
     most_shots: int = 2**62
@@ -66,6 +68,7 @@ class Packing(NamedTuple):
     layered: bool = False
     step: int = 1
     decoupled: bool = True
+    broadcast: bool = False
 
 
 class Quote(NamedTuple):
@@ -185,7 +188,15 @@ class Runner(abc.ABC):
             one_round=self.device is None,
             reported=self.reported_decays(),
             angles_may_matter=self.angles_may_matter,
+            default_twirls=self.default_twirls,
         )
+
+    def traits_for(self, probes: Sequence[Circuit], twirls: int | None) -> DeviceTraits:
+        """The traits, with those that depend on the circuits. ``twirls`` is the user's option.
+
+        ``probes`` are circuits like those that will run, and are not run.
+        """
+        return self.traits._replace(may_over_rotate=self.angles_may_matter)
 
     @property
     def shot_step(self) -> int:

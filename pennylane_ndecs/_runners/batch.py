@@ -7,7 +7,7 @@ import numpy as np
 
 from .._template import CircuitTable, Row, signs_of
 from .base import Circuit, Packing
-from .twirling import twirl
+from .twirling import Twirl, twirl
 
 # With one shot count for all, a circuit may get this share of its shots. Its error bar is then 2.5% too narrow.
 _LEAST_SHARE = 0.95
@@ -72,7 +72,9 @@ class Batch:
         circuits, sources: in the order in which they should run.
     """
 
-    def __init__(self, tables: Sequence[CircuitTable], packing: Packing, frames: np.random.Generator | None) -> None:
+    def __init__(
+        self, tables: Sequence[CircuitTable], packing: Packing, frames: np.random.Generator | None, twirl: Twirl = twirl
+    ) -> None:
         """``frames`` is the stream to twirl with, or None for no twirling."""
         copies = [row for table in tables for row in table.rows for _ in range(row.copies)]
         pieces, circuits, sources, times, turn = iter(_pieces(copies, packing)), [], [], [], 0
@@ -80,7 +82,9 @@ class Batch:
         self._rows: list[list[_Placed]] = []
         for number, table in enumerate(tables):
             turn += not table.joins
-            ansatz, angles, flips = twirl(table, frames) if frames and table.rows else (table.ansatz, None, None)
+            ansatz, angles, flips = (
+                twirl(table, frames) if frames and table.rows and table.twirled else (table.ansatz, None, None)
+            )
             self._rows.append([])
             done = 0
             for place, row in enumerate(table.rows):
@@ -89,10 +93,10 @@ class Batch:
                 own = row.angles if row.angles.ndim > 1 else [row.angles] * row.copies
                 for copy, sizes in enumerate(placed.pieces):
                     bound = own[copy] if angles is None else angles[done + copy]
-                    circuits += [
-                        Circuit(ansatz, bound, row.words, n, packing.layered, row.sampled, packing.decoupled)
-                        for n in sizes
-                    ]
+                    circuit = Circuit(
+                        ansatz, bound, row.words, 0, packing.layered, row.sampled, packing.decoupled, packing.broadcast
+                    )
+                    circuits += [circuit._replace(shots=shots) for shots in sizes]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [
                         (k + row.when) / len(sizes) if packing.same_shots else row.when for k in range(len(sizes))

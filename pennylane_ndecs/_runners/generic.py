@@ -12,19 +12,17 @@ from pennylane.exceptions import DeviceError
 
 from .._compiler import Hardware, optimized
 from .._template import (
-    QUARTER,
     Ansatz,
     Compiled,
     Counts,
     DeviceTraits,
-    Gate,
-    Labels,
     Word,
     basis_of,
     digest,
-    operation_of,
 )
 from .base import Circuit, Identity, Ledger, Runner, described, with_retries
+from .simulators import NoiseKind, can_broadcast, innermost, noise_kind
+from .tapes import broadcast_tape, tapes_of
 from .vendors import cautions_for, vendor_of
 
 _UPDATES = 20  # of the progress bar, for one run
@@ -34,48 +32,10 @@ _KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs
 OUTCOMES = contextvars.ContextVar[list[tuple[list[Any], Counts]] | None]("outcomes", default=None)
 _PASSING = (ConnectionError, TimeoutError)
 _DECIMALS = 12  # of a noise channel's parameters, whose last digits may differ between machines
-
-
-def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
-    """A tape for each circuit. Tapes share the operators that they have in common, which is nearly all."""
-    made: dict[Labels, dict[tuple[Gate, float], Any]] = {}
-
-    def operation(gate: Gate, labels: Labels, known: dict[tuple[Gate, float], Any], angle: float) -> Any:
-        if (gate, angle) not in known:
-            known[gate, angle] = operation_of(gate, labels, angle)
-        return known[gate, angle]
-
-    @functools.cache
-    def skeleton(ansatz: Ansatz) -> tuple[list[Any], list[int]]:
-        known = made.setdefault(ansatz.labels, {})
-        labels = ansatz.labels
-        fixed = [None if g.is_slot else operation(g, labels, known, (g.turns or 0) * QUARTER) for g in ansatz.gates]
-        return fixed, [place for place, gate in enumerate(ansatz.gates) if gate.is_slot]
-
-    @functools.cache
-    def gates(ansatz: Ansatz, angles: bytes) -> list[Any]:
-        fixed, places = skeleton(ansatz)
-        operations, known = fixed.copy(), made[ansatz.labels]
-        for place, gate, angle in zip(places, ansatz.slots, np.frombuffer(angles).tolist()):
-            operations[place] = operation(gate, ansatz.labels, known, angle)
-        return operations
-
-    @functools.cache
-    def measurements(labels: Labels, words: tuple[Word, ...]) -> list[Any]:
-        factors = [[getattr(qml, letter)([labels[wire]]) for wire, letter in word] for word in words]
-        return [qml.expval(qml.prod(*word) if len(word) > 1 else word[0]) for word in factors]
-
-    tapes = []
-    with qml.QueuingManager.stop_recording():
-        for ansatz, angles, words, shots, _, sampled, _ in circuits:
-            operations = gates(ansatz, np.asarray(angles, float).tobytes())
-            ending = measurements(ansatz.labels, words)
-            if sampled:
-                paulis = [getattr(qml, letter)([ansatz.labels[wire]]) for wire, letter in basis_of(words)]
-                operations = [*operations, *(gate for pauli in paulis for gate in pauli.diagonalizing_gates())]
-                ending = [qml.sample(wires=[pauli.wires[0] for pauli in paulis])]
-            tapes.append(qml.tape.QuantumScript(operations, ending, shots=shots or None, trainable_params=[]))
-    return tapes
+# The default frames. Broadcasting makes four cheap on up to so many wires. Elsewhere each frame takes a circuit's time
+# or fee, and there are two.
+_BROADCAST_TWIRLS, _BROADCAST_WIRES, _FEWEST_TWIRLS = 4, 5, 2
+_BROADCAST_ENTRIES = 2**18  # in the density matrices of one tape; more would be no faster
 
 
 def _means_of(result: Any) -> np.ndarray:
@@ -106,6 +66,34 @@ class GenericRunner(Runner):
     def traits(self) -> DeviceTraits:
         return super().traits._replace(likes_equal_shots=vendor_of(self._innermost) is not None)
 
+    def _noise_kind(self, probes: Sequence[Circuit]) -> NoiseKind:
+        if getattr(self.device, "_has_pauli_noise", False):
+            return NoiseKind.PAULI
+        if not self.is_known or (self.optimizes and self._innermost is not self.device):
+            return NoiseKind.UNKNOWN  # rewriting may bring in gates that no probe has
+        return max((noise_kind(self.device, probe, probe.ansatz.gates) for probe in probes), default=NoiseKind.NONE)
+
+    def _has_exact_rotations(self, probe: Circuit) -> bool:
+        rotations = [gate for gate in probe.ansatz.slots if len(gate.wires) == 1]
+        return self.is_known and not self.optimizes and noise_kind(self.device, probe, rotations) == NoiseKind.NONE
+
+    def traits_for(self, probes: Sequence[Circuit], twirls: int | None) -> DeviceTraits:
+        kind, traits = self._noise_kind(probes), self.traits
+        broadcasts = all(can_broadcast(self.device, probe) for probe in probes)
+        is_small = all(len(probe.ansatz.labels) <= _BROADCAST_WIRES for probe in probes)
+        default = _BROADCAST_TWIRLS if broadcasts and is_small else _FEWEST_TWIRLS
+        default = 0 if kind <= NoiseKind.PAULI else default
+        twirls = default if twirls is None else twirls
+        return traits._replace(
+            twirls=twirls,
+            default_twirls=default,
+            charges_by_circuit=not self.is_known,
+            may_over_rotate=kind == NoiseKind.UNKNOWN,
+            broadcasts=broadcasts,
+            fuses_frames=not traits.runs_cz,  # the emulator is fastest where all circuits have the same gates
+            exact_rotations=twirls > 0 and all(map(self._has_exact_rotations, probes)),
+        )
+
     def cautions(self) -> list[str]:
         return cautions_for(self._innermost)
 
@@ -124,15 +112,13 @@ class GenericRunner(Runner):
 
     @property
     def _innermost(self) -> Any:
-        device = self.device
-        while hasattr(device, "original_device"):
-            device = device.original_device
-        return device
+        return innermost(self.device)
 
     @property
     def is_known(self) -> bool:
         """Whether the device under any transforms has no noise but what its description shows."""
-        return type(self._innermost).__module__.startswith(_KNOWN_DEVICES)
+        own = getattr(self._innermost, "target_device", self._innermost)  # PennyLane's facade may hold any plugin
+        return type(own).__module__.startswith(_KNOWN_DEVICES)
 
     def _transformed(self, probes: Sequence[Circuit]) -> str:
         """What the device's transforms make of some circuits. That shows a noise model's strength, whatever made it."""
@@ -207,9 +193,25 @@ class GenericRunner(Runner):
                 asked = circuit._replace(sampled=circuit.sampled or self._wants_samples(circuit))
                 _deliver(asked, index, self._execute(tapes_of([asked]))[0], ledger)
 
+    def _run_broadcast(self, circuits: Sequence[Circuit], ledger: Ledger) -> None:
+        """Run circuits that differ only in their angles as one tape, which saves PennyLane's work on each operator."""
+        alike: dict[tuple[Ansatz, tuple[Word, ...], int], list[int]] = {}
+        for index, circuit in enumerate(circuits):
+            alike.setdefault((circuit.ansatz, circuit.words, circuit.shots), []).append(index)
+        for (ansatz, words, _), members in alike.items():
+            size = max(_BROADCAST_ENTRIES // 4 ** len(ansatz.labels), 1) if ansatz.slots else 1
+            for indices in (members[start : start + size] for start in range(0, len(members), size)):
+                together = [circuits[index] for index in indices]
+                ledger.charge(indices)
+                [result] = self._execute([broadcast_tape(together)] if len(together) > 1 else tapes_of(together))
+                ledger.deliver(indices, list(_means_of(result).reshape(len(words), len(indices)).T))
+
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         if ledger.durable:
             self._run_for_journal(circuits, ledger)
+            return
+        if all(each.broadcast and not each.sampled for each in circuits):
+            self._run_broadcast(circuits, ledger)
             return
         tapes = tapes_of(circuits)
         size = -(-len(tapes) // (_UPDATES if ledger.watched else 1))

@@ -28,6 +28,12 @@ class DeviceTraits(NamedTuple):
         reported: the backend's own account of its noise. It guides plans and forecasts, and never an estimate.
         angles_may_matter: whether its noise could depend on the angles, through its pulses or through its compiler.
         likes_equal_shots: whether it batches circuits, and treats them alike, only if their shots are equal.
+        default_twirls: what ``twirls`` is if the user does not say. None where a service twirls.
+        charges_by_circuit: whether each circuit may have a fee.
+        may_over_rotate: whether its rotations could turn further than they are asked to.
+        broadcasts: whether it can run circuits that differ only in their angles as one broadcast tape.
+        fuses_frames: whether each change of a wire's Pauli frame is sent as one gate, in place of an RZ and an RX.
+        exact_rotations: whether its rotations on one wire are known to have no error.
     """
 
     twirls: int = 0
@@ -39,6 +45,12 @@ class DeviceTraits(NamedTuple):
     reported: Reported | None = None
     angles_may_matter: bool = False
     likes_equal_shots: bool = False
+    default_twirls: int | None = 0
+    charges_by_circuit: bool = False
+    may_over_rotate: bool = False
+    broadcasts: bool = False
+    fuses_frames: bool = False
+    exact_rotations: bool = False
 
 
 class Row(NamedTuple):
@@ -55,11 +67,15 @@ class Row(NamedTuple):
 
 
 class CircuitTable(NamedTuple):
-    """Rows of one ansatz. If it ``joins`` the table before it, their circuits are interleaved in time."""
+    """Rows of one ansatz. If it ``joins`` the table before it, their circuits are interleaved in time.
+
+    Its circuits get Pauli frames where the device's do, unless ``twirled`` is false.
+    """
 
     ansatz: Ansatz
     rows: tuple[Row, ...]
     joins: bool = False
+    twirled: bool = True
 
     @property
     def shots(self) -> int:

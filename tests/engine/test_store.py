@@ -5,6 +5,7 @@ from helpers import assert_accurate, emulator, estimator
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
+from demos.benchmarks.devices.drift import Switchable
 from pennylane_ndecs._engine import store
 
 
@@ -14,13 +15,6 @@ def ring(time):
 
 
 EXACT = qml.QNode(ring, qml.device("default.qubit"))
-
-
-class Switchable(qml.devices.Device):
-    inner = None
-
-    def execute(self, circuits, execution_config=None):
-        return qml.execute(circuits, self.inner)
 
 
 @pytest.mark.parametrize("options", [{"shot_budget": 200_000}, {}, {"shot_budget": 200_000, "twirls": 4}])

@@ -18,7 +18,9 @@ from helpers import (
     entangled,
     estimator,
     holds,
+    is_probe,
     rewritten,
+    unguarded,
 )
 
 import pennylane_ndecs as ndecs
@@ -94,7 +96,7 @@ def test_the_answer_comes_from_the_device(options):
 
     asked, stretched = cases.ising(6, 3, time=0.8), cases.ising(6, 3, time=0.88)
     with pytest.warns(ndecs.EstimateWarning, match="other angles"):
-        estimate = asked.estimate(Stretching(stretch), 0, **options)
+        estimate = asked.estimate(unguarded(Stretching(stretch)), 0, **options)
     # It misses by about a fifth of the move, a little more or less as rounding breaks ties between patterns.
     assert abs(estimate.value - stretched.exact) < 0.25 * abs(asked.exact - stretched.exact)
 
@@ -148,9 +150,9 @@ def test_a_device_without_exact_values_gets_the_default_budget():
 
 def test_the_users_gates_reach_the_device_as_written_or_as_an_echo():
     device, case = WordsOnly(depolarising(0.01)), cases.ising(3, 1)
-    case.estimate(device, 0, shot_budget=20_000, n_patterns=3)
+    case.estimate(device, 0, shot_budget=20_000, n_patterns=3, twirls=0)
     written = [(op.name, op.wires) for op in qml.tape.make_qscript(case.gates)().operations]
-    seen = [[(op.name, op.wires) for op in tape.operations] for tape in device.seen]
+    seen = [[(op.name, op.wires) for op in tape.operations] for tape in device.seen if not is_probe(tape)]
     echo = [gate for gate in written for _ in range(3)]
     assert seen.count(written) + seen.count(echo) == len(seen) > 8 * seen.count(echo) > 0
 

@@ -6,6 +6,7 @@ from helpers import ENTANGLED, emulator, entangled
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
+from demos.benchmarks.devices.drift import Switchable
 
 
 def tape_of(*arguments):
@@ -33,7 +34,11 @@ def test_the_device_and_the_transform_are_one_implementation():
     by_device = qml.QNode(entangled, qml.device("ndecs.estimator", noisy_device=emulator(), **options))()
     plain = qml.QNode(entangled, emulator())
     tapes, post = ndecs.estimate_noiseless(tape_of(), **options)
-    assert ndecs.estimate_noiseless(plain, **options)() == by_device == post(qml.execute(tapes, emulator()))
+    assert ndecs.estimate_noiseless(plain, **options)() == by_device
+    # Nothing is known of a bare tape's device, so it is twirled and probed as an unknown device is.
+    unknown = qml.QNode(entangled, qml.device("ndecs.estimator", noisy_device=Switchable(emulator()), **options))
+    assert len(tapes) == ndecs.plan(unknown)().circuits
+    assert post(qml.execute(tapes, emulator())) == pytest.approx(by_device, abs=0.03)
     assert ndecs.estimate_noiseless(**options)(qml.QNode(entangled, emulator()))() == by_device
     assert qml.QNode(entangled, ndecs.estimate_noiseless(emulator(), **options))() == by_device
     assert plain.device.name == "ndecs.emulator"

@@ -140,7 +140,7 @@ def test_a_torn_last_line_is_dropped(path, ending):
         (b"name,value\n1,2\n", "not a pennylane-ndecs journal"),
         (b"notes without a newline", "not a pennylane-ndecs journal"),
         (b"\x80\x04\x95\xff\n", "not a pennylane-ndecs journal"),
-        (b'{"format": "pennylane-ndecs journal", "version": 5}\n', "version 5"),
+        (b'{"format": "pennylane-ndecs journal", "version": 6}\n', "version 6"),
         (b'{"format": "pennylane-ndecs journal", "version": 1}\n[1]\n{"memo": "a", "value": 1}\n', "line 2"),
     ],
 )

@@ -9,6 +9,9 @@ from helpers import TESTS
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks.defaults import mixed
+from pennylane_ndecs._engine import naming
+from pennylane_ndecs._runners import generic
 
 
 def slope(gate, device):
@@ -97,6 +100,18 @@ def test_a_default_that_a_limit_lowers_is_another_call_than_its_usual_number(fir
         ndecs.report(on_manila(twirls=each, **limits))().provenance["options"]["twirls"] for each in (first, second)
     ]
     assert [each == 8 for each in twirls] == [first == 8, second == 8]
+
+
+@pytest.mark.parametrize(("module", "name"), [(generic, "_BROADCAST_TWIRLS"), (naming, "DEFAULT_BUDGET")])
+def test_a_call_is_measured_anew_once_a_default_that_it_relies_on_has_changed(module, name, tmp_path, monkeypatch):
+    def qnode():
+        noisy = mixed("amplitude damping", 1)
+        return qml.QNode(pair, exactly(noisy_device=noisy, shot_range=(1, 10**6), journal=tmp_path / "run"))
+
+    qnode()()
+    assert ndecs.plan(qnode())().circuits == 0
+    monkeypatch.setattr(module, name, 2 * getattr(module, name))
+    assert ndecs.plan(qnode())().circuits > 0
 
 
 def emulated(**rates):

@@ -8,6 +8,7 @@ import pennylane as qml
 import pytest
 from helpers import as_ansatz, as_far_as_the_readings
 from released_programs import (
+    CUT_SHORT,
     FOLDER,
     OTHER_SETUPS,
     RECORDED,
@@ -49,6 +50,7 @@ def copied(name, folder):
 
 @pytest.mark.parametrize(("version", "setup", "program"), [(v, *pair) for v in RECORDED for pair in RECORDED[v]])
 @pytest.mark.filterwarnings("ignore:The paper's protocol is biased", "ignore:The Clifford readings do not fit")
+@pytest.mark.filterwarnings("ignore:The target's readings do not fit", "ignore:The device showed no noise at all")
 def test_a_released_journal_replays_with_no_circuit_run(version, setup, program, tmp_path):
     journal = copied(f"{version}_{setup}_{program}", tmp_path)
     stored = journal.read_bytes()
@@ -67,7 +69,9 @@ def test_a_released_journal_replays_with_no_circuit_run(version, setup, program,
 
 @pytest.mark.parametrize("version", RECORDED)
 @pytest.mark.filterwarnings("ignore:This is a replay")
-def test_a_job_that_a_release_was_waiting_for_is_fetched(version, tmp_path, fit_of_version_3):
+def test_a_job_that_a_release_was_waiting_for_is_fetched(version, tmp_path, request):
+    if version != "v4":
+        request.getfixturevalue("fit_of_version_3")
     client, journal = with_waiting_job(version), copied(f"{version}_waiting_job", tmp_path)
     assert on_service(client, journal) == pytest.approx(
         recorded(version, "waiting_job"), abs=REFITTED if version == "v3" else 1e-9
@@ -96,6 +100,42 @@ def test_a_version_3_call_that_was_killed_before_its_fit_is_finished_for_no_shot
     results, circuits = run(setup, program, journal)
     assert circuits == 0 and results == pytest.approx(recorded("v3", f"{setup}_{program}"), abs=REFITTED)
     assert journal.read_bytes().startswith(stored) and run(setup, program, journal) == (results, 0)
+
+
+@pytest.mark.parametrize(("setup", "program"), RECORDED["v4"])
+@pytest.mark.filterwarnings("ignore::pennylane_ndecs.EstimateWarning")
+def test_a_version_4_call_that_was_killed_before_its_fit_gives_that_releases_value_for_no_shots(
+    setup, program, tmp_path
+):
+    journal = copied(f"v4_{setup}_{program}", tmp_path)
+    journal.write_bytes(as_far_as_the_readings(journal))
+    results, circuits = run(setup, program, journal)
+    values = slice(1 if program == "projector" else None)  # its error bar is now a quantile
+    assert circuits == 0 and results[values] == pytest.approx(recorded("v4", f"{setup}_{program}")[values], abs=1e-6)
+
+
+@pytest.mark.parametrize(("setup", "program"), CUT_SHORT)
+@pytest.mark.filterwarnings("ignore::pennylane_ndecs.EstimateWarning")
+def test_a_version_4_call_that_was_cut_short_pays_for_its_missing_circuits_alone(setup, program, tmp_path):
+    name = f"{setup}_{program}"
+    journal = copied(f"v4_{name}_cut", tmp_path)
+    stored = journal.read_bytes()
+    results, circuits = run(setup, program, journal)
+    assert circuits == recorded("v4", f"{name}_cut") and results[0] == pytest.approx(recorded("v4", name)[0], abs=0.15)
+    assert journal.read_bytes().startswith(stored) and run(setup, program, journal) == (results, 0)
+
+
+@pytest.mark.filterwarnings("ignore::pennylane_ndecs.EstimateWarning")
+def test_a_new_call_in_a_version_4_journal_is_twirled_and_calibrated_anew(tmp_path):
+    make, options = OTHER_SETUPS["mixed"]
+    journal = copied("v4_mixed_magnetisation", tmp_path)
+    qnode = in_z(
+        qml.device("ndecs.estimator", noisy_device=make(), journal=journal, **options), qml.sum(*map(qml.Z, range(3)))
+    )
+    replayed, new = ndecs.report(qnode)(), ndecs.report(qnode)()
+    assert [replayed.value] == recorded("v4", "mixed_magnetisation")
+    assert [each.provenance["options"]["twirls"] for each in (replayed, new)] == [0, 4]
+    assert new.shots > 0.95 * options["shot_budget"]
 
 
 @pytest.mark.parametrize(("setup", "program"), WITH_COUNTS)

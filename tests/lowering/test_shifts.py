@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import WordsOnly, as_ansatz, depolarising, emulator, entangled, estimator, operations, words
+from helpers import WordsOnly, as_ansatz, depolarising, emulator, entangled, estimator, is_probe, operations, words
 from hypothesis import given
 from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
@@ -52,10 +52,10 @@ def test_a_gate_is_shifted_by_its_own_rule():
         return qml.expval(qml.Z(0))
 
     noisy = WordsOnly(depolarising(0.002))
-    slope = qml.grad(qml.QNode(circuit, estimator(noisy_device=noisy, shot_budget=200_000, n_cliffords=4)))(
+    slope = qml.grad(qml.QNode(circuit, estimator(noisy_device=noisy, shot_budget=200_000, n_cliffords=4, twirls=0)))(
         qml.numpy.array(0.8)
     )
-    rows = {tuple(tape.get_parameters(False)) for tape in noisy.seen}
+    rows = {tuple(tape.get_parameters(False)) for tape in noisy.seen if not is_probe(tape)}
     targets = [row for row in rows if not np.allclose(np.sin(2 * np.array(row)), 0)]
     assert len(targets) == 1 + 4 and slope == pytest.approx(np.sin(0.8), abs=0.01)
 
@@ -81,7 +81,7 @@ def test_gradient_budget_goes_where_the_error_is():
 
     noisy = WordsOnly(depolarising(0.01))
     qml.grad(qml.QNode(circuit, estimator(noisy_device=noisy, gradient_budget=100_000)))(qml.numpy.array([0.7, 0.7]))
-    rows = [(tape.get_parameters(False), tape.shots.total_shots) for tape in noisy.seen]
+    rows = [(np.abs(tape.get_parameters(False)), tape.shots.total_shots) for tape in noisy.seen]
     heavy, light = (sum(shots for row, shots in rows if row[other] == 0.7 != row[1 - other]) for other in (1, 0))
     assert 7 < heavy / light < 13
 

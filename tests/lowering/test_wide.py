@@ -4,9 +4,12 @@ import numpy as np
 import pennylane as qml
 import pytest
 from helpers import assert_accurate, emulator, estimator
+from hypothesis import given
+from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._lowering import by_parity_checks
 
 
 def embedding(angles):
@@ -31,7 +34,7 @@ def test_a_fidelity_kernel_on_fourteen_wires_is_right():
     assert_accurate(estimate, np.prod(np.cos((first - second) / 2) ** 2), 0.05, noisy=False)
 
 
-def test_a_projectors_error_bar_holds_the_scatter_of_its_draws():
+def test_a_projectors_error_bar_holds_with_a_scale_and_a_constant():
     def near(flipped):
         qml.BasisState(np.array(bits := [1, 0] * 5), range(10)), qml.RX(1.2, flipped)
         return qml.expval(2 * qml.Projector(bits, range(10)) - 1 * qml.I(0))
@@ -40,6 +43,43 @@ def test_a_projectors_error_bar_holds_the_scatter_of_its_draws():
     assert_accurate(ndecs.report(qml.QNode(near, device))(3), np.cos(1.2), 0.1, noisy=False)
     with pytest.raises(DeviceError, match="supported only by"):
         qml.QNode(near, qml.device("ndecs.emulator"))(0)
+
+
+def overlap(wires, pair):
+    qml.RY(2.8, pair[0]), qml.CNOT(pair)
+    for wire in range(wires):
+        qml.RY(0.1, wire)
+    return qml.expval(qml.Projector([0] * wires, range(wires)))
+
+
+@pytest.mark.parametrize(("wires", "pair"), [(9, (0, 1)), (11, (0, 4))])
+@pytest.mark.slow
+def test_a_small_probability_is_within_shot_noise(wires, pair):
+    estimate = ndecs.report(qml.QNode(overlap, estimator(shot_budget=100_000)))(wires, pair)
+    assert_accurate(estimate, qml.QNode(overlap, qml.device("default.qubit"))(wires, pair), 0.002, noisy=False)
+
+
+def probability_by_words(wires, shots, outcomes):
+    """What the words give for the zero string if all these outcomes are equally likely, and its false matches."""
+    sentence, false_matches = by_parity_checks(qml.Projector([0] * wires, range(wires)), shots)
+    values = np.array([np.mean((-1.0) ** outcomes[:, list(word)].sum(axis=1)) for word in sentence])
+    return np.array(list(sentence.values())) @ values, false_matches @ values
+
+
+@given(st.integers(10, 30), st.data())
+def test_no_near_outcome_and_no_run_of_flips_is_a_false_match(wires, data):
+    near, run = np.zeros((2, wires), int)
+    near[list(data.draw(st.sets(st.integers(0, wires - 1), min_size=1, max_size=2)))] = 1
+    start = data.draw(st.integers(0, wires - 1))
+    run[start : data.draw(st.integers(start + 1, wires))] = 1
+    assert probability_by_words(wires, 10_000, np.array([near, run, 0 * run]))[0] == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize("shots", [2**16, 2**20, 2**24])
+def test_false_matches_fall_as_the_root_of_the_shots_and_are_allowed_for(shots):
+    outcomes = np.random.default_rng(0).integers(2, size=(20_000, 30))
+    value, false_matches = probability_by_words(30, shots, outcomes)
+    assert value < np.quantile(false_matches, 0.95) * 1.2 < 3 / np.sqrt(shots)
 
 
 @pytest.mark.slow

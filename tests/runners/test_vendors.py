@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import WordsOnly, assert_accurate, depolarising, emulator, estimator, rewritten
+from helpers import WordsOnly, assert_accurate, depolarising, emulator, estimator, is_probe, rewritten
 from pennylane.exceptions import DeviceError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -30,7 +30,8 @@ class Recording(qml.devices.Device):
 
     @property
     def shot_counts(self):
-        return collections.Counter(tape.shots.total_shots for tape in self.seen)
+        """Those of the targets and the Clifford circuits. The probes are a batch of their own."""
+        return collections.Counter(tape.shots.total_shots for tape in self.seen if not is_probe(tape))
 
 
 def of_plugin(module, **settings):

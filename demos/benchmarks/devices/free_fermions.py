@@ -1,4 +1,4 @@
-"""A noisy chain of any length, simulated exactly and shot by shot. The estimator knows nothing of it.
+"""A noisy chain of any length, simulated exactly and shot by shot. The estimator knows only that it has Pauli noise.
 
 ``RX``, and ``IsingZZ`` on neighbours, rotate neighbouring Majorana modes: wire ``j`` has modes ``2j + 1`` and ``2j +
 2``, and the bond before it has ``2j`` and ``2j + 1``. The first bond is to a wire that stays 0, so a bit is the running
@@ -150,6 +150,8 @@ def noiseless(operations: list[Any], wires: int, observable: Any) -> float:
 
 class FreeChain(qml.devices.Device):
     """Gives the means of sums of words of Z, from real shots."""
+
+    _has_pauli_noise = True  # so the estimator sends it no Pauli frames and no probes, whose gates are not free
 
     def __init__(self, wires: int, noise: ChainNoise, seed: int = 0) -> None:
         super().__init__(wires=wires)

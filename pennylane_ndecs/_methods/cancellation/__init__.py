@@ -28,10 +28,18 @@ from .estimation import cancelled
 from .forecast import objection, term_forecast
 from .pilot import Pilot
 from .rates import assumed_guess, guess_of
+from .rescue import rescue
 
 # Towards a precision, the first round is sized for this overhead, and has at least so many shots. The rates of all
 # rounds' insertions rest on its pilot.
 _USUAL_OVERHEAD, _FIRST_SHOTS = 5, 40_000
+
+
+def _refuse_fragile(experiment: Experiment, worse: Settings, terms: np.ndarray) -> None:
+    """Raise ``Unaffordable`` if cancelling would give nothing under the ``worse`` reported errors."""
+    guess = guess_of(experiment, worse, terms, Calibration())
+    if guess is not None and (reason := objection(experiment, worse, terms, guess)[1]):
+        raise Unaffordable(reason)
 
 
 class Cancellation(Factored):
@@ -74,6 +82,8 @@ class Cancellation(Factored):
             if reason:
                 raise Unaffordable(reason)
             allocation.insertion_rates = outlay.rates
+        if not (forced or earlier.cliffords):
+            _refuse_fragile(experiment, settings.with_worse_reports(), terms)
         return allocation
 
     def regrouped(
@@ -90,4 +100,5 @@ class Cancellation(Factored):
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
         estimates = cancelled(evidence, terms, stage)
         estimates.warnings = evidence.schedule.cautions
+        rescue(evidence, terms, estimates, stage)
         return estimates

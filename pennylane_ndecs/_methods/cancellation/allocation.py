@@ -80,7 +80,7 @@ class Inserting(Allocation):
         split = sizes.split(budget and max(budget, needed) - for_circuits - for_pilot, CLIFFORD_SHARE)
         super().__init__(split._replace(target=split.target and split.target + for_circuits), bases)
         self._for_pilot = for_pilot
-        squares = experiment.importance**2 * design.live
+        squares = experiment.importance**2 * design.read
         own, every = (
             np.transpose([part[:, g].sum(axis=1) for g in experiment.groups]) for part in (squares * terms, squares)
         )

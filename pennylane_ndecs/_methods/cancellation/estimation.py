@@ -27,7 +27,7 @@ _LOST_ERROR = 0.5  # a term with this standard error could be anything
 _LARGEST_DECAY = 50.0  # keeps a fit to no signal from overflowing
 
 
-class _Request(NamedTuple):
+class TermRequest(NamedTuple):
     """One term of one target.
 
     Attributes:
@@ -78,10 +78,10 @@ class _Cancelled(NamedTuple):
     readout: float = 1.0
 
 
-class _Term:
+class CancelledTerm:
     """A term's readings beside its core and its predictions, ready to be weighed to any gain."""
 
-    def __init__(self, template: Template, request: _Request) -> None:
+    def __init__(self, template: Template, request: TermRequest) -> None:
         word, angles, decays, insertions, draws = request[:5]
         generators, count = generators_of(template), len(draws.shares)
         rates = generators.rates(template, decays)
@@ -115,6 +115,12 @@ class _Term:
         scatter *= np.sqrt(min(variance, HUGE) / (scatter @ scatter + TINY))
         return _Weighed(damping * value, damping * scatter, value - draws.shares @ (weights * self._readings))
 
+    @property
+    def inserted_share(self) -> float:
+        """The noise that the insertions add to the core, as a multiple of the device's own."""
+        members = self.core.members
+        return float(self._draws.rates[members].sum() / max(self._rates[members].sum(), TINY))
+
     def by_rate(self, value: float, decays: np.ndarray) -> np.ndarray:
         """The value's derivatives by its cone's decays.
 
@@ -131,8 +137,8 @@ class _Term:
         return summed + np.clip(lacking, -1, 1) * usual
 
 
-def _cancel(template: Template, request: _Request) -> _Cancelled:
-    term = _Term(template, request)
+def _cancel(template: Template, request: TermRequest) -> _Cancelled:
+    term = CancelledTerm(template, request)
     weighed, graph, weights = term.at(0.0), term.predictor.graph, term.predictor.weights
     mass = term.predictor.typical.totals(weights.squared(), signed=False)[0]
     found = _Cancelled(weighed, term.core.bias, min(mass, 1), graph.totals(weights)[0] if graph.complete else None)
@@ -157,7 +163,7 @@ def _draws_of(evidence: Evidence, group: int, tally: Tally) -> Draws:
     return Draws(tally.insertions.copies, generators.index[tally.insertions.errors], drawn, shares / shares.sum())
 
 
-class _Place(NamedTuple):
+class TermPlace(NamedTuple):
     """A term's row, its number and its place in the row's group, and the fit of its block."""
 
     key: RowKey
@@ -166,7 +172,7 @@ class _Place(NamedTuple):
     fit: DampingFit
 
 
-def _requests(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[tuple[_Place, _Request]]:
+def requests_of(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[tuple[TermPlace, TermRequest]]:
     experiment, fits = evidence.experiment, dict[int, tuple[DampingFit, np.ndarray, float]]()
     for terms, fit in evidence.calibration.blocks or ():
         decays = np.bincount(fit.features, fit.rates, experiment.template.n_features)
@@ -180,7 +186,10 @@ def _requests(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[tu
                 (fit, decays, offset), rng = fits[term], experiment.rng(stage, key.target, term)
                 read = (tally.insertions, draws, means[:, column] - offset, sum(tally.shots), averaging[term])
                 asked = (experiment.error_bars, experiment.effort, width, rng)
-                yield _Place(key, term, column, fit), _Request(experiment.words[term], angles, decays, *read, *asked)
+                yield (
+                    TermPlace(key, term, column, fit),
+                    TermRequest(experiment.words[term], angles, decays, *read, *asked),
+                )
 
 
 def _raw(plain: Tally, column: int, curve: TermCurve, readout: float) -> float:
@@ -191,7 +200,7 @@ def _raw(plain: Tally, column: int, curve: TermCurve, readout: float) -> float:
     return float((1 - share) * plain.mean[column] + share * readout * curve.readings[0])
 
 
-def _enter(estimates: Estimates, evidence: Evidence, place: _Place, found: _Cancelled) -> None:
+def _enter(estimates: Estimates, evidence: Evidence, place: TermPlace, found: _Cancelled) -> None:
     (key, term, column, fit), (value, scatter, correction) = place, found.weighed
     at, departures = (key.target, term), fit.departures
     if not (np.isfinite(value) and scatter @ scatter + found.bias**2 < _LOST_ERROR**2):
@@ -213,7 +222,7 @@ def _enter(estimates: Estimates, evidence: Evidence, place: _Place, found: _Canc
 
 def cancelled(evidence: Evidence, wanted: np.ndarray, stage: int) -> Estimates:
     """The estimates of the ``wanted`` terms of each target."""
-    estimates, pending = Estimates(wanted.shape), list(_requests(evidence, wanted, stage))
+    estimates, pending = Estimates(wanted.shape), list(requests_of(evidence, wanted, stage))
     estimates.ideal_variance[:] = HUGE
     requests = [request for _, request in pending]
     results = spread_over(_cancel, evidence.experiment.template, requests, evidence.settings.executor, 1)

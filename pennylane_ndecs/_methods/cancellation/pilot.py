@@ -33,7 +33,7 @@ class Pilot(Procedure):
 
     @property
     def following(self) -> list[CircuitTable]:
-        return self.rounds.tables
+        return [*self.rounds.tables, *self.rounds.following]
 
     @property
     def most_shots(self) -> int:

@@ -98,7 +98,8 @@ class _Combination(NamedTuple):
 def _patterned(weights: Branches, signs: np.ndarray) -> Branches:
     """Every row under every pattern."""
     cos, sin = weights
-    return Branches(np.repeat(cos, len(signs), axis=0), (sin[:, None] * signs).reshape(-1, sin.shape[1]))
+    rows = len(sin) * len(signs)
+    return Branches(np.repeat(cos, len(signs), axis=0), (sin[:, None] * signs).reshape(rows, sin.shape[1]))
 
 
 def damping_moments(paths: Census, mass: np.ndarray, signs: np.ndarray, rates: np.ndarray) -> Moments:

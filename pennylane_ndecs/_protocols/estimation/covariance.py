@@ -14,9 +14,10 @@ import scipy.sparse
 from ..._parallel import pause
 from ..._paths import TINY, branches, cone_of, sweep, truncation_rule
 from ..._template import Word, multiply, shot_covariance
-from ..experiment import Loadings
+from ..experiment import Loadings, Summary
 from ..noise.lending import LentCliffords
 from ..schedule import SHARED, RowKey
+from .sums import WILD_SUM
 from .uncertainty import Fit, by_calibration_of
 
 # The allowances of similar terms and of nearby angles mostly share a sign. This is the correlation that two truncations
@@ -144,11 +145,26 @@ def _by_allowances(fit: Fit, target: int, slopes: scipy.sparse.csc_array) -> np.
     return np.hstack([_scaled(np.column_stack([common, apart]), allowed), _scaled(unexplained, variances.unexplained)])
 
 
-def loadings_of(fit: Fit, lenders: Sequence[LentCliffords], call: str, name: str) -> list[tuple[Loadings, ...] | None]:
+def _stretch_of(fit: Fit, target: int, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each standard error that the other sources make up, and the loading on what stretched its interval.
+
+    Outputs that miss the classical sum do so for one cause, so they err together, each away from that sum.
+    """
+    unstretched = np.sqrt(fit.variances[target].total)
+    kept = np.divide(
+        unstretched, summary.std_error, out=np.ones(len(unstretched)), where=summary.std_error > unstretched
+    )
+    ideal = fit.evidence.experiment.observables[target](fit.estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
+    return kept, np.copysign(np.sqrt(1 - kept**2), summary.value - ideal)
+
+
+def loadings_of(
+    fit: Fit, summaries: Sequence[Summary], lenders: Sequence[LentCliffords], call: str, name: str
+) -> list[tuple[Loadings, ...] | None]:
     """The loadings of each target's outputs. ``call`` and ``name`` are the experiment's ``label``."""
     experiment, estimates, shots = fit.evidence.experiment, fit.estimates, _Shots(fit)
     slopes = [observables.jacobian(values) for observables, values in zip(experiment.observables, estimates.values)]
-    errors = np.concatenate([np.sqrt(each.total) for each in fit.variances])
+    errors = np.concatenate([np.sqrt(each.total - each.few_replicates) for each in fit.variances])
     ends = np.cumsum([0, *(each.shape[0] for each in slopes)])
     of_row, own, bare = functools.cache(shots.loadings), [], dict[RowKey, np.ndarray]()
     for target, (rows, variances) in enumerate(zip(map(slice, ends, ends[1:]), fit.variances)):
@@ -171,7 +187,8 @@ def loadings_of(fit: Fit, lenders: Sequence[LentCliffords], call: str, name: str
     counts = [len(fit.evidence.calibration.cliffords), *(len(each.cliffords) for each in lenders)]
     moves = np.pad(moves, [(0, 0), (0, sum(counts) - moves.shape[1])])
     by_circuits = dict(zip([name, *(each.name for each in lenders)], np.split(moves, np.cumsum(counts)[:-1], axis=1)))
-    rest = [unlearned, *bare.values()] + ([] if lenders else [by_circuits.pop(name)])
+    by_angles = np.vstack([each.angles for each in fit.variances])
+    rest = [unlearned, by_angles, *bare.values()] + ([] if lenders else [by_circuits.pop(name)])
     shared = {f"{lender} Cliffords": part for lender, part in by_circuits.items()}
     shared[f"{name} calibration"] = _leading(np.hstack(rest), errors, _SHARED_RANK)
 
@@ -179,7 +196,13 @@ def loadings_of(fit: Fit, lenders: Sequence[LentCliffords], call: str, name: str
         named = {source: part[rows] for source, part in shared.items()}
         named["allowance"] = own[target][:, :1]
         named[f"{name} target {target}"] = _leading(own[target][:, 1:], errors[rows], _OWN_RANK)
-        scale = _DIGITS / np.maximum(errors[rows], np.sqrt(TINY))[:, None]
-        return tuple(Loadings(f"{call} {source}", np.trunc(part * scale) / _DIGITS) for source, part in named.items())
+        kept, stretch = _stretch_of(fit, target, summaries[target])
+        scale = (kept / np.maximum(errors[rows], np.sqrt(TINY)))[:, None]
+        scaled = {source: part * scale for source, part in named.items()}
+        if stretch.any():
+            scaled["disagreement"] = stretch[:, None]
+        return tuple(
+            Loadings(f"{call} {source}", np.trunc(part * _DIGITS) / _DIGITS) for source, part in scaled.items()
+        )
 
     return [of_target(*each) if shots.known else None for each in enumerate(map(slice, ends, ends[1:]))]

@@ -84,7 +84,8 @@ class Estimates:
         sensitivities: for each target, those of the terms that were corrected.
         curves: for each target, those of the terms that were extrapolated or cancelled.
         departures: for each target, those of its signals of several terms.
-        methods: the name of the method behind each value.
+        methods: the name of the method behind each value. A method names only one that stood in for it.
+        by_angles: along a last axis, the loadings on the errors that probes leave in the rotations' angles.
         warnings: any that concern all targets.
     """
 
@@ -104,7 +105,8 @@ class Estimates:
         self.values, self.raw, self.remainder, self.unresolved, self.unexplained = np.zeros((5, *shape))
         self.ideal, self.ideal_variance, self.bias, self.bound, self.shot_variance = np.zeros((5, *shape))
         self.raw[:] = np.nan
-        self.lost, self.methods = np.ones(shape, bool), np.full(shape, "")
+        self.lost, self.methods = np.ones(shape, bool), np.full(shape, "", object)
+        self.by_angles = np.zeros((*shape, 0))
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in self.values]
         self.departures: list[list[Departures]] = [[] for _ in self.values]
         self.curves: list[dict[int, TermCurve]] = [{} for _ in self.values]
@@ -113,7 +115,7 @@ class Estimates:
 
     def take(self, part: "Estimates", terms: np.ndarray) -> None:
         """Take over what another has estimated of these terms."""
-        for field in (*self._ARRAYS, "lost"):
+        for field in (*self._ARRAYS, "lost", "methods"):
             getattr(self, field)[terms] = getattr(part, field)[terms]
         self.raw = np.where(terms & ~np.isnan(part.raw), part.raw, self.raw)
         for target in range(len(terms)):
@@ -136,5 +138,6 @@ class Estimates:
         for name, part in parts.items():
             whole.take(part, schedule.terms_of(name))
         whole.values = np.where(whole.lost, np.where(whole.values, whole.values, whole.raw).clip(-1, 1), whole.values)
-        whole.methods = np.where(whole.lost, next(iter(parts)), schedule.methods)
+        methods = np.where(whole.methods == "", schedule.methods, whole.methods)
+        whole.methods = np.where(whole.lost, next(iter(parts)), methods)
         return whole

@@ -7,12 +7,15 @@ import scipy.stats
 
 from ..._paths import Sum
 from ..._template import span_of, walsh_transform
-from ..experiment import Experiment, Observables
+from ..experiment import NORMAL_95, Experiment, Observables
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured
 _TAIL = 0.025  # on each side of a 95% interval
 # The chance of a false alarm from the classical sum: for one output, and for all of an experiment's together.
 _FALSE_ALARMS, _FALSE_ALARMS_IN_ALL = 5e-4, 5e-3
+# An interval reaches at most so many standard errors, as Student's does with ten degrees of freedom. With fewer, the
+# standard error itself is raised.
+_MOST_DEVIATIONS = 2.25
 _SUM_DEVIATIONS = 2  # a stretched interval holds the classical sum's own 95% interval
 _EXACT_AGREEMENT = 1e-4  # relative; with exact readings, a smaller difference from that sum is the fit's rounding
 _MOST_WIRES = 12  # a basis on up to this many wires has its outcomes listed; 4,096 take a millisecond
@@ -48,6 +51,19 @@ def interval(
     low = np.where(apart, np.minimum(value, classical.value - reach), value) - half
     high = np.where(apart, np.maximum(value, classical.value + reach), value) + half
     return Interval(low, high, apart)
+
+
+def by_few_replicates(variance: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """What to add to a variance with few degrees of freedom, for its root to agree with Student's interval."""
+    return variance * ((scipy.stats.t.isf(_TAIL, freedom) / _MOST_DEVIATIONS) ** 2 - 1).clip(min=0)
+
+
+def centred(value: np.ndarray, std_error: np.ndarray, ends: Interval) -> tuple[np.ndarray, Interval]:
+    """Centre each stretched interval on its value, and raise its standard error to match."""
+    reach = np.maximum(ends.high - value, value - ends.low)
+    low = np.where(ends.stretched, value - reach, ends.low)
+    high = np.where(ends.stretched, value + reach, ends.high)
+    return np.where(ends.stretched, reach / NORMAL_95, std_error), Interval(low, high, ends.stretched)
 
 
 class Range(NamedTuple):

@@ -1,22 +1,24 @@
 """Step 7: the error bar of each output of one target."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+import scipy.special
 
 from ..._paths import TINY, Sum, cone_of
 from .. import messages
-from ..experiment import Experiment, Summary
+from ..experiment import CLASSICAL, Experiment, Summary
 from ..noise.calibration import Block, Calibration
 from ..schedule import RowKey
 from ..shot_noise import UNSEEN_FLIPS
 from ..tallies import Taken, Tally
 from .estimates import Estimates, Evidence, Sensitivity
-from .intervals import KNOWN, interval, range_of
+from .intervals import KNOWN, by_few_replicates, centred, interval, range_of
 from .sums import WILD_SUM
+from .zeros import zeros_to_read
 
 # Targets and Cliffords are spread evenly over the run, so a steady drift cancels. This share of it is counted for
 # drift that is not steady: it is the standard deviation of a uniform draw over the change.
@@ -30,6 +32,7 @@ _UNRESOLVED_SHARE, _UNRESOLVED_VARIANCE = 0.5, 1e-5
 # A resolved output is outside its range only by this many standard errors. Many sit on their bound, as a probability
 # of 0 does, and the classical sum checks them anyway. An extrapolated one has no such check, and is held to one.
 _OUTSIDE_DEVIATIONS = 4
+_BY_CHANCE = 0.02  # the chance that shot noise alone passes for the scatter of Pauli frames
 _FEW_WEIGHTS = 8  # degrees of freedom, as when four circuits make up the whole variance
 _ROUNDING = 1e-4  # relative to the range; what exact readings may be off by
 
@@ -40,7 +43,9 @@ class Variances:
 
     Attributes:
         shots: from the target's own readings.
-        calibration: from the fitted rates.
+        calibration: from the fitted rates, and their drift since a kept calibration.
+        angles: the loadings on the errors that probes leave in the rotations' angles.
+        few_replicates: the allowance for a total that is known to few degrees of freedom.
         unresolved, unexplained, lost, bias, bound: from the terms' arrays of those names in ``Estimates``.
         step: the most that one shot can move each output.
         few_weights: whether a few circuits with insertions make up most of its variance.
@@ -56,15 +61,17 @@ class Variances:
     step: np.ndarray
     bound: np.ndarray | float = 0.0
     few_weights: np.ndarray | bool = False
+    angles: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
+    few_replicates: np.ndarray | float = 0.0
 
     @property
     def sampled(self) -> np.ndarray:
         """The part that falls as one over the shots."""
-        return sum(self.shots.values()) + self.calibration + self.lost + self.bound
+        return sum(self.shots.values()) + self.calibration + self.lost + self.bound + self.few_replicates
 
     @property
     def total(self) -> np.ndarray:
-        return self.sampled + self.unresolved + self.unexplained + self.bias
+        return self.sampled + self.unresolved + self.unexplained + self.bias + (self.angles**2).sum(axis=1)
 
 
 class Fit(NamedTuple):
@@ -87,7 +94,8 @@ def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool
     """The shot noise of each pattern of one group. ``scaled`` holds each output's derivative by each reading.
 
     Replicates show the variance of a sum of terms directly, whatever their covariance. A pattern that has none
-    takes the ratio to independent terms that the last replicated one showed.
+    takes the ratio to independent terms that the last replicated one showed. Pauli frames add a scatter of their own,
+    which only replicates show. One term's variance counts as known unless it is too large to be shot noise.
     """
     results, inflation, freedom = [], np.ones(1), np.full(len(scaled[0]), KNOWN)
     for weights, tally in zip(scaled, tallies):
@@ -96,10 +104,12 @@ def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool
             deviations = (np.array(tally.means) - tally.mean) @ weights.T
             floor = (weights**2).sum(axis=1) * UNSEEN_FLIPS / sum(tally.shots) ** 2 if sum(tally.shots) else 0.0
             seen = np.maximum(tally.shares @ deviations**2 / (len(tally.means) - 1), floor)
-            measured = (np.count_nonzero(weights, axis=1) > 1) | twirled
-            inflation = np.where(measured, seen / np.maximum(independent, TINY), 1.0)
-            freedom = np.where(measured, len(tally.means) - 1, KNOWN)
-            results.append(ShotVariance(np.where(measured, seen, independent), freedom))
+            count, is_sum = len(tally.means) - 1, np.count_nonzero(weights, axis=1) > 1
+            scatters = twirled & (count * seen > scipy.special.chdtri(count, _BY_CHANCE) * independent)
+            variance = np.where(is_sum | (twirled & (seen > independent)), seen, independent)
+            inflation = np.where(variance == independent, 1.0, variance / np.maximum(independent, TINY))
+            freedom = np.where(is_sum | scatters, count, KNOWN)
+            results.append(ShotVariance(variance, freedom))
         else:
             results.append(ShotVariance(independent * inflation, freedom))
     return results
@@ -161,8 +171,19 @@ def _drift_errors(calibration: Calibration, n_terms: int) -> np.ndarray:
     return errors
 
 
-def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Variances:
-    """Carry each source of error to one target's outputs. Degrees of freedom combine as Satterthwaite's."""
+def _by_level(evidence: Evidence, sensitivities: dict[int, Sensitivity]) -> np.ndarray:
+    """Each term's derivative by the logarithm of a factor on all fitted rates."""
+    experiment, slopes = evidence.experiment, np.zeros(len(evidence.experiment.words))
+    for block in evidence.calibration.blocks or ():
+        slopes[block.terms] = by_calibration_of(experiment, block, sensitivities)[0] @ block.fit.rates
+    return slopes
+
+
+def variances_of(evidence: Evidence, estimates: Estimates, target: int, level_variance: float = 0.0) -> Variances:
+    """Carry each source of error to one target's outputs. Degrees of freedom combine as Satterthwaite's.
+
+    ``level_variance`` is that of the drift since a kept calibration.
+    """
     experiment, calibration, tallies = evidence.experiment, evidence.calibration, evidence.tallies
     values, lost, sensitivities = estimates.values[target], estimates.lost[target], estimates.sensitivities[target]
     slopes = experiment.observables[target].jacobian(values)
@@ -185,6 +206,9 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
         by_few += shots[key] * (of_key < _FEW_WEIGHTS)
     drift = slopes @ (_drift_errors(calibration, len(values)) * values)
     by_calibration = calibration_variance(experiment, calibration, slopes, sensitivities)
+    if level_variance:
+        by_calibration += level_variance * (slopes @ _by_level(evidence, sensitivities)) ** 2
+    by_angles = slopes @ estimates.by_angles[target]
     # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
     unresolved = (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2
     unexplained = slopes.power(2) @ (estimates.unexplained[target] * ~lost) + drift**2
@@ -196,14 +220,19 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int) -> Varia
     by_bias += sum(each.of_outputs(slopes[:, each.terms].toarray()) for each in estimates.departures[target])
     by_bound = (abs(slopes) @ estimates.bound[target]) ** 2
     total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias) + by_bound
+    total += (by_angles**2).sum(axis=1)
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
     sources = (shots, by_calibration, unresolved, unexplained, by_lost, by_bias)
-    return Variances(*sources, freedom.clip(1, KNOWN), step, by_bound, by_few > total / 2)
+    found = Variances(*sources, freedom.clip(1, KNOWN), step, by_bound, by_few > total / 2, by_angles)
+    if not experiment.conventions.safeguards:
+        return found
+    return replace(found, few_replicates=by_few_replicates(total, found.freedom))
 
 
 def fit_of(evidence: Evidence, taken: Taken, estimates: Estimates) -> Fit:
     targets = range(len(evidence.experiment.angles) * evidence.experiment.error_bars)
-    return Fit(evidence, taken, estimates, [variances_of(evidence, estimates, target) for target in targets])
+    variances = [variances_of(evidence, estimates, target, taken.drift.variance) for target in targets]
+    return Fit(evidence, taken, estimates, variances)
 
 
 def _curves_of_outputs(evidence: Evidence, estimates: Estimates, target: int) -> np.ndarray | None:
@@ -233,18 +262,41 @@ def _curves_of_outputs(evidence: Evidence, estimates: Estimates, target: int) ->
     return np.where(sizes.any(axis=1)[:, None, None], table, np.nan)
 
 
+def _methods_of_outputs(evidence: Evidence, estimates: Estimates, target: int) -> tuple[str, ...]:
+    """Name each output after the last method that served any of its terms, or call it classical if none did."""
+    experiment, schedule, names = evidence.experiment, evidence.schedule, estimates.methods[target]
+    used = experiment.observables[target].used
+    read = schedule.live[target] | zeros_to_read(experiment, schedule.live)[target]
+    found = np.full(used.shape[0], CLASSICAL, object)
+    # A method that was not planned stood in for one that failed.
+    planned = [
+        *dict.fromkeys(name for name in schedule.methods[target] if name != schedule.fallback),
+        schedule.fallback,
+    ]
+    for name in sorted(set(names), key=[*planned, *names].index):
+        found[used @ (read & (names == name)) > 0] = str(name)
+    return tuple(found)
+
+
 def summary_of(
     evidence: Evidence, estimates: Estimates, variances: Variances, target: int, general: tuple[str, ...]
 ) -> Summary:
     """One target's outputs with their intervals and warnings. ``general`` are warnings that concern them all."""
-    experiment, fallback = evidence.experiment, evidence.schedule.fallback
+    experiment = evidence.experiment
     observables, values = experiment.observables[target], estimates.values[target]
-    value, slopes, total = observables(values), observables.jacobian(values), variances.total
+    value, slopes, total = observables(values), observables.jacobian(values), variances.total - variances.few_replicates
     ideal = observables(estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
     classical = Sum(ideal, slopes.power(2) @ estimates.ideal_variance[target])
     ranges = abs(slopes).sum(axis=1)
     outputs = sum(each.count for each in experiment.observables)
     ends = interval(value, total, variances.freedom, classical, ranges, variances.step, outputs)
+    std_error, allowance = (
+        np.sqrt(variances.total),
+        variances.unresolved + variances.unexplained + variances.bias + variances.bound,
+    )
+    if experiment.conventions.safeguards:
+        std_error, ends = centred(value, std_error, ends)
+        allowance = allowance + np.where(ends.stretched, std_error**2 - variances.total, 0.0).clip(min=0)
     extrapolated = variances.bias > 0
     low, high = range_of(experiment, observables, tight=bool(extrapolated.any()))
     allowed = np.where(extrapolated, 1, _OUTSIDE_DEVIATIONS) * np.sqrt(total) + _ROUNDING * ranges
@@ -257,18 +309,15 @@ def summary_of(
         messages.DISAGREES: ends.stretched,
         messages.OUTSIDE: (value < low - allowed) | (value > high + allowed),
     }
-    # An output is named after a method that took over any of its terms, and otherwise after that of its others.
-    names, taken_over = estimates.methods[target], estimates.methods[target] == fallback
-    main = str(names[np.argmin(taken_over)])
     return Summary(
         value=value,
-        std_error=np.sqrt(total),
+        std_error=std_error,
         low=ends.low,
         high=ends.high,
         raw=observables(estimates.raw[target]),
         correction=value - observables(values - estimates.remainder[target]),
         warnings=[general + tuple(text for text, flag in flags.items() if flag[k]) for k in range(len(value))],
-        bias_allowance=np.sqrt(variances.unresolved + variances.unexplained + variances.bias + variances.bound),
+        bias_allowance=np.sqrt(allowance),
         curves=_curves_of_outputs(evidence, estimates, target),
-        methods=tuple(fallback if size else main for size in abs(slopes) @ taken_over),
+        methods=_methods_of_outputs(evidence, estimates, target),
     )

@@ -18,6 +18,7 @@ from .damping import DampingFit, DampingRequest, Measured
 from .dependence import fits_and_response
 from .exposure import site_angles
 from .lending import LentCliffords, borrowed_by
+from .over_rotation import OverRotation
 from .response import Response
 
 _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings, so cost grows linearly
@@ -25,8 +26,8 @@ _BLOCK_READINGS = 300  # terms are fitted in blocks of about this many readings,
 # zero show only offsets and scatter, for which a few of each term suffice.
 _JOINT_READINGS, _JOINT_NULLS = 1600, 4
 _KEPT_SCHEDULES = 4  # forward and backward, each for training and for validation
-_CHECKS = 3  # circuits that run again; enough to catch a doubling of the noise on a twentieth of the circuits
-_CHECK_JITTER = 0.5  # a circuit with this share of the most paths may be picked too, so that checks vary
+_CHECK_JITTER = 0.5  # a circuit with this share of the best score may be picked too, so that checks vary
+_TELLING_DAMPING = (0.01, 0.9999)  # keeps the information in a reading finite
 _STALE = 3.5  # standard errors; a false alarm in 2,000 calls, so seldom in a whole training run
 _UNSEEN_FLIPS = 4  # twice a tally's, since the fitted damping that sets a check's variance may be too near 1
 _ROUNDING_OF_CHECK = 1e-13  # of an exact check, for rounding
@@ -48,6 +49,12 @@ class Repeated(NamedTuple):
     shots: int
     damping: float
     damping_variance: float
+
+    @property
+    def variance(self) -> float:
+        """The variance of the reading about the fitted damping, if the noise has not changed."""
+        noise = self.shots and (max(1 - self.damping**2, 0) + _UNSEEN_FLIPS / self.shots) / self.shots
+        return (noise or _ROUNDING_OF_CHECK) + self.damping_variance
 
 
 class Block(NamedTuple):
@@ -81,6 +88,7 @@ class Calibration:
         since: the time of its oldest circuit, once it is kept.
         joint: whether many neighbouring terms are fitted together, which learns each rate and not only sums of them.
         response: how the fit found the noise to depend on the angles. The blocks' rates are those of a dose of 1.
+        over_rotation: what probes showed of the rotations' angles, or None if none have run.
     """
 
     cliffords: tuple[Clifford, ...] = ()
@@ -90,6 +98,7 @@ class Calibration:
     since: float | None = None
     joint: bool = False
     response: Response = field(default=Response())
+    over_rotation: OverRotation | None = None
 
     @property
     def is_read(self) -> bool:
@@ -136,11 +145,21 @@ class Calibration:
         turns = np.array([c.turns for c in in_group], np.int8).reshape(len(in_group), n_slots)
         return Known(turns, np.array([c.shots for c in in_group]))
 
-    def check_circuits(self, rng: np.random.Generator, count: int = _CHECKS) -> list[int]:
-        """A few circuits, among those that carry the most paths, to run again. None is an echo."""
-        paths = np.array([np.count_nonzero(c.ideal) for c in self.cliffords])
-        ranked = np.argsort(-paths * rng.uniform(_CHECK_JITTER, 1, len(paths))).tolist()
+    def _leading(self, scores: np.ndarray, rng: np.random.Generator, count: int) -> list[int]:
+        ranked = np.argsort(-scores * rng.uniform(_CHECK_JITTER, 1, len(scores))).tolist()
         return [index for index in ranked if not self.cliffords[index].echo][:count]
+
+    def check_circuits(self, rng: np.random.Generator, count: int) -> list[int]:
+        """A few circuits, among those that carry the most paths, to run again. None is an echo."""
+        return self._leading(np.array([np.count_nonzero(c.ideal) for c in self.cliffords]), rng, count)
+
+    def telling_circuits(self, rng: np.random.Generator, count: int) -> list[int]:
+        """A few circuits, among those whose readings depend most on the level of the noise. None is an echo."""
+        if not self.is_read:
+            return self.check_circuits(rng, count)
+        damping = [(c.ideal * c.mean)[c.ideal != 0].clip(*_TELLING_DAMPING) for c in self.cliffords]
+        information = np.array([np.sum((each * np.log(each)) ** 2 / (1 - each**2)) for each in damping])
+        return self._leading(information, rng, count)
 
     def repeated(self, experiment: Experiment, checks: dict[int, Clifford]) -> Iterator[Repeated]:
         """Each path of some circuits, given by index, that ran again."""
@@ -158,8 +177,7 @@ class Calibration:
         shifts, deviations = np.zeros((2, len(self.cliffords)))
         for path in self.repeated(experiment, checks):
             shifts[path.circuit] += path.reading - path.damping
-            noise = path.shots and (max(1 - path.damping**2, 0) + _UNSEEN_FLIPS / path.shots) / path.shots
-            deviations[path.circuit] += np.sqrt((noise or _ROUNDING_OF_CHECK) + path.damping_variance)
+            deviations[path.circuit] += np.sqrt(path.variance)
         return bool(abs(shifts.sum()) > _STALE * np.linalg.norm(deviations))
 
     def _by_term(self, experiment: Experiment) -> dict[int, Measured]:

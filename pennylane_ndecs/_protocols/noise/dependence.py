@@ -115,7 +115,7 @@ def _plausibility(response: Response, request: DampingRequest) -> float:
     The shapes can bend so that they have none. Real pulses seldom have under half of what their angle's share would be.
     """
     assert response.coefficients is not None and response.root is not None
-    wide = np.array([len(gate.wires) > 1 for gate in request.ansatz.slots])
+    wide = np.array([len(gate.wires) > 1 for gate in request.ansatz.slots], bool)
     angles = np.concatenate([echo.angles[wide] for echo in request.echoes if echo])
     if not len(angles := angles[angles != 0]):
         return 0.0

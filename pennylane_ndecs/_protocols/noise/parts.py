@@ -9,9 +9,10 @@ from ..._paths import CODES, cone_of
 from ..._template import IDLE, PREPARATION, READOUT, active_wires, as_run, idle_length, in_cz
 from ..experiment import Experiment
 from .calibration import Calibration
+from .over_rotation import OverRotation
 
-GATE = "gate"
-KINDS = (GATE, IDLE, PREPARATION, READOUT)
+GATE, ANGLE = "gate", "angle"
+KINDS = (GATE, IDLE, PREPARATION, READOUT, ANGLE)
 # The fit pulls all couplers and readouts together, which suits an estimate and hides a bad one. So a record's level may
 # also depart on its own, by about this share of it.
 _OWN_LEVEL = 1.0
@@ -22,17 +23,20 @@ class NoiseRecord(NamedTuple):
     """The fitted noise of one part of the device.
 
     Attributes:
-        kind: ``"gate"``, ``"idle"``, ``"preparation"`` or ``"readout"``.
-        qubits: The two of a coupler, or one.
+        kind: ``"gate"``, ``"idle"``, ``"preparation"``, ``"readout"`` or ``"angle"``.
+        qubits: The two of a coupler, those of a rotation, or one.
         error: The probability of a Pauli error in one two-qubit gate, of one while such a gate's time is waited out, or
-            of a flipped bit. It can come out a little below zero.
+            of a flipped bit. It can come out a little below zero. For an ``"angle"``, how many radians a rotation turns
+            beyond the mean size of the angles that the circuit gives it.
         std_error: Its standard error.
+        gate: For an ``"angle"``, the name of the rotation. Otherwise empty.
     """
 
     kind: str
     qubits: tuple[Any, ...]
     error: float
     std_error: float
+    gate: str = ""
 
 
 class FittedNoise(NamedTuple):
@@ -81,6 +85,24 @@ def _record(part: _Part, rates: np.ndarray, variances: np.ndarray) -> NoiseRecor
     )
 
 
+def _angle_records(experiment: Experiment, calibration: Calibration) -> FittedNoise:
+    """A record for each rotation that was found to turn too far, or not far enough."""
+    over_rotation, slots = calibration.over_rotation or OverRotation(), experiment.ansatz.slots
+    cones = [cone_of(experiment.template, word).slots for word in experiment.words]
+    records, felt = [], []
+    for slot, effects, std_errors in zip(over_rotation.slots, over_rotation.effects, over_rotation.std_errors):
+        if effects.any():
+            gate = slots[slot]
+            uses = np.array([each == gate for each in slots])
+            angle = np.abs(experiment.angles[:, uses]).mean(keepdims=True)[0]
+            [by_effect] = over_rotation.shapes(experiment.ansatz, [gate], angle)
+            error, std_error = float(by_effect @ effects), float(np.linalg.norm(by_effect * std_errors))
+            name = f"{gate.name} {gate.axis}" if gate.name == "PauliRot" else gate.name
+            records.append(NoiseRecord(ANGLE, active_wires(gate), error, std_error, name))
+            felt.append([uses[cone].any() for cone in cones])
+    return FittedNoise(tuple(records), np.array(felt, bool).reshape(len(records), len(cones)).T)
+
+
 def fitted_noise(experiment: Experiment, calibration: Calibration, runs_cz: bool) -> FittedNoise:
     """The noise of each part that a fitted term feels, at the targets' mean angles if those matter."""
     template, weights = experiment.template, _rate_weights(experiment, runs_cz)
@@ -100,4 +122,6 @@ def fitted_noise(experiment: Experiment, calibration: Calibration, runs_cz: bool
             found[part].append((rate, variance))
     ordered = sorted(found, key=lambda part: (KINDS.index(part[0]), part[1]))
     felt = np.array([[part in own for part in ordered] for own in parts_of.values()], bool)
-    return FittedNoise(tuple(_record(part, *np.transpose(found[part])) for part in ordered), felt)
+    records = tuple(_record(part, *np.transpose(found[part])) for part in ordered)
+    angles = _angle_records(experiment, calibration)
+    return FittedNoise(records + angles.records, np.hstack([felt, angles.felt]))

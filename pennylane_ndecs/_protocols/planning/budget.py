@@ -20,9 +20,14 @@ _FEWEST_INSERTED = 16  # circuits with insertions in a basis; the scatter of few
 _CLIFFORDS = 48  # with the replicates 60 circuits, which a device that takes tapes one by one can still afford
 _FEWEST_CLIFFORDS, _FEWEST_IN_A_BASIS = 8, 2  # below these the fit has no residuals by which to test its model
 _CLIFFORDS_IN_A_BASIS = 4  # when bases are many, the usual number grows to give each this many
+# Where each circuit has a fee, only this share of the usual Clifford circuits run, each in two frames.
+# That leaves room for the targets' frames and for probes of the rotations, within twice the untwirled circuits.
+_SPARING_CLIFFORDS = 0.6
 # A batch of targets explores more paths than one, so it gets this many Cliffords for each circuit of one target.
 _CLIFFORDS_PER_TARGET_CIRCUIT = 2
 _CLIFFORD_SHOTS = 4 * LEAST_SHOTS  # a small budget gets fewer Cliffords, so that each has this many shots
+# The forecast of calibration's worth rests on the prior. These bounds on its share limit the harm if that is wrong.
+CLIFFORD_SHARES = (0.15, 0.5)
 _RESERVES = 3  # pooled targets set aside this many smallest calibrations, which lets a kept one be checked and used
 _ROOMY = 3  # frames give way until ``max_circuits`` is this many times the fewest, which leaves some for folds
 _FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
@@ -101,8 +106,8 @@ class Sizes:
 
     Attributes:
         frames: the Pauli frames of each circuit, which is 1 without twirling.
-        per_replicate: the copies that count as one replicate. Frames cancel each other's errors in fours, so
-            only whole fours show how much error is left.
+        per_replicate: the copies that count as one replicate. Frames cancel each other's errors in twos and
+            fours, so only whole runs of them show how much error is left.
         targets, fewest_cliffords: how many the experiment has, and the fewest Clifford circuits of a basis.
         least_shots: on one circuit.
         least_for_target, least_for_cliffords, least: the fewest shots for one target, for calibration, and for both.
@@ -113,6 +118,8 @@ class Sizes:
         self._settings, self._groups, self.targets = settings, len(experiment.groups), len(experiment.angles)
         self.frames = settings.frames
         self.per_replicate = _FRAMES_THAT_CANCEL if self.frames % _FRAMES_THAT_CANCEL == 0 else 1
+        if self.frames == 2 and experiment.conventions.safeguards:
+            self.per_replicate = 2
         # The covariance of terms read from the same shots is measured by running the target several times.
         summed = np.zeros(self._groups, bool)
         if experiment.error_bars:
@@ -121,6 +128,8 @@ class Sizes:
                 summed |= [used[:, terms].sum(axis=1).max() > 1 for terms in experiment.groups]
         sampled = bool(settings.budget or settings.shots)
         self._replicated = summed & sampled | bool((settings.shots or settings.twirled) and experiment.error_bars)
+        self._lone = ~(summed & sampled | bool(settings.shots))
+        self._lone &= self.frames <= 2 and experiment.conventions.safeguards
         by_default = max(_FEWEST_IN_A_BASIS, _FEWEST_CLIFFORDS // self._groups)
         self.fewest_cliffords = settings.options.n_cliffords or by_default
         patterned = self._groups * ((settings.options.n_patterns or 1) - 1) * self.frames
@@ -154,6 +163,7 @@ class Sizes:
         replicates = np.ceil(2 * _REPLICATES * shares).clip(_FEWEST_REPLICATES, most)
         # Four copies to a replicate would be dear, so it gets twice the copies and half the replicates.
         wanted = np.where(self._replicated, replicates * (1 + (self.per_replicate > 1)), 1)
+        wanted = np.where(self._lone, np.minimum(wanted, self._settings.lone_copies), wanted)
         return (np.ceil(wanted / self.frames) * self.frames).astype(np.int64)
 
     def share_of_copies(self, plain: int, share: float) -> int:
@@ -182,10 +192,12 @@ class Sizes:
             return active * self.fewest_cliffords
         # Many short circuits teach more than a few long ones, unless each is multiplied by twirling.
         usual = max(
-            _CLIFFORDS // min(self.frames, 2),
+            _CLIFFORDS // (1 if self._settings.spares_circuits else min(self.frames, 2)),
             _CLIFFORDS_PER_TARGET_CIRCUIT * target_circuits // self.frames + _REPLICATES,
             _CLIFFORDS_IN_A_BASIS * active.sum(),
         )
+        if self._settings.spares_circuits and self.frames > 1:
+            fraction *= _SPARING_CLIFFORDS
         wanted = int(fraction * usual * self._settings.calibration_part)
         if shots is not None:
             wanted = min(wanted, shots // (max(_CLIFFORD_SHOTS, self.least_shots) * self.frames))
@@ -194,12 +206,28 @@ class Sizes:
 
 def with_affordable_twirls(experiment: Experiment, settings: Settings) -> Settings:
     """Halve a default number of frames until the limits cover them. A number that the user chose is left alone."""
+    if settings.spares_circuits:
+        settings = replace(settings, lone_copies=settings.twirls)
     while settings.options.twirls is None and settings.twirls > 1:
         sizes, circuits = Sizes(experiment, settings), settings.options.max_circuits
         if not (0 < (settings.budget or 0) < sizes.least or 0 < (circuits or 0) < _ROOMY * sizes.least_circuits):
             break
-        settings = replace(settings, twirls=settings.twirls // 2)
+        twirls = settings.twirls // 2
+        settings = replace(settings, twirls=twirls, lone_copies=settings.lone_copies if twirls > 1 else 1)
     return settings
+
+
+def spare_circuits(experiment: Experiment, settings: Settings) -> int:
+    """The circuits that a new calibration leaves unused, of twice those that it would take without twirling."""
+    affordable = CLIFFORD_SHARES[0] * (settings.budget or np.inf) * np.sqrt(len(experiment.angles)) / _CLIFFORD_SHOTS
+    usual_spare = 2 * (1 - _SPARING_CLIFFORDS) * _CLIFFORDS
+    return int(min(usual_spare, affordable) * settings.calibration_part)
+
+
+def with_spare_copies(experiment: Experiment, settings: Settings, spare: int) -> Settings:
+    """Give so many spare circuits to the targets that would run in two frames only."""
+    more = spare // (len(experiment.angles) * len(experiment.groups) * settings.frames) * settings.frames
+    return replace(settings, lone_copies=min(settings.lone_copies + more, Settings.lone_copies))
 
 
 class WantedRow(NamedTuple):

@@ -8,11 +8,12 @@ from ..._parallel import spread_over
 from ..._paths import TINY
 from ..._template import ideal_values
 from ..estimation.weights import ANGLE_ERROR
+from ..estimation.zeros import zeros_to_read
 from ..experiment import TYPICAL_DAMPING, Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, Round, RowKey, TargetRow
 from ..settings import Settings
-from .budget import Allocation, Sizes, WantedRow, allot
+from .budget import CLIFFORD_SHARES, Allocation, Sizes, WantedRow, allot
 from .cliffords import pack
 from .echoes import echoes_among, with_echoes
 from .origins import stand_in
@@ -35,8 +36,6 @@ _EXACT_AIM = 1e-10  # and when a kept calibration is: its error may be 1e-5
 _BATCH_ANGLE_ERROR = 1e-4
 _PATTERN_BUDGET = 20  # patterns are chosen only on this many times the smallest budget, which then covers all 16
 _LEAST_SQUARED_SIZE = 0.01  # a term that is near zero now may not be at the next call's angles
-# The forecast of calibration's worth rests on the prior. These bounds on its share limit the harm if that is wrong.
-_CLIFFORD_SHARES = (0.15, 0.5)
 
 
 class Design:
@@ -45,8 +44,10 @@ class Design:
     Attributes:
         known, earlier: the calibration that it builds on, and the one that was kept, whether or not it does.
         live: for each target and term, whether the device is needed.
+        read: the same, with the terms that are known to be zero and are read all the same.
         sampling_variances: for each target and term, as in ``Survey``, and unknown if no path was found.
         deviations: for each target and group, the expected standard deviation from one shot.
+        calibrated_groups: for each group, whether it needs Clifford circuits.
         clifford_share: the part of a budget that calibration deserves.
         calibration_variance: the mean variance that the given calibration is expected to leave in a target.
     """
@@ -83,13 +84,15 @@ class Design:
         self._unsummed = sampling + (angle_error * size) ** 2
         self.calibration_variance = float(left.T.sum() / len(size))
         squares = experiment.importance**2 * self.live
-        self.deviations = self._by_group(squares * (TYPICAL_DAMPING**-2 - size**2))
+        self.read = self.live | zeros_to_read(experiment, self.live)
+        self.deviations = self._by_group(experiment.importance**2 * self.read * (TYPICAL_DAMPING**-2 - size**2))
+        self.calibrated_groups = self._by_group(squares).any(axis=0)
         self._usual_deviations = self.deviations.sum(axis=0) / np.count_nonzero(self.deviations, axis=0).clip(min=1)
         least = squares * offered * (size**2 + _LEAST_SQUARED_SIZE) * reading_variance(1)
         by_cliffords = self._by_group(np.maximum(one_shot, least))
         self._clifford_deviations = np.sqrt((by_cliffords**2).mean(axis=0))
         share = by_cliffords.sum() / max(by_cliffords.sum() + self.deviations.sum(), TINY)
-        self.clifford_share = float(np.clip(share, *_CLIFFORD_SHARES))
+        self.clifford_share = float(np.clip(share, *CLIFFORD_SHARES))
 
     def _survey(self, surveyed: Experiment, known: Calibration, count: int, stage: int) -> list[Survey]:
         requests = {}
@@ -99,7 +102,16 @@ class Design:
                 word, importance, rng = surveyed.words[term], surveyed.importance[:, term], surveyed.rng(stage, term)
                 effort, proves_zeros = surveyed.effort, surveyed.conventions.proves_zeros
                 requests[term] = SurveyRequest(
-                    word, surveyed.angles, importance, kept, count, effort, rng, proves_zeros, known.joint
+                    word,
+                    surveyed.angles,
+                    importance,
+                    kept,
+                    count,
+                    effort,
+                    rng,
+                    proves_zeros,
+                    known.joint,
+                    surveyed.reads_constants,
                 )
         ordered = [requests[term] for term in range(len(requests))]
         return spread_over(survey, surveyed.template, ordered, self.settings.executor)

@@ -22,7 +22,10 @@ CHECK_STAGE, SURVEY_STAGE, SECOND_SURVEY_STAGE = range(3)
 
 # With a kept calibration, the shots that a new one would take are a reserve. These parts of it go to the
 # drift check and to a top-up. The rest is spent only if the check fails, and must then suffice for a calibration.
-_CHECK, _TOP_UP = 0.15, 0.45
+_CHECK, _TOP_UP = 0.3, 0.3
+_UNFOLLOWED_PARTS = (0.15, 0.45)  # the same, where the checks only test for a stale calibration
+# Circuits that run again as checks. Where each has a fee there is one fewer, and the targets get its frames.
+CHECKS, SPARING_CHECKS = 3, 2
 _TOP_UP_CIRCUITS = 0.5  # of the usual number, to match its shots
 _OUTGROWN = 2  # a calibration is topped up when it leaves this many times the variance that it, or the shots, would
 # The summed squared change of a target's angles up to which its schedule is kept. The paths' weights then overlap by
@@ -32,6 +35,7 @@ _MOST_KEPT = 300  # circuits in one basis, past which a fit is slow and the cali
 # With a precision, the first round takes this share of the shots that are likely to be needed, since the forecast
 # can be twice too high. It takes at least this many times the smallest budget, so that its variance means something.
 _FIRST_SHARE, _FIRST_LEAST = 0.5, 4
+_KEPT_METHOD = 2  # the further factor on its premium up to which the last call's method is kept
 _FIRST_CIRCUITS = 0.5  # of ``max_circuits``, for a first round after which another may be needed
 
 
@@ -47,8 +51,23 @@ def _part(reserve: int | None, fraction: float) -> int | None:
     return None if reserve is None else int(fraction * reserve)
 
 
-def _checks(kept: Calibration, circuits: list[int], reserve: int | None, settings: Settings) -> tuple[Clifford, ...]:
-    each = (_part(reserve, _CHECK) or 0) // (settings.frames * len(circuits)) or settings.shots or 0
+def _parts(experiment: Experiment, tops_up: bool) -> tuple[float, float]:
+    """The parts of the reserve for the checks and for a top-up. The checks' noise enters every error bar."""
+    if not experiment.conventions.safeguards:
+        return _UNFOLLOWED_PARTS
+    return (_CHECK + _TOP_UP, 0.0) if experiment.error_bars and not tops_up else (_CHECK, _TOP_UP)
+
+
+def _to_check(experiment: Experiment, settings: Settings, kept: Calibration) -> list[int]:
+    choose = kept.telling_circuits if experiment.conventions.safeguards else kept.check_circuits
+    return choose(experiment.rng(CHECK_STAGE), SPARING_CHECKS if settings.spares_circuits else CHECKS)
+
+
+def checks_of(
+    kept: Calibration, circuits: Sequence[int], shots: int | None, settings: Settings
+) -> tuple[Clifford, ...]:
+    """Some circuits of a calibration, given by index, to run again on so many shots in all."""
+    each = (shots or 0) // (settings.frames * len(circuits)) or settings.shots or 0
     return tuple(
         kept.cliffords[circuit].again(each * settings.frames, (place + 0.5) / len(circuits))
         for place, circuit in enumerate(circuits)
@@ -63,14 +82,9 @@ def _is_fresh(kept: KeptSchedule, experiment: Experiment, settings: Settings) ->
     """Whether a kept schedule serves these targets. A rotation that sat at a quarter turn hid paths, and must stay."""
     if kept.settings != settings or not np.array_equal(kept.importance, experiment.importance):
         return False
-    # Insertions are drawn anew, and a fallback is chosen again once a calibration tells the noise.
+    # Insertions are drawn anew in every call.
     schedule = kept.schedule
-    if (
-        schedule.insertion_rates
-        or schedule.pilot
-        or (schedule.fallback and not schedule.reuses)
-        or settings.options.max_circuits
-    ):
+    if schedule.insertion_rates or schedule.pilot or settings.options.max_circuits:
         return False
     near = _distance(experiment, kept.angles) <= _FRESH or _distance(experiment, kept.centre) <= kept.reach
     return near and not (experiment.angles - kept.angles)[quarter_turns(kept.angles)[1]].any()
@@ -97,8 +111,12 @@ def schedule_to_keep(experiment: Experiment, settings: Settings, kept: Calibrati
 
 def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept: Calibration) -> Schedule:
     """The same target rows, with the calibration that the schedule has since made only checked."""
-    checked = kept.check_circuits(experiment.rng(CHECK_STAGE)) if schedule.live.any() else []
-    checks = _checks(kept, checked, schedule.reserve, settings) if checked else ()
+    checked = _to_check(experiment, settings, kept) if schedule.live.any() else []
+    checks = (
+        checks_of(kept, checked, _part(schedule.reserve, _parts(experiment, tops_up=False)[0]), settings)
+        if checked
+        else ()
+    )
     first = schedule.first._replace(cliffords=(), checks=checks, baseline=kept.baseline)
     return schedule._replace(reuses=True, checked=tuple(checked), first=first)
 
@@ -165,12 +183,14 @@ def _scheduled(
     if not kept.cliffords:
         first = design.cliffords(reserve, allocation.clifford_fraction, target_circuits, echoes)
     elif design.live.any():
-        checked = kept.check_circuits(experiment.rng(CHECK_STAGE))
-        uncovered = set(np.flatnonzero(design.deviations.any(axis=0)).tolist()) - {c.group for c in kept.cliffords}
+        checked = _to_check(experiment, settings, kept)
+        uncovered = set(np.flatnonzero(design.calibrated_groups).tolist()) - {c.group for c in kept.cliffords}
         outgrown = design.calibration_variance > _OUTGROWN * max(kept.baseline, design.shot_variance(own_shots))
-        if uncovered or ((outgrown or have_moved_away(experiment, kept)) and allocation.tops_up):
-            first = design.cliffords(_part(reserve, _TOP_UP), _TOP_UP_CIRCUITS, target_circuits, echoes)
-        first = first._replace(checks=_checks(kept, checked, reserve, settings))
+        tops_up = bool(uncovered) or ((outgrown or have_moved_away(experiment, kept)) and allocation.tops_up)
+        for_checks, for_top_up = _parts(experiment, tops_up)
+        if tops_up:
+            first = design.cliffords(_part(reserve, for_top_up), _TOP_UP_CIRCUITS, target_circuits, echoes)
+        first = first._replace(checks=checks_of(kept, checked, _part(reserve, for_checks), settings))
     schedule = assigned._replace(
         live=design.live,
         patterns=tuple(chosen.flips for chosen in patterns),
@@ -187,27 +207,33 @@ def _scheduled(
 
 
 def _error_of(design: Design, schedule: Schedule, methods: Sequence[TermMethod]) -> float:
-    """The forecast standard errors of all outputs, in quadrature."""
+    """The forecast standard errors of all outputs, in quadrature. Reported errors count as twice their size."""
     experiment, earlier = design.experiment, design.earlier if design.earlier.is_read else Calibration()
     calibration = (design.known if schedule.reuses else Calibration()).extended(schedule.first.cliffords, 0.0)
     spending, by_method = spending_of(experiment, schedule, calibration), {each.name: each.forecast for each in methods}
-    found = forecast_of(experiment, design.settings, spending, earlier, by_method)
+    found = forecast_of(experiment, design.settings.with_worse_reports(), spending, earlier, by_method)
     return float(np.linalg.norm(np.concatenate([summary.std_error for summary in found.summaries])))
 
 
 def _taken_over(design: Design, methods: Sequence[TermMethod], hard: np.ndarray, budget: int | None) -> Schedule | None:
-    """The schedule of the best fallback that is affordable, if one is. A gradient does as its forward pass has done."""
-    (main, *fallbacks), chosen, forward = methods, None, design.experiment.error_bars
+    """The schedule of the best fallback that is affordable, if one is.
+
+    Later calls and gradients keep the method of the call that left the calibration, so that their cost stays the same.
+    A later call gives up a method that calibrates afresh only if the noise has proved far too large for it.
+    """
+    (main, *fallbacks), chosen = methods, None
+    earlier, is_forward = design.earlier, design.experiment.error_bars
     for method in reversed(fallbacks):
-        if not forward and method.calibrates_afresh and not design.earlier.joint:
+        if method.calibrates_afresh and not earlier.joint and (earlier.cliffords or not is_forward):
             continue
         with contextlib.suppress(Unaffordable):
             assigned = Schedule(design.live, np.where(hard, method.name, main.name), fallback=method.name)
             offer = _scheduled(design, method, assigned, hard, budget)
-            if not (chosen and forward) or _error_of(design, offer, methods) <= method.premium * _error_of(
-                design, chosen, methods
-            ):
-                chosen = offer
+            if chosen and is_forward:
+                premium = method.premium * (_KEPT_METHOD if earlier.joint else 1)
+                if _error_of(design, offer, methods) > premium * _error_of(design, chosen, methods):
+                    continue
+            chosen = offer
     return chosen
 
 

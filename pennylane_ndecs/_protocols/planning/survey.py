@@ -58,6 +58,7 @@ class SurveyRequest(NamedTuple):
         effort: what step 6 may spend on one graph.
         proves_zeros: as in ``Conventions``.
         joint: as in ``Calibration``. The rates must then serve a term that the sum cannot resolve.
+        reads_constants: as in ``Experiment``.
     """
 
     word: Word
@@ -69,6 +70,7 @@ class SurveyRequest(NamedTuple):
     rng: np.random.Generator
     proves_zeros: bool = True
     joint: bool = False
+    reads_constants: bool = False
 
 
 @dataclass(frozen=True)
@@ -191,7 +193,8 @@ def survey(template: Template, request: SurveyRequest) -> Survey:
     live = np.zeros(len(importance), bool)
     size, sampling, one_shot, left = np.zeros((4, len(importance)))
     wanted = np.flatnonzero(importance)
-    if cone.constant is not None or not len(wanted):
+    is_known = not cone.reachable if request.reads_constants else cone.constant is not None
+    if is_known or not len(wanted):
         return Survey(live, size, sampling, one_shot, left)
     all_weights = branches(request.angles[np.ix_(wanted, cone.slots)])
     sources, goals, owners = [], [], []

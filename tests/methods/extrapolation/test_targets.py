@@ -96,7 +96,7 @@ def test_no_sum_passes_the_cap(monkeypatch):
 
 def test_the_answer_is_the_devices():
     def stretch(op):
-        return [qml.RX(1.15 * op.data[0], op.wires)] if op.name == "RX" and abs(np.sin(2 * op.data[0])) > 1e-9 else [op]
+        return [qml.RX(1.15 * op.data[0], op.wires)] if op.name == "RX" and abs(op.data[0]) == 0.6 else [op]
 
     stretched = spins.ladder(10, 6, kick=0.69).exact
     estimate = LADDER.estimate(rewritten(emulator(noise()), stretch), 0, **HARD)
@@ -123,7 +123,7 @@ def test_a_value_outside_the_range_is_a_warning():
             return tuple(np.multiply(r, 1.5 if own else 1) for r, own in zip(qml.execute(circuits, self.inner), plain))
 
     with pytest.warns(ndecs.EstimateWarning) as caught:
-        assert LADDER.estimate(Exaggerating(), 0, **HARD).value > 1
+        assert LADDER.estimate(Exaggerating(), 0, twirls=0, **HARD).value > 1
     assert any("outside the observable's range" in str(each.message) for each in caught)
 
 

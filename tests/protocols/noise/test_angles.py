@@ -67,7 +67,7 @@ def test_exact_readings_of_another_simulator_are_corrected(dose):
 
 def test_a_lone_rotation_whose_clifford_circuits_are_all_clean():
     case = cases.Case("", 2, lambda: qml.IsingXX(0.5, [0, 1]), qml.Z(0))
-    device = WordsOnly(lambda op, _: [op, qml.DepolarizingChannel(0.06 * abs(np.sin(op.data[0])), 0)])
+    device = WordsOnly(lambda op, _: [op, *(qml.DepolarizingChannel(0.06 * abs(np.sin(a)), 0) for a in op.data)])
     assert_accurate(case.estimate(device, 0, shot_budget=2_000_000), case.exact, 0.005)
 
 
@@ -134,7 +134,7 @@ def test_a_series_a_journal_and_a_new_question(tmp_path):
 def test_a_compiler_that_merges_is_named(method, case):
     own = {"method": method, "shot_budget": 200_000, "max_circuits": 150, "max_terms": None if method == "paths" else 8}
     with warnings.catch_warnings(action="ignore"):
-        estimate = case.estimate(Merging(emulator()), 0, **own)
+        estimate = case.estimate(Merging(emulator()), 0, twirls=0, **own)
     assert any("a compiler on the device" in text and "verbatim=True" in text for text in estimate.warnings)
 
 

@@ -10,7 +10,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
-from demos.benchmarks.devices.drift import Drifting
+from demos.benchmarks.devices.drift import Switchable
 from demos.benchmarks.devices.service import Client, backend_of
 
 CASE = cases.ansatz(3, 3)
@@ -77,9 +77,10 @@ def test_all_rounds_towards_a_precision_keep_to_it(options):
 
 
 def test_a_stale_calibration_is_measured_again_within_it():
-    noisy = Drifting([emulator(), emulator(cases.paper_noise(4))])
+    noisy = Switchable(emulator())
     qnode = CASE.qnode(estimator(noisy_device=noisy, max_circuits=60, shot_budget=200_000))
     qnode()
+    noisy.inner = emulator(cases.paper_noise(4))
     with pytest.warns(ndecs.EstimateWarning, match="stale"):
         estimate = ndecs.report(qnode)()
     assert estimate.circuits <= 60

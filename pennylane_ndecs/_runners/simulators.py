@@ -1,0 +1,91 @@
+"""What the transforms on one of PennyLane's simulators do to a circuit, as ``qml.add_noise`` does.
+
+Only the kinds of the operators that they add are looked at, and never their rates.
+"""
+
+import enum
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from .._template import Ansatz, Gate
+from .base import Circuit
+from .tapes import broadcast_tape, tapes_of
+from .twirling import FRAME_X, FRAME_Z
+
+_PAULI_CHANNELS = (qml.DepolarizingChannel, qml.BitFlip, qml.PhaseFlip, qml.PauliError, qml.PhaseDamping)
+_RELAXATIONS = (qml.AmplitudeDamping, qml.GeneralizedAmplitudeDamping, qml.ThermalRelaxationError, qml.ResetError)
+_ANGLES = (0.0, 0.4, -np.pi)  # a rule may depend on an angle's sign or size, or on whether it is zero
+
+
+class NoiseKind(enum.IntEnum):
+    """What is known of a device's noise. Each kind includes those before it."""
+
+    NONE, PAULI, RELAXATION, UNKNOWN = range(4)
+
+
+def innermost(device: Any) -> Any:
+    """The device under any transforms."""
+    while hasattr(device, "original_device"):
+        device = device.original_device
+    return device
+
+
+def _at_trial_angles(probe: Circuit, gates: Sequence[Gate]) -> list[Circuit]:
+    """One of each of the gates, at the angles that they first have in the probe and at a few others."""
+    ansatz = Ansatz(probe.ansatz.labels, tuple(dict.fromkeys(gates)))
+    own = dict(zip(probe.ansatz.slots[::-1], probe.angles[::-1]))
+    rows = [[own.get(gate, np.pi) for gate in ansatz.slots], *([angle] * len(ansatz.slots) for angle in _ANGLES)]
+    return [probe._replace(ansatz=ansatz, angles=np.array(row)) for row in rows]
+
+
+def _operations_run(device: Any, tape: Any) -> list[list[Any]]:
+    """The operators of each tape into which the device turns one."""
+    with qml.QueuingManager.stop_recording():
+        return [each.operations for each in device.preprocess_transforms()([tape])[0]]
+
+
+def _are_same(first: Sequence[Any], second: Sequence[Any], member: int = 0) -> bool:
+    """Whether two lists hold the same operators. Where the first is broadcast, one ``member`` of it is compared."""
+
+    def is_same(one: Any, other: Any) -> bool:
+        if one is other:
+            return True
+        data = (each[member] if np.ndim(each) > np.ndim(plain) else each for each, plain in zip(one.data, other.data))
+        return (one.name, one.wires) == (other.name, other.wires) and all(map(np.array_equal, data, other.data))
+
+    return len(first) == len(second) and all(map(is_same, first, second))
+
+
+def noise_kind(device: Any, probe: Circuit, gates: Sequence[Gate]) -> NoiseKind:
+    """The kind of noise that the device's transforms add to some gates on a probe's wires."""
+    kind = NoiseKind.NONE
+    for tape in tapes_of(_at_trial_angles(probe, gates)) if innermost(device) is not device else ():
+        plain = _operations_run(innermost(device), tape)[0]
+        for noisy in _operations_run(device, tape):
+            if not _are_same([op for op in noisy if not isinstance(op, _PAULI_CHANNELS + _RELAXATIONS)], plain):
+                return NoiseKind.UNKNOWN
+            if any(isinstance(op, _RELAXATIONS) for op in noisy):
+                kind = NoiseKind.RELAXATION
+            elif len(noisy) > len(plain):
+                kind = max(kind, NoiseKind.PAULI)
+    return kind
+
+
+def can_broadcast(device: Any, probe: Circuit) -> bool:
+    """Whether the device broadcasts, and its transforms give each member of a broadcast the noise that it has alone."""
+    if type(innermost(device)) not in (qml.devices.DefaultMixed, qml.devices.DefaultQubit):
+        return False
+    frame = [Gate(FRAME_Z, (0,), "Z"), Gate(FRAME_X, (0,), "X")]
+    circuits = _at_trial_angles(probe._replace(broadcast=True), [*probe.ansatz.gates, *frame])
+    try:
+        together = _operations_run(device, broadcast_tape(circuits))
+        apart = [_operations_run(device, tape) for tape in tapes_of(circuits)]
+    except Exception:  # a user's rule that was written for single angles can fail in any way
+        return False
+    return all(
+        len(alone) == len(together) and all(_are_same(*pair, member) for pair in zip(together, alone))
+        for member, alone in enumerate(apart)
+    )
