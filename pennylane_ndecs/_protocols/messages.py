@@ -15,7 +15,7 @@ DECAYED = (
 )
 NOT_PAULI = (
     "The Clifford readings do not fit Pauli noise, so the interval is widened and may still be too narrow. "
-    "Coherent errors, amplitude damping and lopsided readout do this: set twirls=16."
+    "Coherent errors, amplitude damping and lopsided readout do this under too few Pauli frames: set twirls=16."
 )
 DRIFTED = "The noise drifted during the run, so the interval is widened."
 NO_NOISE = (

@@ -14,6 +14,7 @@ from .noise.calibration import Calibration
 from .noise.lending import LentCliffords
 from .noise.parts import NoiseRecord, fitted_noise
 from .planning.precision import with_reason
+from .settings import Settings
 
 _NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term warns only above it
 # The misfit, offset and stray variances that earn a warning. From these on, they outweigh a million shots' noise.
@@ -27,7 +28,7 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
     evidence, taken, estimates, variances = fit
     experiment, settings, calibration = evidence.experiment, evidence.settings, evidence.calibration
     general = (messages.STALE,) * evidence.stale + estimates.warnings
-    general += _calibration_warnings(calibration, settings.twirled, settings.device.runs_cz)
+    general += _calibration_warnings(calibration, settings)
     summaries = [summary_of(evidence, estimates, parts, target, general) for target, parts in enumerate(variances)]
     if precision := settings.options.precision:
         summaries = [with_reason(summary, parts, precision) for summary, parts in zip(summaries, variances)]
@@ -55,20 +56,21 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
     )
 
 
-def _calibration_warnings(calibration: Calibration, twirled: bool, quiet_singles: bool) -> tuple[str, ...]:
+def _calibration_warnings(calibration: Calibration, settings: Settings) -> tuple[str, ...]:
     """What a calibration shows to be wrong with the noise."""
     fits = [block.fit for block in calibration.blocks or ()]
     found = []
-    noticeable = _NOTICEABLE * (_TWIRLED_ALLOWANCE if twirled else 1)
+    noticeable = _NOTICEABLE * (_TWIRLED_ALLOWANCE if settings.twirled else 1)
     if any((fit.departures > noticeable).any() for fit in fits):
         found.append(messages.NOT_PAULI)
-    if any(fit.drift for fit in fits):
+    # A broadcast runs all circuits at once, so a trend among them is only the scatter of their frames.
+    if any(fit.drift for fit in fits) and not (settings.device.broadcasts and settings.twirled):
         found.append(messages.DRIFTED)
     if calibration.response.suspect:
         found.append(messages.RECOMPILED)
     measured = np.concatenate([[], *((fit.data.ideal * fit.data.mean)[fit.data.ideal != 0] for fit in fits)])
     over_rotates = calibration.over_rotation is not None and calibration.over_rotation.effects.any()
     is_noiseless = len(measured) and measured.min() > _NOISELESS and not over_rotates
-    if is_noiseless and (any(fit.crosses_pairs for fit in fits) or not quiet_singles):
+    if is_noiseless and (any(fit.crosses_pairs for fit in fits) or not settings.device.runs_cz):
         found.append(messages.NO_NOISE)
     return tuple(found)

@@ -16,7 +16,7 @@ from .estimation.zeros import read_zeros
 from .experiment import Experiment
 from .method import Outcome, Procedure
 from .noise.calibration import Calibration
-from .noise.drift import drift_since
+from .noise.drift import MOST_FOLLOWED, drift_since
 from .noise.lending import LentCliffords
 from .noise.over_rotation import OverRotation
 from .outcome import outcome_of
@@ -176,13 +176,23 @@ class Rounds(Procedure):
         now = replace(self, taken=taken, spent=spent, lenders=(*self.lenders, *lenders), circuits_run=run)
         if checks:
             calibration = calibration.fitted(experiment, self.settings.executor)  # one from the journal has no fit
-        if checks and not self.fits and calibration.is_stale(experiment, dict(zip(self.schedule.checked, checks))):
+        if (
+            checks
+            and not self.fits
+            and calibration.is_stale(experiment, dict(zip(self.schedule.checked, checks)), self._tolerated_drift)
+        ):
             left = self.schedule.reserve and self.schedule.reserve - sum(c.shots for c in (*fresh, *checks))
             now = replace(now, calibration=Calibration((*fresh, *checks)), stale=True)
             return now._followed_by(Round(), "after stale", left, 1.0)
         if experiment.conventions.safeguards:
             now = replace(now, taken=taken.with_checks(checks))
         return replace(now, calibration=calibration.extended(fresh, circuits.baseline))._after_fit()
+
+    @property
+    def _tolerated_drift(self) -> float:
+        """The change in the noise that the checks may make up for. Exact readings without frames tolerate none."""
+        is_exact = not (self.settings.budget or self.settings.shots or self.settings.twirls)
+        return 0.0 if is_exact or not self.experiment.conventions.safeguards else MOST_FOLLOWED
 
     def _after_fit(self) -> Procedure | Outcome:
         """Fit all readings so far. That ends the experiment, unless a precision calls for more."""

@@ -33,7 +33,7 @@ class Settings:
     twirls: int = 0
     gradient_rows: int = 0
     calibration_part: float = 1.0
-    lone_copies: int = 12
+    lone_copies: int = 16
 
     @property
     def executor(self) -> Executor | None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .._template import Ansatz, Gate
+from .._template import ROTATIONS, Ansatz, Gate
 from .base import Circuit
 from .tapes import broadcast_tape, tapes_of
 from .twirling import FRAME_X, FRAME_Z
@@ -47,29 +47,32 @@ def _operations_run(device: Any, tape: Any) -> list[list[Any]]:
         return [each.operations for each in device.preprocess_transforms()([tape])[0]]
 
 
-def _are_same(first: Sequence[Any], second: Sequence[Any], member: int = 0) -> bool:
-    """Whether two lists hold the same operators. Where the first is broadcast, one ``member`` of it is compared."""
+def _described(operations: Sequence[Any], member: int = 0) -> list[tuple[Any, ...]]:
+    """Operators as plain values, for one ``member`` of a broadcast.
 
-    def is_same(one: Any, other: Any) -> bool:
-        if one is other:
-            return True
-        data = (each[member] if np.ndim(each) > np.ndim(plain) else each for each, plain in zip(one.data, other.data))
-        return (one.name, one.wires) == (other.name, other.wires) and all(map(np.array_equal, data, other.data))
-
-    return len(first) == len(second) and all(map(is_same, first, second))
+    Rotations by zero are left out. ``qml.add_noise`` takes one that a rule adds for the gate itself, and drops it.
+    """
+    found = []
+    for op in operations:
+        data = [np.asarray(each) for each in op.data]
+        data = [each[member] if each.ndim > plain else each for each, plain in zip(data, op.ndim_params)]
+        if op.name not in ROTATIONS or data[0].any():
+            found.append((op.name, op.wires, [each.tolist() for each in data]))
+    return found
 
 
 def noise_kind(device: Any, probe: Circuit, gates: Sequence[Gate]) -> NoiseKind:
     """The kind of noise that the device's transforms add to some gates on a probe's wires."""
     kind = NoiseKind.NONE
     for tape in tapes_of(_at_trial_angles(probe, gates)) if innermost(device) is not device else ():
-        plain = _operations_run(innermost(device), tape)[0]
+        plain = _described(_operations_run(innermost(device), tape)[0])
         for noisy in _operations_run(device, tape):
-            if not _are_same([op for op in noisy if not isinstance(op, _PAULI_CHANNELS + _RELAXATIONS)], plain):
+            others = [op for op in noisy if not isinstance(op, _PAULI_CHANNELS + _RELAXATIONS)]
+            if _described(others) != plain:
                 return NoiseKind.UNKNOWN
             if any(isinstance(op, _RELAXATIONS) for op in noisy):
                 kind = NoiseKind.RELAXATION
-            elif len(noisy) > len(plain):
+            elif len(noisy) > len(others):
                 kind = max(kind, NoiseKind.PAULI)
     return kind
 
@@ -82,10 +85,9 @@ def can_broadcast(device: Any, probe: Circuit) -> bool:
     circuits = _at_trial_angles(probe._replace(broadcast=True), [*probe.ansatz.gates, *frame])
     try:
         together = _operations_run(device, broadcast_tape(circuits))
-        apart = [_operations_run(device, tape) for tape in tapes_of(circuits)]
+        return all(
+            [_described(each, member) for each in together] == list(map(_described, _operations_run(device, tape)))
+            for member, tape in enumerate(tapes_of(circuits))
+        )
     except Exception:  # a user's rule that was written for single angles can fail in any way
         return False
-    return all(
-        len(alone) == len(together) and all(_are_same(*pair, member) for pair in zip(together, alone))
-        for member, alone in enumerate(apart)
-    )

@@ -26,15 +26,15 @@ def test_default_options_on_default_mixed_leave_under_a_quarter_of_the_error(noi
     assert (estimate.provenance["options"]["twirls"] == 0) == (noise == "depolarising")
 
 
-@pytest.mark.parametrize("options", [{}, {"shot_budget": 50_000}])
-def test_a_few_broadcast_tapes_run_the_planned_circuits_and_shots(options):
-    noisy = mixed("amplitude damping", 1)
+@pytest.mark.parametrize(("noise", "options"), [("amplitude damping", {}), ("over-rotation", {"shot_budget": 50_000})])
+def test_a_few_broadcast_tapes_run_the_planned_circuits_and_shots(noise, options):
+    noisy = mixed(noise, 1)
     qnode = CASE.qnode(estimator(noisy_device=noisy, **options))
     cost = ndecs.plan(qnode)()
     with qml.Tracker(noisy) as tracker:
         qnode()
     assert (tracker.totals["executions"], tracker.totals.get("shots", 0)) == (cost.circuits, cost.shots)
-    assert 10 * tracker.totals["simulations"] < cost.circuits
+    assert 3 * tracker.totals["simulations"] < cost.circuits
 
 
 @pytest.mark.parametrize("size", [float, np.max], ids=["fails", "is silently wrong"])

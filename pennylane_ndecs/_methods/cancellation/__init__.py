@@ -23,6 +23,7 @@ from ..._protocols import (
 )
 from ..._protocols.planning.budget import Unaffordable
 from ..._protocols.rounds import Rounds
+from ..paths import Paths
 from .allocation import Inserting, regrouped
 from .estimation import cancelled
 from .forecast import objection, term_forecast
@@ -98,7 +99,11 @@ class Cancellation(Factored):
         return term_forecast(prospect, terms)
 
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
-        estimates = cancelled(evidence, terms, stage)
-        estimates.warnings = evidence.schedule.cautions
-        rescue(evidence, terms, estimates, stage)
+        if terms.any() and not evidence.schedule.insertion_rates:  # the pilot gave up, and only plain rows ran
+            estimates = Paths().estimate(evidence, terms, stage)
+            estimates.methods[terms] = Paths.name
+        else:
+            estimates = cancelled(evidence, terms, stage)
+            rescue(evidence, terms, estimates, stage)
+        estimates.warnings += evidence.schedule.cautions
         return estimates

@@ -10,7 +10,9 @@ from ..._template import CircuitTable, Readings
 from .forecast import objection
 from .rates import assumed_guess, guess_of
 
-_GAVE_UP = " A pilot showed that, so the circuits with insertions did not run."
+_GAVE_UP = (
+    " A pilot showed that, so the circuits with insertions did not run, and the value rests on the plain circuit."
+)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from ..._paths import TINY
 from ..schedule import RowKey
 from .estimates import Estimates, Evidence
-from .uncertainty import shot_variances
+from .replicates import shot_variances
 
 BASELINES = ("rescaling", "linear", "exponential")
 _SIGNIFICANT = 2.0  # standard errors by which a reading must stand out for its logarithm to mean something

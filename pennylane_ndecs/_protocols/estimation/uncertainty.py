@@ -13,10 +13,10 @@ from .. import messages
 from ..experiment import CLASSICAL, Experiment, Summary
 from ..noise.calibration import Block, Calibration
 from ..schedule import RowKey
-from ..shot_noise import UNSEEN_FLIPS
-from ..tallies import Taken, Tally
+from ..tallies import Taken
 from .estimates import Estimates, Evidence, Sensitivity
 from .intervals import KNOWN, by_few_replicates, centred, interval, range_of
+from .replicates import scatter_variance, shot_variances
 from .sums import WILD_SUM
 from .zeros import zeros_to_read
 
@@ -32,7 +32,6 @@ _UNRESOLVED_SHARE, _UNRESOLVED_VARIANCE = 0.5, 1e-5
 # A resolved output is outside its range only by this many standard errors. Many sit on their bound, as a probability
 # of 0 does, and the classical sum checks them anyway. An extrapolated one has no such check, and is held to one.
 _OUTSIDE_DEVIATIONS = 4
-_BY_CHANCE = 0.02  # the chance that shot noise alone passes for the scatter of Pauli frames
 _FEW_WEIGHTS = 8  # degrees of freedom, as when four circuits make up the whole variance
 _ROUNDING = 1e-4  # relative to the range; what exact readings may be off by
 
@@ -81,48 +80,6 @@ class Fit(NamedTuple):
     taken: Taken
     estimates: Estimates
     variances: list[Variances]
-
-
-class ShotVariance(NamedTuple):
-    """For each output, a variance and its degrees of freedom."""
-
-    variance: np.ndarray
-    freedom: np.ndarray
-
-
-def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool) -> list[ShotVariance]:
-    """The shot noise of each pattern of one group. ``scaled`` holds each output's derivative by each reading.
-
-    Replicates show the variance of a sum of terms directly, whatever their covariance. A pattern that has none
-    takes the ratio to independent terms that the last replicated one showed. Pauli frames add a scatter of their own,
-    which only replicates show. One term's variance counts as known unless it is too large to be shot noise.
-    """
-    results, inflation, freedom = [], np.ones(1), np.full(len(scaled[0]), KNOWN)
-    for weights, tally in zip(scaled, tallies):
-        independent = weights**2 @ tally.variance
-        if len(tally.means) > 1:
-            deviations = (np.array(tally.means) - tally.mean) @ weights.T
-            floor = (weights**2).sum(axis=1) * UNSEEN_FLIPS / sum(tally.shots) ** 2 if sum(tally.shots) else 0.0
-            seen = np.maximum(tally.shares @ deviations**2 / (len(tally.means) - 1), floor)
-            count, is_sum = len(tally.means) - 1, np.count_nonzero(weights, axis=1) > 1
-            scatters = twirled & (count * seen > scipy.special.chdtri(count, _BY_CHANCE) * independent)
-            variance = np.where(is_sum | (twirled & (seen > independent)), seen, independent)
-            inflation = np.where(variance == independent, 1.0, variance / np.maximum(independent, TINY))
-            freedom = np.where(is_sum | scatters, count, KNOWN)
-            results.append(ShotVariance(variance, freedom))
-        else:
-            results.append(ShotVariance(independent * inflation, freedom))
-    return results
-
-
-def scatter_variance(parts: np.ndarray) -> ShotVariance:
-    """The variance of outputs, given each circuit's part in their errors.
-
-    Heavy tails leave it few degrees of freedom.
-    """
-    squares = parts**2
-    variance, spread = squares.sum(axis=1), squares.var(axis=1) * squares.shape[1]
-    return ShotVariance(variance, np.clip(2 * variance**2 / (spread + TINY), 1, max(squares.shape[1] - 1, 1)))
 
 
 def by_calibration_of(

@@ -172,13 +172,17 @@ class Calibration:
                 reading = fit.data.ideal[at] * (mean - fit.offsets[local])
                 yield Repeated(circuit, terms[local], reading, check.shots, fit.damping[at], fit.damping_variance[at])
 
-    def is_stale(self, experiment: Experiment, checks: dict[int, Clifford]) -> bool:
-        """Whether circuits that ran again disagree with the fit. A circuit's terms count as one reading."""
-        shifts, deviations = np.zeros((2, len(self.cliffords)))
+    def is_stale(self, experiment: Experiment, checks: dict[int, Clifford], tolerated: float) -> bool:
+        """Whether circuits that ran again disagree with the fit, and by more than a ``tolerated`` share of the noise.
+
+        A circuit's terms count as one reading.
+        """
+        shifts, deviations, slopes = np.zeros((3, len(self.cliffords)))
         for path in self.repeated(experiment, checks):
             shifts[path.circuit] += path.reading - path.damping
             deviations[path.circuit] += np.sqrt(path.variance)
-        return bool(abs(shifts.sum()) > _STALE * np.linalg.norm(deviations))
+            slopes[path.circuit] -= path.damping * np.log(path.damping)
+        return bool(abs(shifts.sum()) > max(_STALE * np.linalg.norm(deviations), tolerated * slopes.sum()))
 
     def _by_term(self, experiment: Experiment) -> dict[int, Measured]:
         """The readings of each term that an angle can change."""

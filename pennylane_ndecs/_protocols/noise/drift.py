@@ -12,6 +12,7 @@ from .calibration import Block, Calibration
 
 # Before the checks are read, the noise is as likely to have held still as to have changed by about this share.
 _USUAL_DRIFT = 0.15
+MOST_FOLLOWED = 0.25  # a larger change is unlikely to have kept the noise's shape, and calls for a new calibration
 _UNEVEN = 0.2  # a drift is seldom the same on all paths, so it holds for the target's only to this share of it
 _CORRELATION = 0.5  # of the shot noise of one circuit's terms; those of a damped signal are mostly less alike
 _LEAST_DECAY = 1e-6  # a path that decays less shows nothing of the noise's level

@@ -12,7 +12,8 @@ from pennylane_ndecs._methods.paths import Paths
 from pennylane_ndecs._paths import Sum
 from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Observables, Settings
 from pennylane_ndecs._protocols.estimation.intervals import interval
-from pennylane_ndecs._protocols.estimation.uncertainty import shot_variances, variances_of
+from pennylane_ndecs._protocols.estimation.replicates import shot_variances
+from pennylane_ndecs._protocols.estimation.uncertainty import variances_of
 from pennylane_ndecs._protocols.schedule import Clifford, RowKey, Schedule
 from pennylane_ndecs._protocols.shot_noise import binomial_variance
 from pennylane_ndecs._protocols.tallies import Tally
