@@ -21,23 +21,23 @@ class Tally:
 
     Attributes:
         in_fours: whether the replicates are pairs of Pauli frames, and each two of them make a run of four.
-        is_one_pair: whether they are the two frames of a single pair.
+        copies: the device circuits behind all replicates.
     """
 
     means: list[np.ndarray] = field(default_factory=list)
     shots: list[int] = field(default_factory=list)
     insertions: Insertions = field(default=Insertions(np.zeros(0, np.int64), np.zeros(0, np.int64)))
     in_fours: bool = False
-    is_one_pair: bool = False
+    copies: int = 0
 
     def add(self, means: np.ndarray, shots: int, per_replicate: int, insertions: Insertions | None = None) -> None:
         """Take a row of means for each copy, of ``shots`` each."""
         if insertions is not None:
             later = insertions._replace(copies=insertions.copies + len(self.means))
             self.insertions, per_replicate = Insertions(*map(np.append, self.insertions, later)), 1
-        self.is_one_pair = len(means) == per_replicate == 2 and not self.means
-        if per_replicate == 2:  # four frames need no replicate to be trusted, and two are compared with each other
-            per_replicate = {2: 1, 4: 4}.get(len(means), 2)
+        self.copies += len(means)
+        if per_replicate == 2 and len(means) == 4:
+            per_replicate = 4  # two pairs differ mostly by errors that cancel in their mean
         self.in_fours = per_replicate == 2 and len(means) % 4 == 0 and (self.in_fours or not self.means)
         self.means.extend(means.reshape(-1, per_replicate, means.shape[1]).mean(axis=1))
         self.shots.extend([shots * per_replicate] * (len(means) // per_replicate))

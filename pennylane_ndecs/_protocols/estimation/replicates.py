@@ -11,9 +11,6 @@ from ..tallies import Tally
 from .intervals import KNOWN
 
 _BY_CHANCE = 0.02  # the chance that shot noise alone passes for the scatter of Pauli frames
-# The two frames of a pair differ by the errors that cancel in their mean. That overstates what the mean is left with,
-# so it is trusted as if it had so many degrees of freedom.
-_FREEDOM_OF_A_PAIR = 5
 
 
 class ShotVariance(NamedTuple):
@@ -55,7 +52,7 @@ def shot_variances(scaled: list[np.ndarray], tallies: list[Tally], twirled: bool
         scatters = twirled & (count * seen > scipy.special.chdtri(count, _BY_CHANCE) * independent)
         variance = np.where(is_sum | (twirled & (seen > independent)), seen, independent)
         inflation = np.where(variance == independent, 1.0, variance / np.maximum(independent, TINY))
-        freedom = np.where(is_sum | scatters, _FREEDOM_OF_A_PAIR if tally.is_one_pair else count, KNOWN)
+        freedom = np.where(is_sum | scatters, count, KNOWN)
         results.append(ShotVariance(variance, freedom))
     return results
 
