@@ -43,7 +43,8 @@ class Estimator(PauliDevice):
         pattern_distribution: ``"sparse"`` or ``"uniform"``, for the paper's protocol only.
         max_terms: The most Pauli strings that any classical sum holds at once for one term. Where the sum fails, an
             extrapolation's truncated sums hold just so many. By default they grow with the shots.
-        twirls: Pauli frames for each circuit, readout included. The default depends on the noisy device.
+        twirls: Pauli frames for each circuit, readout included. By default every device is twirled, unless its
+            noise is known to be Pauli noise.
         journal: A file that keeps every reading and result, so that none is paid for twice.
         executor: A ``concurrent.futures.Executor`` for the classical work, which otherwise runs on threads.
         progress: True or False forces the progress bar on or off. By default long runs show it in a terminal.

@@ -8,6 +8,7 @@ from helpers import WordsOnly, assert_accurate, damping, estimator
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
 from demos.benchmarks.defaults import NOISES, mixed, random_case
+from demos.benchmarks.devices.drift import Switchable
 from demos.benchmarks.devices.vendors import Merging
 
 CASE = cases.ansatz(3, 2, spread=1.0)
@@ -77,3 +78,13 @@ def test_frames_keep_a_compiler_from_cancelling_gates():
     assert_accurate(
         case.estimate(Merging(qml.device("ndecs.emulator", seed=1)), 1, shot_budget=200_000), case.exact, 0.02
     )
+
+
+def test_a_batch_in_two_frames_owns_up_to_the_coherent_error_that_they_leave():
+    inputs = np.random.default_rng(0).uniform(0, 3, (3, 20))
+    noisy = Switchable(with_rule(qml.noise.op_eq(qml.CNOT), lambda op, **_: qml.IsingZZ(0.15, op.wires)))
+    with pytest.warns(ndecs.EstimateWarning) as caught:
+        estimate = ndecs.report(qml.QNode(chain, estimator(noisy_device=noisy, shot_budget=100_000)))(inputs)
+    assert any("twirls=4" in str(each.message) for each in caught)
+    errors = estimate.value - qml.QNode(chain, qml.device("default.qubit"))(inputs)
+    assert 0.6 < np.std(errors) / np.median(estimate.std_error) < 1.5

@@ -10,6 +10,7 @@ from ..._paths import cone_of
 from ..._protocols import Allocation, Design, Estimates, Evidence, Factored, Prospect, RowKey, Sensitivity, TermForecast
 from ..._protocols.noise.damping import MISFIT, STRAY, DampingFit
 from .correction import Corrected, CorrectionRequest, TargetReadings, correct
+from .frames import allow_for_lone_pairs, stray_shares
 from .gradients import correct_shifted
 
 _LEAST_SIGNAL = 3.0  # standard errors by which a damping must stand out; below that, dividing by it has no mean
@@ -17,9 +18,6 @@ _LEAST_SIGNAL = 3.0  # standard errors by which a damping must stand out; below 
 # the paths' own.
 _IMPOSSIBLE = 2.5
 _ERROR_OF_EXACT_READING = 1e-10  # of an exact reading, which the emulator gives to about 1e-5 at worst
-# Two frames leave some coherent errors at first order. A target feels them all, and most Clifford circuits feel none.
-# With no replicates to show its own scatter, a target is given this many times theirs.
-_EXPOSED_TARGET = 4.0
 _FORCED = (
     "The classical sum cannot resolve this circuit, so under method='paths' the interval will be mostly an allowance "
     "for it, which more shots will not narrow. Raise max_terms, or leave method unset."
@@ -27,31 +25,13 @@ _FORCED = (
 
 
 class _Term(NamedTuple):
-    """A term being corrected: its index and group, the targets that need it, and the fit of its block.
-
-    Attributes:
-        strays: as ``_strays`` gives them.
-    """
+    """A term being corrected: its index and group, the targets that need it, and the fit of its block."""
 
     number: int
     group: int
     targets: np.ndarray
     fit: DampingFit
     request: CorrectionRequest
-    strays: np.ndarray
-
-
-def _strays(evidence: Evidence, fit: DampingFit, group: int, targets: np.ndarray) -> np.ndarray:
-    """The variance of each target's reading beyond shot noise, as the Clifford circuits show it.
-
-    Under our own twirling it comes from the frames, and falls where a target has more of them.
-    """
-    stray, frames = fit.departures[STRAY], evidence.settings.twirls
-    if not (frames and evidence.experiment.conventions.safeguards):
-        return np.full(len(targets), stray)
-    tallies = (evidence.tallies.get(RowKey(target, group, 0)) for target in targets.tolist())
-    copies = np.array([tally.copies if tally else frames for tally in tallies])
-    return stray * np.where(copies <= 2, _EXPOSED_TARGET, frames / copies)
 
 
 def _terms(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[_Term]:
@@ -78,10 +58,10 @@ def _terms(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[_Term
                     rng=experiment.rng(stage, term),
                     origins=origins and origins._replace(owners=origins.owners[rows]),
                 )
-                yield _Term(term, group, rows, fit, request, _strays(evidence, fit, group, rows))
+                yield _Term(term, group, rows, fit, request)
 
 
-def _enter(estimates: Estimates, term: _Term, result: Corrected) -> None:
+def _enter(estimates: Estimates, term: _Term, result: Corrected, shares: np.ndarray) -> None:
     at, readings, data = (term.targets, term.number), term.request.readings, term.fit.data
     clifford_shots = data.shots[data.ideal != 0].sum() / len(term.fit.offsets)
     noise = np.maximum(readings.variances[:, 0], 1 / clifford_shots if clifford_shots else _ERROR_OF_EXACT_READING)
@@ -91,7 +71,7 @@ def _enter(estimates: Estimates, term: _Term, result: Corrected) -> None:
     estimates.values[at] = measured + estimates.remainder[at]
     estimates.shot_variance[at] = (result.weights**2 * readings.variances).sum(axis=1)
     estimates.unresolved[at] = result.variance
-    stray = term.strays * (result.weights**2).sum(axis=1)
+    stray = term.fit.departures[STRAY] * shares[at] * (result.weights**2).sum(axis=1)
     estimates.unexplained[at] = stray + term.fit.departures[MISFIT] * result.mass
     estimates.ideal[at], estimates.ideal_variance[at] = result.ideal, result.ideal_variance
     for place in np.flatnonzero(~lost) if term.request.by_rate else ():
@@ -114,10 +94,11 @@ class Paths(Factored):
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
         experiment = evidence.experiment
         pending = list(_terms(evidence, terms, stage))
-        estimates = Estimates(terms.shape)
+        estimates, shares = Estimates(terms.shape), stray_shares(evidence)
         of_term, requests = correct_shifted if experiment.origins else correct, [term.request for term in pending]
         for term, result in zip(
             pending, spread_over(of_term, experiment.template, requests, evidence.settings.executor)
         ):
-            _enter(estimates, term, result)
+            _enter(estimates, term, result, shares)
+        allow_for_lone_pairs(evidence, estimates)
         return estimates
