@@ -30,8 +30,12 @@ class Recording(qml.devices.Device):
 
     @property
     def shot_counts(self):
-        """Those of the targets and the Clifford circuits. The probes are a batch of their own."""
-        return collections.Counter(tape.shots.total_shots for tape in self.seen if not is_probe(tape))
+        return collections.Counter(tape.shots.total_shots for tape in self.seen)
+
+    @property
+    def has_equal_shots(self):
+        """Whether the targets and the Clifford circuits got equal shots. The probes are a batch of their own."""
+        return len({tape.shots.total_shots for tape in self.seen if not is_probe(tape)}) == 1
 
 
 def of_plugin(module, **settings):
@@ -68,7 +72,7 @@ def test_settings_that_let_a_service_recompile_are_named_before_any_shot(module,
 )
 def test_good_settings_draw_no_warning_and_get_equal_shots(module, settings):
     assert_accurate(CASE.estimate(device := of_plugin(module, **settings), 0, shot_budget=100_000), CASE.exact, 0.04)
-    assert len(device.shot_counts) == 1
+    assert device.has_equal_shots
 
 
 def test_ionqs_native_gateset_is_refused():
@@ -100,7 +104,7 @@ def test_equal_shots_cost_little_and_the_budget_is_used():
         ndecs.plan(CASE.qnode(estimator(shot_budget=100_000, shot_range=r)))() for r in (None, (10, 10**5))
     )
     CASE.estimate(device := Recording(), 1, shot_budget=100_000, shot_range=(10, 10**5))
-    assert len(device.shot_counts) == 1 and bounded.shots > 99_000
+    assert device.has_equal_shots and bounded.shots > 99_000
     assert bounded.circuits <= 1.25 * free.circuits and bounded.std_error < 1.05 * free.std_error
 
 
