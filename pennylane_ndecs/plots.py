@@ -183,16 +183,10 @@ def noise(estimate: Estimate, *, ax: Any = None) -> Any:
     parts = list(dict.fromkeys(record.qubits for record in estimate.noise))
     ax, place = _axes(ax), {qubits: index for index, qubits in enumerate(parts)}
     for shift, kind in zip((0.0, -0.2, 0.0, 0.2, 0.35), KINDS):
-        if own := [
-            (place[each.qubits] + shift, each.error, each.std_error) for each in estimate.noise if each.kind == kind
-        ]:
-            ax.errorbar(
-                *np.transpose(own),
-                fmt="o",
-                markersize=4,
-                capsize=2,
-                label=f"{kind} (radians)" if kind == ANGLE else kind,
-            )
+        if records := [each for each in estimate.noise if each.kind == kind]:
+            points = [(place[each.qubits] + shift, each.error, each.std_error) for each in records]
+            label = f"{kind} (radians)" if kind == ANGLE else kind
+            ax.errorbar(*np.transpose(points), fmt="o", markersize=4, capsize=2, label=label)
     shown = range(0, len(parts), -(-len(parts) // _MOST_TICKS))
     ax.set_xticks(shown, ["-".join(map(str, parts[index])) for index in shown], rotation=90, parse_math=False)
     ax.axhline(0, color="black", linewidth=0.6)

@@ -33,9 +33,8 @@ class _Comparison:
     @staticmethod
     def _methods_of(price: Price) -> frozenset[str]:
         answers = price.forecast[0].answers
-        return frozenset(
-            name for answer in answers for each in answer.summaries for name in each.methods if name != CLASSICAL
-        )
+        names = frozenset(name for answer in answers for each in answer.summaries for name in each.methods)
+        return names - {CLASSICAL}
 
     def _under(self, **changes: Any) -> Price:
         return self._price.under(method_for(replace(self._setup.options, **changes)), **changes)

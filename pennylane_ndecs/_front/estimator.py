@@ -168,8 +168,10 @@ class Estimator(PauliDevice):
         if self._archive and (earlier := self._archive.expanding()):
             return earlier(obs, shots)
         options, runner = self._engine.setup.options, self._engine.setup.runner
-        shots = shots or self._noisy_device.shots.total_shots or (None if runner.has_exact_values() else DEFAULT_BUDGET)
-        return by_parity_checks(obs, options.precision**-2 if options.precision else options.shot_budget or shots)
+        if options.precision:
+            return by_parity_checks(obs, options.precision**-2)
+        default = None if runner.has_exact_values() else DEFAULT_BUDGET
+        return by_parity_checks(obs, options.shot_budget or shots or self._noisy_device.shots.total_shots or default)
 
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
         reply = self._engine.run(tapes, wanted, detailed, ticket)

@@ -39,9 +39,8 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
     detailed, classical, records = [], [], tuple[NoiseRecord, ...]()
     if experiment.label:
         records, felt = fitted_noise(experiment, calibration, settings.device.runs_cz)
-        for target, (summary, loadings) in enumerate(
-            zip(summaries, loadings_of(fit, summaries, lenders, *experiment.label))
-        ):
+        all_loadings = loadings_of(fit, summaries, lenders, *experiment.label)
+        for target, (summary, loadings) in enumerate(zip(summaries, all_loadings)):
             baselines, used = (
                 baselines_of(evidence, estimates, target, summary.curves),
                 experiment.observables[target].used,

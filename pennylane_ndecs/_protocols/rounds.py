@@ -176,11 +176,8 @@ class Rounds(Procedure):
         now = replace(self, taken=taken, spent=spent, lenders=(*self.lenders, *lenders), circuits_run=run)
         if checks:
             calibration = calibration.fitted(experiment, self.settings.executor)  # one from the journal has no fit
-        if (
-            checks
-            and not self.fits
-            and calibration.is_stale(experiment, dict(zip(self.schedule.checked, checks)), self._tolerated_drift)
-        ):
+        checked = dict(zip(self.schedule.checked, checks))
+        if checks and not self.fits and calibration.is_stale(experiment, checked, self._tolerated_drift):
             left = self.schedule.reserve and self.schedule.reserve - sum(c.shots for c in (*fresh, *checks))
             now = replace(now, calibration=Calibration((*fresh, *checks)), stale=True)
             return now._followed_by(Round(), "after stale", left, 1.0)

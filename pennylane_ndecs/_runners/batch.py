@@ -82,9 +82,8 @@ class Batch:
         self._rows: list[list[_Placed]] = []
         for number, table in enumerate(tables):
             turn += not table.joins
-            ansatz, angles, flips = (
-                twirl(table, frames) if frames and table.rows and table.twirled else (table.ansatz, None, None)
-            )
+            stream = frames if table.rows and table.twirled else None
+            ansatz, angles, flips = twirl(table, stream) if stream else (table.ansatz, None, None)
             self._rows.append([])
             done = 0
             for place, row in enumerate(table.rows):

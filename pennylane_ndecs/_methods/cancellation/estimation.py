@@ -186,10 +186,8 @@ def requests_of(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[
                 (fit, decays, offset), rng = fits[term], experiment.rng(stage, key.target, term)
                 read = (tally.insertions, draws, means[:, column] - offset, sum(tally.shots), averaging[term])
                 asked = (experiment.error_bars, experiment.effort, width, rng)
-                yield (
-                    TermPlace(key, term, column, fit),
-                    TermRequest(experiment.words[term], angles, decays, *read, *asked),
-                )
+                request = TermRequest(experiment.words[term], angles, decays, *read, *asked)
+                yield TermPlace(key, term, column, fit), request
 
 
 def _raw(plain: Tally, column: int, curve: TermCurve, readout: float) -> float:

@@ -18,9 +18,9 @@ def _copies(evidence: Evidence) -> np.ndarray:
     """For each target and term, the circuits on which its plain row ran. Zero without frames of our own."""
     experiment = evidence.experiment
     copies = np.zeros(experiment.importance.shape)
-    for key, tally in (
-        evidence.tallies.items() if evidence.settings.twirls and experiment.conventions.safeguards else ()
-    ):
+    if not (evidence.settings.twirls and experiment.conventions.safeguards):
+        return copies
+    for key, tally in evidence.tallies.items():
         if key == RowKey(key.target, key.group, 0):
             copies[key.target, experiment.groups[key.group]] = tally.copies
     return copies

@@ -151,9 +151,8 @@ def _stretch_of(fit: Fit, target: int, summary: Summary) -> tuple[np.ndarray, np
     Outputs that miss the classical sum do so for one cause, so they err together, each away from that sum.
     """
     unstretched = np.sqrt(fit.variances[target].total)
-    kept = np.divide(
-        unstretched, summary.std_error, out=np.ones(len(unstretched)), where=summary.std_error > unstretched
-    )
+    is_stretched = summary.std_error > unstretched
+    kept = np.divide(unstretched, summary.std_error, out=np.ones(len(unstretched)), where=is_stretched)
     ideal = fit.evidence.experiment.observables[target](fit.estimates.ideal[target].clip(-WILD_SUM, WILD_SUM))
     return kept, np.copysign(np.sqrt(1 - kept**2), summary.value - ideal)
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-import scipy.special
 
 from ..._paths import TINY, Sum, cone_of
 from .. import messages
@@ -225,12 +224,10 @@ def _methods_of_outputs(evidence: Evidence, estimates: Estimates, target: int) -
     used = experiment.observables[target].used
     read = schedule.live[target] | zeros_to_read(experiment, schedule.live)[target]
     found = np.full(used.shape[0], CLASSICAL, object)
-    # A method that was not planned stood in for one that failed.
-    planned = [
-        *dict.fromkeys(name for name in schedule.methods[target] if name != schedule.fallback),
-        schedule.fallback,
-    ]
-    for name in sorted(set(names), key=[*planned, *names].index):
+    main = [name for name in schedule.methods[target] if name != schedule.fallback]
+    # A method that was not planned stood in for one that failed, and comes last.
+    order = [*main, schedule.fallback, *names]
+    for name in sorted(set(names), key=order.index):
         found[used @ (read & (names == name)) > 0] = str(name)
     return tuple(found)
 
@@ -247,10 +244,8 @@ def summary_of(
     ranges = abs(slopes).sum(axis=1)
     outputs = sum(each.count for each in experiment.observables)
     ends = interval(value, total, variances.freedom, classical, ranges, variances.step, outputs)
-    std_error, allowance = (
-        np.sqrt(variances.total),
-        variances.unresolved + variances.unexplained + variances.bias + variances.bound,
-    )
+    std_error = np.sqrt(variances.total)
+    allowance = variances.unresolved + variances.unexplained + variances.bias + variances.bound
     if experiment.conventions.safeguards:
         std_error, ends = centred(value, std_error, ends)
         allowance = allowance + np.where(ends.stretched, std_error**2 - variances.total, 0.0).clip(min=0)

@@ -112,11 +112,8 @@ def schedule_to_keep(experiment: Experiment, settings: Settings, kept: Calibrati
 def _again(schedule: Schedule, experiment: Experiment, settings: Settings, kept: Calibration) -> Schedule:
     """The same target rows, with the calibration that the schedule has since made only checked."""
     checked = _to_check(experiment, settings, kept) if schedule.live.any() else []
-    checks = (
-        checks_of(kept, checked, _part(schedule.reserve, _parts(experiment, tops_up=False)[0]), settings)
-        if checked
-        else ()
-    )
+    for_checks, _ = _parts(experiment, tops_up=False)
+    checks = checks_of(kept, checked, _part(schedule.reserve, for_checks), settings) if checked else ()
     first = schedule.first._replace(cliffords=(), checks=checks, baseline=kept.baseline)
     return schedule._replace(reuses=True, checked=tuple(checked), first=first)
 

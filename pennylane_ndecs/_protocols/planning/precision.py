@@ -146,8 +146,8 @@ def expected_growth(forecast: Summary, precision: float) -> float:
 def with_reason(summary: Summary, parts: Variances, precision: float) -> Summary:
     """Note whether each output reached the precision, and if not, why sampling stopped."""
     met = summary.std_error <= precision
-    reasons = np.where(
-        _out_of_reach(parts, precision) | (parts.total <= precision**2), messages.OUT_OF_REACH, messages.BUDGET_SPENT
-    ).tolist()
+    missed_by_stretch = parts.total <= precision**2
+    hopeless = _out_of_reach(parts, precision) | missed_by_stretch
+    reasons = np.where(hopeless, messages.OUT_OF_REACH, messages.BUDGET_SPENT).tolist()
     warnings = [texts if ok else (*texts, why) for texts, ok, why in zip(summary.warnings, met, reasons)]
     return summary._replace(precision_met=met, warnings=warnings)
