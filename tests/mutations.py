@@ -270,8 +270,8 @@ FAULTS = [
     Fault(
         "name no fallback",
         "_protocols/estimation/uncertainty.py",
-        "key=order.index",
-        "key=order.index, reverse=True",
+        "= str(name)",
+        "= str(order[0])",
         "methods/test_choice.py",
     ),
     Fault("forget the shift rules", "_engine/naming.py", "shift_rules(request),", "0,", "journal/test_names.py"),
@@ -372,7 +372,7 @@ FAULTS = [
         "_methods/paths/frames.py",
         "estimates.unexplained[lone] += seen - expected",
         "pass",
-        "runners/test_twirling.py",
+        "runners/test_simulators.py",
     ),
 ]
 
