@@ -49,7 +49,8 @@ def test_a_saved_model_opens_with_its_weights_its_options_and_what_it_has_spent(
             model(torch.ones(2))
 
 
-def test_a_pickled_estimator_opens_with_its_calibration_and_what_it_has_spent():
+def test_a_pickled_estimator_opens_with_its_calibration_and_what_it_has_spent(monkeypatch):
+    monkeypatch.setattr("pennylane_ndecs._engine.store.LIFETIME", float("inf"))  # the recorded calibration has expired
     qnode = qml.QNode(easy, pickle.loads((FOLDER / "1897d49_estimator.pickle").read_bytes()))
     with pytest.warns(ndecs.EstimateWarning, match="no noise"):
         estimate = ndecs.report(qnode)(0.3)
