@@ -13,14 +13,15 @@ from ._front.reports import check_qnode, reporter, user_tapes
 from ._front.results import Cost, Estimate
 from ._lowering import Family, angles_of, families_of, lowering
 from ._protocols import Summary, entropy_of
+from ._simulation import Limits, ladder_of, light_cone_of
 from ._template import Template
 from ._template.lemmas import four_terms, three_terms
 
-__all__ = ["critical_noise", "dmc", "sample_overhead", "smc", "spd", "spmc"]
+__all__ = ["critical_noise", "dmc", "mps", "sample_overhead", "smc", "spd", "spmc"]
 
 _MOST_STRINGS = 2**24  # the cap on one term when max_terms is not given: about two gigabytes
 _NO_SIGNAL = "Almost no sampled circuit contributed, so the estimate and its interval mean little. Take more samples."
-
+_NOT_CONVERGED = "The matrix product state has not converged, so its value may be far off. Raise max_bond."
 
 _FEWEST_CONTRIBUTIONS = 5  # samples; with fewer, their variance says nothing of the next one's size
 
@@ -198,6 +199,47 @@ def spd(qnode: Any, *, max_terms: int | None = None, threshold: float = 0.0) -> 
         slopes, bounds = observables.jacobian(values), np.minimum(bounds, 1 + np.abs(values))
         half = abs(slopes) @ bounds + (abs(observables.centres) @ np.append(bounds, 0.0)) ** 2
         return _Solved(observables(values), np.sqrt(slopes.power(2) @ squares), half, [()] * len(half))
+
+    return _classical(qnode, solve)
+
+
+def mps(qnode: Any, *, max_bond: int = 64) -> Callable[..., Any]:
+    """A matrix product state of the observable's light cone, with the wires ordered to suit the circuit.
+
+    The bond dimension doubles until the values settle or it reaches ``max_bond``. The standard error is half of the
+    last change in each term. If the last two states have a fidelity below 0.9, the simulation has not converged. The
+    estimate then has a warning, and an interval that spans everything.
+
+    Args:
+        qnode: Any QNode. Its device and shots are ignored.
+        max_bond: The largest bond dimension.
+
+    Returns:
+        A function of the QNode's arguments that gives an ``Estimate`` for each measurement.
+
+    Raises:
+        ValueError: An argument has a bad value.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> print(f"{mps(circuit)(0.45).value:.4f}")
+    0.9004
+    """
+    _check("max_bond", max_bond, _is_count(max_bond, 1), "a whole number of at least 1")
+
+    def solve(family: Family) -> _Solved:
+        observables, values, errors = family.outputs[0].observables, np.zeros(0), np.zeros(0)
+        if family.words:
+            cone = light_cone_of(Template(family.ansatz, sites=()), tuple(family.words))
+            *_, (_, values, errors) = ladder_of(cone, family.angles[0, cone.slots], Limits(np.inf, int(max_bond)))
+        slopes, lost = abs(observables.jacobian(values)), np.isinf(errors)
+        halves = np.where(lost, 1 + np.abs(values), NORMAL_95 * errors)
+        half = slopes @ halves + (abs(observables.centres) @ np.append(halves, 0.0)) ** 2
+        warnings = [(_NOT_CONVERGED,) * bool(flag) for flag in observables.used @ lost]
+        return _Solved(observables(values), half / NORMAL_95, half, warnings)
 
     return _classical(qnode, solve)
 

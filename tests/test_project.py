@@ -103,13 +103,14 @@ PACKAGE = ROOT / "pennylane_ndecs"
 MAY_IMPORT = {
     "_template": set(),
     "_paths": {"_template"},
-    "_protocols": {"_template", "_paths"},
+    "_simulation": {"_template", "_paths"},
+    "_protocols": {"_template", "_paths", "_simulation"},
     "_compiler": {"_template", "_paths"},
     "_runners": {"_template", "_compiler"},
-    "_emulation": {"_template", "_paths"},
+    "_emulation": {"_template", "_paths", "_simulation"},
     "_baselines": {"_template", "_paths"},
     "_lowering": {"_template", "_paths", "_compiler", "_protocols"},
-    "_methods": {"_template", "_paths", "_protocols"},
+    "_methods": {"_template", "_paths", "_simulation", "_protocols"},
     "_journal": {"_template", "_paths", "_protocols"},
     "_engine": {"_template", "_paths", "_protocols", "_runners", "_lowering", "_journal"},
 }

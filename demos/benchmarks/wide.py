@@ -1,7 +1,10 @@
-"""Chains of 30 to 50 wires with default options, on a device that simulates every shot exactly.
+"""Chains of 30 to 50 wires, on a device that simulates every shot exactly.
 
 The rivals are two kinds of ZNE with ideal gains, and with readout undone exactly and at no cost. ``--left`` lists
 shares of the signal that the noise leaves. Each chain gets a row at the first.
+
+``--options default`` leaves the estimator's options alone. ``--options capped`` sets ``max_bond=1``, at which no matrix
+product state converges. The chains then stand in for circuits that no classical engine resolves.
 """
 
 import functools
@@ -56,22 +59,24 @@ def zne_errors(case: Case, noise: ChainNoise, shots: int) -> list[float]:
     return [case.rms_error(extrapolated(measure, gains, shots, _RIVAL_RUNS)) for gains in schemes]
 
 
-def race(case: Case, share: float, shots: int, seeds: int) -> Standing:
+def race(case: Case, share: float, shots: int, seeds: int, max_bond: int | None) -> Standing:
     noise = noise_for(case, share)
-    ours = [case.estimate(FreeChain(case.wires, noise, seed), seed, shot_budget=shots) for seed in range(seeds)]
+    devices = (FreeChain(case.wires, noise, seed) for seed in range(seeds))
+    ours = [case.estimate(device, seed, shot_budget=shots, max_bond=max_bond) for seed, device in enumerate(devices)]
     return standing_of(case, ours, *zne_errors(case, noise, shots))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, seeds=2, shots=250_000, left="0.55,0.8,0.3")
+    options = arguments(__doc__, argv, seeds=2, shots=250_000, left="0.55,0.8,0.3", options="capped")
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     chains = wide_chains()
     if options.quick:
         chains = [uniform("magnetisation", 6, 5, 0.6, 1.0, magnetisation(6))]
         options.left, options.shots, options.seeds = "0.55", 100_000, 1
+    max_bond = {"default": None, "capped": 1}[options.options]
     print_columns(*RIVALS)
     for place, share in enumerate(map(float, options.left.split(","))):
-        races = (race(case, share, options.shots, options.seeds) for case in chains)
+        races = (race(case, share, options.shots, options.seeds, max_bond) for case in chains)
         print_set(f"{share:.0%} of the signal left", races, in_full=place == 0)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._parallel import spread_over
 from .._paths import TINY, branches, complete_graph, cone_of
+from .._simulation import dense
 from .._template import Counts, Span, Word, basis_of, group_words, signs_of, span_of, walsh_transform
-from . import dense
-from .lowering import NoisyAnsatz
+from .lowering import NoisyAnsatz, decays_of
 
 # From this width on, a dense vector takes longer than the graphs of a few words, if those are small.
 _GRAPH_WIRES, _GRAPH_WORDS = 9, 64
@@ -48,7 +48,11 @@ class ExactSimulator:
 
     @functools.cached_property
     def _program(self) -> dense.Program:
-        return dense.program_of(self.noisy)
+        noise = {
+            position: [dense.Damping(channel.wires, decays_of(channel)) for channel in channels]
+            for position, channels in self.noisy.channels.items()
+        }
+        return dense.program_of(self.noisy.ansatz, noise)
 
     def _needs(self, job: Workload) -> _Wanted:
         """The words whose values a job needs. With shots, those are all products of each basis's words."""

@@ -8,7 +8,7 @@ from typing import Any
 from .._lowering import Family
 from .._parallel import serial_blas
 from .._paths import cone_of
-from .._protocols import Calibration, Experiment, Method, Settings
+from .._protocols import Calibration, Experiment, Forecast, Method, Settings
 from .._protocols.planning.precision import expected_growth
 from .._runners import runner_for
 from .._template import Size, template_of
@@ -30,14 +30,24 @@ class Price:
         self.seconds, self.jobs = setup.runner.quote(unpaid)
 
     @functools.cached_property
+    def _forecasts(self) -> dict[int, Forecast]:
+        """That of each experiment which is still to run."""
+        procedures = self._known.procedures if isinstance(self._known, Plan) else {}
+        with serial_blas():
+            return {index: procedure.forecast() for index, procedure in procedures.items()}
+
+    @property
+    def simulator(self) -> str:
+        """The name of a simulator that gave any of the forecast's classical values, or nothing."""
+        return next((each.simulator for each in self._forecasts.values() if each.simulator), "")
+
+    @functools.cached_property
     def forecast(self) -> tuple[Reply, float | None]:
         """The reply to expect, and the least share of any signal that the noise leaves, if that is known."""
         if isinstance(known := self._known, Reply):
             signals = (float(answer.damping[:, 1].mean()) for answer in known.answers if len(answer.damping))
             return known, min(signals, default=None)
-        families = known.attempt.call.request.families
-        with serial_blas():
-            found = {index: procedure.forecast() for index, procedure in known.procedures.items()}
+        families, found = known.attempt.call.request.families, self._forecasts
         answers = [
             Answer((), (), *found[index][:2]) if index in found else constant_answer(family, VALUES)
             for index, family in enumerate(families)

@@ -28,6 +28,7 @@ def _key(request: Request) -> str:
 def stored_calibration(notes: Notes, calibration: Calibration) -> dict[str, Any]:
     cliffords = notes.share(encoded(calibration.cliffords))
     stored = {"cliffords": cliffords, "baseline": calibration.baseline, "joint": calibration.joint}
+    stored["single_use"] = calibration.single_use
     if calibration.over_rotation is not None:
         stored["over_rotation"] = notes.share(encoded(calibration.over_rotation))
     return stored
@@ -37,9 +38,10 @@ def calibration_from(notes: Notes, data: Any) -> Calibration:
     try:
         cliffords = tuple(each._replace(when=float(each.when)) for each in decoded(notes.shared(data["cliffords"])))
         over_rotation = decoded(notes.shared(data["over_rotation"])) if "over_rotation" in data else None
-        return Calibration(
-            cliffords, float(data["baseline"]), joint=bool(data.get("joint")), over_rotation=over_rotation
-        )
+        joint = bool(data.get("joint"))
+        single_use = bool(data.get("single_use", joint))
+        baseline = float(data["baseline"])
+        return Calibration(cliffords, baseline, joint=joint, over_rotation=over_rotation, single_use=single_use)
     except (ValueError, KeyError, TypeError, AttributeError):
         raise notes.journal.refusal("holds results that are damaged") from None
 

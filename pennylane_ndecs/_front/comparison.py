@@ -1,5 +1,6 @@
 """What a plan says beside its price: what each method would cost and leave, and what would change that."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .._engine import Price, Reply, Setup, widest_cone
-from .._methods import METHODS, method_for
+from .._methods import METHODS, Simulation, method_for
 from .._protocols import CLASSICAL, Factored
 from .wording import MORE_SHOTS, Choice, Circumstances
 
@@ -48,10 +49,11 @@ class _Comparison:
             name, error, shots, price.circuits, price.seconds and price.seconds * growth, price is self._price
         )
 
-    def _resolves(self, first: str) -> bool:
+    @functools.cached_property
+    def _resolves(self) -> bool:
         """Whether the first method, which rests on the classical sum, would keep every term if it had the choice."""
         chooses = self._setup.options.method is None
-        return (self.methods if chooses else self._methods_of(self._under(method=None))) == {first}
+        return (self.methods if chooses else self._methods_of(self._under(method=None))) == {METHODS[0].name}
 
     def choices(self) -> tuple[Choice, ...]:
         """The chosen method, and each other one that mitigates."""
@@ -60,7 +62,9 @@ class _Comparison:
         found = [self._choice(chosen, self._price)]
         for name in (name for name in names if name != chosen and self._setup.options.protocol == "factored"):
             try:
-                if name == names[0] and not self._resolves(name):
+                if name == Simulation.name and (not self._setup.options.allows_simulators or self._resolves):
+                    continue  # it is turned off, or it would give what the sum over paths gives
+                if name == names[0] and not self._resolves:
                     found.append(Choice(name, obstacle=_UNRESOLVED))
                 else:
                     found.append(self._choice(name, self._under(method=name)))
@@ -84,6 +88,7 @@ def circumstances_of(setup: Setup, price: Price, listing: Listing) -> Circumstan
     allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
     methods = frozenset(estimate.method for estimate in comparison.estimates)
     known = Circumstances(allowance, widest_cone(price.forecast[0].families), price.lighter(), methods)
+    known = known._replace(simulator=price.simulator, simulators_off=not setup.options.allows_simulators)
     if price.is_finished or not price.circuits:
         return known
     return known._replace(

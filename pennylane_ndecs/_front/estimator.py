@@ -42,7 +42,8 @@ class Estimator(PauliDevice):
         n_patterns: Insertion patterns in each basis, the empty one included. By default they are chosen.
         pattern_distribution: ``"sparse"`` or ``"uniform"``, for the paper's protocol only.
         max_terms: The most Pauli strings that any classical sum holds at once for one term. Where the sum fails, an
-            extrapolation's truncated sums hold just so many. By default they grow with the shots.
+            extrapolation's truncated sums hold just so many. By default they grow with the shots. Once it is set, no
+            simulator runs unless ``method="simulation"`` or ``max_bond`` asks for one.
         twirls: Pauli frames for each circuit, readout included. By default every device is twirled, unless its
             noise is known to be Pauli noise.
         journal: A file that keeps every reading and result, so that none is paid for twice.
@@ -52,11 +53,14 @@ class Estimator(PauliDevice):
         optimize: Whether the circuit may be rewritten into fewer gates. By default it is for a Qiskit backend with a
             coupling map, unless ``optimization_level=0`` is set. On other devices True uses only the pairs of wires
             that the circuit couples.
-        method: None lets the estimator choose for each term. ``"paths"``, ``"cancellation"`` and ``"extrapolation"``
-            force one. ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and ``probs`` of any width.
+        method: None lets the estimator choose for each term. ``"paths"``, ``"simulation"``, ``"cancellation"`` and
+            ``"extrapolation"`` force one. ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and
+            ``probs`` of any width.
         max_circuits: The most device circuits for one circuit's measurements, as ``shot_budget`` is for shots.
         shot_range: The least and the most shots that the noisy device takes for one circuit. Circuits then get equal
             shots where that costs little.
+        max_bond: The largest bond dimension of a matrix product state. By default a limit on work sets it.
+
     Returns:
         The device ``ndecs.estimator``.
 
@@ -101,6 +105,7 @@ class Estimator(PauliDevice):
         method: str | None = None,
         max_circuits: int | None = None,
         shot_range: tuple[int, int] | None = None,
+        max_bond: int | None = None,
     ) -> None:
         parsed = Options.among(locals())
         super().__init__(wires, shots)

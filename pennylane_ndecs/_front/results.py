@@ -57,8 +57,9 @@ class Cost:
     Attributes:
         circuits: How many circuits it runs.
         shots: Their shots, all together, as the device will run them.
-        classical: An ``Estimate`` from the classical sum over paths alone, if that is already better than the shots
-            would be, and otherwise None. For several measurements it is nested as ``report`` nests them.
+        classical: An ``Estimate`` from the classical sum over paths or a simulator alone, if that is already
+            better than the shots would be, and otherwise None. For several measurements it is nested as ``report``
+            nests them.
         std_error: A forecast of the standard error, nested likewise, with its allowance for bias. Without a ``signal``
             it assumes noise that leaves three quarters.
         seconds: An estimate of the processor time on IBM's service, or None on any other device. It is no quotation.
@@ -130,15 +131,15 @@ class Estimate:
         std_error: Its standard error, from all sources.
         interval: The two ends of its 95% interval. It reaches about two standard errors to either side.
         raw: The device's uncorrected value. NaN if no plain target ran.
-        correction: The part of ``value`` that the classical sum over paths added.
+        correction: The part of ``value`` that the classical sum over paths or the simulation added.
         circuits: The circuits of the whole call, which all its measurements share.
         shots: Its shots, likewise.
         warnings: Reasons to trust the estimate less. Each is also issued as an ``EstimateWarning``.
         precision_met: Whether ``std_error`` reached ``precision``, or None if none was set.
         damping: A row for each path that a Clifford circuit measured: measured, fitted, standard error.
         coefficients: Under ``protocol="paper"``, the learned ``b`` of each Clifford circuit.
-        classical: An ``Estimate`` from the classical sum over paths alone, if that is better than this one, and
-            otherwise None. It never enters ``value``.
+        classical: An ``Estimate`` from the classical sum over paths or a simulator alone, if that is better than this
+            one, and otherwise None. It never enters ``value``.
         method: The ``method`` that served it, ``"paper"``, or ``"classical"`` for a value that did not come from the
             device.
         bias_allowance: The part of ``std_error``, in quadrature, that is allowed for bias. Under cancellation

@@ -72,6 +72,7 @@ def estimate_noiseless(
     method: str | None = None,
     max_circuits: int | None = None,
     shot_range: tuple[int, int] | None = None,
+    max_bond: int | None = None,
 ) -> Any:
     """Estimate noiseless results from runs on the noisy device that the circuit is meant for.
 
@@ -82,7 +83,7 @@ def estimate_noiseless(
         tape: A QNode, a device or a tape.
         shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
         gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize: Likewise.
-        method, max_circuits, shot_range: Likewise.
+        method, max_circuits, shot_range, max_bond: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.

@@ -63,6 +63,8 @@ class Circumstances(NamedTuple):
         choices: the chosen method first. Under a ``precision`` their shots are those of all rounds.
         with_more_shots: the largest standard error on ``MORE_SHOTS`` times the budget.
         unbroken: the size if no part of the device were broken, if that is smaller.
+        simulator: the name of the simulator that gave any classical value.
+        simulators_off: whether ``max_terms`` kept the simulators from trying.
     """
 
     allowance: float
@@ -73,6 +75,8 @@ class Circumstances(NamedTuple):
     with_more_shots: float | None = None
     precision: float | None = None
     unbroken: Size | None = None
+    simulator: str = ""
+    simulators_off: bool = False
 
 
 def _forecast(error: float, signal: float | None) -> str:
@@ -148,15 +152,20 @@ def of_routing(gates: int | None, known: Circumstances | None) -> str:
 def of_need(sums: list[Any], known: Circumstances | None) -> str:
     """Sentences on whether a device is needed, given each measurement's classical estimate or None."""
     found = [each for each in sums if each is not None]
+    engine = known.simulator if known and known.simulator else "the classical sum"
+    if known and not (known.simulator or known.choices or known.simulators_off):
+        engine = "a classical calculation"  # a finished call does not store which one
     if len(found) == len(sums):
         values = ", ".join(" ± ".join(written(n, e.std_error, e.value) for n in (e.value, e.std_error)) for e in found)
-        return f"No device is needed: the classical sum gives {values}."
-    text = f"For {len(found)} of {len(sums)} measurements the classical sum does better. " * bool(found)
+        return f"No device is needed: {engine} gives {values}."
+    text = f"For {len(found)} of {len(sums)} measurements {engine} does better. " * bool(found)
     if known and known.cone <= _STATE_VECTOR_WIRES:
         return (
             f"{text}Each term's light cone has at most {known.cone} wires, which a state vector can simulate exactly."
         )
-    return text.strip() or "The classical sum does no better, so the device is needed."
+    if known and known.simulators_off:
+        return text.strip() or "The classical sum does no better, and max_terms keeps the simulators from trying."
+    return text.strip() or "Neither the classical sum nor a simulator does better, so the device is needed."
 
 
 def of_cancelling(overhead: float | None, known: Circumstances | None) -> str:

@@ -7,9 +7,10 @@ from .extrapolation import Extrapolation
 from .paper import Paper
 from .paths import Paths
 from .raw import Raw
+from .simulation import Simulation
 
 # With ``method=None`` the first serves, and the other factored ones take over what it cannot resolve, in this order.
-METHODS: list[Method] = [Paths(), Cancellation(), Extrapolation(), Raw()]
+METHODS: list[Method] = [Paths(), Simulation(), Cancellation(), Extrapolation(), Raw()]
 NAMES = (*(method.name for method in METHODS), Paper.name)
 
 

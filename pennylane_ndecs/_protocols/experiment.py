@@ -175,6 +175,11 @@ class Experiment:
         cones = (cone_of(self.template, word) for word in self.words)
         return np.array([cone.reachable if self.reads_constants else cone.constant is None for cone in cones])
 
+    @functools.cached_property
+    def constants(self) -> np.ndarray:
+        """For each term, its noiseless value if no angle can change it, and otherwise zero."""
+        return np.array([cone_of(self.template, word).constant or 0.0 for word in self.words])
+
     def calibration_key(self, shots: int | None, twirled: bool) -> str:
         """A name that is equal for experiments which can share a calibration, given the ``shots`` of each circuit.
 

@@ -18,7 +18,7 @@ from .planning.budget import Sizes, Unaffordable, refuse_small_budget, spare_cir
 from .planning.design import Design
 from .planning.first_round import CHECKS, SPARING_CHECKS, SURVEY_STAGE, schedule_of, schedule_to_keep
 from .planning.probing import left_after, probes_for
-from .planning.term_method import TermMethod
+from .planning.term_method import TermMethod, leading_method
 from .probing import Probing
 from .rounds import FIRST_FIT_STAGE, Rounds, fitted
 from .schedule import SHARED, Decisions, Schedule
@@ -35,6 +35,11 @@ def _with_extras(experiment: Experiment, settings: Settings, kept: Calibration, 
         spare = of_checks if kept.cliffords else int(_SPARE_FOR_FRAMES * spare_circuits(experiment, settings))
         settings = with_spare_copies(experiment, settings, spare)
     return left_after(probes, experiment, settings)
+
+
+def _is_joint(method: TermMethod, single_use: bool) -> bool:
+    """Whether to fit jointly. A method that calibrates afresh needs that only if it has terms of its own."""
+    return single_use if method.calibrates_afresh else method.fits_jointly
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,9 @@ class Factored(Method, TermMethod):
         schedule = decisions.recall(kept.name, lambda: schedule_of(experiment, settings, kept, methods))
         if not np.isin(schedule.methods, [method.name for method in methods]).all():
             raise Refusal(messages.DAMAGED_PLAN.format("it names another method"))
-        start = (kept if schedule.reuses else Calibration()).to_fit(bool(schedule.insertion_rates or schedule.pilot))
+        single_use = bool(schedule.insertion_rates or schedule.pilot)
+        start = replace(kept if schedule.reuses else Calibration(), single_use=single_use)
+        start = start.to_fit(_is_joint(leading_method(methods, schedule), single_use))
         served = schedule_to_keep(experiment, settings, start, schedule)
         taken, spent = (
             Taken(schedule.patterns, insertion_rates=schedule.insertion_rates),
@@ -84,12 +91,6 @@ class Factored(Method, TermMethod):
         """A fallback takes a term over if the sum cannot resolve it and its basis ran as that method needs."""
         sizes, rows = Sizes(experiment, settings), [row for row, _ in taken.rows if row.key.target != SHARED]
         design = Design(experiment, settings, sizes, Calibration(), SURVEY_STAGE)
-        calibration = replace(calibration, joint=bool(taken.insertion_rates)).fitted(experiment, settings.executor)
-        informed = {term for terms, fit in calibration.blocks or () if fit.data.ideal.any() for term in terms}
-        if unknown := [
-            names[term] for term in np.flatnonzero(design.live.any(axis=0)).tolist() if term not in informed
-        ]:
-            raise Unanswered(f"No Clifford circuit that ran shows the noise on {unknown[0]}. {messages.UNCALIBRATED}")
 
         def readable(method: TermMethod) -> np.ndarray:
             terms = np.zeros_like(design.live)
@@ -97,15 +98,24 @@ class Factored(Method, TermMethod):
                 terms[key.target, experiment.groups[key.group]] = True
             return terms
 
-        if unread := [names[term] for term in np.nonzero(design.live & ~readable(self))[1].tolist()]:
-            raise Unanswered(f"{unread[0]} did not run as method={self.name!r} needs. {messages.MEASURE_ANEW}")
         schedule = Schedule(
             design.live, np.full(design.live.shape, self.name), taken.patterns, insertion_rates=taken.insertion_rates
         )
-        if method := next((method for method in self.fallbacks if readable(method).any()), None):
-            shots = np.bincount([row.key.target for row in rows], [row.shots * row.copies for row in rows])
+        shots = np.bincount([row.key.target for row in rows], [row.shots * row.copies for row in rows])
+        # Those that need circuits of their own come last among the fallbacks, and have the first claim on them.
+        for method in (method for method in reversed(self.fallbacks) if readable(method).any()):
             hard = design.unresolved(int(shots.max()) or None) & readable(method)
-            schedule = schedule._replace(methods=np.where(hard, method.name, self.name), fallback=method.name)
+            if method.can_serve(design, hard):
+                schedule = schedule._replace(methods=np.where(hard, method.name, self.name), fallback=method.name)
+                break
+        joint = bool(taken.insertion_rates) or _is_joint(leading_method((self, *self.fallbacks), schedule), False)
+        calibration = replace(calibration, joint=joint).fitted(experiment, settings.executor)
+        informed = {term for terms, fit in calibration.blocks or () if fit.data.ideal.any() for term in terms}
+        needed = np.flatnonzero(design.live.any(axis=0)).tolist()
+        if unknown := [names[term] for term in needed if term not in informed]:
+            raise Unanswered(f"No Clifford circuit that ran shows the noise on {unknown[0]}. {messages.UNCALIBRATED}")
+        if unread := [names[term] for term in np.nonzero(design.live & ~readable(self))[1].tolist()]:
+            raise Unanswered(f"{unread[0]} did not run as method={self.name!r} needs. {messages.MEASURE_ANEW}")
         tallies = taken.tallies(sizes.per_replicate)
         evidence = Evidence(experiment, settings, schedule, calibration, tallies, taken.joined_checks())
         return outcome_of(fitted(evidence, taken, (self, *self.fallbacks), FIRST_FIT_STAGE)[0])

@@ -75,6 +75,7 @@ class Options:
     method: str | None = None
     max_circuits: int | None = None
     shot_range: tuple[int, int] | None = None
+    max_bond: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -89,6 +90,7 @@ class Options:
             ("n_cliffords", 1),
             ("n_patterns", 1),
             ("max_terms", 1),
+            ("max_bond", 1),
             ("max_circuits", 1),
             ("twirls", 0),
         ):
@@ -118,6 +120,11 @@ class Options:
         check_executor(self.executor)
         if not isinstance(self.seed, np.random.Generator):
             entropy_of(self.seed)
+
+    @property
+    def allows_simulators(self) -> bool:
+        """Whether a simulator may run unasked. ``max_terms`` turns that off, and ``max_bond`` turns it on again."""
+        return self.max_terms is None or self.max_bond is not None
 
     def of_experiment(self) -> dict[str, Any]:
         """The options that change what is measured, by name."""

@@ -7,6 +7,7 @@ import numpy as np
 from . import messages
 from .estimation.baselines import baselines_of
 from .estimation.covariance import loadings_of
+from .estimation.simulated import with_simulated
 from .estimation.sums import classical_sums
 from .estimation.uncertainty import Fit, summary_of
 from .method import Outcome
@@ -49,6 +50,7 @@ def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
                 summary._replace(loadings=loadings, baselines=baselines, felt=(used @ felt).astype(np.uint8))
             )
         classical = classical_sums(experiment, settings, evidence.schedule, summaries)
+        classical, _ = with_simulated(experiment, settings, evidence.schedule.live, classical, summaries)
     warnings = tuple(dict.fromkeys(found))
     return Outcome(
         estimates.values, detailed, classical, warnings, calibration, estimates.shot_variance, taken, records

@@ -11,6 +11,7 @@ from . import messages
 from .estimation.angle_errors import allow_for_angles
 from .estimation.estimates import Estimates, Evidence
 from .estimation.own_angles import at_own_angles
+from .estimation.simulated import check_by_simulation
 from .estimation.uncertainty import Fit, fit_of
 from .estimation.zeros import read_zeros
 from .experiment import Experiment
@@ -58,6 +59,7 @@ def fitted(evidence: Evidence, taken: Taken, methods: Sequence[TermMethod], stag
     estimates = Estimates.merged(evidence, parts)
     read_zeros(evidence, estimates)
     allow_for_angles(evidence, estimates)
+    check_by_simulation(evidence, estimates)
     return fit_of(evidence, taken, estimates), stage + len(parts)
 
 
@@ -148,7 +150,7 @@ class Rounds(Procedure):
     def forecast(self) -> Forecast:
         spending = spending_of(self.experiment, self.schedule, self.expected)
         by_method = {method.name: method.forecast for method in self.methods}
-        known = self.earlier if self.calibration.joint else self.calibration
+        known = self.earlier if self.calibration.single_use else self.calibration
         return forecast_of(self.experiment, self.settings, spending, known, by_method)
 
     def cliffords_in(self, readings: Sequence[Readings]) -> tuple[Clifford, ...] | None:

@@ -46,7 +46,7 @@ def _refuse_fragile(experiment: Experiment, worse: Settings, terms: np.ndarray) 
 class Cancellation(Factored):
     """Probabilistic error cancellation, under noise that is learned from Clifford circuits among the targets."""
 
-    name, calibrates_afresh = "cancellation", True
+    name, calibrates_afresh, fits_jointly = "cancellation", True, True
     premium = 1.5  # for an error bar that rests on a bound, and not on an empirical allowance
 
     def check(self, options: Options) -> None:
@@ -69,7 +69,7 @@ class Cancellation(Factored):
             budget = min(max(_USUAL_OVERHEAD * budget, _FIRST_SHOTS), settings.budget)
         guess = guess_of(experiment, settings, terms, earlier)
         # A plan may price a backward pass, before the calibration that it will have has run.
-        if guess is None and (settings.device.one_round or not earlier.is_read) and (forced or earlier.joint):
+        if guess is None and (settings.device.one_round or not earlier.is_read) and (forced or earlier.single_use):
             allocation = Inserting(design, terms, budget, piloted=False)
             allocation.insertion_rates = objection(
                 experiment, settings, terms, assumed_guess(experiment, settings, terms)

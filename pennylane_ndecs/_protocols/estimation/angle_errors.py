@@ -56,7 +56,7 @@ def allow_for_angles(evidence: Evidence, estimates: Estimates) -> None:
     if (over_rotation := evidence.calibration.over_rotation) is None or not over_rotation.slots.size:
         return
     if evidence.experiment.error_bars:
-        estimates.by_angles = _moved_terms(evidence, over_rotation, over_rotation.loadings)
+        estimates.add_loadings(_moved_terms(evidence, over_rotation, over_rotation.loadings))
     if evidence.settings.device.one_round and over_rotation.effects.any():
         added = _moved_terms(evidence, over_rotation, over_rotation.effects[..., None])[..., 0] * ~estimates.lost
         estimates.values -= added

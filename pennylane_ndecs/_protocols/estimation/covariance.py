@@ -186,8 +186,8 @@ def loadings_of(
     counts = [len(fit.evidence.calibration.cliffords), *(len(each.cliffords) for each in lenders)]
     moves = np.pad(moves, [(0, 0), (0, sum(counts) - moves.shape[1])])
     by_circuits = dict(zip([name, *(each.name for each in lenders)], np.split(moves, np.cumsum(counts)[:-1], axis=1)))
-    by_angles = np.vstack([each.angles for each in fit.variances])
-    rest = [unlearned, by_angles, *bare.values()] + ([] if lenders else [by_circuits.pop(name)])
+    of_terms = np.vstack([each.loadings for each in fit.variances])
+    rest = [unlearned, of_terms, *bare.values()] + ([] if lenders else [by_circuits.pop(name)])
     shared = {f"{lender} Cliffords": part for lender, part in by_circuits.items()}
     shared[f"{name} calibration"] = _leading(np.hstack(rest), errors, _SHARED_RANK)
 

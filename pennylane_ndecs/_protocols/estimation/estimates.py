@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import TINY, cone_of
+from ..._paths import TINY
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, RowKey, Schedule
@@ -85,7 +85,9 @@ class Estimates:
         curves: for each target, those of the terms that were extrapolated or cancelled.
         departures: for each target, those of its signals of several terms.
         methods: the name of the method behind each value. A method names only one that stood in for it.
-        by_angles: along a last axis, the loadings on the errors that probes leave in the rotations' angles.
+        loadings: along a last axis, how far some independent sources of error move each value. They are the errors
+            that probes leave in the rotations' angles, and the draws of a simulation.
+        must_reach: whether ``ideal`` comes from a simulator, so that an interval must reach it.
         warnings: any that concern all targets.
     """
 
@@ -106,18 +108,22 @@ class Estimates:
         self.ideal, self.ideal_variance, self.bias, self.bound, self.shot_variance = np.zeros((5, *shape))
         self.raw[:] = np.nan
         self.lost, self.methods = np.ones(shape, bool), np.full(shape, "", object)
-        self.by_angles = np.zeros((*shape, 0))
+        self.loadings, self.must_reach = np.zeros((*shape, 0)), np.zeros(shape, bool)
         self.sensitivities: list[dict[int, Sensitivity]] = [{} for _ in self.values]
         self.departures: list[list[Departures]] = [[] for _ in self.values]
         self.curves: list[dict[int, TermCurve]] = [{} for _ in self.values]
         self.scatter: list[dict[RowKey, np.ndarray]] = [{} for _ in self.values]
         self.warnings: tuple[str, ...] = ()
 
+    def add_loadings(self, loadings: np.ndarray) -> None:
+        self.loadings = np.concatenate([self.loadings, loadings], axis=2)
+
     def take(self, part: "Estimates", terms: np.ndarray) -> None:
         """Take over what another has estimated of these terms."""
-        for field in (*self._ARRAYS, "lost", "methods"):
+        for field in (*self._ARRAYS, "lost", "methods", "must_reach"):
             getattr(self, field)[terms] = getattr(part, field)[terms]
         self.raw = np.where(terms & ~np.isnan(part.raw), part.raw, self.raw)
+        self.add_loadings(part.loadings * terms[..., None])
         for target in range(len(terms)):
             self.sensitivities[target] |= part.sensitivities[target]
             self.curves[target] |= part.curves[target]
@@ -129,8 +135,7 @@ class Estimates:
     def merged(cls, evidence: Evidence, parts: Mapping[str, "Estimates"]) -> "Estimates":
         """Take each term from its own method's part. A lost one keeps its reading, and the first method's name."""
         experiment, schedule, whole = evidence.experiment, evidence.schedule, cls(evidence.schedule.live.shape)
-        constants = [cone_of(experiment.template, word).constant or 0.0 for word in experiment.words]
-        whole.values[:] = whole.ideal[:] = constants * (experiment.importance > 0)
+        whole.values[:] = whole.ideal[:] = experiment.constants * (experiment.importance > 0)
         whole.lost[:], whole.raw[:] = False, 0.0
         for key, tally in evidence.tallies.items():
             if key == RowKey(key.target, key.group, 0):

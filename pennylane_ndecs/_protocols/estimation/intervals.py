@@ -16,6 +16,7 @@ _FALSE_ALARMS, _FALSE_ALARMS_IN_ALL = 5e-4, 5e-3
 # An interval reaches at most so many standard errors, as Student's does with ten degrees of freedom. With fewer, the
 # standard error itself is raised.
 _MOST_DEVIATIONS = 2.25
+_REACHED = 1e-3  # of the gap, so that rounding cannot leave an exact value just outside
 _SUM_DEVIATIONS = 2  # a stretched interval holds the classical sum's own 95% interval
 _EXACT_AGREEMENT = 1e-4  # relative; with exact readings, a smaller difference from that sum is the fit's rounding
 _MOST_WIRES = 12  # a basis on up to this many wires has its outcomes listed; 4,096 take a millisecond
@@ -51,6 +52,16 @@ def interval(
     low = np.where(apart, np.minimum(value, classical.value - reach), value) - half
     high = np.where(apart, np.maximum(value, classical.value + reach), value) + half
     return Interval(low, high, apart)
+
+
+def reaching(ends: Interval, classical: Sum, wanted: np.ndarray) -> Interval:
+    """Stretch each ``wanted`` interval that excludes the classical value, until it holds that value's own interval."""
+    reach = _SUM_DEVIATIONS * np.sqrt(classical.variance)
+    gap = np.maximum(ends.low - classical.value, classical.value - ends.high)
+    excludes = wanted & (gap > 0) & (reach < ends.high - ends.low + gap)  # a vague value checks nothing
+    low = np.where(excludes, np.minimum(ends.low, classical.value - reach - _REACHED * gap), ends.low)
+    high = np.where(excludes, np.maximum(ends.high, classical.value + reach + _REACHED * gap), ends.high)
+    return Interval(low, high, ends.stretched | excludes)
 
 
 def by_few_replicates(variance: np.ndarray, freedom: np.ndarray) -> np.ndarray:

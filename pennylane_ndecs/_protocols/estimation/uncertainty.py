@@ -14,7 +14,7 @@ from ..noise.calibration import Block, Calibration
 from ..schedule import RowKey
 from ..tallies import Taken
 from .estimates import Estimates, Evidence, Sensitivity
-from .intervals import KNOWN, by_few_replicates, centred, interval, range_of
+from .intervals import KNOWN, by_few_replicates, centred, interval, range_of, reaching
 from .replicates import scatter_variance, shot_variances
 from .sums import WILD_SUM
 from .zeros import zeros_to_read
@@ -42,7 +42,7 @@ class Variances:
     Attributes:
         shots: from the target's own readings.
         calibration: from the fitted rates, and their drift since a kept calibration.
-        angles: the loadings on the errors that probes leave in the rotations' angles.
+        loadings: from the terms' loadings in ``Estimates``.
         few_replicates: the allowance for a total that is known to few degrees of freedom.
         unresolved, unexplained, lost, bias, bound: from the terms' arrays of those names in ``Estimates``.
         step: the most that one shot can move each output.
@@ -59,7 +59,7 @@ class Variances:
     step: np.ndarray
     bound: np.ndarray | float = 0.0
     few_weights: np.ndarray | bool = False
-    angles: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
+    loadings: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
     few_replicates: np.ndarray | float = 0.0
 
     @property
@@ -69,7 +69,7 @@ class Variances:
 
     @property
     def total(self) -> np.ndarray:
-        return self.sampled + self.unresolved + self.unexplained + self.bias + (self.angles**2).sum(axis=1)
+        return self.sampled + self.unresolved + self.unexplained + self.bias + (self.loadings**2).sum(axis=1)
 
 
 class Fit(NamedTuple):
@@ -164,7 +164,7 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int, level_va
     by_calibration = calibration_variance(experiment, calibration, slopes, sensitivities)
     if level_variance:
         by_calibration += level_variance * (slopes @ _by_level(evidence, sensitivities)) ** 2
-    by_angles = slopes @ estimates.by_angles[target]
+    loadings = slopes @ estimates.loadings[target]
     # Unresolved remainders of similar terms tend to share a sign, so they add as amplitudes.
     unresolved = (abs(slopes) @ np.sqrt(estimates.unresolved[target] * ~lost)) ** 2
     unexplained = slopes.power(2) @ (estimates.unexplained[target] * ~lost) + drift**2
@@ -176,10 +176,10 @@ def variances_of(evidence: Evidence, estimates: Estimates, target: int, level_va
     by_bias += sum(each.of_outputs(slopes[:, each.terms].toarray()) for each in estimates.departures[target])
     by_bound = (abs(slopes) @ estimates.bound[target]) ** 2
     total = sum(shots.values()) + (by_calibration + unresolved + unexplained + by_lost + by_bias) + by_bound
-    total += (by_angles**2).sum(axis=1)
+    total += (loadings**2).sum(axis=1)
     freedom = np.where(inverse_freedom > 0, total**2 / np.maximum(inverse_freedom, TINY), KNOWN)
     sources = (shots, by_calibration, unresolved, unexplained, by_lost, by_bias)
-    found = Variances(*sources, freedom.clip(1, KNOWN), step, by_bound, by_few > total / 2, by_angles)
+    found = Variances(*sources, freedom.clip(1, KNOWN), step, by_bound, by_few > total / 2, loadings)
     if not experiment.conventions.safeguards:
         return found
     return replace(found, few_replicates=by_few_replicates(total, found.freedom))
@@ -244,7 +244,8 @@ def summary_of(
     ranges = abs(slopes).sum(axis=1)
     outputs = sum(each.count for each in experiment.observables)
     ends = interval(value, total, variances.freedom, classical, ranges, variances.step, outputs)
-    std_error = np.sqrt(variances.total)
+    disagrees, std_error = ends.stretched, np.sqrt(variances.total)
+    ends = reaching(ends, classical, abs(slopes) @ estimates.must_reach[target] > 0)
     allowance = variances.unresolved + variances.unexplained + variances.bias + variances.bound
     if experiment.conventions.safeguards:
         std_error, ends = centred(value, std_error, ends)
@@ -258,7 +259,7 @@ def summary_of(
         messages.UNRESOLVED: variances.unresolved
         > np.maximum(_UNRESOLVED_SHARE * total, _UNRESOLVED_VARIANCE * ranges**2),
         messages.FEW_WEIGHTS: np.broadcast_to(variances.few_weights, total.shape),
-        messages.DISAGREES: ends.stretched,
+        messages.DISAGREES: disagrees,
         messages.OUTSIDE: (value < low - allowed) | (value > high + allowed),
     }
     return Summary(

@@ -89,6 +89,7 @@ class Calibration:
         joint: whether many neighbouring terms are fitted together, which learns each rate and not only sums of them.
         response: how the fit found the noise to depend on the angles. The blocks' rates are those of a dose of 1.
         over_rotation: what probes showed of the rotations' angles, or None if none have run.
+        single_use: whether it was made for a method that calibrates afresh in every call.
     """
 
     cliffords: tuple[Clifford, ...] = ()
@@ -99,6 +100,7 @@ class Calibration:
     joint: bool = False
     response: Response = field(default=Response())
     over_rotation: OverRotation | None = None
+    single_use: bool = False
 
     @property
     def is_read(self) -> bool:

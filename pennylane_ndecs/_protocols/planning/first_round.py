@@ -169,8 +169,8 @@ def _scheduled(
     allocation = method.allocate(design, terms, budget)
     target_budget, reserve = allocation.split
     outdone = kept.cliffords and (method.calibrates_afresh or not _can_check(reserve, sizes, settings))
-    if outdone or (method.calibrates_afresh and not kept.joint):
-        kept = Calibration(joint=method.calibrates_afresh)
+    if outdone or (method.fits_jointly and not kept.joint):
+        kept = (Calibration() if outdone else kept).to_fit(method.fits_jointly)
         design = Design(experiment, settings, sizes, kept, SECOND_SURVEY_STAGE, design.earlier)
     own_shots = sizes.own_shots(target_budget)
     patterns = design.choose_patterns(own_shots, allocation.bases)
@@ -220,14 +220,15 @@ def _taken_over(design: Design, methods: Sequence[TermMethod], hard: np.ndarray,
     """
     (main, *fallbacks), chosen = methods, None
     earlier, is_forward = design.earlier, design.experiment.error_bars
-    for method in reversed(fallbacks):
-        if method.calibrates_afresh and not earlier.joint and (earlier.cliffords or not is_forward):
+    unrivalled = [method for method in fallbacks if method.is_unrivalled(design, hard)]
+    for method in reversed(unrivalled or fallbacks):
+        if method.calibrates_afresh and not earlier.single_use and (earlier.cliffords or not is_forward):
             continue
         with contextlib.suppress(Unaffordable):
             assigned = Schedule(design.live, np.where(hard, method.name, main.name), fallback=method.name)
             offer = _scheduled(design, method, assigned, hard, budget)
             if chosen and is_forward:
-                premium = method.premium * (_KEPT_METHOD if earlier.joint else 1)
+                premium = method.premium * (_KEPT_METHOD if earlier.single_use else 1)
                 if _error_of(design, offer, methods) > premium * _error_of(design, chosen, methods):
                     continue
             chosen = offer
@@ -239,9 +240,9 @@ def schedule_of(
 ) -> Schedule:
     """Decide which method serves each term, which circuits to run first, and on how many shots."""
     sizes, main, earlier = Sizes(experiment, settings), methods[0], kept
-    kept = kept.to_fit(joint=False)
+    kept = kept.to_fit(main.fits_jointly)
     if main.calibrates_afresh or np.bincount([c.group for c in kept.cliffords], minlength=1).max() > _MOST_KEPT:
-        kept = Calibration(joint=main.calibrates_afresh)
+        kept = Calibration(joint=main.fits_jointly)
     if (fresh := _fresh_schedule(experiment, settings, kept)) and _can_check(fresh.schedule.reserve, sizes, settings):
         again = _again(fresh.schedule, experiment, settings, kept)
         again = leading_method(methods, again).repeated(again, experiment, kept)

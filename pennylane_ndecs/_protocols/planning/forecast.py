@@ -10,6 +10,7 @@ import numpy as np
 from ..._parallel import spread_over
 from ..._paths import TINY, Sum
 from ..._template import multiply
+from ..estimation.simulated import with_simulated
 from ..estimation.sums import SumRequest, classical_sums, sum_term, sum_terms, to_sum
 from ..experiment import Experiment, Summary
 from ..noise.calibration import Calibration
@@ -36,11 +37,13 @@ class Forecast(NamedTuple):
     Attributes:
         summaries, classical: as in ``Outcome``, with rough values and no intervals.
         signal: the least share that the noise leaves of any output, if that is known.
+        simulator: the name of the simulator that gave any of the ``classical`` values.
     """
 
     summaries: list[Summary]
     classical: list[Sum]
     signal: float | None
+    simulator: str = ""
 
 
 class Spending(NamedTuple):
@@ -170,4 +173,6 @@ def forecast_of(
         summary = Summary(value, error, value, value, value, 0 * value, texts, bias_allowance=allowance**0.5)
         summaries.append(summary._replace(methods=names))
     signal = None if noise.assumed else float(min(map(np.min, signals)))
-    return Forecast(summaries, classical_sums(experiment, settings, schedule, summaries), signal)
+    sums = classical_sums(experiment, settings, schedule, summaries)
+    sums, simulator = with_simulated(experiment, settings, schedule.live, sums, summaries)
+    return Forecast(summaries, sums, signal, simulator)

@@ -22,7 +22,8 @@ class TermMethod(abc.ABC):
 
     name: ClassVar[str]
     check_share: ClassVar[float] = 0.0  # of a further round's shots, for the checks of its variants
-    calibrates_afresh: ClassVar[bool] = False  # whether it needs a joint fit to Clifford circuits of the same round
+    calibrates_afresh: ClassVar[bool] = False  # whether it needs Clifford circuits of the same round
+    fits_jointly: ClassVar[bool] = False  # whether it needs each noise rate, as ``Calibration.joint`` says
     premium: ClassVar[float] = 1.0  # as a fallback, it is chosen at up to this many times the error of a later one
 
     @abc.abstractmethod
@@ -36,6 +37,14 @@ class TermMethod(abc.ABC):
     @abc.abstractmethod
     def estimate(self, evidence: Evidence, terms: np.ndarray, stage: int) -> Estimates:
         """The noiseless values that their readings give. ``stage`` names a random stream."""
+
+    def can_serve(self, design: Design, terms: np.ndarray) -> bool:
+        """Whether it can estimate these terms from readings that ``can_read`` accepts."""
+        return True
+
+    def is_unrivalled(self, design: Design, terms: np.ndarray) -> bool:
+        """Whether it is sure to beat the other fallbacks on these terms, so that those need not be planned."""
+        return False
 
     def variant(self, experiment: Experiment, schedule: Schedule, number: int) -> Variant:
         """What runs for rows of this variant."""

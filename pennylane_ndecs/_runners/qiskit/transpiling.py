@@ -1,74 +1,26 @@
 """Between ansatzes and Qiskit circuits. One parameterised circuit is transpiled once, and never optimised again."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression, ParameterVector, SessionEquivalenceLibrary
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import BasisTranslator
 
 from ..._template.compiled import Compiled, sparse_matrix
-from ..._template.gates import BARRIER, QUARTER, ROTATIONS, Ansatz, Gate, as_ladder, quarter_turns
+from ..._template.gates import BARRIER, ROTATIONS, Ansatz, Gate, quarter_turns
 from ..._template.layers import layers_of
+from ..._template.to_qiskit import TO_QISKIT, append_gates
 from ..._template.words import Word
 
-_TO_QISKIT = {
-    "Identity": "id",
-    "PauliX": "x",
-    "PauliY": "y",
-    "PauliZ": "z",
-    "Hadamard": "h",
-    "S": "s",
-    "Adjoint(S)": "sdg",
-    "SX": "sx",
-    "Adjoint(SX)": "sxdg",
-    "CNOT": "cx",
-    "CY": "cy",
-    "CZ": "cz",
-    "SWAP": "swap",
-    "ISWAP": "iswap",
-    "ECR": "ecr",
-    "RX": "rx",
-    "RY": "ry",
-    "RZ": "rz",
-    "PhaseShift": "p",
-    "IsingXX": "rxx",
-    "IsingYY": "ryy",
-    "IsingZZ": "rzz",
-}
-_FROM_QISKIT = {name: ours for ours, name in _TO_QISKIT.items()}
-_STANDARD = get_standard_gate_name_mapping()
+_FROM_QISKIT = {name: ours for ours, name in TO_QISKIT.items()}
 # Slopes are rounded, so that a half is exactly that. They are then checked at an angle that is not special.
 _DECIMALS, _PROBE, _ROUNDING = 12, 0.37, 1e-9
 _USERS_BARRIER = "wall"  # tells it from our own fences
 _TO_Z = {"X": "Hadamard", "Y": "SX"}
-
-
-def _append(
-    circuit: QuantumCircuit,
-    gates: Iterable[Gate],
-    qubits: Any,
-    angles: Iterable[Any],
-    fenced: bool = False,
-    label: str | None = None,
-) -> None:
-    """Append gates, and the user's barriers under a ``label``. ``fenced`` keeps two-wire gates from cancelling."""
-    slots = iter(angles)
-    for gate in (
-        g for whole in gates for g in (as_ladder(whole) if whole.name in ("PauliRot", "MultiRZ") else [whole])
-    ):
-        if gate.name == BARRIER:
-            circuit.barrier([qubits[wire] for wire in gate.wires], label=label)
-            continue
-        parameters = [next(slots) if gate.turns is None else gate.turns * QUARTER] if gate.axis else []
-        operation = _STANDARD[_TO_QISKIT[gate.name]].base_class(*parameters)
-        circuit.append(operation, [qubits[wire] for wire in gate.wires], copy=False)
-        if fenced and len(gate.wires) > 1:
-            circuit.barrier([qubits[wire] for wire in gate.wires])
 
 
 def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
@@ -84,7 +36,7 @@ def logical_circuit(
 ) -> QuantumCircuit:
     """The user's circuit. Measuring all wires shows where they end up, and measuring some guides their layout."""
     circuit = QuantumCircuit(size, len(qubits))
-    _append(circuit, ansatz.gates, qubits, ParameterVector("a", len(ansatz.slots)), fenced, _USERS_BARRIER)
+    append_gates(circuit, ansatz.gates, qubits, ParameterVector("a", len(ansatz.slots)), fenced, _USERS_BARRIER)
     circuit.barrier(qubits)
     for wire in range(len(qubits)) if measured is None else sorted(measured):
         circuit.measure(qubits[wire], wire)
@@ -154,7 +106,7 @@ def device_circuit(ansatz: Ansatz, basis: Word, size: int, native: Collection[st
     circuit, parameters = QuantumCircuit(size, len(basis)), ParameterVector("a", len(ansatz.slots))
     gates, slots = _in_layers(ansatz) if layered else (list(ansatz.gates), list(range(len(parameters))))
     turns = [Gate(_TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
-    _append(circuit, [*gates, *turns], ansatz.labels, (parameters[slot] for slot in slots))
+    append_gates(circuit, [*gates, *turns], ansatz.labels, (parameters[slot] for slot in slots))
     circuit.barrier(list(ansatz.labels))
     circuit.measure([ansatz.labels[wire] for wire, _ in basis], range(len(basis)))
     return _translated(circuit, native)
