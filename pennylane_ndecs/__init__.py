@@ -8,6 +8,7 @@ from ._front.reports import compiled, plan, reanalyze, report
 from ._front.results import Cost, Estimate
 from ._front.submission import submit
 from ._front.transform import estimate_noiseless
+from ._front.validation import Validation, validate
 from ._version import __version__ as __version__
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Estimate",
     "EstimateWarning",
     "PauliNoise",
+    "Validation",
     "circuits",
     "classical",
     "compiled",
@@ -25,4 +27,5 @@ __all__ = [
     "reanalyze",
     "report",
     "submit",
+    "validate",
 ]

@@ -7,9 +7,11 @@ import numpy as np
 import scipy.interpolate
 
 from ._front.results import Estimate
+from ._front.validation import Validation
+from ._front.wording import leaves
 from ._protocols import ANGLE, KINDS
 
-__all__ = ["damping", "estimate", "extrapolation", "noise", "series"]
+__all__ = ["damping", "estimate", "extrapolation", "noise", "series", "validation"]
 
 _CURVE_POINTS = 100
 _MOST_TICKS = 60  # more names than these would overlap, so only every so many is written
@@ -249,4 +251,37 @@ def series(estimates: Any, *, x: Any = None, exact: Any = None, ax: Any = None) 
             ax.plot(places, np.reshape(exact, value.shape)[:, column], "k--", linewidth=1, label=f"{hidden}exact")
     ax.set(ylabel="value")
     ax.legend()
+    return ax.figure
+
+
+def validation(validation: Validation, *, ax: Any = None) -> Any:
+    """The raw, estimated and exact values of a validation's checks.
+
+    Args:
+        validation: What ``ndecs.validate`` gave.
+        ax: Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ValueError: It is not a ``Validation``.
+
+    >>> import pennylane as qml
+    >>> import pennylane_ndecs as ndecs
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=300_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> validation(ndecs.validate(circuit)(0.5)).axes[0].get_title()
+    'passed'
+    """
+    if not isinstance(validation, Validation):
+        raise ValueError("Expected a Validation from ndecs.validate.")
+    exact = [np.hstack([np.ravel(each) for each in leaves(check.exact)]) for check in validation.checks]
+    numbers = [number for number, values in enumerate(exact, start=1) for _ in values]
+    estimates = [each for check in validation.checks for each in leaves(check.estimate)]
+    ax = _axes(ax)
+    estimate(estimates, exact=np.hstack(exact), labels=numbers if len(numbers) <= _MOST_TICKS else None, ax=ax)
+    ax.set(xlabel="check", title="passed" if validation.passed else "failed")
     return ax.figure

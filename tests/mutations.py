@@ -298,6 +298,20 @@ FAULTS = [
     ),
     Fault("migrate no extrapolation", "_legacy/migrations.py", "np.where(hard,", "np.where(hard & False,", "legacy"),
     Fault(
+        "validate against widened intervals",
+        "_front/validation.py",
+        "blind=True",
+        "blind=False",
+        "front/test_validation.py",
+    ),
+    Fault(
+        "validate on an easier sum",
+        "_front/known_angles.py",
+        "]) >= wanted:",
+        "]) >= 0:",
+        "front/test_validation.py",
+    ),
+    Fault(
         "simulate without the fit's error",
         "_methods/simulation/__init__.py",
         "by_rate=weight * noisy",

@@ -65,6 +65,7 @@ def test_a_figure_is_written(name, tmp_path):
         "race",
         "vendors",
         "wide",
+        "validation",
     ],
 )
 def test_a_benchmark_prints_its_table(command, capsys):

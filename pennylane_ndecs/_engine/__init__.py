@@ -9,3 +9,4 @@ from .price import Price, widest_cone
 from .provenance import Source
 from .request import BOTH, JACOBIANS, VALUES, NamedCall, Request
 from .setup import Setup, check_enough_wires
+from .tasks import Task

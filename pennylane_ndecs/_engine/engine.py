@@ -1,6 +1,7 @@
 """Carry calls out on one noisy device: run them, submit them, price them, or answer them from the journal."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._errors import Refusal
@@ -22,6 +23,7 @@ from .request import JACOBIANS, VALUES, Request
 from .setup import Setup
 from .store import CalibrationStore
 from .tapes import compiled_tapes
+from .tasks import Task
 from .turns import Turns
 
 REPLAYED = (
@@ -39,8 +41,17 @@ class Engine:
         self.notices, self._calibrations, self._turns = Notices(), CalibrationStore(), Turns()
 
     def run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
-        """Answer lowered tapes: name the call, look it up, plan it, run its rounds and record it."""
-        request = self._request(tapes, wanted, detailed)
+        """Answer lowered tapes."""
+        return self.answer(self._request(tapes, wanted, detailed), ticket)
+
+    def beside(self, setup: Setup) -> "Engine":
+        """An engine for other options, which shares this one's journal and its limit on shots, but no calibration."""
+        twin = copy.copy(self)
+        twin.setup, twin.log, twin._calibrations = setup, self.log.beside(setup), CalibrationStore()
+        return twin
+
+    def answer(self, request: Request, ticket: Ticket | None = None) -> Reply:
+        """Name the call, look it up, plan it, run its rounds and record it."""
         with self._turns.taken(request.content):
             self.log.catch_up()
             call = self.log.name(request, ticket)
@@ -132,12 +143,15 @@ class Engine:
                 )
         return prices
 
+    def tasks(self, request: Request) -> Mapping[int, Task]:
+        """The tasks of the next call."""
+        with self._turns.taken(None):
+            return self.log.tasks(self.log.name(request), self._calibrations)
+
     def compile(self, tapes: Sequence[Any]) -> list[Any]:
         """The targets of the next call, each as a tape on the noisy device's qubits."""
         request = Request(families_of(tapes), VALUES)
-        with self._turns.taken(None):
-            tasks = self.log.tasks(self.log.name(request), self._calibrations)
-        runs_cz = self.setup.runner.traits.runs_cz
+        tasks, runs_cz = self.tasks(request), self.setup.runner.traits.runs_cz
         found = (compiled_tapes(family, tasks.get(index), runs_cz) for index, family in enumerate(request.families))
         return in_order(request.families, found)
 

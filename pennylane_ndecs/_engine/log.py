@@ -1,6 +1,7 @@
 """The log of an estimator's calls: name each, find what the journal holds of it, and record it when it has finished."""
 
 import collections
+import copy
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
@@ -54,6 +55,12 @@ class CallLog:
         self._setup, self.journal, self.archive = setup, journal, archive
         self.finished: collections.Counter[int] = collections.Counter()
         self._unfinished: dict[str, MemoryJournal] = {}  # without a file: calls that have begun to spend on a service
+
+    def beside(self, setup: Setup) -> "CallLog":
+        """A log for other options, which shares this one's journal and what it knows of calls."""
+        twin = copy.copy(self)
+        twin._setup = setup
+        return twin
 
     def _own_shots(self, request: Request) -> tuple[int | None, list[str]]:
         """The shots that are set on the noisy device, or else a warning that something overrides them."""

@@ -59,6 +59,7 @@ def name_of_call(setup: Setup, call: NamedCall, device: str) -> str:
         "device_shots": call.shots,
         "device_wires": device_wires(setup, request),
         "options": _resolved_options(setup, call),
+        "blind": setup.method.blind,
         "seed": setup.seed,
         "circuits": request.content,
         "barriers": request.barriers,

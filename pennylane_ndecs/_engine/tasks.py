@@ -112,5 +112,6 @@ def task_of(attempt: Attempt, index: int, shifts: Shifts | None, shifted_rows: i
         label=(digest(attempt.seed), str(index)) if request.detailed else None,
         conventions=method.conventions,
         reads_constants=options.method is not None and method.conventions.safeguards,
+        blind=method.blind,
     )
     return Task(family, shifts, compiled, experiment, with_affordable_twirls(experiment, settings))

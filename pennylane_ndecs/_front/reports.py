@@ -91,7 +91,7 @@ def reporter(qnode: Any, estimating: Estimating) -> Callable[..., Any]:
     return reported
 
 
-def _estimates(reply: Reply) -> list[Any]:
+def estimates_in(reply: Reply) -> list[Any]:
     """For each tape, an estimate for each measurement, or the bits of a sampled one."""
 
     def split(family: Family, answer: Answer) -> Sequence[Any]:
@@ -127,7 +127,7 @@ def takes_layers(make: Callable[..., Callable[..., T]]) -> Callable[..., Callabl
 
 def reported_by(device: Estimator, traced: Traced, reply: Reply, precision: float | None) -> Any:
     """The reply's estimates, nested and held to a precision, with their warnings issued."""
-    result = traced.nested(_estimates(reply), precision)
+    result = traced.nested(estimates_in(reply), precision)
     device._engine.notices.issue(text for each in leaves(result) for text in getattr(each, "warnings", ()))
     return result
 
@@ -242,10 +242,10 @@ def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
     def priced(*args: Any, **kwargs: Any) -> Cost:
         traced = Traced(qnode, device._lowering, args, kwargs)
         forward, *_ = prices = device._engine.price(traced.tapes, gradient)
-        forecasts = functools.cache(lambda: traced.nested(_estimates(forward.forecast[0])))
+        forecasts = functools.cache(lambda: traced.nested(estimates_in(forward.forecast[0])))
 
         def circumstances() -> Circumstances:
-            return circumstances_of(device._engine.setup, forward, lambda r: leaves(traced.nested(_estimates(r))))
+            return circumstances_of(device._engine.setup, forward, lambda r: leaves(traced.nested(estimates_in(r))))
 
         def total(name: str) -> Any:
             return None if getattr(forward, name) is None else sum(getattr(price, name) for price in prices)

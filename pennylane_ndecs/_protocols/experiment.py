@@ -133,6 +133,7 @@ class Experiment:
         label: if its estimates are wanted in full, a name for its call and one for itself, which their errors carry.
         split: a template to use in place of the ansatz's own, whose rotations have classes by their angles.
         reads_constants: whether terms that the circuit's algebra fixes are estimated from the readings too.
+        blind: whether intervals ignore any classical value, as they must if they are to be tested against it.
     """
 
     ansatz: Ansatz
@@ -151,6 +152,7 @@ class Experiment:
     conventions: Conventions = field(default=Conventions())
     split: Template | None = None
     reads_constants: bool = False
+    blind: bool = False
 
     @functools.cached_property
     def effort(self) -> Effort:

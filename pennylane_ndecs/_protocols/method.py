@@ -99,6 +99,7 @@ class Method(abc.ABC):
         shares_calibration: whether its targets share one noise fit, and so may pool their surveys and budgets.
         gives_samples: whether it answers sampled experiments.
         conventions: these serve the replay of old journals alone.
+        blind: as in ``Experiment``.
     """
 
     name: ClassVar[str]
@@ -106,6 +107,7 @@ class Method(abc.ABC):
     shares_calibration: ClassVar[bool] = False
     gives_samples: ClassVar[bool] = False
     conventions: Conventions = field(default=Conventions())
+    blind: bool = False
 
     def check(self, options: Options) -> None:
         """Raise ``ValueError`` for options that it cannot honour."""

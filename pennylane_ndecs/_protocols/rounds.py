@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._paths import HUGE
 from .._template import CircuitTable, Reading, Readings, Row
 from . import messages
 from .estimation.angle_errors import allow_for_angles
@@ -60,6 +61,8 @@ def fitted(evidence: Evidence, taken: Taken, methods: Sequence[TermMethod], stag
     read_zeros(evidence, estimates)
     allow_for_angles(evidence, estimates)
     check_by_simulation(evidence, estimates)
+    if evidence.experiment.blind:
+        estimates.ideal_variance[:], estimates.must_reach[:] = HUGE, False
     return fit_of(evidence, taken, estimates), stage + len(parts)
 
 
