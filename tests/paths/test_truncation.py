@@ -63,7 +63,7 @@ def test_the_width_follows_max_terms_or_else_the_shots(monkeypatch):
 
     def widest(**options):
         widths.clear()
-        case.estimate(FreeChain(20, ChainNoise.uneven(20, 0.002)), 0, **options)
+        case.estimate(FreeChain(20, ChainNoise.uneven(20, 0.002)), 0, method="extrapolation", **options)
         return max(widths)
 
     monkeypatch.setattr(curves, "sweep", narrow)

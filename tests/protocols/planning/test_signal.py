@@ -62,7 +62,11 @@ def test_a_torch_layer_is_priced_and_reported():
     assert_accurate(ndecs.report(layer)(inputs), np.cos([0.4, 0.8, 1.2]), 0.02, noisy=False)
 
 
-def test_a_plan_too_wide_for_a_state_vector_and_too_hard_for_the_sum_says_that_the_device_is_needed():
+@pytest.mark.parametrize(
+    ("max_bond", "ending"),
+    [(2, "nor a simulator does better, so the device is needed."), (None, "keeps the simulators from trying.")],
+)
+def test_a_plan_says_that_the_device_is_needed_only_once_every_engine_has_failed(max_bond, ending):
     chain = uniform("site", 36, 18, 0.55, 1.1, qml.Z(18))
-    cost = ndecs.plan(chain.qnode(estimator(shot_budget=100_000, max_terms=16)))()
-    assert cost.classical is None and str(cost).endswith("The classical sum does no better, so the device is needed.")
+    cost = ndecs.plan(chain.qnode(estimator(shot_budget=100_000, max_terms=16, max_bond=max_bond)))()
+    assert cost.classical is None and str(cost).endswith(ending)
