@@ -73,7 +73,7 @@ def test_a_lone_rotation_whose_clifford_circuits_are_all_clean():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{"drops_zeros": True}, {"by_angle": 1.0}], ids=str)
-@pytest.mark.parametrize("method", ["paths", "extrapolation", "cancellation"])
+@pytest.mark.parametrize("method", ["paths", "simulation", "extrapolation", "cancellation"])
 def test_every_method_is_right(method, options):
     own = {"method": method, "shot_budget": 400_000, "max_circuits": 300, "max_terms": None if method == "paths" else 8}
     estimate = STEPS.estimate(replace(cases.paper_noise(1.5, 0.01), **options), 0, **own)
@@ -130,7 +130,7 @@ def test_a_series_a_journal_and_a_new_question(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [FINE, IN_CNOTS], ids=lambda case: case.name)
-@pytest.mark.parametrize("method", ["paths", "extrapolation", "cancellation"])
+@pytest.mark.parametrize("method", ["paths", "simulation", "extrapolation", "cancellation"])
 def test_a_compiler_that_merges_is_named(method, case):
     own = {"method": method, "shot_budget": 200_000, "max_circuits": 150, "max_terms": None if method == "paths" else 8}
     with warnings.catch_warnings(action="ignore"):

@@ -52,7 +52,7 @@ def test_a_probe_reads_the_slope_of_any_pauli_rotation_and_not_a_fixed_offset(ax
     assert excess.error == pytest.approx(slope * excess.angle, abs=1e-9)
 
 
-@pytest.mark.parametrize("method", ["paths", "extrapolation", "cancellation"])
+@pytest.mark.parametrize("method", ["paths", "simulation", "extrapolation", "cancellation"])
 def test_every_method_makes_up_for_it_at_the_planned_cost(method):
     options = {"method": method, "shot_budget": 400_000, "max_circuits": 300}
     noisy = rewritten(turning(lambda angle: 1.08 * angle, ["RX"]), lambda op: [shortened(op)])
