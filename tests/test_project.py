@@ -88,7 +88,7 @@ def test_a_public_callable_shows_and_describes_its_parameters(name, thing):
     assert [
         each.name for each in parameters if each.name[0] != "_" and not re.search(rf"\b{each.name}(, \w+)*:", text)
     ] == []
-    sections = ["Attributes:"] if name in ("Cost", "Estimate") else ["Args:", "Returns:", "Raises:"]
+    sections = ["Attributes:"] if name in ("Cost", "Estimate", "Validation") else ["Args:", "Returns:", "Raises:"]
     assert all(section in text for section in [*sections, ">>>"])
 
 

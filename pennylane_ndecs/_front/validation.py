@@ -51,6 +51,15 @@ class Validation:
         passed: Whether the intervals cover as they should, and tell each check's estimate from its raw value.
         checks: Each has the ``exact`` value and the ``estimate``, nested as the QNode nests its results.
         verdict: The reason, as a sentence.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=300_000, seed=1))
+    ... def circuit(angle):
+    ...     qml.IsingXX(angle, [0, 1])
+    ...     return qml.expval(qml.Z(0))
+    >>> first, *_ = validate(circuit)(0.5).checks
+    >>> bool(abs(first.estimate.value - first.exact) < 0.02)
+    True
     """
 
     passed: bool
