@@ -8,7 +8,7 @@ from typing import Any
 from .._lowering import Family
 from .._parallel import serial_blas
 from .._paths import cone_of
-from .._protocols import Calibration, Experiment, Forecast, Method, Settings
+from .._protocols import CLASSICAL, Calibration, Experiment, Forecast, Method, Settings
 from .._protocols.planning.precision import expected_growth
 from .._runners import runner_for
 from .._template import Size, template_of
@@ -54,6 +54,12 @@ class Price:
         ]
         signal = min((each.signal for each in found.values() if each.signal is not None), default=None)
         return Reply(families, answers, self.circuits, self.shots, self.size), signal
+
+    @property
+    def methods(self) -> frozenset[str]:
+        """The names of the methods that its outputs get."""
+        answers = self.forecast[0].answers
+        return frozenset(name for answer in answers for each in answer.summaries for name in each.methods) - {CLASSICAL}
 
     def worst(self, figure: Callable[[Experiment, Settings, Calibration], float | None]) -> float | None:
         """The greatest of a figure over the experiments that are still to run, each with its kept calibration."""

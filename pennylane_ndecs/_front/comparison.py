@@ -10,7 +10,7 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import Price, Reply, Setup, widest_cone
 from .._methods import METHODS, Simulation, method_for
-from .._protocols import CLASSICAL, Factored
+from .._protocols import Factored
 from .wording import MORE_SHOTS, Choice, Circumstances
 
 _UNRESOLVED = "the classical sum cannot resolve this circuit"
@@ -29,13 +29,7 @@ class _Comparison:
     def __init__(self, setup: Setup, price: Price, listing: Listing) -> None:
         self._setup, self._price, self._listing = setup, price, listing
         self.estimates = listing(price.forecast[0])
-        self.methods = self._methods_of(price)
-
-    @staticmethod
-    def _methods_of(price: Price) -> frozenset[str]:
-        answers = price.forecast[0].answers
-        names = frozenset(name for answer in answers for each in answer.summaries for name in each.methods)
-        return names - {CLASSICAL}
+        self.methods = price.methods
 
     def _under(self, **changes: Any) -> Price:
         return self._price.under(method_for(replace(self._setup.options, **changes)), **changes)
@@ -53,7 +47,7 @@ class _Comparison:
     def _resolves(self) -> bool:
         """Whether the first method, which rests on the classical sum, would keep every term if it had the choice."""
         chooses = self._setup.options.method is None
-        return (self.methods if chooses else self._methods_of(self._under(method=None))) == {METHODS[0].name}
+        return (self.methods if chooses else self._under(method=None).methods) == {METHODS[0].name}
 
     def choices(self) -> tuple[Choice, ...]:
         """The chosen method, and each other one that mitigates."""

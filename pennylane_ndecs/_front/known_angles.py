@@ -41,7 +41,7 @@ class Known(NamedTuple):
 def _candidates(family: Family, member: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Rows ever nearer to a Clifford point. Quarter turns stay as they are, so that the same circuit is compiled."""
     angles = family.angles[member]
-    kinds = np.unique([gate.name + gate.axis for gate in family.ansatz.slots], return_inverse=True)[1].astype(np.int64)
+    kinds = family.ansatz.slot_kinds
     is_clifford, nearest = quarter_turns(angles)[1], QUARTER * np.rint(angles / QUARTER)
     points = [nearest, *([0 * angles] if nearest[~is_clifford].any() else [])]
     for scale in _SCALES:

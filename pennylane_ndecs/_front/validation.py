@@ -16,7 +16,7 @@ from .._lowering import Family, families_of, in_order
 from .._methods import NAMES, Cancellation, Extrapolation, method_for
 from .._parallel import serial_blas
 from .._paths import TINY, Sum
-from .._protocols import CLASSICAL, NORMAL_95, Factored
+from .._protocols import NORMAL_95, Factored
 from .known_angles import Known, known_angles, matching_cap
 from .nesting import classical_summary, estimates_of, mapped
 from .reports import Traced, estimates_in, estimator_of, takes_layers
@@ -100,9 +100,8 @@ def _judged(exact: list[Any], found: list[Any]) -> Validation:
 
 def _method_of(engine: Engine, tapes: list[Any]) -> str:
     """The method that the call would give its hardest terms."""
-    answers = engine.price(tapes, gradient=False)[0].forecast[0].answers
-    names = {name for answer in answers for each in answer.summaries for name in each.methods}
-    return max(names - {CLASSICAL, ""}, key=NAMES.index, default=NAMES[0])
+    [price] = engine.price(tapes, gradient=False)
+    return max(price.methods - {""}, key=NAMES.index, default=NAMES[0])
 
 
 def _of_checks(family: Family, known: list[list[Known]], tapes: int, shots: int | None) -> Family:

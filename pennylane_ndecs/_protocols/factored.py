@@ -102,7 +102,7 @@ class Factored(Method, TermMethod):
             design.live, np.full(design.live.shape, self.name), taken.patterns, insertion_rates=taken.insertion_rates
         )
         shots = np.bincount([row.key.target for row in rows], [row.shots * row.copies for row in rows])
-        # Those that need circuits of their own come last among the fallbacks, and have the first claim on them.
+        # Fallbacks that need special circuits are listed last. They are tried first, in case such circuits ran.
         for method in (method for method in reversed(self.fallbacks) if readable(method).any()):
             hard = design.unresolved(int(shots.max()) or None) & readable(method)
             if method.can_serve(design, hard):

@@ -82,6 +82,11 @@ class Ansatz:
     def slots(self) -> tuple[Gate, ...]:
         return tuple(gate for gate in self.gates if gate.is_slot)
 
+    @property
+    def slot_kinds(self) -> np.ndarray:
+        """A number for each slot, which is equal for rotations that differ only in their wires."""
+        return np.unique([gate.name + gate.axis for gate in self.slots], return_inverse=True)[1].astype(np.int64)
+
     @functools.cached_property
     def digest(self) -> str:
         """A name for its content, the same in every process."""

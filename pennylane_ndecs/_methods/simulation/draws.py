@@ -85,7 +85,13 @@ class _Request(NamedTuple):
 
 
 class _Mean(NamedTuple):
-    """A noisy value, each draw's part in its error, minus its derivatives by the rates, and a typical damping."""
+    """One term of one target under the fitted noise.
+
+    Attributes:
+        loadings: each draw's part in the error of the value.
+        by_rate: the value's derivatives by the noise rates, negated.
+        typical: the damping of the term's typical path.
+    """
 
     value: float
     loadings: np.ndarray

@@ -18,7 +18,7 @@ _OF_VALUE = 0.05  # the share of the value itself that counts as a change, for a
 
 def nearby_angles(cone: LightCone, angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A row of the cone's angles, then that row with all angles stretched, then with each kind of gate's stretched."""
-    kinds = np.unique([gate.name + gate.axis for gate in cone.ansatz.slots], return_inverse=True)[1].astype(np.int64)
+    kinds = cone.ansatz.slot_kinds
     stretches = np.vstack([np.zeros(len(kinds)), np.ones(len(kinds)), rng.normal(size=(PERTURBATIONS - 1, len(kinds)))])
     return angles * (1 + _NUDGE * stretches[:, kinds])
 
