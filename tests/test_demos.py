@@ -65,6 +65,7 @@ def test_a_figure_is_written(name, tmp_path):
         "race",
         "vendors",
         "wide",
+        "wider",
         "validation",
     ],
 )

@@ -68,12 +68,18 @@ def _outcomes(
     return negative
 
 
-def trajectory_bits(noisy: NoisyAnsatz, row: Shots, basis: Word, rng: np.random.Generator) -> np.ndarray:
-    """A row of bits for each shot, on the wires of a basis."""
+def drawn_errors(noisy: NoisyAnsatz, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """For each of some draws of the noise, the slots that its errors negate, and the product of those errors."""
     template, decays = noisy.propagation
     rates = error_rates(template, decays).reshape(-1, CODES)[template.site_classes].ravel()
-    padded, errors = -(-row.shots // _LANES) * _LANES, np.flatnonzero(rates > 0)
-    negated, frames = negations_of(template, draw_insertions(errors, rates[errors], padded, rng), padded)
+    errors = np.flatnonzero(rates > 0)
+    return negations_of(template, draw_insertions(errors, rates[errors], count, rng), count)
+
+
+def trajectory_bits(noisy: NoisyAnsatz, row: Shots, basis: Word, rng: np.random.Generator) -> np.ndarray:
+    """A row of bits for each shot, on the wires of a basis."""
+    template = noisy.propagation[0]
+    negated, frames = drawn_errors(noisy, -(-row.shots // _LANES) * _LANES, rng)
     strings, signs = map(np.array, zip(*(template.front((factor,)) for factor in basis)))
     cos, sin = np.cos(row.angles / 2), (template.signs * np.sin(row.angles / 2)).astype(np.float32)
     lanes = np.where(negated, -sin, sin).reshape(-1, _LANES, len(sin)).swapaxes(1, 2).copy()

@@ -122,6 +122,8 @@ def _setup_of(setup: Setup, tasks: Mapping[int, Task], checks: Request, method: 
     """The options of the checks: the target's method, a part of its budget, and as incomplete a classical sum."""
     budget, precision = max(task.settings.budget or 0 for task in tasks.values()), setup.options.precision
     changes = {"method": method, "shot_budget": budget // count or None}
+    if most_circuits := setup.options.max_circuits:
+        changes["max_circuits"] = max(most_circuits // count, 1)
     if precision:
         changes["precision"] = precision * count**0.5
     if method in (Cancellation.name, Extrapolation.name):

@@ -3,6 +3,7 @@
 import collections
 import functools
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._template import BARRIER, Ansatz, Gate, Template, Word, active_wires, in_
 from .dense import Damping, Program, program_of
 
 _BYTES_OF_A_GATE = 4096  # with its sites, and its lowered form
+_MARGIN = 4  # the fewest wires of a window that are not measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,11 @@ class LightCone:
         lowered = Ansatz(self.ansatz.labels, tuple(itertools.chain(*steps)))
         return lowered, [0, *itertools.accumulate(map(len, steps))]
 
+    @functools.cached_property
+    def n_blocks(self) -> int:
+        """The blocks of its dense program, without the noise."""
+        return len(program_of(self._lowered[0], {}).wires)
+
     def noisy_program(self, decays: np.ndarray) -> Program:
         """The dense program under a decay for each of the template's features."""
         lowered, positions = self._lowered
@@ -51,12 +58,20 @@ class LightCone:
         return program_of(lowered, noise)
 
 
+def _ends(gates: Sequence[Gate], wires: Sequence[int]) -> np.ndarray:
+    """Two rows, with the places among the sorted ``wires`` of each pair that a gate couples."""
+    pairs = [pair for gate in gates for pair in itertools.pairwise(active_wires(gate))]
+    return np.searchsorted(wires, np.array(pairs, np.int64).reshape(-1, 2)).T.astype(np.int32)
+
+
+def _couplings(ends: np.ndarray, n_wires: int) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (n_wires, n_wires))
+
+
 def _order(gates: list[Gate], wires: list[int]) -> list[int]:
     """The wires in their own order or in Cuthill and McKee's, whichever keeps the gates shorter."""
-    pairs = [pair for gate in gates for pair in itertools.pairwise(active_wires(gate))]
-    ends = np.searchsorted(wires, np.array(pairs, np.int64).reshape(-1, 2)).T
-    couplings = scipy.sparse.csr_array((np.ones(len(pairs)), tuple(ends)), (len(wires), len(wires)))
-    orders = (np.arange(len(wires)), scipy.sparse.csgraph.reverse_cuthill_mckee(couplings))
+    ends = _ends(gates, wires)
+    orders = (np.arange(len(wires)), scipy.sparse.csgraph.reverse_cuthill_mckee(_couplings(ends, len(wires))))
     best = min(orders, key=lambda order: np.abs(np.diff(np.argsort(order)[ends], axis=0)).sum())
     return [wires[place] for place in best]
 
@@ -65,6 +80,10 @@ def _moved(gate: Gate, place_of: dict[int, int]) -> Gate:
     """A gate on the new wires, without the wires on which its axis is the identity."""
     axis = gate.axis.replace("I", "")
     return gate._replace(wires=tuple(place_of[wire] for wire in active_wires(gate)), axis=axis)
+
+
+def _moved_words(words: tuple[Word, ...], place_of: dict[int, int]) -> tuple[Word, ...]:
+    return tuple(tuple(sorted((place_of[wire], letter) for wire, letter in word)) for word in words)
 
 
 def _build(template: Template, words: tuple[Word, ...]) -> LightCone:
@@ -88,8 +107,25 @@ def _build(template: Template, words: tuple[Word, ...]) -> LightCone:
             features = CODES * template.site_classes[site] + codes
             sites.append((int(gates_before[template.site_positions[site]]), inside, features))
     ansatz = Ansatz(tuple(range(len(wires))), tuple(_moved(gate, place_of) for gate in own_gates))
-    moved_words = tuple(tuple(sorted((place_of[wire], letter) for wire, letter in word)) for word in words)
-    return LightCone(ansatz, moved_words, np.flatnonzero(kept[slot_positions]), tuple(sites))
+    return LightCone(ansatz, _moved_words(words, place_of), np.flatnonzero(kept[slot_positions]), tuple(sites))
+
+
+def window_of(cone: LightCone, most_wires: int) -> LightCone | None:
+    """The gates of a cone that lie within the wires nearest to its terms, without noise sites.
+
+    Its values only resemble the cone's. There is none if the terms leave no margin of wires around them.
+    """
+    gates, measured = cone.ansatz.gates, sorted({wire for word in cone.words for wire, _ in word})
+    if len(measured) + _MARGIN > most_wires:
+        return None
+    couplings = _couplings(_ends(gates, range(cone.n_wires)), cone.n_wires)
+    distances = scipy.sparse.csgraph.dijkstra(couplings, False, measured, unweighted=True, min_only=True)
+    nearest = np.sort(np.argsort(distances, kind="stable")[:most_wires]).tolist()
+    place_of = {wire: place for place, wire in enumerate(nearest)}
+    kept = np.array([all(wire in place_of for wire in gate.wires) for gate in gates], bool)
+    moved = tuple(_moved(gate, place_of) for gate in itertools.compress(gates, kept))
+    slots = cone.slots[kept[[gate.is_slot for gate in gates]]]
+    return LightCone(Ansatz(tuple(range(len(nearest))), moved), _moved_words(cone.words, place_of), slots, ())
 
 
 def light_cone_of(template: Template, words: tuple[Word, ...]) -> LightCone:

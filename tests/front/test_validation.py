@@ -101,6 +101,12 @@ def test_a_journal_replays_it_and_the_shot_limit_counts_it(tmp_path):
     assert not tracker.totals
 
 
+def test_max_circuits_is_shared_among_the_checks():
+    with qml.Tracker(noisy := emulator(NOISE)) as tracker:
+        ndecs.validate(on(noisy, **OPTIONS["cancellation"]))()
+    assert 300 < tracker.totals["executions"] <= 400
+
+
 def test_shots_on_the_qnode_are_shared_among_the_checks():
     qnode = qml.QNode(quench, estimator(noisy_device=emulator(NOISE)), shots=3000)
     assert ndecs.validate(qnode)().checks[0].estimate.shots <= ndecs.plan(qnode)().shots

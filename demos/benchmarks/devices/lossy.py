@@ -3,13 +3,20 @@
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
 from demos.benchmarks.devices.drift import Switchable
 
+_ROUNDING = 1e-12
+
 
 def _is_clifford(tape: Any) -> bool:
+    """Whether the gates make a stabiliser state, whose outcomes are equally likely. An echo's pairs of gates cancel."""
     turns = np.array(tape.get_parameters(trainable_only=False), float) / (np.pi / 2)
-    return bool(np.allclose(turns, np.rint(turns)))
+    if np.allclose(turns, np.rint(turns)):
+        return True
+    [odds] = qml.execute([qml.tape.QuantumScript(tape.operations, [qml.probs()])], qml.device("lightning.qubit"))
+    return bool(np.allclose(odds[odds > _ROUNDING], odds.max()))
 
 
 class Lossy(Switchable):

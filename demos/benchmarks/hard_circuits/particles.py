@@ -88,19 +88,19 @@ def polaron() -> Case:
     return Case("Holstein polaron", 9, gates, qml.dot([2 / 9, 1 / 9] * 3, [*map(qml.Z, range(3, 9))]))
 
 
-def pairing() -> Case:
-    """Pairs in ten levels, filled to the middle, when an attraction between all levels is switched on. The filling."""
+def pairing(levels: int = 10) -> Case:
+    """Pairs in some levels, filled to the middle, when an attraction between all levels is switched on. The filling."""
 
     def gates() -> None:
-        for wire in range(5):
+        for wire in range(levels // 2):
             qml.X(wire)
         for _ in range(4):
-            for pair in itertools.combinations(range(10), 2):
-                qml.IsingXY(0.3, pair)
-            for wire in range(10):
-                qml.RZ(0.3 * (4.5 - wire), wire)
+            for pair in itertools.combinations(range(levels), 2):
+                qml.IsingXY(3 / levels, pair)
+            for wire in range(levels):
+                qml.RZ(3 / levels * ((levels - 1) / 2 - wire), wire)
 
-    return Case("pairing quench", 10, gates, qml.dot([-0.1] * 5 + [0.1] * 5, [*map(qml.Z, range(10))]))
+    return Case("pairing quench", levels, gates, imbalance(levels, range(levels // 2)))
 
 
 def kondo() -> Case:

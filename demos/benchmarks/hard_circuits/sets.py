@@ -83,4 +83,14 @@ def held_out() -> list[Hard]:
     return [Hard(case, scale) for case, scale in zip(cases, (0.79, 0.58, 0.62, 1.37, 0.34, 0.48))]
 
 
+def wider() -> list[Hard]:
+    """Four of the circuits on 14 to 16 wires, which is too wide for a dense simulation."""
+    return [
+        Hard(particles.pairing(14), 0.35),
+        Hard(spins.spin_one(7), 0.25),
+        Hard(spins.central_spin(15), 1.2),
+        Hard(spins.ladder(12, 16), 0.8),
+    ]
+
+
 SETS = {"held-out": held_out, "development": development, "further": further}

@@ -116,20 +116,20 @@ def kitaev() -> Case:
     return Case("Kitaev ladder", 10, gates, qml.sum(*(qml.Z(a) @ qml.Z(b) for a, b in rungs)) / 5)
 
 
-def central_spin() -> Case:
-    """One spin exchanges with a bath of nine, which has fields and weak couplings of its own. It measures the bath."""
+def central_spin(wires: int = 10) -> Case:
+    """One spin exchanges with a bath, which has fields and weak couplings of its own. It measures the bath."""
     rng = np.random.default_rng(7)
-    couplings, tilts = rng.uniform(0.2, 0.6, 10), rng.uniform(0.1, 0.4, 10)
+    couplings, tilts = rng.uniform(0.2, 0.6, wires), rng.uniform(0.1, 0.4, wires)
 
     def gates() -> None:
         qml.X(0)
         for _ in range(10):
-            for wire in range(1, 10):
+            for wire in range(1, wires):
                 qml.IsingXY(2 * couplings[wire], [0, wire]), qml.IsingZZ(couplings[wire], [0, wire])
-            for wire in range(1, 10):
+            for wire in range(1, wires):
                 qml.RY(tilts[wire], wire), qml.RZ(0.8, wire)
 
-    return Case("central spin", 10, gates, qml.sum(*map(qml.Z, range(1, 10))) / 9)
+    return Case("central spin", wires, gates, qml.sum(*map(qml.Z, range(1, wires))) / (wires - 1))
 
 
 def toric_code() -> Case:
@@ -150,21 +150,21 @@ def toric_code() -> Case:
     return Case("toric code, 12 wires", 12, gates, sum_of_z(12) / 12)
 
 
-def spin_one() -> Case:
-    """A ring of five spins of 1, each on two wires, with easy-plane anisotropy. It measures their squared Z."""
-    sites = [(2 * site, 2 * site + 1) for site in range(5)]
+def spin_one(spins: int = 5) -> Case:
+    """A ring of spins of 1, each on two wires, with easy-plane anisotropy. It measures their squared Z."""
+    sites = [(2 * site, 2 * site + 1) for site in range(spins)]
 
     def gates() -> None:
         for a, b in sites:
             qml.H(a), qml.X(b), qml.CNOT([a, b])
         for _ in range(6):
-            for left, right in chain(5, True):
+            for left, right in chain(spins, True):
                 for pair in itertools.product(sites[left], sites[right]):
                     qml.IsingXY(-0.4, pair), qml.IsingZZ(0.2, pair)
             for pair in sites:
                 qml.IsingZZ(1.2, pair)
 
-    return Case("spin-1 ring", 10, gates, qml.sum(*(qml.Z(a) @ qml.Z(b) for a, b in sites)) / 5)
+    return Case("spin-1 ring", 2 * spins, gates, qml.sum(*(qml.Z(a) @ qml.Z(b) for a, b in sites)) / spins)
 
 
 def rydberg_array() -> Case:

@@ -122,19 +122,13 @@ class CancelledTerm:
         return float(self._draws.rates[members].sum() / max(self._rates[members].sum(), TINY))
 
     def by_rate(self, value: float, decays: np.ndarray) -> np.ndarray:
-        """The value's derivatives by its cone's decays.
-
-        The truncated sum gives those of its own paths. The others are taken to lie as typical paths do, and to make up
-        the slope that the readings show.
-        """
-        graph, typical, weights = self.predictor.graph, self.predictor.typical, self.predictor.weights
-        summed = graph.exposure(graph.flows(weights))[0]
+        """The value's derivatives by its cone's decays. The readings show their overall slope."""
+        graph = self.predictor.graph
+        summed = graph.exposure(graph.flows(self.predictor.weights))[0]
         if graph.complete:
             return summed
-        usual, own = typical.mean_exposure(weights.squared())[0], decays[self.predictor.cone.features]
         slope = (value - self.at(_NUDGE).value) / _NUDGE + value * self.readout
-        lacking = (slope - summed @ own) / (usual @ own) if usual @ own > TINY else 0.0
-        return summed + np.clip(lacking, -1, 1) * usual
+        return self.predictor.completed(summed, decays[self.predictor.cone.features], slope)
 
 
 def _cancel(template: Template, request: TermRequest) -> _Cancelled:

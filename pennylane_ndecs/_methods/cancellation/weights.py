@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import CODES, Effort, branches, census, cone_of, decays_by_code, flipped_shares, kernel
+from ..._paths import CODES, TINY, Effort, branches, census, cone_of, decays_by_code, flipped_shares, kernel
 from ..._paths.search import graph_width, truncated_graph, truncation_rule
 from ..._template import Template, Word
 from .generators import generators_of
@@ -85,6 +85,17 @@ class Predictor:
         """Their means over circuits with insertions at the ``added`` rates, which may be negative."""
         summed = self.graph.totals(self.weights, self._damping(rates + added))
         return np.append(np.exp(-2 * self._flipped @ added), summed)
+
+    def completed(self, summed: np.ndarray, decays: np.ndarray, slope: float) -> np.ndarray:
+        """A value's derivatives by its cone's ``decays``, given those of the paths that were ``summed``.
+
+        The other paths are taken to lie as typical paths do, and to make up the ``slope`` by which the value falls as
+        all decays grow together.
+        """
+        usual = self.typical.mean_exposure(self.weights.squared())[0]
+        if self.graph.complete or usual @ decays <= TINY:
+            return summed
+        return summed + np.clip((slope - summed @ decays) / (usual @ decays), -1, 1) * usual
 
 
 def controlled(values: np.ndarray, controls: np.ndarray, shares: np.ndarray, squares: float) -> np.ndarray:

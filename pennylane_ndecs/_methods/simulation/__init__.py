@@ -19,6 +19,14 @@ from .responses import SIGNAL_DECAY
 
 _CLIFFORD_SHARE = 0.5  # of the shots; the noise fit limits the error as much as the target's readings do
 _SCATTER_OF_A_DRAW = 0.15  # for forecasts: that of a term which the noise has damped away
+_OUTSIDE_WINDOW = 0.25  # and the share of its variance that a window leaves
+
+
+def _scatter_of(engine: Engine) -> float:
+    """The forecast variance of a mean over an engine's draws."""
+    if engine.window is None:
+        return _SCATTER_OF_A_DRAW**2 / engine.draws
+    return _SCATTER_OF_A_DRAW**2 * (_OUTSIDE_WINDOW / engine.draws + 1 / engine.window_draws)
 
 
 def _corrected(term: Term, place: int, engine: Engine, noisy: Noisy) -> Corrected:
@@ -81,7 +89,7 @@ class Simulation(Factored):
         values, scatter, bias = plain.values.copy(), np.zeros(terms.shape), np.zeros(terms.shape)
         for engine in engines_of(prospect.experiment, prospect.settings, terms):
             values[:, engine.terms], bias[:, engine.terms] = engine.noiseless.values, engine.noiseless.errors
-            scatter[:, engine.terms] = engine.draws and _SCATTER_OF_A_DRAW**2 / engine.draws
+            scatter[:, engine.terms] = engine.draws and _scatter_of(engine)
         variances = np.divide(damping**-2 - values**2, shots, out=np.zeros(terms.shape), where=shots > 0)
         scatter *= (1 - damping) / np.maximum(damping, TINY) ** 2
         return plain._replace(values=values, damping=damping, variances=variances, bias=bias, scatter=scatter)

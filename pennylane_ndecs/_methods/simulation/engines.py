@@ -7,8 +7,7 @@ import numpy as np
 from ..._protocols import Experiment, Settings
 from ..._protocols.estimation.simulated import noiseless_values
 from ..._protocols.planning.budget import Unaffordable
-from ..._simulation import MOST_DENSE_WIRES, USUAL_WORK, Converged, LightCone, light_cone_of, work_of
-from ..._template import in_cz
+from ..._simulation import MOST_DENSE_WIRES, USUAL_WORK, Converged, LightCone, light_cone_of, window_of, work_of
 
 # Work is counted as in ``work_of``. A call gets so much for each million shots, as if it had shots in this range.
 _WORK_OF_A_MILLION, _MILLIONS = 80e9, (0.5, 10)
@@ -19,6 +18,8 @@ _TERMS_IN_A_FIT = 30  # a noise fit holds about so many terms, and each fit need
 PERTURBATIONS = 3  # rows of nearby angles, which show how the noise damps a change in the value
 FEWEST_DRAWS, _MOST_DRAWS = 48, 4096
 RESPONSE_DRAWS, CHECKED_DRAWS = 16, 8  # for each of those rows, and at twice the bond dimension
+_WINDOW_WIRES, _WINDOW_SHARE = 14, 0.35  # of the work
+_CHEAPER = 6  # a draw of the light cone must take so many times the work of a window's
 _NOT_CONVERGED = (
     "No simulator converges on this circuit. Its light cone has {} wires, and a matrix product state has not converged "
     "within the limit on its work or its bond dimension. Raise max_bond, or leave method unset."
@@ -33,6 +34,7 @@ class Engine(NamedTuple):
         noiseless: their values in every target.
         draws: the most circuits with drawn errors for each target, or 0 for an exact dense simulation.
         work: of all targets, on the fewest draws.
+        window, window_draws: a few wires around the terms, which are far cheaper to simulate, and the most draws there.
     """
 
     terms: np.ndarray
@@ -40,6 +42,8 @@ class Engine(NamedTuple):
     noiseless: Converged
     draws: int
     work: float
+    window: LightCone | None = None
+    window_draws: int = 0
 
 
 def allowed_work(experiment: Experiment, settings: Settings) -> float:
@@ -53,15 +57,20 @@ def _cone_of(experiment: Experiment, terms: np.ndarray) -> LightCone:
 
 
 def _dense_work(experiment: Experiment, terms: np.ndarray, cone: LightCone) -> float:
-    last, blocks = dict[int, tuple[int, ...]](), cone.n_wires
-    for wires in (step.wires for gate in cone.ansatz.gates for step in in_cz(gate) if len(step.wires) > 1):
-        if last.get(wires[0]) != (pair := tuple(sorted(wires))) or last.get(wires[1]) != pair:
-            blocks += 1
-            last.update(dict.fromkeys(wires, pair))
     counts = (int(np.count_nonzero(each.used[:, terms].sum(axis=1))) for each in experiment.observables)
     outputs = sum(min(count, len(terms)) for count in counts)
     passes = len(experiment.angles) + PERTURBATIONS + _PASSES_FOR_DERIVATIVES * outputs * experiment.error_bars
-    return _WORK_OF_AN_ENTRY * blocks * 4.0**cone.n_wires * passes * np.ceil(len(terms) / _TERMS_IN_A_FIT)
+    return _WORK_OF_AN_ENTRY * cone.n_blocks * 4.0**cone.n_wires * passes * np.ceil(len(terms) / _TERMS_IN_A_FIT)
+
+
+def _with_window(engine: Engine, of_a_draw: float, allowed: float) -> Engine:
+    """Give a window a share of the work that is ``allowed`` for a target, if the window is much cheaper."""
+    window = window_of(engine.cone, _WINDOW_WIRES)
+    if window is None or (of_window := work_of(window.ansatz, None)) * _CHEAPER > of_a_draw:
+        return engine
+    draws = max(engine.draws - int(_WINDOW_SHARE * allowed / of_a_draw), FEWEST_DRAWS)
+    window_draws = int(np.clip(_WINDOW_SHARE * allowed / of_window, draws, _MOST_DRAWS))
+    return engine._replace(draws=draws, window=window, window_draws=window_draws)
 
 
 def _engine_of(experiment: Experiment, settings: Settings, terms: np.ndarray, allowed: float) -> Engine:
@@ -76,7 +85,7 @@ def _engine_of(experiment: Experiment, settings: Settings, terms: np.ndarray, al
     draws = int(np.clip((allowed - fixed) / (targets * of_a_draw), FEWEST_DRAWS, _MOST_DRAWS))
     by_draws = Engine(terms, cone, noiseless, draws, fixed + FEWEST_DRAWS * targets * of_a_draw)
     if cone.n_wires > MOST_DENSE_WIRES:
-        return by_draws
+        return _with_window(by_draws, of_a_draw, allowed / targets)
     work = _dense_work(experiment, terms, cone)
     return Engine(terms, cone, noiseless, 0, work) if work <= max(allowed, by_draws.work) else by_draws
 

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import distributed
 import numpy as np
 import pennylane as qml
 import pytest
@@ -17,6 +18,7 @@ from demos.benchmarks.devices.free_fermions import ChainNoise, FreeChain
 from demos.benchmarks.hard_circuits import particles
 from demos.benchmarks.hard_circuits.sets import Hard
 from pennylane_ndecs._methods import simulation
+from pennylane_ndecs._simulation import window_of
 
 NOISE = paper_noise(2, 0.01)
 KONDO = Hard(particles.kondo(), 0.62)
@@ -70,7 +72,7 @@ def test_the_error_bar_counts_the_noise_fit_as_the_sum_over_all_paths_does():
 @pytest.mark.parametrize("engine", ["draws"], indirect=True)
 def test_the_error_bar_counts_the_scatter_of_the_draws(engine, monkeypatch):
     monkeypatch.setattr(simulation.engines, "_MOST_DRAWS", 48)
-    monkeypatch.setattr(simulation.draws, "_WIDTH", 2)  # leaves the draws their scatter
+    monkeypatch.setattr(simulation.means, "_WIDTH", 2)  # leaves the draws their scatter
     monkeypatch.setattr("pennylane_ndecs._paths.search.complete_graph", lambda cone: None)
     estimates = [ndecs.report(simulating(seed=seed, shot_budget=4_000_000))() for seed in range(8)]
     errors = np.array([each.value - EXACT() for each in estimates])
@@ -147,6 +149,15 @@ def test_an_executor_changes_no_result(engine):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("engine", ["draws"], indirect=True)
+def test_dask_spreads_the_draws_and_a_bar_shows_them(engine, capsys):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.Client(n_workers=1, threads_per_worker=1, **local) as client:
+        spread = simulating(executor=client.get_executor(), progress=True)(0.5, 2)
+    assert spread == simulating()(0.5, 2) and "fitting" in capsys.readouterr().err
+
+
+@pytest.mark.slow
 def test_it_is_the_default_on_a_small_hard_circuit_and_the_journal_serves_it(tmp_path):
     def qnode(**options):
         noisy = emulator(KONDO.noise())
@@ -186,6 +197,33 @@ def test_a_wide_chain_is_corrected_by_matrix_product_states(monkeypatch):
     case = uniform("magnetisation", 26, 6, 0.6, 1.0, magnetisation(26))
     device = FreeChain(case.wires, ChainNoise.uneven(case.wires, 0.008, 0.01), 0)
     assert_accurate(case.estimate(device, 0, method="simulation", shot_budget=50_000), case.exact, 0.008)
+
+
+@pytest.mark.slow
+def test_a_window_around_one_site_takes_out_scatter_and_adds_no_bias(monkeypatch):
+    case = uniform("site", 26, 8, 0.55, 1.1, qml.Z(13))
+    monkeypatch.setattr(simulation.means, "_WIDTH", 2)
+
+    def estimate(window_wires):
+        def limited(engine, *_):
+            return engine._replace(draws=48, window=window_of(engine.cone, window_wires), window_draws=600)
+
+        monkeypatch.setattr(simulation.engines, "_with_window", limited)
+        device = FreeChain(case.wires, ChainNoise.uneven(case.wires, 0.02, 0.01), 0)
+        return case.estimate(device, 0, method="simulation", shot_budget=100_000, max_terms=64)
+
+    assert_accurate(estimate(8), case.exact, 0.7 * estimate(0).std_error)
+
+
+@pytest.mark.slow
+def test_no_draw_exceeds_max_bond(monkeypatch):
+    bonds, simulate = [], simulation.draws.pure_values
+    monkeypatch.setattr(simulation.engines, "_MOST_DRAWS", 48)
+    monkeypatch.setattr(simulation.draws, "pure_values", lambda *given: bonds.append(given[3]) or simulate(*given))
+    case = uniform("magnetisation", 26, 7, 0.6, 0.6, magnetisation(26))
+    device = FreeChain(case.wires, ChainNoise.uneven(case.wires, 0.008, 0.01), 0)
+    case.estimate(device, 0, method="simulation", shot_budget=20_000, max_bond=8)
+    assert max(bonds) == 8
 
 
 def test_a_circuit_that_no_simulator_resolves_is_refused_before_any_shot():
