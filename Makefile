@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BASE ?= HEAD
 BIN := $(VENV)/bin
-.PHONY: demo test quick-test lint docs same-results mutations differential device-test install-test benchmarks
+.PHONY: demo test quick-test lint docs same-results mutations differential device-test braket-test install-test benchmarks
 
 demo: $(VENV)/installed-package
 	$(BIN)/python -m demos.quickstart
@@ -37,6 +37,10 @@ device-test: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" pl-device-test --device ndecs.estimator --shots None -q --tb=line -k \
 		"not (test_custom_state_measurement or test_BasisRotation or test_FlipSign or StatePreparation_state)"
 
+# Braket's SDK needs a version of cloudpickle that Dask does not accept, so it has an environment of its own.
+braket-test: $(VENV)-braket/installed
+	$(VENV)-braket/bin/python -m pytest -q tests/runners/vendors/test_braket.py
+
 install-test:
 	PYTHON=$(PYTHON) tests/installs.sh
 
@@ -46,6 +50,11 @@ benchmarks: $(VENV)/installed
 $(VENV)/installed-package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)-braket/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-braket
+	$(VENV)-braket/bin/pip install --quiet -e ".[braket]" pytest hypothesis
 	touch $@
 
 $(VENV)/installed: pyproject.toml

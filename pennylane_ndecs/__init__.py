@@ -4,7 +4,8 @@ from . import circuits, classical, plots
 from ._emulation import PauliNoise
 from ._errors import EstimateWarning
 from ._front.covariance import covariance
-from ._front.reports import compiled, plan, reanalyze, report
+from ._front.pricing import plan
+from ._front.reports import compiled, reanalyze, report
 from ._front.results import Cost, Estimate
 from ._front.submission import submit
 from ._front.transform import estimate_noiseless

@@ -1,6 +1,6 @@
 """Every use of another library's private names. When a new release of one breaks the package, look here first.
 
-Each stands in for a public way that PennyLane 0.45, pennylane-qiskit 0.45, autograd or JAX lacks.
+Each stands in for a public way that PennyLane 0.45, pennylane-qiskit 0.45, Braket's plugin, autograd or JAX lacks.
 """
 
 import copy
@@ -69,6 +69,14 @@ def qiskit_options(device: Any) -> QiskitOptions:
     return QiskitOptions(transpile, {key: value for key, value in given.items() if key not in transpile})
 
 
-def is_verbatim(device: Any) -> bool:
-    """Whether a device of Braket's plugin was given ``verbatim=True``."""
-    return bool(getattr(device, "_verbatim", getattr(device, "verbatim", False)))
+class BraketOptions(NamedTuple):
+    """What a device of Braket's plugin was given: the SDK's device, a noise model, and the options of ``run``."""
+
+    backend: Any
+    noise: Any
+    run: dict[str, Any]
+
+
+def braket_options(device: Any) -> BraketOptions:
+    folder = {"s3_destination_folder": getattr(device, "_s3_folder", None)}
+    return BraketOptions(device._device, device._noise_model, folder | device._run_kwargs)

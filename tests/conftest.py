@@ -18,3 +18,12 @@ def slept(monkeypatch):
     pauses = []
     monkeypatch.setattr(time, "sleep", pauses.append)
     return pauses
+
+
+@pytest.fixture(autouse=True)
+def unfinished(tmp_path_factory, monkeypatch):
+    """The folder of unfinished calls. Each test has its own, and never the user's."""
+    data = tmp_path_factory.mktemp("data")
+    monkeypatch.setenv("XDG_DATA_HOME", str(data))
+    monkeypatch.setattr("platformdirs.user_data_path", lambda name, **_: data / name)
+    return data / "pennylane-ndecs" / "unfinished"

@@ -190,3 +190,21 @@ def unguarded(device):
     """The device, taken to have only Pauli noise. It gets no Pauli frames and no probes, whatever it really does."""
     device._has_pauli_noise = True
     return device
+
+
+class Billing(qml.devices.Device):
+    """A device of unknown kind on an emulator. It bills each tape as it runs, and raises ``faults`` by their number."""
+
+    def __init__(self, rate=0.004):
+        super().__init__()
+        self.inner = emulator(ndecs.PauliNoise(x=rate, y=rate, z=rate))
+        self.billed, self.tapes, self.batches, self.faults = 0, 0, 0, {}
+
+    def execute(self, circuits, execution_config=None):
+        self.batches += 1
+        for tape in circuits:
+            self.tapes += 1
+            self.billed += tape.shots.total_shots or 0
+            if fault := self.faults.pop(self.tapes, None):
+                raise fault
+        return qml.execute(circuits, self.inner, cache=False)

@@ -5,7 +5,7 @@ from .attempts import Attempt
 from .engine import Engine, Ticket
 from .notices import issue_without_device
 from .planning import plan_call
-from .price import Price, widest_cone
+from .price import Price, total_of, widest_cone
 from .provenance import Source
 from .request import BOTH, JACOBIANS, VALUES, NamedCall, Request
 from .setup import Setup, check_enough_wires

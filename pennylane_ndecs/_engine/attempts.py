@@ -130,8 +130,8 @@ class NotedAttempt(Attempt):
 
 
 def notes_of_attempts(call: Notes) -> list[Notes]:
-    """The notes of each attempt at a call that was begun, and last those of a new one."""
-    attempts = [Notes(call.journal, f"{call.name} 0")]
+    """The notes of each attempt at a call that was begun, and last those of a new one. They are written together."""
+    attempts = [Notes(call.journal, f"{call.name} 0", call)]
     while attempts[-1].get("began") is not None:
-        attempts.append(Notes(call.journal, f"{call.name} {len(attempts)}"))
+        attempts.append(Notes(call.journal, f"{call.name} {len(attempts)}", call))
     return attempts

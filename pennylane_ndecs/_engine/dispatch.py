@@ -80,11 +80,25 @@ class Dispatch:
     @functools.cached_property
     def open_jobs(self) -> dict[str, list[str]]:
         """The jobs that can still give lacking readings, latest first, each with all of its keys."""
-        found, lacking = {}, self.lacking
-        for job, keys in reversed(self._journal.jobs.items()) if self._runner.fetches_jobs else ():
-            if not lacking.isdisjoint(keys) and self._runner.state_of(job) is not JobState.LOST:
+        found, lacking = dict[str, list[str]](), self.lacking
+        if not self._runner.fetches_jobs:
+            return found
+        for tag, keys in list(self._journal.tags.items()):
+            if not lacking.isdisjoint(keys) and (job := self._runner.job_tagged(tag)):
+                self._journal.adopt(tag, job)
+        for job, keys in reversed(self._journal.jobs.items()):
+            if not lacking.isdisjoint(keys) and self._is_open(job):
                 found[job], lacking = keys, lacking.difference(keys)
         return found
+
+    def _is_open(self, job: str) -> bool:
+        state = self._runner.state_of(job)
+        if state is JobState.UNKNOWN and self._journal.durable:
+            raise Refusal(
+                f"Job {job} holds circuits of this call, and the service does not know it. Nothing was submitted. "
+                f"To collect it, use the account and instance that sent it. {self._journal.how_to_abandon(job)}"
+            )
+        return state in (JobState.WAITING, JobState.DONE)
 
     @property
     def job_ids(self) -> list[str]:

@@ -9,17 +9,18 @@ from .._journal import Journal
 from .._lowering import families_of, in_order
 from .._progress import watching
 from .._protocols import Method, Outcome
-from .._runners import Meter
+from .._runners import Meter, Quote
 from .._template import digest
 from .answers import Reply, name_of
+from .budgets import MOST_UNBUDGETED
 from .dispatch import Dispatch
 from .log import Archive, CallLog, Ticket
 from .notices import Notices
 from .planning import Plan, dispatch_of
-from .price import Price
+from .price import Price, total_of
 from .reanalysis import reanalysed
 from .records import Record
-from .request import JACOBIANS, VALUES, Request
+from .request import VALUES, NamedCall, Request
 from .setup import Setup
 from .store import CalibrationStore
 from .tapes import compiled_tapes
@@ -37,7 +38,11 @@ class Engine:
     """Runs the calls of one estimator, whose threads take turns. Each attribute owns one part of its state."""
 
     def __init__(self, setup: Setup, journal: Journal | None, archive: Archive | None) -> None:
-        self.setup, self.log, self.meter = setup, CallLog(setup, journal, archive), Meter(setup.options.shot_limit)
+        self.setup, self.log, self.meter = (
+            setup,
+            CallLog(setup, journal, archive),
+            Meter(setup.options.shot_limit, setup.options.time_limit),
+        )
         self.notices, self._calibrations, self._turns = Notices(), CalibrationStore(), Turns()
 
     def run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
@@ -56,10 +61,11 @@ class Engine:
             self.log.catch_up()
             call = self.log.name(request, ticket)
             if record := self.log.look_up(call):
-                reply = record.reply.warned([] if call.detects_changes else [REPLAYED])
+                passing = [] if call.detects_changes else [REPLAYED]
             else:
-                record, passing = self._run_rounds(self.log.plan(call, self._calibrations))
-                reply = record.reply.warned(passing)
+                with self.log.holding(call):
+                    record, passing = self._run_rounds(self.log.plan(call, self._calibrations))
+            reply = call.joined(record.reply).warned([*passing, *self.log.failures(call)])
             self._calibrations.update(record.calibrations)
             self.log.finish(call)
             self.notices.issue(reply.warnings)
@@ -70,6 +76,8 @@ class Engine:
         attempt, procedures, outcomes, rounds = plan.attempt, plan.procedures, dict[int, Outcome](), list[Dispatch]()
         lasting, passing = [*attempt.call.cautions, *attempt.warnings], list[str]()
         seen = [digest(attempt.seed)]
+        if attempt.call.reused and not attempt.call.detects_changes:
+            passing.append(REPLAYED)
         while procedures:
             rounds.append(dispatch := dispatch_of(attempt, procedures, len(rounds)) if rounds else plan.first)
             passing += [REPLAYED] * (dispatch.replays and not attempt.call.detects_changes)
@@ -98,50 +106,68 @@ class Engine:
         return [*plan.attempt.call.cautions, *plan.attempt.warnings, *of_methods, *broken]
 
     def _before_spending(self, plan: Plan, dispatch: Dispatch, passing: Sequence[str] = ()) -> list[str]:
-        """Check the limit and issue the plan's cautions, which are returned."""
+        """Check the limits and issue the plan's cautions, which are returned."""
         if dispatch is plan.first:
-            self.meter.check(plan.most_shots)
+            self._check_limits(plan)
         self.notices.issue([*(cautions := self._cautions(plan)), *passing, *self.log.cautions()])
         self.log.begin(plan.attempt.call)
         return cautions
 
+    def _check_limits(self, plan: Plan) -> None:
+        if self.meter.time_limit is None and not (self.setup.runner.is_paid and plan.most_shots > MOST_UNBUDGETED):
+            self.meter.check(Quote(0, plan.most_shots))  # a whole quote takes a while
+            return
+        price = Price(self.setup, plan.attempt.call, plan)
+        if price.refusal:
+            raise Refusal(price.refusal)
+        self.meter.check(price.bound)
+
     def submit(self, tapes: Sequence[Any]) -> Ticket | None:
-        """Send the first round of what ``run`` would, unless that is done. None where no job outlives a call."""
-        if not self.setup.runner.fetches_jobs:
+        """Send the first round of what ``run`` would, unless that is done. None where a call must wait for its jobs."""
+        if not self.setup.runner.submits_ahead:
             return None
         request, jobs = self._request(tapes, VALUES, True), list[str]()
         with self._turns.taken(request.content):
             self.log.catch_up()
-            if not self.log.look_up(call := self.log.name(request)):
-                plan = self.log.plan(call, self._calibrations)
-                if plan.first.unpaid:
-                    replays = plan.first.replays and not call.detects_changes
-                    self._before_spending(plan, plan.first, [REPLAYED] * replays)
-                jobs = plan.first.submit(self.meter, self._turns, self.setup.options.progress)
-        return Ticket(tuple(jobs), call.repeat, call.notes.journal if call.notes else None)
+            call = self.log.name(request)
+            with self.log.holding(call):
+                if not self.log.look_up(call):
+                    plan = self.log.plan(call, self._calibrations)
+                    if plan.first.unpaid:
+                        replays = plan.first.replays and not call.detects_changes
+                        self._before_spending(plan, plan.first, [REPLAYED] * replays)
+                    jobs = plan.first.submit(self.meter, self._turns, self.setup.options.progress)
+            self.notices.issue(self.log.failures(call))
+            return Ticket(tuple(jobs), call.repeat, call.notes.journal if call.notes else None, self.log.hold(call))
 
-    def price(self, tapes: Sequence[Any], gradient: bool) -> list[Price]:
-        """The price of the next call, and of the backward pass after it if ``gradient``."""
-        prices, families = list[Price](), families_of(tapes)
+    def _price_of(self, call: NamedCall, expected: CalibrationStore, later_steps: int = 0) -> Price:
+        """The price of a call, which adds to the ``expected`` calibrations those that it would leave."""
+        if record := self.log.look_up(call):
+            expected.update(record.calibrations)
+            return Price(self.setup, call, record.reply)
+        plan = self.log.plan(call, expected)
+        expected.update(plan.to_keep({index: each.expected for index, each in plan.procedures.items()}))
+        if plan.first.unpaid:
+            self.notices.issue([*self._cautions(plan), *self.log.cautions()])
+        return Price(self.setup, call, plan, later_steps)
+
+    def price(self, requests: Sequence[Request], steps: int = 1) -> list[Price]:
+        """The price of each of some passes in a row. If they are made in several ``steps``, then of each later one."""
         with self._turns.taken(None):
             expected = self._calibrations.copy()
-            for wanted in (VALUES, JACOBIANS) if gradient else (VALUES,):
-                call = self.log.name(Request(families, wanted))
-                if record := self.log.look_up(call):
-                    expected.update(record.calibrations)
-                    prices.append(Price(self.setup, record.reply))
-                    continue
-                plan = self.log.plan(call, expected)
-                expected.update(plan.to_keep({index: each.expected for index, each in plan.procedures.items()}))
-                if plan.first.unpaid:
-                    objection = self.meter.objection(sum(price.shots for price in prices) + plan.most_shots)
-                    self.notices.issue([*self._cautions(plan), *self.log.cautions(), *filter(None, [objection])])
-                prices.append(Price(self.setup, plan))
-            if any(price.shots for price in prices):
-                self.notices.issue(
-                    filter(None, [self.setup.runner.objection(sum(price.seconds or 0 for price in prices))])
-                )
+            prices = [self._price_of(self.log.name(request), expected) for request in requests]
+            for request in requests if steps > 1 else ():
+                prices.append(self._price_of(self.log.unrecorded(request), expected, steps - 1))
         return prices
+
+    def objection(self, prices: Sequence[Price]) -> str | None:
+        """Which limit some passes could pass, of the user's or of the service's."""
+        if not (planned := total_of(prices, is_bound=False)).shots:
+            return None
+        subject = "This call" if all(price.is_first for price in prices) else "These steps"
+        has_limit = self.meter.limit is not None or self.meter.time_limit is not None
+        of_user = self.meter.objection(total_of(prices, is_bound=True), subject) if has_limit else None
+        return of_user or self.setup.runner.objection(planned.seconds)
 
     def tasks(self, request: Request) -> Mapping[int, Task]:
         """The tasks of the next call."""

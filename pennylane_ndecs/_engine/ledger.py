@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._journal import MemoryJournal
-from .._runners import Circuit, Meter, Runner, checked_reading
+from .._runners import Circuit, Meter, Quote, Runner, checked_reading
 from .._template import Counts, means_of
 from .turns import Turns
 
@@ -60,11 +60,22 @@ class RoundLedger:
     def waiting(self) -> AbstractContextManager[None]:
         return self.turns.lent()
 
-    def submitted(self, indices: Sequence[int], job_id: str) -> None:
-        self.journal.append([{"job": job_id, "circuits": [self.missing[index].key for index in indices]}])
+    def sending(self, indices: Sequence[int], tag: str) -> None:
+        self.journal.append([{"tag": tag, "circuits": [self.missing[index].key for index in indices]}])
+
+    def submitted(self, indices: Sequence[int], job_id: str, tag: str | None = None) -> None:
+        record = {"job": job_id, "circuits": [self.missing[index].key for index in indices]}
+        self.journal.append([record | {"tag": tag} if tag else record])
+
+    def how_to_abandon(self, job_id: str) -> str:
+        return self.journal.how_to_abandon(job_id)
 
     def charge(self, indices: Sequence[int]) -> None:
-        self.meter.charge(self.runner.executions(self.missing[index].circuit for index in indices))
+        circuits = [self.missing[index].circuit for index in indices]
+        if self.meter.time_limit is None:  # forecasting the time takes a while
+            self.meter.charge(Quote(len(circuits), self.runner.executions(circuits)))
+        else:
+            self.meter.charge(self.runner.quote(circuits))
 
     def show(self, status: str) -> None:
         self.bar.set_postfix_str(status)

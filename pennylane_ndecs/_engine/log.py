@@ -1,19 +1,26 @@
 """The log of an estimator's calls: name each, find what the journal holds of it, and record it when it has finished."""
 
 import collections
+import contextlib
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
 
+import filelock
+
 from .._errors import Refusal
-from .._journal import Journal, MemoryJournal, Notes
+from .._journal import Journal, MemoryJournal, Notes, UnfinishedCall
 from .._protocols import Outcome
 from .._runners import Identity
+from .._template import Size
+from .answers import Reply
 from .attempts import Attempt, NotedAttempt, notes_of_attempts
-from .naming import name_of_call
+from .naming import hashed, name_of_call
+from .ownership import claim
 from .planning import Plan, plan_call, resumed, tasks_of
-from .records import Record, read_record, write_record
+from .records import Record, note_record, read_record
 from .request import VALUES, NamedCall, Request
+from .reuse import Reuse, note_members
 from .runs import note_runs
 from .setup import Setup
 from .store import CalibrationStore
@@ -37,11 +44,20 @@ class Archive(Protocol):
 
 
 class Ticket(NamedTuple):
-    """A call that was submitted: its jobs, its ``repeat`` as in ``NamedCall``, and the journal that holds them."""
+    """A call that was submitted: its jobs, its ``repeat`` as in ``NamedCall``, and the journal that holds them.
+
+    While the ``hold`` exists, no other estimator takes the jobs for its own.
+    """
 
     job_ids: tuple[str, ...]
     repeat: int
     journal: MemoryJournal | None
+    hold: object = None
+
+
+def _file_of(call: NamedCall) -> UnfinishedCall | None:
+    journal = call.notes and call.notes.journal
+    return journal if isinstance(journal, UnfinishedCall) else None
 
 
 class CallLog:
@@ -54,7 +70,8 @@ class CallLog:
     def __init__(self, setup: Setup, journal: Journal | None, archive: Archive | None) -> None:
         self._setup, self.journal, self.archive = setup, journal, archive
         self.finished: collections.Counter[int] = collections.Counter()
-        self._unfinished: dict[str, MemoryJournal] = {}  # without a file: calls that have begun to spend on a service
+        self._unfinished: dict[str, MemoryJournal] = {}  # without a journal: calls that have begun to spend
+        self._reuse = Reuse(journal) if journal else None
 
     def beside(self, setup: Setup) -> "CallLog":
         """A log for other options, which shares this one's journal and what it knows of calls."""
@@ -68,30 +85,60 @@ class CallLog:
         by_qnode = {family.shots for family in request.families} - {None, shots.total_shots}
         overrider = "shot_budget" if options.shot_budget else "precision" if options.precision else "the QNode"
         if shots and (options.shot_budget or options.precision or by_qnode):
-            return None, [f"The noisy device has shots={shots.total_shots}, which {overrider} overrides. Set only one."]
+            caution = f"The noisy device has shots={shots.total_shots}, which {overrider} overrides. Set only one."
+            return None, [] if self._setup.runner.has_default_shots else [caution]
         if shots.has_partitioned_shots:
             raise Refusal(f"The noisy device has the shot vector shots={list(shots)}. Set that on the QNode instead.")
         return shots.total_shots, []
 
+    def unrecorded(self, request: Request) -> NamedCall:
+        """A request as the next call, without anything that a journal may hold of it."""
+        setup, (shots, cautions) = self._setup, self._own_shots(request)
+        traits = setup.traits_for(request.probes(setup.relabelled))
+        return NamedCall(request, traits, self.finished[request.content], shots, (*cautions, *setup.runner.cautions()))
+
     def name(self, request: Request, ticket: Ticket | None = None) -> NamedCall:
         """Name a request. With a ``ticket`` it is the call that was submitted, however often it was made since."""
-        setup, (shots, cautions) = self._setup, self._own_shots(request)
-        repeat = ticket.repeat if ticket else self.finished[request.content]
-        probes = request.probes(setup.relabelled)
-        call = NamedCall(request, setup.traits_for(probes), repeat, shots, (*cautions, *setup.runner.cautions()))
-        if self.journal is None and not setup.runner.fetches_jobs:
-            return call
-        identity = setup.runner.identity(probes)
-        name = name_of_call(setup, call, identity.text)
-        journal = (ticket and ticket.journal) or self.journal or self._unfinished.get(name) or MemoryJournal()
+        setup, call, probes = self._setup, self.unrecorded(request), request.probes(self._setup.relabelled)
+        if ticket:
+            call = call._replace(repeat=ticket.repeat)
+        if self.journal:
+            return self._in_journal(call, setup.runner.identity(probes), self.journal)
+        if setup.runner.fetches_jobs or self._pays_for(call):
+            return self._without_journal(call, setup.runner.identity(probes), ticket)
+        return call
+
+    def _pays_for(self, call: NamedCall) -> bool:
+        """Whether the call takes shots on a paid device."""
+        options, runner = self._setup.options, self._setup.runner
+        asked = (options.shot_budget, options.gradient_budget, options.precision, options.shot_range, call.shots)
+        has_shots = any(asked) or any(family.shots for family in call.request.families)
+        return runner.is_paid and (has_shots or not runner.has_exact_values())
+
+    def _without_journal(self, call: NamedCall, identity: Identity, ticket: Ticket | None) -> NamedCall:
+        """The call with the notes of an equal one that has not finished, however often it had been made before."""
+        name = hashed([name_of_call(self._setup, call._replace(repeat=0), identity), identity.attributes])
+        journal = (ticket and ticket.journal) or self._unfinished.get(name)
+        if journal is None:
+            journal = UnfinishedCall.named(name) if self._setup.runner.is_paid else MemoryJournal()
         journal.refresh()
-        call = call._replace(detects_changes=identity.detects_changes or not journal.durable)
+        notes = Notes(journal, name)
+        return call._replace(notes=notes, repeat=notes.recall("repeat", lambda: call.repeat))
+
+    def _in_journal(self, call: NamedCall, identity: Identity, journal: Journal) -> NamedCall:
+        journal.refresh()
+        call, setup = call._replace(detects_changes=identity.detects_changes), self._setup
         begun = self._begun(setup, call, identity, journal) or self._begun_with_same_frames(call, identity, journal)
-        return begun or call._replace(notes=Notes(journal, name))
+        call = begun or call._replace(notes=Notes(journal, name_of_call(setup, call, identity)))
+        if call.is_earlier:
+            return call
+        assert call.notes and self._reuse
+        claim(call.notes, setup, identity)
+        return self._reuse.applied(setup, call, identity, begun is not None)
 
     def _begun(self, setup: Setup, call: NamedCall, identity: Identity, journal: MemoryJournal) -> NamedCall | None:
         """The call with its notes if it was begun, under today's name or an earlier release's."""
-        notes = Notes(journal, name_of_call(setup, call, identity.text))
+        notes = Notes(journal, name_of_call(setup, call, identity))
         if len(notes_of_attempts(notes)) > 1:
             return call._replace(notes=notes)
         name = self.archive.name_of(setup, call, identity) if self.archive else None
@@ -118,7 +165,9 @@ class CallLog:
         return NotedAttempt(setup, call, calibrations, notes)
 
     def look_up(self, call: NamedCall) -> Record | None:
-        """The call's record, if it has finished before."""
+        """The call's record, if it has finished before or earlier calls answer all of it."""
+        if call.reused and not call.request.families:
+            return Record(Reply([], [], 0, 0, Size()), {})
         return read_record(call.notes, call.request) if call.notes else None
 
     def plan(self, call: NamedCall, calibrations: CalibrationStore) -> Plan:
@@ -139,25 +188,56 @@ class CallLog:
     def cautions(self) -> list[str]:
         return self.archive.cautions() if self.archive else []
 
+    def hold(self, call: NamedCall) -> filelock.BaseFileLock | None:
+        """For as long as the result exists, no other estimator takes this call's unfinished jobs for its own."""
+        return file.hold() if (file := _file_of(call)) else None
+
+    @contextlib.contextmanager
+    def holding(self, call: NamedCall) -> Iterator[None]:
+        lock = self.hold(call)
+        try:
+            yield
+        finally:
+            if lock:
+                lock.release()
+            if (file := _file_of(call)) and not file.path.exists():
+                file.remove()  # the lock's own file
+
+    def failures(self, call: NamedCall) -> list[str]:
+        """A warning if the call could not keep its file."""
+        return [file.failure] if (file := _file_of(call)) and file.failure else []
+
     def catch_up(self) -> None:
         """Write what the disk refused before."""
         if self.journal:
             self.journal.catch_up()
 
     def finish(self, call: NamedCall) -> None:
-        self.finished[call.request.content] = max(self.finished[call.request.content], call.repeat + 1)
+        content = (call.whole or call.request).content
+        self.finished[content] = max(self.finished[content], call.repeat + 1)
+        if call.notes and self._reuse:
+            self._reuse.use(call.notes)
+            if call.reused and call.notes.has_unwritten:
+                call.notes.write()
 
     def begin(self, call: NamedCall) -> None:
         """Note that a call is about to spend, so that the same call collects its jobs after a failure."""
         if call.notes and not call.notes.journal.durable:
             self._unfinished[call.notes.name] = call.notes.journal
+        elif call.notes and self._reuse:
+            self._reuse.use(call.notes)
 
     def record(self, plan: Plan, outcomes: Mapping[int, Outcome], record: Record, ran: bool) -> None:
         """Write a finished call's results, unless it is an earlier release's and ``ran`` no circuit."""
         request, notes, archived = plan.attempt.call.request, plan.attempt.call.notes, plan.attempt.archived
         if notes and not notes.journal.durable:
             self._unfinished.pop(notes.name, None)
+            if isinstance(notes.journal, UnfinishedCall):
+                notes.journal.remove()
         elif notes and outcomes and (ran or not archived):
             if request.wanted == VALUES and not archived:
                 note_runs(notes, plan, outcomes, record.reply)
-            write_record(notes, request, record)
+            note_record(notes, request, record)
+            if not (archived or plan.attempt.call.is_earlier):
+                note_members(notes, self._setup, plan.attempt.call)
+            notes.write()

@@ -10,11 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from .._lowering import Family
 from .._protocols.settings import DEFAULT_BUDGET, PRECISION_BUDGET
+from .._runners import Circuit, Identity
 from .._template import rounded
 from .provenance import plain
 from .request import VALUES, NamedCall, Request
 from .setup import Setup
+
+_PLAIN_ANGLE = 0.4  # no noise rule takes it for a special one
 
 
 def _resolved_budgets(setup: Setup, request: Request) -> dict[str, int | None]:
@@ -51,16 +55,30 @@ def device_wires(setup: Setup, request: Request) -> list[Any]:
     return [list(map(str, new.labels)) for old, new in moved if setup.wires and new.labels != old.labels]
 
 
-def name_of_call(setup: Setup, call: NamedCall, device: str) -> str:
-    """The call's name, given the text of the noisy device's identity."""
+def hashed(record: Any) -> str:
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def conditions_of(setup: Setup, call: NamedCall) -> dict[str, Any]:
+    """All that shapes a call's readings beside its device and its circuits."""
+    options = _resolved_options(setup, call)
+    return {"device_shots": call.shots, "options": options, "blind": setup.method.blind, "seed": setup.seed}
+
+
+def backend_of(setup: Setup, family: Family) -> str:
+    """A name for the noisy device as it runs an unpinned family's gates, whatever their angles and measurements."""
+    ansatz = setup.relabelled(family.ansatz)
+    wires = sorted({wire for gate in ansatz.gates for wire in gate.wires}, key=lambda wire: str(ansatz.labels[wire]))
+    probe = Circuit(ansatz, np.full(len(ansatz.slots), _PLAIN_ANGLE), tuple(((wire, "Z"),) for wire in wires), 1)
+    return hashed(setup.runner.identity([probe] if wires else []).backend)
+
+
+def name_of_call(setup: Setup, call: NamedCall, device: Identity) -> str:
     request = call.request
     record = {
-        "device": device,
-        "device_shots": call.shots,
+        **conditions_of(setup, call),
+        "device": [device.text, device.backend],
         "device_wires": device_wires(setup, request),
-        "options": _resolved_options(setup, call),
-        "blind": setup.method.blind,
-        "seed": setup.seed,
         "circuits": request.content,
         "barriers": request.barriers,
         "weights": request.weights,
@@ -68,4 +86,4 @@ def name_of_call(setup: Setup, call: NamedCall, device: str) -> str:
         "shift_rules": shift_rules(request),
         "repeat": call.repeat,
     }
-    return f"call {hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:32]}"
+    return f"call {hashed(record)}"

@@ -10,7 +10,7 @@ from .._parallel import serial_blas
 from .._progress import watching
 from .._protocols import Calibration, LentCliffords, Outcome, Procedure, Settings, part_among
 from .._protocols.planning.circuits import too_few
-from .._runners import Batch, Circuit
+from .._runners import Batch, Circuit, Quote
 from .._template import Ansatz, Readings, Size, as_run, in_cz, size_of
 from .answers import Answer, Reply
 from .attempts import Attempt
@@ -25,7 +25,7 @@ def dispatch_of(attempt: Attempt, procedures: Mapping[int, Procedure], number: i
     """A numbered round of all procedures, which goes to the device as one batch."""
     tables = [table for procedure in procedures.values() for table in procedure.tables]
     frames = attempt.frames(number) if attempt.traits.twirls else None
-    packing, shot_range = attempt.packing(tables, number), attempt.setup.options.shot_range
+    packing, shot_range = attempt.packing(tables, number), attempt.setup.options.shot_range or attempt.traits.shot_range
     if shot_range:
         packing = packing._replace(most_shots=min(packing.most_shots, shot_range[1]))
     batch = Batch(tables, packing, frames, attempt.twirl)
@@ -84,6 +84,16 @@ class Plan(NamedTuple):
         following = Batch(tables, self.attempt.setup.runner.packing(tables), None).circuits if tables else []
         return dispatch.unpaid + following
 
+    def bound(self, planned: Quote) -> Quote:
+        """The most that all its rounds could cost, given the quote for its ``unpaid`` circuits."""
+        if not planned.shots or self.most_shots <= planned.shots:
+            return planned
+        # A further round takes a job of its own, and may be a whole calibration.
+        scaled = planned.times(self.most_shots / planned.shots)._replace(jobs=planned.jobs)
+        circuits = planned.circuits + sum(each.further_circuits for each in self.procedures.values())
+        most = scaled.plus(self.attempt.setup.runner.quote(self.unpaid[:1]))
+        return most._replace(circuits=max(circuits, scaled.circuits), shots=self.most_shots)
+
     def read(
         self, procedures: Mapping[int, Procedure], readings: Sequence[Readings]
     ) -> tuple[dict[int, Procedure], dict[int, Outcome]]:
@@ -132,7 +142,7 @@ def tasks_of(attempt: Attempt) -> dict[int, Task]:
     request, shares_depths = attempt.call.request, attempt.setup.method.conventions.shares_depths
     stops = depths_among([family.ansatz for family in request.unpinned]) if shares_depths else []
     shifts = [None if request.wanted == VALUES else Shifts(family) for family in request.families]
-    rows = sum(len(each.angles) for each in shifts if each)
+    rows = request.reused_rows + sum(len(each.angles) for each in shifts if each)
     with attempt.setup.runner.on_the_same_qubits():
         first = {index: task_of(attempt, index, shifts[index], rows) for index in stops}
     tasks = (first[i] if i in first else task_of(attempt, i, each, rows) for i, each in enumerate(shifts))

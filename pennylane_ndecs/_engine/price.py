@@ -1,7 +1,8 @@
 """What a call would cost, and what it would give."""
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,24 +11,73 @@ from .._parallel import serial_blas
 from .._paths import cone_of
 from .._protocols import CLASSICAL, Calibration, Experiment, Forecast, Method, Settings
 from .._protocols.planning.precision import expected_growth
-from .._runners import runner_for
+from .._runners import Quote, runner_for
 from .._template import Size, template_of
 from .answers import Answer, Reply
 from .attempts import Trial
+from .budgets import plain_variances, suggested_gradient_budget, unbudgeted
 from .planning import Plan, plan_call
-from .request import VALUES
+from .request import VALUES, NamedCall
 from .setup import Setup
 from .tasks import constant_answer
 
+_RECALIBRATED = 0.05
+
 
 class Price:
-    """What is still to pay for one pass, given its plan, or its reply if it has finished."""
+    """What is still to pay for one pass, given its plan, or its reply if it has finished.
 
-    def __init__(self, setup: Setup, known: Plan | Reply) -> None:
-        unpaid = known.unpaid if isinstance(known, Plan) else []
-        self._setup, self._known, self.size = setup, known, known.size
-        self.circuits, self.shots = len(unpaid), setup.runner.executions(unpaid)
-        self.seconds, self.jobs = setup.runner.quote(unpaid)
+    Attributes:
+        quote: the cost of the rounds that are planned.
+        is_first, repeats: whether it is of the first step, and how many steps it stands for.
+    """
+
+    def __init__(self, setup: Setup, call: NamedCall, known: Plan | Reply, later_steps: int = 0) -> None:
+        self.setup, self._call, self._known = setup, call, known
+        self.is_first, self.repeats = not later_steps, later_steps or 1
+        self.quote = setup.runner.quote(known.unpaid if isinstance(known, Plan) else [])
+        self.size, self.is_forward = (
+            (known.size if call.request.families or not call.reused else call.reused.size),
+            call.request.wanted == VALUES,
+        )
+
+    @functools.cached_property
+    def bound(self) -> Quote:
+        """The most that the pass could cost, with a new calibration and every round towards a precision."""
+        return self._known.bound(self.quote) if isinstance(self._known, Plan) else self.quote
+
+    def total(self, is_bound: bool) -> Quote:
+        """The cost of all its repeats: as planned, or the most that it could be.
+
+        A budget bounds every step. Without one, the bound lets a share of the steps calibrate anew.
+        """
+        if not is_bound:
+            return self.quote.times(self.repeats)
+        dearest = self.repeats if self.budget else math.ceil(_RECALIBRATED * self.repeats)
+        return self.bound.times(dearest).plus(self.quote.times(self.repeats - dearest))
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the pass would be refused for its lack of a budget, if it would."""
+        return unbudgeted(self._known, self.quote) if isinstance(self._known, Plan) else None
+
+    @property
+    def gradient_budget(self) -> int | None:
+        """One that would suit."""
+        return suggested_gradient_budget(self._known) if isinstance(self._known, Plan) else None
+
+    def plain_error(self) -> float | None:
+        """The RMS standard error that its shots would leave on a noiseless device: of a value, or of a derivative."""
+        if isinstance(plan := self._known, Reply) or not self.quote.shots:
+            return None
+        total, count = 0.0, 0
+        for index, task in plan.tasks.items():
+            tables = plan.procedures[index].following or plan.procedures[index].tables
+            shots = sum(row.shots * row.copies for table in tables for row in table.rows if not row.calibrates)
+            variances = plain_variances(task, max(shots / len(task.experiment.angles), 1))
+            total += variances @ task.shifts.coefficients**2 if task.shifts else variances.sum()
+            count += task.shifts.parameters if task.shifts else len(variances)
+        return float((total / count) ** 0.5)
 
     @functools.cached_property
     def _forecasts(self) -> dict[int, Forecast]:
@@ -45,15 +95,16 @@ class Price:
     def forecast(self) -> tuple[Reply, float | None]:
         """The reply to expect, and the least share of any signal that the noise leaves, if that is known."""
         if isinstance(known := self._known, Reply):
-            signals = (float(answer.damping[:, 1].mean()) for answer in known.answers if len(answer.damping))
-            return known, min(signals, default=None)
+            reply = self._call.joined(known)
+            signals = (float(answer.damping[:, 1].mean()) for answer in reply.answers if len(answer.damping))
+            return reply, min(signals, default=None)
         families, found = known.attempt.call.request.families, self._forecasts
         answers = [
             Answer((), (), *found[index][:2]) if index in found else constant_answer(family, VALUES)
             for index, family in enumerate(families)
         ]
         signal = min((each.signal for each in found.values() if each.signal is not None), default=None)
-        return Reply(families, answers, self.circuits, self.shots, self.size), signal
+        return self._call.joined(Reply(families, answers, self.quote.circuits, self.quote.shots, self.size)), signal
 
     @property
     def methods(self) -> frozenset[str]:
@@ -77,11 +128,11 @@ class Price:
         """The price of the same call by a method and with other options. It raises what that call would."""
         plan = self._known
         assert isinstance(plan, Plan)
-        options = replace(self._setup.options, progress=False, **changes)
-        setup = self._setup._replace(options=options, method=method)
+        options = replace(self.setup.options, progress=False, **changes)
+        setup = self.setup._replace(options=options, method=method)
         compiled = {task.family.members[0]: task.compiled for task in plan.tasks.values()}
         kept = {task.key: replace(plan.kept[index], schedules=()) for index, task in plan.tasks.items()}
-        return Price(setup, plan_call(Trial(setup, plan.attempt.call, compiled, kept)))
+        return Price(setup, self._call, plan_call(Trial(setup, plan.attempt.call, compiled, kept)))
 
     @property
     def budget(self) -> int | None:
@@ -91,14 +142,14 @@ class Price:
 
     def expected_shots(self) -> int | None:
         """Under a precision, the shots that all rounds are likely to take."""
-        if isinstance(plan := self._known, Reply) or not (precision := self._setup.options.precision):
+        if isinstance(plan := self._known, Reply) or not (precision := self.setup.options.precision):
             return None
         more = 0.0
         for index, procedure in plan.procedures.items():
             first = sum(table.shots for table in (*procedure.tables, *procedure.following))
             growths = [expected_growth(summary, precision) for summary in self.forecast[0].answers[index].summaries]
             more += min(first * sum(growths) / max(len(growths), 1), procedure.most_shots) - first
-        return self.shots + int(max(more, 0))
+        return self.quote.shots + int(max(more, 0))
 
     def unbroken(self) -> Size | None:
         """The size if no part of the device were broken, where broken parts force routing."""
@@ -107,18 +158,23 @@ class Price:
         family = max(
             plan.tasks.values(), key=lambda task: plan.size_among([task.compiled.ansatz]).two_qubit_gates
         ).family
-        direct = self._setup.runner.without_detours(self._setup.relabelled(family.written), family.words)
+        direct = self.setup.runner.without_detours(self.setup.relabelled(family.written), family.words)
         size = plan.size_among([direct.ansatz]) if direct else self.size
         return size if size.two_qubit_gates < self.size.two_qubit_gates else None
 
     def lighter(self) -> Size | None:
         """The size that ``optimize=True`` would give, if it is off and would save gates."""
-        setup, plan = self._setup, self._known
+        setup, plan = self.setup, self._known
         if isinstance(plan, Reply) or setup.runner.optimizes or not setup.method.rewrites:
             return None
         rewriting, families = runner_for(setup.runner.device, 0, True), [task.family for task in plan.tasks.values()]
         size = plan.size_among(rewriting.compile(setup.relabelled(f.written), f.words).ansatz for f in families)
         return size if size.two_qubit_gates < self.size.two_qubit_gates else None
+
+
+def total_of(prices: Iterable[Price], is_bound: bool) -> Quote:
+    """The cost of some passes together: as planned, or the most that it could be."""
+    return functools.reduce(Quote.plus, (price.total(is_bound) for price in prices), Quote(0, 0))
 
 
 def widest_cone(families: Sequence[Family]) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from .._errors import Refusal
-from .._journal import Journal
+from .._journal import Journal, MemoryJournal
 from .._lowering import Family
 from .._parallel import serial_blas
 from .._protocols import SHARED, Calibration, Clifford, Experiment, Options, Taken, Unanswered
@@ -50,9 +50,9 @@ class _Rereading:
         names: of ``words``, for messages.
     """
 
-    def __init__(self, journal: Journal, run: Run, family: Family) -> None:
+    def __init__(self, journal: MemoryJournal, run: Run, family: Family) -> None:
         self._journal, self._run, self.words = journal, run, list(run.compiled.words(run.words))
-        self.groups = [terms.tolist() for terms in group_words(tuple(self.words))]
+        self.groups = [terms.tolist() for terms in group_words(tuple(self.words), run.reads_apart)]
         self._ran = [tuple(self.words[term] for term in terms) for terms in self.groups]
         self._bases, self.names = list(map(basis_of, self._ran)), [""] * len(self.words)
         translation, labels = Translation(run.compiled, run.words, len(run.labels)), label_names(family)
@@ -134,19 +134,19 @@ class _Rereading:
         return calibration, Taken(run.patterns, rows, checks, run.insertion_rates, drift=run.drift)
 
 
-def _answer(
-    journal: Journal, run: Run, family: Family, members: list[int], setup: Setup, label: tuple[str, str]
+def refitted(
+    journal: MemoryJournal, run: Run, family: Family, targets: list[int], setup: Setup, label: tuple[str, str]
 ) -> Answer:
-    """The answer for some members of a family. ``label`` is as in ``Experiment``."""
-    reading, circuits = _Rereading(journal, run, family), circuit_names(family)
-    targets, count = [run.circuits.index(circuits[member]) for member in members], len(reading.words)
+    """The answer for a family whose members are these ``targets`` of a run. ``label`` is as in ``Experiment``."""
+    reading = _Rereading(journal, run, family)
+    count = len(reading.words)
     places = (np.arange(len(family.words) + 1), [*reading.terms, count])
     onto = scipy.sparse.csr_array(([*reading.signs, 1.0], places), (len(family.words) + 1, count + 1))
-    outputs = [family.outputs[member] for member in members]
+    outputs = family.outputs
     experiment = _Regrouped(
         ansatz=run.compiled.ansatz,
         words=tuple(reading.words),
-        angles=run.compiled.angles(np.delete(family.angles[members], run.fixed, axis=1)),
+        angles=run.compiled.angles(np.delete(family.angles, run.fixed, axis=1)),
         importance=np.array([each.importance @ abs(onto)[:-1, :-1] for each in outputs]),
         observables=tuple(each.observables.of_other_terms(onto) for each in outputs),
         error_bars=True,
@@ -160,12 +160,12 @@ def _answer(
         calibration, taken = reading.taken(targets)
     except (LookupError, TypeError, AttributeError, AssertionError, ValueError) as error:
         raise error if isinstance(error, Refusal) else journal.refusal("holds readings that are damaged") from None
-    settings = replace(run.settings, options=Options(executor=setup.options.executor))
+    settings = replace(run.settings, options=setup.options)
     outcome = setup.method.refit(experiment, settings, calibration, taken, reading.names)
     noise = on_qubits(outcome.noise, tuple(run.qubits)) if run.qubits else ()
     since = {} if run.provenance.get("versions", versions()) == versions() else {"reanalysed_with": versions()}
     source = Source(run.provenance | since, noise)
-    damping, sources = outcome.calibration.damping_table(), [source] * len(members)
+    damping, sources = outcome.calibration.damping_table(), [source] * len(targets)
     return Answer((), (), outcome.summaries, outcome.classical, damping, outcome.warnings, sources)
 
 
@@ -176,12 +176,16 @@ def _of_family(
     if not family.words:
         return constant_answer(family, VALUES), (0, 0)
     circuits, reasons = circuit_names(family), list[Unanswered]()
+    # Options that shaped the run, such as a precision, have no bearing on a new question.
+    kept = {name: getattr(setup.options, name) for name in ("executor", "max_terms", "max_bond", "method")}
+    fitting = setup._replace(options=Options(**kept))
     answered: dict[int, tuple[Answer, int]] = {}
-    for number, run in enumerate(runs_of(journal, setup.runner.identity([]), set(circuits))):
+    for number, run in enumerate(runs_of(journal, setup, family)):
         if not (members := [m for m, name in enumerate(circuits) if m not in answered and name in run.circuits]):
             continue
         try:
-            answer = _answer(journal, run, family, members, setup, (label[0], f"{label[1]}.{number}"))
+            targets = [run.circuits.index(circuits[member]) for member in members]
+            answer = refitted(journal, run, family.part(members), targets, fitting, (label[0], f"{label[1]}.{number}"))
         except Unanswered as reason:
             reasons.append(reason)
             continue

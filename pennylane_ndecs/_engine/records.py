@@ -21,7 +21,7 @@ class Record(NamedTuple):
     calibrations: dict[str, Calibration]
 
 
-def _key(request: Request) -> str:
+def results_key(request: Request) -> str:
     return f"results {request.outputs}"
 
 
@@ -56,7 +56,7 @@ def provenance_from(notes: Notes, data: dict[str, Any]) -> dict[str, Any]:
     return {**notes.shared(data["shared"]), "time": data["time"], "job_ids": data["job_ids"]}
 
 
-def write_record(notes: Notes, request: Request, record: Record) -> None:
+def note_record(notes: Notes, request: Request, record: Record) -> None:
     """A training loop's calls mostly have their calibration and its fit in common, so those are stored once."""
 
     def of_answer(answer: Answer) -> dict[str, Any]:
@@ -76,8 +76,7 @@ def write_record(notes: Notes, request: Request, record: Record) -> None:
         "answers": list(map(of_answer, record.reply.answers)),
         "calibrations": {key: of_calibration(kept) for key, kept in record.calibrations.items()},
     }
-    notes.recall(_key(request), lambda: plain)
-    notes.write()
+    notes.recall(results_key(request), lambda: plain)
 
 
 def _fits(answer: Answer, family: Family, wanted: str) -> bool:
@@ -101,7 +100,7 @@ def _fits(answer: Answer, family: Family, wanted: str) -> bool:
 
 def read_record(notes: Notes, request: Request) -> Record | None:
     """The call's record, if it has finished."""
-    if (plain := notes.get(_key(request))) is None:
+    if (plain := notes.get(results_key(request))) is None:
         return None
 
     def answer_of(data: dict[str, Any]) -> Answer:

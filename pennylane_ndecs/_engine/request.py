@@ -8,6 +8,7 @@ from .._journal import Notes
 from .._lowering import Family
 from .._runners import Circuit
 from .._template import Ansatz, DeviceTraits, digest, rounded
+from .answers import Reply
 
 VALUES, JACOBIANS, BOTH = "values", "slopes", "both"  # these texts enter the names of journalled calls
 _DIGITS = 12  # of a coefficient, whose last ones may differ between machines
@@ -20,9 +21,11 @@ class Request:
         content: a number that names its circuits and words, the same in every process.
         unpinned: the families as they came, whose ansatzes do not depend on what is trained or batched.
         detailed: whether values come with all that an ``Estimate`` shows, which takes time.
+        reused_rows: the shifted circuits of the same gradient that a journal holds, and that share its budget.
     """
 
-    def __init__(self, families: Iterable[Family], wanted: str, detailed: bool = False) -> None:
+    def __init__(self, families: Iterable[Family], wanted: str, detailed: bool = False, reused_rows: int = 0) -> None:
+        self.reused_rows = reused_rows
         self.unpinned, self.detailed = list(families), detailed and wanted == VALUES
         self.families, self.wanted = [family.pinned() for family in self.unpinned], wanted
         hashed = hashlib.sha256()
@@ -76,6 +79,8 @@ class NamedCall(NamedTuple):
         notes: its memos in the journal, if there is one.
         detects_changes: whether a change to the noisy device would have given it another name.
         is_earlier: whether an earlier release began it, so that it must finish as that release planned it.
+        whole: if earlier calls answer some of its circuits, all that was asked. ``request`` then has the others alone.
+        reused: the answers from those earlier calls.
     """
 
     request: Request
@@ -86,3 +91,19 @@ class NamedCall(NamedTuple):
     notes: Notes | None = None
     detects_changes: bool = True
     is_earlier: bool = False
+    whole: Request | None = None
+    reused: Reply | None = None
+
+    def joined(self, reply: Reply) -> Reply:
+        """The reply to all that was asked, given the reply to ``request``."""
+        if (reused := self.reused) is None:
+            return reply
+        joined = Reply(
+            families=[*reused.families, *reply.families],
+            answers=[*reused.answers, *reply.answers],
+            circuits=reused.circuits + reply.circuits,
+            shots=reused.shots + reply.shots,
+            size=reply.size if reply.families else reused.size,
+        )
+        summaries = (summary for answer in joined.answers for summary in answer.summaries)
+        return joined.named(digest([each.source for summary in summaries for each in summary.loadings or ()]))

@@ -9,12 +9,14 @@ import numpy as np
 from .._journal import MemoryJournal, Notes, decoded, encoded
 from .._lowering import Family
 from .._protocols import Calibration, Clifford, Drift, InsertionRates, Outcome, Settings, TargetRow
-from .._runners import Identity
 from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .answers import Answer, Reply
+from .naming import backend_of
+from .ownership import differences
 from .planning import Plan
 from .provenance import plain
 from .records import calibration_from, provenance_from, stored_calibration, stored_provenance
+from .setup import Setup
 from .tasks import Task
 
 _RUNS = "runs"
@@ -31,6 +33,7 @@ class Run(NamedTuple):
         patterns, insertion_rates, variant_checks, drift: as in ``Taken``.
         cost: the circuits and shots of its whole call.
         provenance, qubits: as in ``Estimate``, and the labels of the compiled ansatz. Empty from an earlier release.
+        reads_apart: as in ``Experiment``.
     """
 
     circuits: list[str]
@@ -48,6 +51,7 @@ class Run(NamedTuple):
     provenance: dict[str, Any]
     qubits: list[Any]
     drift: Drift
+    reads_apart: bool
 
 
 def label_names(family: Family) -> list[str]:
@@ -80,14 +84,17 @@ def _stored(notes: Notes, task: Task, unpinned: Family, outcome: Outcome, answer
         "provenance": stored_provenance(notes, answer.sources[0].provenance) if answer.sources else None,
         "qubits": notes.share(list(map(plain, ansatz.labels))),
         "drift": list(taken.drift),
+        "reads apart": task.experiment.reads_apart,
     }
 
 
 def note_runs(notes: Notes, plan: Plan, outcomes: Mapping[int, Outcome], reply: Reply) -> None:
     """Note the tasks that can be fitted again. They are written with the call's results."""
-    unpinned, device = plan.attempt.call.request.unpinned, digest(plan.attempt.setup.runner.identity([]).text)
-    kept = [index for index in plan.tasks if outcomes[index].taken]
-    stored = [_stored(notes, plan.tasks[i], unpinned[i], outcomes[i], reply.answers[i]) for i in kept]
+    setup, unpinned, stored = plan.attempt.setup, plan.attempt.call.request.unpinned, []
+    for index in (index for index in plan.tasks if outcomes[index].taken):
+        data = _stored(notes, plan.tasks[index], unpinned[index], outcomes[index], reply.answers[index])
+        stored.append(data | {"family": index, "backend": backend_of(setup, unpinned[index])})
+    device = digest(setup.runner.identity([]).text)
     notes.recall(_RUNS, lambda: {"device": device, "cost": [reply.circuits, reply.shots], "tasks": stored})
 
 
@@ -110,16 +117,26 @@ def _run_from(notes: Notes, data: dict[str, Any], cost: list[int]) -> Run:
         provenance=provenance_from(notes, data["provenance"]) if data.get("provenance") else {},
         qubits=notes.shared(data["qubits"]) if "qubits" in data else [],
         drift=Drift(*map(float, data.get("drift", ()))),
+        reads_apart=bool(data.get("reads apart")),
     )
 
 
-def runs_of(journal: MemoryJournal, device: Identity, circuits: set[str]) -> Iterator[Run]:
-    """The runs of any of these circuits on this device, latest first."""
-    known_as = {digest(device.text), digest(device.earlier_text if journal.earlier else device.text)}
+def run_of(notes: Notes, family: int) -> Run | None:
+    """The run of one of a finished call's families, if it can be fitted again."""
+    call = notes.get(_RUNS) or {"tasks": []}
+    return next((_run_from(notes, data, call["cost"]) for data in call["tasks"] if data["family"] == family), None)
+
+
+def runs_of(journal: MemoryJournal, setup: Setup, family: Family) -> Iterator[Run]:
+    """The runs of any of an unpinned family's circuits on this device, latest first."""
+    device, circuits, backend = setup.runner.identity([]), set(circuit_names(family)), backend_of(setup, family)
+    earlier_texts = {digest(device.text), digest(device.earlier_text if journal.earlier else device.text)}
     try:
         for name, call in reversed(journal.memos.items()):
-            if name.endswith(f" {_RUNS}") and call["device"] in known_as:
-                found = (data for data in call["tasks"] if not circuits.isdisjoint(data["circuits"]))
-                yield from (_run_from(Notes(journal, name), data, call["cost"]) for data in found)
+            notes = Notes(journal, name.removesuffix(f" {_RUNS}"))
+            for data in call["tasks"] if name != notes.name and not differences(notes, setup, device) else ():
+                is_ours = data["backend"] == backend if "backend" in data else call["device"] in earlier_texts
+                if is_ours and not circuits.isdisjoint(data["circuits"]):
+                    yield _run_from(notes, data, call["cost"])
     except (ValueError, LookupError, TypeError, AttributeError):
         raise journal.refusal("holds results that are damaged") from None

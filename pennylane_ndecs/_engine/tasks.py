@@ -113,5 +113,6 @@ def task_of(attempt: Attempt, index: int, shifts: Shifts | None, shifted_rows: i
         conventions=method.conventions,
         reads_constants=options.method is not None and method.conventions.safeguards,
         blind=method.blind,
+        reads_apart=attempt.traits.splits_words and bool(settings.budget or settings.shots) and not family.sampled,
     )
     return Task(family, shifts, compiled, experiment, with_affordable_twirls(experiment, settings))

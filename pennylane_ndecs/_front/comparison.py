@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._engine import Price, Reply, Setup, widest_cone
+from .._engine import Price, Reply, widest_cone
 from .._methods import METHODS, Simulation, method_for
-from .._protocols import Factored
+from .._protocols import CLASSICAL, Factored
 from .wording import MORE_SHOTS, Choice, Circumstances
 
 _UNRESOLVED = "the classical sum cannot resolve this circuit"
@@ -26,8 +26,8 @@ def _worst(estimates: list[Any]) -> float:
 class _Comparison:
     """One call, planned again under other options."""
 
-    def __init__(self, setup: Setup, price: Price, listing: Listing) -> None:
-        self._setup, self._price, self._listing = setup, price, listing
+    def __init__(self, price: Price, listing: Listing) -> None:
+        self._setup, self._price, self._listing = price.setup, price, listing
         self.estimates = listing(price.forecast[0])
         self.methods = price.methods
 
@@ -35,12 +35,13 @@ class _Comparison:
         return self._price.under(method_for(replace(self._setup.options, **changes)), **changes)
 
     def _choice(self, name: str, price: Price) -> Choice:
-        shots, error = price.expected_shots() or price.shots, _worst(self._listing(price.forecast[0]))
-        growth = shots / max(price.shots, 1)
+        quote, error = price.quote, _worst(self._listing(price.forecast[0]))
+        shots = price.expected_shots() or quote.shots
+        growth = shots / max(quote.shots, 1)
         if precision := self._setup.options.precision:
             error = max(min(error, precision), error / growth**0.5)
         return Choice(
-            name, error, shots, price.circuits, price.seconds and price.seconds * growth, price is self._price
+            name, error, shots, quote.circuits, quote.seconds and quote.seconds * growth, price is self._price
         )
 
     @functools.cached_property
@@ -76,15 +77,24 @@ class _Comparison:
             return None  # limits on circuits and their shots leave no room for more
 
 
-def circumstances_of(setup: Setup, price: Price, listing: Listing) -> Circumstances:
-    comparison = _Comparison(setup, price, listing)
+def _rough_values(estimates: list[Any], is_forced: bool) -> tuple[float, ...]:
+    """The values to expect, if a classical engine has given all of them at least roughly."""
+    known = {Simulation.name, CLASSICAL} | (set() if is_forced else {METHODS[0].name})
+    if not all(each.classical or each.method in known for each in estimates):
+        return ()
+    return tuple(np.concatenate([np.ravel((each.classical or each).value) for each in estimates]).tolist())
+
+
+def circumstances_of(price: Price, listing: Listing) -> Circumstances:
+    setup, comparison = price.setup, _Comparison(price, listing)
     worst = max(comparison.estimates, key=lambda estimate: np.max(estimate.std_error))
     allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
     methods = frozenset(estimate.method for estimate in comparison.estimates)
     known = Circumstances(allowance, widest_cone(price.forecast[0].families), price.lighter(), methods)
     known = known._replace(simulator=price.simulator, simulators_off=not setup.options.allows_simulators)
-    if price.is_finished or not price.circuits:
-        return known
+    known = known._replace(values=_rough_values(comparison.estimates, setup.options.method is not None))
+    if price.is_finished or not price.quote.circuits:
+        return known._replace(is_finished=price.is_finished)
     return known._replace(
         choices=comparison.choices(),
         with_more_shots=comparison.with_more_shots(),

@@ -1,7 +1,9 @@
 """The ``ndecs.estimator`` device."""
 
+import contextlib
+import contextvars
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -11,15 +13,20 @@ from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
 from .._engine import JACOBIANS, VALUES, Engine, Reply, Setup, Ticket, check_enough_wires
+from .._errors import Refusal
 from .._journal import Journal
 from .._legacy import EarlierCalls, carry_over, migrated, setup_of
 from .._lowering import Expansion, by_parity_checks, lowering
 from .._methods import method_for
 from .._protocols import DEFAULT_BUDGET, Options, entropy_of
 from .._runners import runner_for
+from .._version import __version__
 from .device import PauliDevice
 from .emulator import Emulator
 from .keywords import suggesting
+
+# While a model is being priced, this answers for every estimator, given the estimator, its tapes and what is wanted.
+REHEARSAL = contextvars.ContextVar[Callable[..., list[np.ndarray]] | None]("rehearsal", default=None)
 
 
 class Estimator(PauliDevice):
@@ -60,6 +67,10 @@ class Estimator(PauliDevice):
         shot_range: The least and the most shots that the noisy device takes for one circuit. Circuits then get equal
             shots where that costs little.
         max_bond: The largest bond dimension of a matrix product state. By default a limit on work sets it.
+        time_limit: The most processor seconds over the device's life, as ``shot_limit`` is for shots. It counts the
+            forecast time, so it needs IBM's service or one of its fake backends.
+        same_device: Whether to take the journal's readings for this noisy device's, though its attributes differ from
+            those of the device that gave them.
 
     Returns:
         The device ``ndecs.estimator``.
@@ -106,6 +117,8 @@ class Estimator(PauliDevice):
         max_circuits: int | None = None,
         shot_range: tuple[int, int] | None = None,
         max_bond: int | None = None,
+        time_limit: float | None = None,
+        same_device: bool = False,
     ) -> None:
         parsed = Options.among(locals())
         super().__init__(wires, shots)
@@ -128,17 +141,23 @@ class Estimator(PauliDevice):
         self._noisy_device = noisy_device
         self._start(parsed, entropy)
 
-    def _start(self, options: Options, entropy: int) -> None:
+    def _start(self, options: Options, entropy: int, journal: Journal | None = None) -> None:
         method = method_for(options)
         runner = runner_for(self._noisy_device, options.twirls, options.optimize if method.rewrites else False)
-        journal = None if options.journal is None else Journal(options.journal, migrated)
+        if options.time_limit is not None and runner.quote([]).seconds is None:
+            raise Refusal(
+                f"The processor time of {runner.name} cannot be forecast. Set shot_limit in place of time_limit."
+            )
+        if journal is None and options.journal is not None:
+            journal = Journal(options.journal, migrated)
+        self._version = __version__
         self._archive = None if journal is None else EarlierCalls(journal)
         self._engine = Engine(Setup(options, method, runner, entropy, self.wires), journal, self._archive)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An estimator that an earlier release pickled gets a new engine."""
         self.__dict__.update(state)
-        if "_archive" not in state:
+        if state.get("_version") != __version__:
             self._start(*setup_of(state["_engine"]))
             carry_over(state["_engine"], self._engine)
 
@@ -178,14 +197,26 @@ class Estimator(PauliDevice):
         default = None if runner.has_exact_values() else DEFAULT_BUDGET
         return by_parity_checks(obs, options.shot_budget or shots or self._noisy_device.shots.total_shots or default)
 
+    @contextlib.contextmanager
+    def _tracking(self, executions: int) -> Iterator[None]:
+        """A context whose circuits and shots go to the tracker, if they were really sent."""
+        try:
+            yield
+        finally:
+            sent = self._engine.meter.report()
+            if self.tracker.active:
+                self._track(executions, sent.shots, circuits=sent.circuits)
+
     def _run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
-        reply = self._engine.run(tapes, wanted, detailed, ticket)
-        if self.tracker.active:
-            self._track(len(tapes) * (wanted == VALUES), reply.shots, circuits=reply.circuits)
-        return reply
+        with self._tracking(len(tapes) * (wanted == VALUES)):
+            return self._engine.run(tapes, wanted, detailed, ticket)
 
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:
+        if rehearsal := REHEARSAL.get():
+            return rehearsal(self, tapes, VALUES)
         return self._run(tapes, VALUES).by_tape(lambda answer: answer.values)
 
     def _jacobians(self, tapes: Sequence[Any]) -> list[np.ndarray]:
+        if rehearsal := REHEARSAL.get():
+            return rehearsal(self, tapes, JACOBIANS)
         return self._run(tapes, JACOBIANS).by_tape(lambda answer: answer.jacobians)

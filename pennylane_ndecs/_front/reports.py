@@ -1,8 +1,7 @@
-"""``report``, ``reanalyze`` and ``plan``: call a QNode for its estimates, or for its price."""
+"""``report``, ``reanalyze`` and ``compiled``: call a QNode for its estimates, or for its circuits."""
 
 import functools
 import itertools
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -11,15 +10,14 @@ from pennylane.exceptions import DeviceError
 
 from .._engine import VALUES, Answer, Reply, Source
 from .._lowering import Family, in_order, lowering, refuse_drawn_terms, with_identity
-from .._methods import method_for, overhead_of
+from .._methods import method_for
 from .._protocols import Options
 from .._upstream import as_returned
-from .comparison import circumstances_of
 from .estimator import Estimator
 from .evidence import with_measurements
-from .nesting import PostProcessing, estimates_of, mapped, shaped
+from .nesting import PostProcessing, estimates_of, shaped
 from .results import Cost, Estimate
-from .wording import Circumstances, leaves
+from .wording import leaves
 
 T = TypeVar("T")
 
@@ -47,6 +45,7 @@ class Traced:
     Attributes:
         tapes: the lowered tapes of all that the QNode's transforms made of its circuit.
         sampled: whether any of them reads bits.
+        trains: whether any angle or coefficient is trainable.
     """
 
     def __init__(self, qnode: Any, pipeline: Callable[[], Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
@@ -59,6 +58,7 @@ class Traced:
         self._lowered = [lower([part]) for part in self._parts]
         self.tapes = [each for tapes, _ in self._lowered for each in tapes]
         self.sampled = any(each.measurements[0].outputs.sampled for each in self.tapes)
+        self.trains = any(each.trainable_params for each in (tape, *self.tapes))
 
     def refuse_transformed_samples(self) -> "Traced":
         if self.sampled and self._has_transforms:
@@ -211,56 +211,6 @@ def reanalyze(qnode: Any) -> Callable[..., Any]:
         return reported_by(device, traced, device._engine.reanalyse(traced.tapes, method), None)
 
     return reanalysed
-
-
-@takes_layers
-def plan(qnode: Any, *, gradient: bool = False) -> Callable[..., Cost]:
-    """Like the QNode, but returning the ``Cost`` of its next call and running nothing.
-
-    Args:
-        qnode: A QNode on ``ndecs.estimator``, one transformed by ``estimate_noiseless``, or a ``TorchLayer``.
-        gradient: Whether to include the backward pass, for the arguments that are trainable.
-
-    Returns:
-        A function of the QNode's arguments.
-
-    Raises:
-        ValueError: ``qnode`` is not such a QNode, or its gradient is not the device's own.
-
-    >>> @qml.qnode(qml.device("ndecs.estimator", shot_budget=50_000, seed=1))
-    ... def circuit(angle):
-    ...     qml.IsingXX(angle, [0, 1])
-    ...     return qml.expval(qml.Z(0))
-    >>> plan(circuit)(0.5).circuits
-    49
-    """
-    device = estimator_of(qnode)
-    if gradient and qnode.diff_method not in ("best", "device"):
-        raise ValueError(f"plan can price a gradient only for diff_method='best', not {qnode.diff_method!r}.")
-
-    @functools.wraps(qnode.func)
-    def priced(*args: Any, **kwargs: Any) -> Cost:
-        traced = Traced(qnode, device._lowering, args, kwargs)
-        forward, *_ = prices = device._engine.price(traced.tapes, gradient)
-        forecasts = functools.cache(lambda: traced.nested(estimates_in(forward.forecast[0])))
-
-        def circumstances() -> Circumstances:
-            return circumstances_of(device._engine.setup, forward, lambda r: leaves(traced.nested(estimates_in(r))))
-
-        def total(name: str) -> Any:
-            return None if getattr(forward, name) is None else sum(getattr(price, name) for price in prices)
-
-        on_demand: dict[str, Any] = {
-            "classical": lambda: mapped(operator.attrgetter("classical"), forecasts()),
-            "std_error": lambda: mapped(operator.attrgetter("std_error"), forecasts()),
-            "signal": lambda: forward.forecast[1],
-            "overhead": lambda: forward.worst(overhead_of),
-            "_circumstances": circumstances,
-        }
-        spent = {name: total(name) for name in ("circuits", "shots", "seconds", "jobs")}
-        return Cost(**spent, **forward.size._asdict(), **({} if traced.sampled else on_demand))
-
-    return priced
 
 
 @takes_layers

@@ -8,17 +8,8 @@ import numpy as np
 from .._protocols import CLASSICAL, Loadings, NoiseRecord
 from .._protocols.messages import DECAYED
 from . import export
-from .wording import (
-    leaves,
-    of_baselines,
-    of_cancelling,
-    of_choices,
-    of_error,
-    of_need,
-    of_rewriting,
-    of_routing,
-    written,
-)
+from .plan_text import text_of
+from .wording import of_baselines, written
 
 _ALLOWANCES = {
     "extrapolation": "extrapolated: the interval rests on an empirical allowance for bias, of {}",
@@ -71,6 +62,9 @@ class Cost:
             measurement. It comes from a kept calibration or the backend's reported errors, and is None without either.
         overhead: The factor in shots that ``method="cancellation"`` would cost the worst measurement, over a noiseless
             device. It comes from the same sources, and is None without either.
+        gradient_error: With a backward pass that takes shots, a forecast of the RMS standard error of one
+            measurement's derivative by one angle. Otherwise None.
+        gradient_budget: With a backward pass, a ``gradient_budget`` that would suit training. Otherwise None.
 
     >>> print(Cost(60, 200_000))
     60 circuits, 200,000 shots
@@ -88,6 +82,8 @@ class Cost:
     signal: Any = _OnDemand()
     _circumstances: Any = _OnDemand()
     overhead: Any = _OnDemand()
+    gradient_error: Any = _OnDemand()
+    gradient_budget: Any = _OnDemand()
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -105,19 +101,7 @@ class Cost:
         return f"Cost({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __str__(self) -> str:
-        text = f"{self.circuits:,} circuits, {self.shots:,} shots"
-        if self.qubits:
-            text += f" ({self.qubits:,} qubits, {self.two_qubit_gates:,} two-qubit gates, depth {self.depth:,})"
-        if self.jobs:
-            text += f" in {self.jobs:,} job{'s' * (self.jobs > 1)}"
-        if self.seconds is not None:
-            text += f", about {self.seconds:,.0f} seconds of processor time"
-        if self.std_error is None:
-            return text
-        known = self._circumstances
-        lines = [text, *of_choices(known, self.signal), *of_error(leaves(self.std_error), self.signal, known)]
-        lines += [of_cancelling(self.overhead, known), of_routing(self.two_qubit_gates, known), of_rewriting(known)]
-        return "\n".join(filter(None, [*lines, of_need(leaves(self.classical), known)]))
+        return text_of(self, self._circumstances)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,9 @@ class Submission:
     """
 
     def __init__(self, device: Estimator, traced: Traced) -> None:
-        self._device, self._traced, self._ticket = device, traced, device._engine.submit(traced.tapes)
+        self._device, self._traced = device, traced
+        with device._tracking(0):
+            self._ticket = device._engine.submit(traced.tapes)
         self.job_ids = self._ticket.job_ids if self._ticket else ()
         self._runner, self._cancelled, self._results = device._engine.setup.runner, False, list[Any]()
         if self._ticket is None:

@@ -23,6 +23,7 @@ from .keywords import refuse_unknown, suggesting
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DEVICE_ONLY = ("noisy_device", "device_options", "precision")
+_NOT_FOR_TAPES = ("journal", "gradient_budget", "shot_limit", "time_limit")
 _NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
 
 
@@ -73,6 +74,8 @@ def estimate_noiseless(
     max_circuits: int | None = None,
     shot_range: tuple[int, int] | None = None,
     max_bond: int | None = None,
+    time_limit: float | None = None,
+    same_device: bool = False,
 ) -> Any:
     """Estimate noiseless results from runs on the noisy device that the circuit is meant for.
 
@@ -83,7 +86,7 @@ def estimate_noiseless(
         tape: A QNode, a device or a tape.
         shot_budget, protocol, n_cliffords, n_patterns, pattern_distribution, max_terms: As for ``ndecs.estimator``.
         gradient_budget, shot_limit, twirls, journal, executor, progress, seed, optimize: Likewise.
-        method, max_circuits, shot_range, max_bond: Likewise.
+        method, max_circuits, shot_range, max_bond, time_limit, same_device: Likewise.
 
     Returns:
         The transformed QNode or device. For a tape, tapes and a function that turns their results into the estimate.
@@ -102,7 +105,7 @@ def estimate_noiseless(
     0.853 0.878 0.878
     """
     options = Options.among(locals())
-    for name in (name for name in ("journal", "gradient_budget", "shot_limit") if getattr(options, name) is not None):
+    for name in (name for name in _NOT_FOR_TAPES if getattr(options, name) is not None):
         raise DeviceError(f"A {name} is not supported on a bare tape, which the caller runs. Transform a QNode.")
     if method_for(options).gives_samples and any(map(is_sampled, tape.measurements)):
         raise DeviceError("Samples are not supported on a bare tape. Run it as it is, or transform a QNode.")

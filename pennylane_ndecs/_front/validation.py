@@ -98,9 +98,9 @@ def _judged(exact: list[Any], found: list[Any]) -> Validation:
     return Validation(verdict == _PASSED, checks, verdict)
 
 
-def _method_of(engine: Engine, tapes: list[Any]) -> str:
+def _method_of(engine: Engine, request: Request) -> str:
     """The method that the call would give its hardest terms."""
-    [price] = engine.price(tapes, gradient=False)
+    [price] = engine.price([request])
     return max(price.methods - {""}, key=NAMES.index, default=NAMES[0])
 
 
@@ -158,7 +158,7 @@ def _validated(engine: Engine, traced: Traced, count: int) -> Validation:
     shots = [tasks[index].settings.shots if index in tasks else None for index in range(len(known))]
     families = [_of_checks(family, rows, size, own) for family, rows, own in zip(request.unpinned, known, shots)]
     checks = Request(families, VALUES, detailed=True)
-    setup = _setup_of(engine.setup, tasks, checks, _method_of(engine, traced.tapes), count)
+    setup = _setup_of(engine.setup, tasks, checks, _method_of(engine, request), count)
     found = estimates_in(engine.beside(setup).answer(checks))
     exact = in_order(families, map(_exact_estimates, families, known))
     by_check = [slice(check * size, (check + 1) * size) for check in range(count)]
@@ -201,6 +201,7 @@ def validate(qnode: Any, *, checks: int = 3) -> Callable[..., Validation]:
 
     @functools.wraps(qnode.func)
     def validated(*args: Any, **kwargs: Any) -> Validation:
-        return _validated(device._engine, Traced(qnode, device._lowering, args, kwargs), int(checks))
+        with device._tracking(0):
+            return _validated(device._engine, Traced(qnode, device._lowering, args, kwargs), int(checks))
 
     return validated

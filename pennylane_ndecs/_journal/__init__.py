@@ -5,3 +5,4 @@ from .file import Journal
 from .memory import MemoryJournal
 from .notes import Notes
 from .schema import decoded, encoded
+from .unfinished import UnfinishedCall

@@ -1,4 +1,4 @@
-"""An append-only file of JSON lines: readings, jobs and memos."""
+"""An append-only file of JSON lines: readings, jobs, their tags and memos."""
 
 import contextlib
 import errno
@@ -40,7 +40,7 @@ def _checksum(record: dict[str, Any]) -> int:
 
 
 def _name_of(record: dict[str, Any]) -> tuple[str, str]:
-    return next((kind, record[kind]) for kind in ("reading", "job", "memo") if kind in record)
+    return next((kind, record[kind]) for kind in ("reading", "job", "tag", "memo") if kind in record)
 
 
 class Journal(MemoryJournal):
@@ -64,18 +64,24 @@ class Journal(MemoryJournal):
         self._version = 0  # of the last header among them
         self._last = b""  # the last of them, by which the file is known to be the same
         self._on_disk: set[tuple[str, str]] | None = None  # the records in a file that took the place of another
-        if self.path.is_dir() or not self.path.parent.is_dir():
+        if self.durable and (self.path.is_dir() or not self.path.parent.is_dir()):
             raise ValueError(f"journal must name a file in a folder that exists, not {str(self.path)!r}.")
         self.refresh()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The format that a pickled journal was reading may since have become an earlier one."""
-        vars(self).update(state)
+        vars(self).update({"tags": {}, **state})
         if 0 < self._version < VERSION:
             self.earlier.setdefault(self._version, set())
 
     def refusal(self, problem: str) -> Refusal:
         return Refusal(f"The journal {str(self.path)!r} {problem}. It was left untouched; give another path.")
+
+    def how_to_abandon(self, job_id: str) -> str:
+        return (
+            "To pay for its circuits again, delete the line with that job from the journal, and any other line with "
+            "the job's tag. Then start the program anew."
+        )
 
     def _begin(self, header: Any) -> None:
         if not isinstance(header, dict) or header.get("format") != FORMAT:
@@ -185,6 +191,7 @@ class Journal(MemoryJournal):
         """What only a file that is gone held. Later calls build on it, so it goes into the new file first."""
         known: Iterable[dict[str, Any]] = itertools.chain(
             ({"job": job, "circuits": keys} for job, keys in self.jobs.items()),
+            ({"tag": tag, "circuits": keys} for tag, keys in self.tags.items()),
             ({"reading": key, "means": means.tolist()} for key, means in self.readings.items()),
             ({"memo": name, "value": value} for name, value in self.memos.items()),
         )

@@ -12,10 +12,11 @@ from .._template import Counts
 class MemoryJournal:
     """Readings by circuit key, the circuit keys of each job, and memos by name, for as long as the process lives.
 
-    Without a file it keeps the jobs of one call on a service, so that the same call collects them after a failure.
+    Without a file it keeps what one call has read so far.
 
     Attributes:
-        durable: whether it outlives the process.
+        durable: whether it keeps finished calls, as a journal that the user gave does.
+        tags: the circuit keys of each job that was about to be sent, and whose id has not been recorded.
         earlier: for each earlier format version that a part of the file is in, the circuit keys that it names.
     """
 
@@ -24,6 +25,7 @@ class MemoryJournal:
     def __init__(self) -> None:
         self.readings: dict[str, np.ndarray] = {}
         self.jobs: dict[str, list[str]] = {}
+        self.tags: dict[str, list[str]] = {}
         self.memos: dict[str, Any] = {}
         self.earlier: dict[int, set[str]] = {}
         self._places: dict[str, Any] = {}
@@ -39,9 +41,20 @@ class MemoryJournal:
             self._places[record["reading"]] = record.get("counts")
             return [record["reading"]]
         if "job" in record:
+            self.tags.pop(record.get("tag", ""), None)
             return self.jobs.setdefault(record["job"], list(record["circuits"]))
+        if "tag" in record:
+            return self.tags.setdefault(record["tag"], list(record["circuits"]))
         self.memos.setdefault(record["memo"], record["value"])
         return []
+
+    def how_to_abandon(self, job_id: str) -> str:
+        """A sentence on how the user can give a job up."""
+        return "To pay for its circuits again, make a new estimator."
+
+    def adopt(self, tag: str, job_id: str) -> None:
+        """Take in the job that was found under a tag. Nothing is written, since the tag would find it again."""
+        self._learn({"job": job_id, "tag": tag, "circuits": self.tags[tag]})
 
     def refresh(self) -> None:
         """Read what other processes have written, which in memory is nothing."""

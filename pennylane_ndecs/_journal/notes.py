@@ -9,12 +9,15 @@ from .memory import MemoryJournal
 
 
 class Notes:
-    """The memos of one call. New ones are held back until the call is about to spend, so that a plan writes nothing."""
+    """The memos of one call. New ones are held back until the call is about to spend, so that a plan writes nothing.
 
-    def __init__(self, journal: MemoryJournal, name: str) -> None:
+    Notes that are made ``beside`` others are written with those.
+    """
+
+    def __init__(self, journal: MemoryJournal, name: str, beside: "Notes | None" = None) -> None:
         self.journal, self.name = journal, name
         self._noted: dict[str, Any] = {}
-        self._unwritten: dict[str, Any] = {}
+        self._unwritten: dict[str, Any] = beside._unwritten if beside else {}
 
     def get(self, key: str) -> Any:
         name = f"{self.name} {key}"
@@ -42,6 +45,10 @@ class Notes:
     def nbytes(self) -> int:
         """About what ``write`` would add to the file."""
         return len(json.dumps(self._unwritten))
+
+    @property
+    def has_unwritten(self) -> bool:
+        return bool(self._unwritten)
 
     def write(self) -> None:
         records = [{"memo": key, "value": value} for key, value in self._unwritten.items()]

@@ -1,7 +1,7 @@
-"""Open estimators that release 57df38e pickled, as in a saved torch model.
+"""Open estimators that releases 57df38e and 1897d49 pickled, as in a saved torch model.
 
-Such a pickle names classes of its engine that are gone. Stand-ins take their fields in, and a new engine is built from
-its options, its seed and what it had spent. It calibrates anew.
+A new engine is built from the old one's options, its seed and what it had spent. The earlier of the two releases
+names classes that are gone. Stand-ins take their fields in, and its estimator calibrates anew.
 """
 
 import sys
@@ -9,6 +9,7 @@ import types
 from typing import Any
 
 from .._engine import Engine
+from .._journal import Journal
 from .._protocols import Options
 
 _NAMES = {
@@ -29,11 +30,17 @@ for _path in (f"pennylane_ndecs.{package}.{name}" for package, names in _NAMES.i
     setattr(sys.modules.setdefault(_module, types.ModuleType(_module)), _name, _StandIn)
 
 
-def setup_of(old: Any) -> tuple[Options, int]:
-    """The options and the entropy of such an engine."""
-    return Options.among(vars(old.options)), old._register.planner._entropy
+def setup_of(old: Any) -> tuple[Options, int, Journal | None]:
+    """The options, the entropy and any open journal of such an engine."""
+    if hasattr(old, "setup"):
+        return Options.among(vars(old.setup.options)), old.setup.entropy, old.log.journal
+    return Options.among(vars(old.options)), old._register.planner._entropy, None
 
 
 def carry_over(old: Any, new: Engine) -> None:
-    new.meter.spent = old._register.meter.spent
-    new.log.finished.update(old._register.finished)
+    meter, log = (old.meter, old.log) if hasattr(old, "setup") else (old._register.meter, old._register)
+    new.meter.spent = meter.spent
+    new.meter.seconds = getattr(meter, "seconds", 0.0)
+    new.log.finished.update(log.finished)
+    if hasattr(old, "setup"):
+        new._calibrations = old._calibrations

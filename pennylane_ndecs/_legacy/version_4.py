@@ -13,6 +13,8 @@ from .._engine.naming import device_wires, shift_rules
 from .._engine.store import CalibrationStore
 from .._journal import Journal, Notes
 from .._protocols import Conventions, Options
+from .._runners import GenericRunner
+from .._runners.vendors.jobs import EqualShotsRunner
 from .._template import digest
 from . import frames
 
@@ -70,6 +72,8 @@ def as_released(attempt: Attempt) -> None:
 def attempt_at(setup: Setup, call: NamedCall, calibrations: CalibrationStore, notes: Notes) -> NotedAttempt:
     """An attempt at a call that this release or the one before it began."""
     setup = setup._replace(method=replace(setup.method, conventions=CONVENTIONS))
+    if isinstance(runner := setup.runner, EqualShotsRunner):  # those releases sent a vendor's device plain tapes
+        setup = setup._replace(runner=GenericRunner(runner.device, setup.options.twirls, runner.optimizes))
     attempt = NotedAttempt(setup, call, calibrations, notes)
     as_released(attempt)
     return attempt

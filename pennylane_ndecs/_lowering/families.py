@@ -43,6 +43,17 @@ class Family:
     def ansatz(self) -> Ansatz:
         return without_barriers(self.written)
 
+    def part(self, places: Sequence[int]) -> "Family":
+        """The family of some of its members, given by their places in it."""
+        return replace(
+            self,
+            members=[self.members[place] for place in places],
+            angles=self.angles[list(places)],
+            outputs=[self.outputs[place] for place in places],
+            trainable=[self.trainable[place] for place in places],
+            ties=[self.ties[place] for place in places],
+        )
+
     def pinned(self) -> "Family":
         """The family with those rotations fixed that are Clifford gates in every member, and trainable in none."""
         keep = np.zeros(self.angles.shape[1], bool)

@@ -59,6 +59,11 @@ class Shifts:
             self.angles[row, parameter.tie.slots] += shift * np.array(parameter.tie.slopes)
             self.felt[row] = reach[list(parameter.tie.slots)].any(axis=0)
 
+    @property
+    def parameters(self) -> int:
+        """How many derivatives the rows give, over all members."""
+        return len(self._shifted)
+
     def shrinkage(self, values: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """For each row, James and Stein's factor for its member's gradient: one less the share that is shot noise.
 

@@ -134,6 +134,7 @@ class Experiment:
         split: a template to use in place of the ansatz's own, whose rotations have classes by their angles.
         reads_constants: whether terms that the circuit's algebra fixes are estimated from the readings too.
         blind: whether intervals ignore any classical value, as they must if they are to be tested against it.
+        reads_apart: whether each word is a group of its own, since the device would not read two from the same shots.
     """
 
     ansatz: Ansatz
@@ -153,6 +154,7 @@ class Experiment:
     split: Template | None = None
     reads_constants: bool = False
     blind: bool = False
+    reads_apart: bool = False
 
     @functools.cached_property
     def effort(self) -> Effort:
@@ -169,7 +171,7 @@ class Experiment:
 
     @functools.cached_property
     def groups(self) -> tuple[np.ndarray, ...]:
-        return group_words(self.words)
+        return group_words(self.words, self.reads_apart)
 
     @functools.cached_property
     def variable(self) -> np.ndarray:
@@ -188,7 +190,8 @@ class Experiment:
         Pauli frames change the noise, so a calibration that ran without them, or with an earlier kind, does not serve.
         """
         frames = " twirled" if twirled and self.conventions.safeguards else ""
-        return self.conventions.key_prefix + digest((self.ansatz.digest, self.words, shots)) + frames
+        apart = " apart" * self.reads_apart
+        return self.conventions.key_prefix + digest((self.ansatz.digest, self.words, shots)) + frames + apart
 
     def words_of(self, group: int) -> tuple[Word, ...]:
         return tuple(self.words[term] for term in self.groups[group])

@@ -67,6 +67,11 @@ class Procedure(abc.ABC):
         return sum(table.shots for table in self.tables)
 
     @property
+    def further_circuits(self) -> int:
+        """The circuits of a new calibration, if a later round may have to make one."""
+        return 0
+
+    @property
     def expected(self) -> Calibration:
         """The calibration as it will be after this round, without the readings."""
         return Calibration()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 # These options leave a call's name in the journal as it is.
-_INCIDENTAL = ("journal", "executor", "progress", "seed", "shot_limit")
+_INCIDENTAL = ("journal", "executor", "progress", "seed", "shot_limit", "time_limit", "same_device")
 _TOO_MANY = 2**62  # counts are summed in 64-bit integers
 
 
@@ -76,6 +76,8 @@ class Options:
     max_circuits: int | None = None
     shot_range: tuple[int, int] | None = None
     max_bond: int | None = None
+    time_limit: float | None = None
+    same_device: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -107,11 +109,15 @@ class Options:
             isinstance(self.precision, numbers.Real) and 0 < self.precision < np.inf
         ):
             raise ValueError(f"precision must be a positive number, not {self.precision!r}.")
+        is_time = isinstance(self.time_limit, numbers.Real) and not isinstance(self.time_limit, bool)
+        if self.time_limit is not None and not (is_time and 0 <= self.time_limit < np.inf):
+            raise ValueError(f"time_limit must be a number of seconds of at least 0, not {self.time_limit!r}.")
         for name, choices in (
             ("protocol", ("factored", "paper")),
             ("pattern_distribution", ("sparse", "uniform")),
             ("progress", (None, True, False)),
             ("optimize", (None, True, False)),
+            ("same_device", (True, False)),
         ):
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")

@@ -135,11 +135,17 @@ class Rounds(Procedure):
 
     @property
     def most_shots(self) -> int:
-        settings, checks, planned = self.settings, self.circuits.checks, super().most_shots
-        if settings.budget is not None and (settings.options.precision is not None or checks):
+        settings, planned = self.settings, super().most_shots
+        if settings.budget is not None and (settings.options.precision is not None or self.circuits.checks):
             return max(planned, settings.budget * len(self.experiment.angles))
-        anew = Sizes(self.experiment, settings).cliffords(np.ones(len(self.experiment.groups)), None, 1.0, 0).sum()
-        return planned + int(anew) * settings.frames * (settings.shots or 0) * bool(checks)
+        return planned + self.further_circuits * (settings.shots or 0)
+
+    @property
+    def further_circuits(self) -> int:
+        if not self.circuits.checks:
+            return 0
+        anew = Sizes(self.experiment, self.settings).cliffords(np.ones(len(self.experiment.groups)), None, 1.0, 0)
+        return int(anew.sum()) * self.settings.frames
 
     @property
     def expected(self) -> Calibration:

@@ -51,9 +51,10 @@ class Settings:
     @property
     def shot_range(self) -> tuple[int, int] | None:
         """The least and the most shots of one circuit in whole steps, or None if shots may be shared out freely."""
-        if not (self.options.shot_range or self.device.likes_equal_shots):
+        if not (self.options.shot_range or self.device.shot_range or self.device.likes_equal_shots):
             return None
-        (least, most), step = self.options.shot_range or (1, _ANY_SHOTS), self.device.shot_step
+        least, most = self.options.shot_range or self.device.shot_range or (1, _ANY_SHOTS)
+        step = self.device.shot_step
         return -(-least // step) * step, most // step * step
 
     def with_worse_reports(self) -> "Settings":
@@ -88,7 +89,7 @@ def settings_for(options: Options, device: DeviceTraits, shots: int | None, exac
             f"shot_range={options.shot_range} holds no multiple of the device's step of {device.shot_step} shots."
         )
     if shots and -(-shots // device.shot_step) * device.shot_step < least:
-        raise Refusal(f"shots={shots} is less than shot_range={options.shot_range} allows.")
+        raise Refusal(f"shots={shots} is less than shot_range={options.shot_range or device.shot_range} allows.")
     if shots:
         return Settings(options, device, None, -(-shots // device.shot_step) * device.shot_step, device.twirls)
     if for_gradient and shifted_rows and (share := for_gradient // shifted_rows) <= (budget or share):

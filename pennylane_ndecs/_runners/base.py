@@ -4,11 +4,11 @@ import abc
 import contextlib
 import dataclasses
 import enum
+import math
 import re
-import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol
 
 import cachetools
 import numpy as np
@@ -16,12 +16,9 @@ from pennylane.exceptions import DeviceError
 
 from .._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, Reported, Word
 
-T = TypeVar("T")
-
 ATTEMPTS = 3  # a fault that comes three times running is taken to stay
 _LARGEST_READING = 1.001  # allows for a simulator in single precision
 _KEPT_ANSATZES = 32  # more than a training loop visits
-_PAUSE = 0.5  # seconds before the first retry; each further one waits four times as long
 
 
 class Circuit(NamedTuple):
@@ -72,14 +69,29 @@ class Packing(NamedTuple):
 
 
 class Quote(NamedTuple):
-    """The processor time that some circuits take on IBM's service, and their jobs. None where that does not apply."""
+    """What some circuits cost. ``seconds`` of processor time and ``jobs`` are None on a device that has none."""
 
+    circuits: int
+    shots: int
     seconds: float | None = None
     jobs: int | None = None
 
+    def plus(self, other: "Quote") -> "Quote":
+        seconds = other.seconds if self.seconds is None else self.seconds + (other.seconds or 0)
+        jobs = other.jobs if self.jobs is None else self.jobs + (other.jobs or 0)
+        return Quote(self.circuits + other.circuits, self.shots + other.shots, seconds, jobs)
+
+    def times(self, factor: float) -> "Quote":
+        """The cost of so many times the circuits, rounded up."""
+        seconds, jobs = self.seconds and self.seconds * factor, self.jobs and math.ceil(self.jobs * factor)
+        return Quote(math.ceil(self.circuits * factor), math.ceil(self.shots * factor), seconds, jobs)
+
 
 class JobState(enum.Enum):
-    WAITING, DONE, LOST = enum.auto(), enum.auto(), enum.auto()  # one that is lost has failed or was cancelled
+    WAITING = enum.auto()
+    DONE = enum.auto()
+    LOST = enum.auto()  # it has failed or was cancelled
+    UNKNOWN = enum.auto()  # the service does not know it, as under another account
 
 
 class Identity(NamedTuple):
@@ -89,11 +101,15 @@ class Identity(NamedTuple):
         text: the same for the same device in any process.
         detects_changes: whether any change of its noise changes that.
         earlier_text: what journals of earlier formats know it by.
+        backend: the processor or simulator and its settings, whichever wires the device was given.
+        attributes: for a device of unknown kind, a hash of each attribute. A change may or may not make it another.
     """
 
     text: str
     detects_changes: bool
     earlier_text: str
+    backend: str = ""
+    attributes: Mapping[str, str] = {}
 
 
 def described(value: Any) -> str:
@@ -110,7 +126,7 @@ def described(value: Any) -> str:
 class Ledger(Protocol):
     """Where a runner reports, naming circuits by their index in the list that it was given."""
 
-    durable: bool  # readings outlive the process, so each should be reported as early as it can be
+    durable: bool  # the user gave a journal, so each reading should be reported as early as it can be
     watched: bool  # a progress bar is showing
     open_jobs: dict[str, list[int | None]]  # earlier jobs that hold some of the circuits; None stands for another
 
@@ -124,7 +140,13 @@ class Ledger(Protocol):
     def waiting(self) -> AbstractContextManager[None]:
         """A context in which the runner only waits for a service, so that other threads' calls may go on."""
 
-    def submitted(self, indices: Sequence[int], job_id: str) -> None: ...
+    def sending(self, indices: Sequence[int], tag: str) -> None:
+        """Record the tag of a job that is about to be sent, by which it is found if the answer never arrives."""
+
+    def submitted(self, indices: Sequence[int], job_id: str, tag: str | None = None) -> None: ...
+
+    def how_to_abandon(self, job_id: str) -> str:
+        """A sentence on how the user can give a job up."""
 
     def charge(self, indices: Sequence[int]) -> None:
         """Count the shots of circuits that are about to be sent. It raises if they would pass the user's limit."""
@@ -142,13 +164,17 @@ class Runner(abc.ABC):
         optimizes: whether ``compile`` may rewrite an ansatz into fewer gates.
         transpiles: whether it changes an ansatz in any case.
         gives_counts, counts_for_journal: whether it delivers outcomes and not only means, or may for a journal.
+        is_paid: whether its shots may cost money. Only a device that is known to be a local simulator is free.
+        has_default_shots: whether the device's own shots may be its plugin's default, and not the user's choice.
         fetches_jobs: whether a job outlives the process that submitted it.
+        submits_ahead: whether it can send jobs without waiting for them.
         same_shots: as in ``Packing``.
         angles_may_matter: as in ``DeviceTraits``.
         optimizes_by_default, default_twirls: what it does if the user does not say. None where a service twirls.
     """
 
-    randomizes = transpiles = gives_counts = counts_for_journal = fetches_jobs = same_shots = False
+    randomizes = transpiles = gives_counts = counts_for_journal = same_shots = False
+    is_paid = has_default_shots = fetches_jobs = submits_ahead = False
     angles_may_matter, optimizes_by_default = True, False
     default_twirls: int | None = 0
 
@@ -175,7 +201,7 @@ class Runner(abc.ABC):
         return Packing()
 
     def quote(self, circuits: Sequence[Circuit]) -> Quote:
-        return Quote()
+        return Quote(len(circuits), self.executions(circuits))
 
     @property
     def traits(self) -> DeviceTraits:
@@ -213,10 +239,15 @@ class Runner(abc.ABC):
         return None
 
     def state_of(self, job_id: str) -> JobState:
-        """The state of a job. This and the next two methods exist only for a runner that ``fetches_jobs``."""
+        """The state of a job, for a runner that ``fetches_jobs``."""
         raise NotImplementedError
 
+    def job_tagged(self, tag: str) -> str | None:
+        """The id of the job that has this tag, if it reached the service."""
+        return None
+
     def cancel(self, job_id: str) -> None:
+        """Cancel a job. This and the next method exist only for a runner that ``submits_ahead``."""
         raise NotImplementedError
 
     def submit(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> list[str]:
@@ -238,6 +269,19 @@ class Runner(abc.ABC):
     def without_detours(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled | None:
         """The ansatz as it would run if nothing were broken, where broken parts are all that forces its routing."""
         return None
+
+    def _track(self, **counts: int) -> None:
+        if self.device.tracker.active:
+            self.device.tracker.update(**counts)
+            self.device.tracker.record()
+
+    def track_batch(self, size: int) -> None:
+        self._track(batches=1, batch_len=size)
+
+    def track(self, circuits: Sequence[Circuit]) -> None:
+        """Count circuits on the user's device, as if they had gone through it."""
+        for circuit in circuits:
+            self._track(executions=1, shots=circuit.shots)
 
     @abc.abstractmethod
     def has_exact_values(self) -> bool: ...
@@ -271,13 +315,3 @@ class Runner(abc.ABC):
     @abc.abstractmethod
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         """Deliver the mean of each circuit's words. Circuits should run roughly in the given order."""
-
-
-def with_retries(action: Callable[[], T], passing: tuple[type[BaseException], ...]) -> T:
-    """Try again, a bounded number of times, after the kinds of fault that pass."""
-    for attempt in range(ATTEMPTS - 1):
-        try:
-            return action()
-        except passing:
-            time.sleep(_PAUSE * 4**attempt)
-    return action()

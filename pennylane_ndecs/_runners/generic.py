@@ -2,8 +2,9 @@
 
 import contextvars
 import functools
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,26 +12,30 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 
 from .._compiler import Hardware, optimized
+from .._errors import Refusal
 from .._template import (
     Ansatz,
     Compiled,
     Counts,
     DeviceTraits,
+    Labels,
     Word,
     basis_of,
     digest,
+    group_words,
 )
-from .base import Circuit, Identity, Ledger, Runner, described, with_retries
-from .simulators import NoiseKind, can_broadcast, innermost, noise_kind
+from .attributes import attribute_hashes
+from .base import Circuit, Identity, Ledger, Runner, described
+from .retrying import DROPPED, with_retries
+from .simulators import NoiseKind, can_broadcast, innermost, noise_kind, own_device
 from .tapes import broadcast_tape, tapes_of
-from .vendors import cautions_for, vendor_of
 
 _UPDATES = 20  # of the progress bar, for one run
 _KNOWN_DEVICES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_ndecs.")
 # While this holds a list, a device of our own adds to it the wires and the counts behind each circuit's means. Samples
 # would come from other random draws, and a journal would then change a seeded result.
 OUTCOMES = contextvars.ContextVar[list[tuple[list[Any], Counts]] | None]("outcomes", default=None)
-_PASSING = (ConnectionError, TimeoutError)
+_WIRES = re.compile(r" ?\(wires=\d+\)|wires=\d+, ")  # in PennyLane's description of a device
 _DECIMALS = 12  # of a noise channel's parameters, whose last digits may differ between machines
 # The default frames. Broadcasting makes four cheap on up to so many wires. Elsewhere each frame takes a circuit's time
 # or fee, and there are two.
@@ -40,6 +45,15 @@ _BROADCAST_ENTRIES = 2**18  # in the density matrices of one tape; more would be
 
 def _means_of(result: Any) -> np.ndarray:
     return np.array(result, float).reshape(-1)
+
+
+def _samples_z(tape: Any) -> bool:
+    return isinstance(tape.measurements[0], qml.measurements.SampleMP) and tape.measurements[0].obs is not None
+
+
+def _as_bits(samples: Any) -> np.ndarray:
+    """A row of bits for each shot, from samples of Z on each wire."""
+    return (1 - np.column_stack(samples if isinstance(samples, tuple) else [samples])) / 2
 
 
 def _counts_of(circuit: Circuit, result: Any) -> Counts:
@@ -60,11 +74,33 @@ class GenericRunner(Runner):
     """The runner for any PennyLane device. With no device it only compiles, for a caller who runs the tapes."""
 
     counts_for_journal = True
+    samples_by_wire = False  # as in ``tapes_of``
     _samples: bool | None = None  # whether the device gives samples, once a circuit has shown that
 
-    @property
-    def traits(self) -> DeviceTraits:
-        return super().traits._replace(likes_equal_shots=vendor_of(self._innermost) is not None)
+    def __init__(self, device: Any, twirls: int | None, optimize: bool | None) -> None:
+        super().__init__(device, twirls, optimize)
+        self.is_paid = device is not None and not self.is_known
+        self._attributes = attribute_hashes(own_device(device)) if self.is_paid else {}
+
+    def _runs_of(self, labels: Labels, words: tuple[Word, ...]) -> int:
+        """How many tapes the device's transforms make of one. A readout rule makes one for each set of wires."""
+        if self._innermost is self.device:
+            return 1
+        tapes = tapes_of([Circuit(Ansatz(labels, ()), np.zeros(0), words, 1)])
+        with qml.QueuingManager.stop_recording():
+            return len(self.device.preprocess_transforms()(tapes)[0])
+
+    def executions(self, circuits: Iterable[Circuit]) -> int:
+        runs_of = functools.cache(self._runs_of)
+        return sum(each.shots * runs_of(each.ansatz.labels, each.words) for each in circuits if each.shots)
+
+    def _splits_words(self, probe: Circuit) -> bool:
+        """Whether the device would run a circuit several times to read the words of one basis."""
+        if self._innermost is self.device:
+            return False
+        bases = (tuple(probe.words[term] for term in terms) for terms in group_words(probe.words) if len(terms) > 1)
+        runs_of = functools.partial(self._runs_of, probe.ansatz.labels)
+        return any(runs_of(words) > runs_of(words[:1]) for words in bases)
 
     def _noise_kind(self, probes: Sequence[Circuit]) -> NoiseKind:
         if getattr(self.device, "_has_pauli_noise", False):
@@ -90,12 +126,10 @@ class GenericRunner(Runner):
             charges_by_circuit=not self.is_known,
             may_over_rotate=kind == NoiseKind.UNKNOWN,
             broadcasts=broadcasts,
+            splits_words=any(map(self._splits_words, probes)),
             fuses_frames=not traits.runs_cz,  # the emulator is fastest where all circuits have the same gates
             exact_rotations=twirls > 0 and all(map(self._has_exact_rotations, probes)),
         )
-
-    def cautions(self) -> list[str]:
-        return cautions_for(self._innermost)
 
     def has_exact_values(self) -> bool:
         if self.device is None or self.device.shots:
@@ -106,7 +140,7 @@ class GenericRunner(Runner):
             try:
                 probe = qml.tape.QuantumScript([], [qml.expval(qml.Z([wire]))])
                 tapes, _ = self.device.preprocess_transforms()([probe])
-            except DeviceError:
+            except (DeviceError, ValueError):  # plugins refuse a tape without shots in either way
                 return False
         return not any(tape.shots for tape in tapes)
 
@@ -117,8 +151,7 @@ class GenericRunner(Runner):
     @property
     def is_known(self) -> bool:
         """Whether the device under any transforms has no noise but what its description shows."""
-        own = getattr(self._innermost, "target_device", self._innermost)  # PennyLane's facade may hold any plugin
-        return type(own).__module__.startswith(_KNOWN_DEVICES)
+        return type(own_device(self.device)).__module__.startswith(_KNOWN_DEVICES)
 
     def _transformed(self, probes: Sequence[Circuit]) -> str:
         """What the device's transforms make of some circuits. That shows a noise model's strength, whatever made it."""
@@ -136,7 +169,10 @@ class GenericRunner(Runner):
             described((device.name, device.wires, shown, transformed * steady))
             for shown in (getattr(device, "_noise_text", device), device)
         )
-        return Identity(text, self.is_known and steady, earlier_text)
+        # A known device's description holds nothing but its name, its wires and the emulator's noise.
+        shown = getattr(device, "_noise_text", "") if self.is_known else device
+        backend = _WIRES.sub("", described((device.name, shown, transformed * steady)))
+        return Identity(text, self.is_known and steady, earlier_text, backend, self._attributes)
 
     def _compile(self, ansatz: Ansatz, words: tuple[Word, ...], one_basis: bool) -> Compiled:
         native = not self.traits.runs_cz
@@ -146,9 +182,18 @@ class GenericRunner(Runner):
         )
         return optimized(ansatz, words, written, hardware) if self.optimizes else written.without_barriers()
 
-    def _execute(self, tapes: Sequence[Any]) -> Any:
-        """Unlike ``device.execute``, this applies the transforms that carry a device's noise."""
-        return with_retries(functools.partial(qml.execute, tapes, self.device, interface=None, cache=False), _PASSING)
+    def _execute(self, tapes: Sequence[Any], indices: Sequence[int], ledger: Ledger, is_charged: bool = False) -> Any:
+        """Run tapes once. Unlike ``device.execute``, this applies the transforms that carry a device's noise."""
+        if not is_charged:
+            ledger.charge(indices)
+        results = qml.execute(tapes, self.device, interface=None, cache=False)
+        return [_as_bits(result) if _samples_z(tape) else result for tape, result in zip(tapes, results, strict=True)]
+
+    def _run_one(self, circuit: Circuit, index: int, ledger: Ledger) -> Any:
+        """Run one circuit, again if the connection drops. Each attempt may have been billed."""
+        return with_retries(
+            functools.partial(self._execute, tapes_of([circuit], self.samples_by_wire), [index], ledger)
+        )[0]
 
     def _wants_samples(self, circuit: Circuit) -> bool:
         """A journal keeps the counts of any device that gives them at no further cost."""
@@ -158,7 +203,7 @@ class GenericRunner(Runner):
         shown = list[tuple[list[Any], Counts]]()
         token = OUTCOMES.set(shown)
         try:
-            means = _means_of(*self._execute(tapes_of([circuit])))
+            means = _means_of(self._run_one(circuit, index, ledger))
         finally:
             OUTCOMES.reset(token)
         wires = [circuit.ansatz.labels[wire] for wire, _ in basis_of(circuit.words)]
@@ -171,11 +216,12 @@ class GenericRunner(Runner):
     def _tries_samples(self, circuit: Circuit, index: int, ledger: Ledger) -> None:
         """Run the first circuit that could give counts. Only trying shows whether a device samples."""
         try:
-            counts = _counts_of(circuit, *self._execute(tapes_of([circuit._replace(sampled=True)])))
-        except _PASSING:
+            counts = _counts_of(circuit, self._run_one(circuit._replace(sampled=True), index, ledger))
+        except (*DROPPED, Refusal):
             raise
         except Exception:  # devices refuse in many ways, and a fault of another kind comes again below
-            ledger.deliver([index], [_means_of(*self._execute(tapes_of([circuit])))])
+            [result] = self._execute(tapes_of([circuit]), [index], ledger, is_charged=True)
+            ledger.deliver([index], [_means_of(result)])
             self._samples = False
         else:
             self._samples = True
@@ -184,14 +230,13 @@ class GenericRunner(Runner):
     def _run_for_journal(self, circuits: Sequence[Circuit], ledger: Ledger) -> None:
         """A batch that is killed loses its finished circuits too, so a journal takes them one at a time."""
         for index, circuit in enumerate(circuits):
-            ledger.charge([index])
             if getattr(self._innermost, "_shows_outcomes", False) and not circuit.sampled:
                 self._run_with_outcomes(circuit, index, ledger)
             elif self._wants_samples(circuit) and self._samples is None and not circuit.sampled:
                 self._tries_samples(circuit, index, ledger)
             else:
                 asked = circuit._replace(sampled=circuit.sampled or self._wants_samples(circuit))
-                _deliver(asked, index, self._execute(tapes_of([asked]))[0], ledger)
+                _deliver(asked, index, self._run_one(asked, index, ledger), ledger)
 
     def _run_broadcast(self, circuits: Sequence[Circuit], ledger: Ledger) -> None:
         """Run circuits that differ only in their angles as one tape, which saves PennyLane's work on each operator."""
@@ -202,20 +247,27 @@ class GenericRunner(Runner):
             size = max(_BROADCAST_ENTRIES // 4 ** len(ansatz.labels), 1) if ansatz.slots else 1
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 together = [circuits[index] for index in indices]
-                ledger.charge(indices)
-                [result] = self._execute([broadcast_tape(together)] if len(together) > 1 else tapes_of(together))
+                tapes = [broadcast_tape(together)] if len(together) > 1 else tapes_of(together)
+                [result] = self._execute(tapes, indices, ledger)
                 ledger.deliver(indices, list(_means_of(result).reshape(len(words), len(indices)).T))
+
+    def _run_batch(self, circuits: Sequence[Circuit], indices: Sequence[int], ledger: Ledger) -> None:
+        """A dropped connection loses the whole batch. It is then sent one by one, so that no further drop does."""
+        try:
+            tapes = tapes_of([circuits[index] for index in indices], self.samples_by_wire)
+            results = self._execute(tapes, indices, ledger)
+        except DROPPED:
+            results = (self._run_one(circuits[index], index, ledger) for index in indices)
+        for index, result in zip(indices, results, strict=True):
+            _deliver(circuits[index], index, result, ledger)
 
     def run(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> None:
         if ledger.durable:
             self._run_for_journal(circuits, ledger)
-            return
-        if all(each.broadcast and not each.sampled for each in circuits):
+        elif all(each.broadcast and not each.sampled for each in circuits):
             self._run_broadcast(circuits, ledger)
-            return
-        tapes = tapes_of(circuits)
-        size = -(-len(tapes) // (_UPDATES if ledger.watched else 1))
-        for start in range(0, len(tapes), size):
-            ledger.charge(range(start, min(start + size, len(tapes))))
-            for index, result in enumerate(self._execute(tapes[start : start + size]), start):
-                _deliver(circuits[index], index, result, ledger)
+        else:
+            # A paid device may charge for each batch, and queue each anew.
+            size = -(-len(circuits) // (_UPDATES if ledger.watched and not self.is_paid else 1))
+            for start in range(0, len(circuits), size):
+                self._run_batch(circuits, range(len(circuits))[start : start + size], ledger)

@@ -33,6 +33,11 @@ def innermost(device: Any) -> Any:
     return device
 
 
+def own_device(device: Any) -> Any:
+    """The plugin's own device, under any transforms and behind PennyLane's facade."""
+    return getattr(innermost(device), "target_device", innermost(device))
+
+
 def _at_trial_angles(probe: Circuit, gates: Sequence[Gate]) -> list[Circuit]:
     """One of each of the gates, at the angles that they first have in the probe and at a few others."""
     ansatz = Ansatz(probe.ansatz.labels, tuple(dict.fromkeys(gates)))

@@ -42,8 +42,11 @@ def _expectations(labels: Labels, words: tuple[Word, ...]) -> list[Any]:
     return [qml.expval(qml.prod(*word) if len(word) > 1 else word[0]) for word in factors]
 
 
-def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
-    """A tape for each circuit. Tapes share the operators that they have in common, which is nearly all."""
+def tapes_of(circuits: Sequence[Circuit], by_wire: bool = False) -> list[Any]:
+    """A tape for each circuit. Tapes share the operators that they have in common, which is nearly all.
+
+    ``by_wire`` asks for a sample of Z on each wire, in place of one sample of all their bits.
+    """
     expectations, tapes = functools.cache(_expectations), []
     lists: dict[tuple[Ansatz, bytes], list[Any]] = {}
 
@@ -60,7 +63,8 @@ def tapes_of(circuits: Sequence[Circuit]) -> list[Any]:
             if circuit.sampled:
                 paulis = [getattr(qml, letter)([labels[wire]]) for wire, letter in basis_of(circuit.words)]
                 operations = [*operations, *(gate for pauli in paulis for gate in pauli.diagonalizing_gates())]
-                ending = [qml.sample(wires=[pauli.wires[0] for pauli in paulis])]
+                wires = [pauli.wires[0] for pauli in paulis]
+                ending = [qml.sample(qml.Z([wire])) for wire in wires] if by_wire else [qml.sample(wires=wires)]
             tapes.append(qml.tape.QuantumScript(operations, ending, shots=circuit.shots or None, trainable_params=[]))
     return tapes
 

@@ -34,6 +34,8 @@ class DeviceTraits(NamedTuple):
         broadcasts: whether it can run circuits that differ only in their angles as one broadcast tape.
         fuses_frames: whether each change of a wire's Pauli frame is sent as one gate, in place of an RZ and an RX.
         exact_rotations: whether its rotations on one wire are known to have no error.
+        splits_words: whether it runs a circuit once for each word, so that words cannot share their shots.
+        shot_range: the least and the most shots that it takes for one circuit, if it says.
     """
 
     twirls: int = 0
@@ -51,6 +53,8 @@ class DeviceTraits(NamedTuple):
     broadcasts: bool = False
     fuses_frames: bool = False
     exact_rotations: bool = False
+    splits_words: bool = False
+    shot_range: tuple[int, int] | None = None
 
 
 class Row(NamedTuple):

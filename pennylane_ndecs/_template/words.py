@@ -9,12 +9,14 @@ Word = tuple[tuple[int, str], ...]
 
 
 @functools.lru_cache(maxsize=64)
-def group_words(words: tuple[Word, ...]) -> tuple[np.ndarray, ...]:
-    """Indices of the words, in groups that commute wire by wire. Longest first, first fit.
+def group_words(words: tuple[Word, ...], apart: bool = False) -> tuple[np.ndarray, ...]:
+    """Indices of the words, in groups that commute wire by wire. Longest first, first fit, or each ``apart``.
 
     PennyLane's grouping colours a graph of all pairs, which at the limit of 20,000 words takes gigabytes. It would
     also give other groups, and a journal's readings belong to these.
     """
+    if apart:
+        return tuple(np.arange(len(words))[:, None])
     n_wires = 1 + max((wire for word in words for wire, _ in word), default=0)
     bases = np.zeros((n_wires, len(words)), np.uint8)
     groups: list[list[int]] = []

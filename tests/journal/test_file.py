@@ -57,8 +57,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:This is a replay")
 
 
 @pytest.fixture
-def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(base, "_PAUSE", 0)
+def path(tmp_path, slept):
     return tmp_path / "run.jsonl"
 
 

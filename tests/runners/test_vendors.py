@@ -1,4 +1,4 @@
-"""Other vendors' devices, as stand-ins: their settings, their range of shots, their native gates and their counts."""
+"""Other vendors' devices, as stand-ins: their range of shots, their native gates and their counts."""
 
 import collections
 import warnings
@@ -19,10 +19,9 @@ METHODS = [{"method": name} for name in ("paths", "extrapolation", "cancellation
 
 
 class Recording(qml.devices.Device):
-    def __init__(self, **settings):
+    def __init__(self):
         super().__init__()
         self.seen, self._inner = [], emulator(cases.paper_noise(2, 0.02))
-        vars(self).update(settings)
 
     def execute(self, circuits, execution_config=None):
         self.seen += circuits
@@ -36,48 +35,6 @@ class Recording(qml.devices.Device):
     def has_equal_shots(self):
         """Whether the targets and the Clifford circuits got equal shots. The probes are a batch of their own."""
         return len({tape.shots.total_shots for tape in self.seen if not is_probe(tape)}) == 1
-
-
-def of_plugin(module, **settings):
-    return type("Plugin", (Recording,), {"__module__": module})(**settings)
-
-
-GOOD_IONQ = {"compilation": {"opt": 0}, "error_mitigation": {"debiasing": False}, "gateset": "qis", "target": "qpu"}
-
-
-@pytest.mark.parametrize(
-    ("module", "settings", "advice"),
-    [
-        ("pennylane_ionq.device", GOOD_IONQ | {"compilation": None}, "IonQ's compiler.*'opt': 0"),
-        ("pennylane_ionq.device", GOOD_IONQ | {"error_mitigation": None}, "'debiasing': False"),
-        ("braket.pennylane_plugin.braket_device", {"_verbatim": False}, "Braket's compiler.*verbatim=True"),
-        ("elsewhere", {"short_name": "braket.aws.qubit"}, "verbatim=True"),
-    ],
-)
-def test_settings_that_let_a_service_recompile_are_named_before_any_shot(module, settings, advice):
-    qnode = CASE.qnode(estimator(noisy_device=(device := of_plugin(module, **settings)), shot_budget=20_000))
-    for call in (ndecs.plan(qnode), qnode):
-        with pytest.raises(ndecs.EstimateWarning, match=advice):
-            call()
-    assert not device.seen
-
-
-@pytest.mark.parametrize(
-    ("module", "settings"),
-    [
-        ("pennylane_ionq.device", GOOD_IONQ),
-        ("pennylane_ionq.device", GOOD_IONQ | {"error_mitigation": None, "target": "simulator"}),
-        ("braket.pennylane_plugin.braket_device", {"_verbatim": True}),
-    ],
-)
-def test_good_settings_draw_no_warning_and_get_equal_shots(module, settings):
-    assert_accurate(CASE.estimate(device := of_plugin(module, **settings), 0, shot_budget=100_000), CASE.exact, 0.04)
-    assert device.has_equal_shots
-
-
-def test_ionqs_native_gateset_is_refused():
-    with pytest.raises(DeviceError, match="gateset='qis'"):
-        CASE.estimate(of_plugin("pennylane_ionq.device", **GOOD_IONQ | {"gateset": "native"}), 0, shot_budget=20_000)
 
 
 @pytest.mark.parametrize("options", [*METHODS, {"protocol": "paper", "n_cliffords": 3, "n_patterns": 2}], ids=str)

@@ -82,7 +82,7 @@ def refuse_small_budget(settings: Settings, least: int, purpose: str = "this cir
     """Refuse a budget that has fewer than ``least`` shots for each target."""
     if settings.budget is not None and settings.budget < least:
         cause = _WHOLE_STEPS.format(settings.device.shot_step) * (settings.device.shot_step > LEAST_SHOTS)
-        if (least_each := (settings.options.shot_range or (0,))[0]) > LEAST_SHOTS:
+        if (least_each := (settings.options.shot_range or settings.device.shot_range or (0,))[0]) > LEAST_SHOTS:
             cause += _AT_LEAST.format(least_each)
         if settings.gradient_rows:
             raise Unaffordable(

@@ -1,8 +1,7 @@
 """Tell faults of IBM's service that pass from those that recur, and wait for the first kind."""
 
 import re
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from http import HTTPStatus
 from typing import TypeVar
 
@@ -10,11 +9,10 @@ import requests
 from qiskit_ibm_runtime import exceptions
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
+from ..retrying import through_outage
+
 T = TypeVar("T")
 
-# A job may have queued for hours, so an outage is waited out for as long. Pauses double from the first to the longest.
-PATIENCE_SECONDS = 6 * 3600
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
 _PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 # The service's codes in the thousands are for a job that it rejects, such as 1517 for an unsupported instruction.
 # These are the exceptions that IBM lists. The last two are for too many jobs and for maintenance: the job never ran.
@@ -57,21 +55,6 @@ def must_recur(failure: BaseException) -> bool:
     return (code in _REJECTIONS or bool(_SAID_TO_RECUR.search(str(failure)))) and not _SAID_TO_PASS.search(str(failure))
 
 
-def pauses(first: float = _FIRST_PAUSE, longest: float = _LONGEST_PAUSE) -> Iterator[float]:
-    while True:
-        yield first
-        first = min(2 * first, longest)
-
-
-def patiently(request: Callable[[], T], show: Callable[[str], None]) -> T:
-    """Make a request until it gets through. ``show`` is told of each wait."""
-    waited, lengths = 0.0, pauses()
-    while True:
-        try:
-            return request()
-        except Exception as error:
-            if not is_outage(error) or waited >= PATIENCE_SECONDS:
-                raise
-        show(f"the service has not answered for {waited:.0f} s")
-        time.sleep(pause := next(lengths))
-        waited += pause
+def patiently(request: Callable[[], T], show: Callable[[str], None] = lambda _: None) -> T:
+    """Make a request of IBM's service until it gets through. ``show`` is told of each wait."""
+    return through_outage(request, is_outage, show)

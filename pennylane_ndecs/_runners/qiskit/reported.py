@@ -27,6 +27,8 @@ class ReportedNoise:
         idles: whether waiting qubits decohere. A local simulator of the backend lets them be.
         has_frames, service_twirls: whether circuits carry Pauli frames of our own, or get the service's.
         decouples: whether gaps get decoupling, or None if they do where it pays.
+        on_service: whether a two-qubit gate's error includes one layer of one-qubit gates, as it was measured. A local
+            simulator of the backend adds the two.
     """
 
     target: Target
@@ -34,6 +36,7 @@ class ReportedNoise:
     has_frames: bool
     service_twirls: bool = False
     decouples: bool | None = False
+    on_service: bool = False
 
     @functools.cached_property
     def _tables(self) -> dict[str, dict[Any, Any]]:
@@ -96,5 +99,9 @@ class ReportedNoise:
             return length * self._idling(qubits[0])
         pulses = sum(self._decay(("sx",), (qubit,)) for qubit in qubits)
         if len(qubits) == 1:
-            return pulses * (1 + (kind in _TWO_PULSES))
-        return self._decay(_PAIR_GATES, qubits) + (self.has_frames or self.service_twirls) * _FRAME_PULSES * pulses
+            # The service merges a circuit's own pulses into those of its twirl.
+            return 0.0 if self.service_twirls else pulses * (1 + (kind in _TWO_PULSES))
+        of_pair, of_layer = self._decay(_PAIR_GATES, qubits), _FRAME_PULSES * pulses
+        if self.on_service:
+            of_pair = max(of_pair - of_layer, 0.0)
+        return of_pair + of_layer * (self.has_frames or self.service_twirls)

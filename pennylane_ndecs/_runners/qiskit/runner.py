@@ -10,10 +10,11 @@ from typing import Any
 import cachetools
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
 
 from ..._compiler import Hardware, Processor, optimized
 from ..._errors import Refusal
-from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word, in_cz, pairs_of
+from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word, digest, in_cz, pairs_of
 from ..._upstream import qiskit_options
 from ..base import Circuit, Identity, Packing, Runner, described
 from .parts import coupled_sets, homes_for, layout_on_islands, needed_of
@@ -85,6 +86,7 @@ class QiskitRunner(Runner):
         self.angles_may_matter = not any(
             each.__module__.startswith(_RUN_AS_SENT) for each in type(self.backend).__mro__
         )
+        self.is_paid = self.angles_may_matter
         self._scheduling = self.transpile_options.pop("scheduling_method", None)
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
         self.optimizes_by_default = self._coupled and self.transpile_options.get("optimization_level") != 0
@@ -121,9 +123,12 @@ class QiskitRunner(Runner):
 
     def identity(self, probes: Sequence[Circuit]) -> Identity:
         options = {key: value for key, value in self.run_options.items() if key not in _INCIDENTAL}
-        parts = (self.backend.name, self.device.wires, self.transpile_options, self._scheduling, options)
-        text = described((*parts, self.noise_digest()))
-        return Identity(text, detects_changes=not self.on_service, earlier_text=text)
+        settings = (self.transpile_options, self._scheduling, options, self.noise_digest())
+        text = described((self.backend.name, self.device.wires, *settings))
+        backend = described((self.backend.name, *settings))
+        if isinstance(self.backend, GenericBackendV2):  # its name tells nothing of its random errors
+            backend += digest(str(self.backend.target))
+        return Identity(text, detects_changes=not self.is_paid, earlier_text=text, backend=backend)
 
     @property
     def _compile_backend(self) -> Any:
@@ -273,16 +278,3 @@ class QiskitRunner(Runner):
         )
         seed = next((choice for choice in choices if choice is not None), None)
         return None if seed is None else int(np.random.default_rng([abs(seed), rng.integers(2**63)]).integers(1, 2**62))
-
-    def _track(self, **counts: int) -> None:
-        if self.device.tracker.active:
-            self.device.tracker.update(**counts)
-            self.device.tracker.record()
-
-    def track_batch(self, size: int) -> None:
-        self._track(batches=1, batch_len=size)
-
-    def track(self, circuits: Sequence[Circuit]) -> None:
-        """Count circuits on the user's device, as if they had gone through it."""
-        for circuit in circuits:
-            self._track(executions=1, shots=circuit.shots)

@@ -27,10 +27,11 @@ from qiskit_ibm_runtime.utils.default_session import get_cm_session
 from ..._errors import Refusal
 from ..._template import Ansatz, CircuitTable, Counts, Word, basis_of
 from ..base import ATTEMPTS, Circuit, JobState, Ledger, Packing, Quote
+from ..retrying import POLLS, pauses
 from .aer import DENSITY_WIRES
 from .instructions import MOST_INSTRUCTIONS, instructions_of
 from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Load, Randomizations, jobs_of, largest_row
-from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, pauses, was_turned_away
+from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, was_turned_away
 from .rehearsal import is_large, rehearse
 from .reported import ReportedNoise
 from .runner import DEFAULT_TWIRLS, QiskitRunner
@@ -42,12 +43,7 @@ _NOT_THE_SAMPLERS = (*_OF_THE_ESTIMATOR, "seed_simulator", "memory")
 _DECOUPLING = {"enable": True, "sequence_type": "XpXm"}
 _KEPT_CHOICES = 256  # of whether to decouple an ansatz; more than a training loop visits
 _USUAL_REP_DELAY = 250e-6  # seconds, for a backend that does not say
-_POLLS = (0.1, 10.0)  # seconds between looks at a job, at first and at most
 _FINAL = {"DONE": JobState.DONE, "ERROR": JobState.LOST, "CANCELLED": JobState.LOST}
-_TO_GO_ON = (
-    "To pay for its circuits again, delete the line with that job from the journal, if there is one, and start the "
-    "program anew."
-)
 _JOB_LOST = (
     exceptions.RuntimeJobFailureError,
     exceptions.RuntimeInvalidStateError,
@@ -71,10 +67,6 @@ class _Failed(NamedTuple):
     fault: Exception
 
 
-def _unshown(_status: str) -> None:
-    """Drop a status, since no progress bar is open."""
-
-
 def _with_a_parameter(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:
     """The circuit after a virtual rotation that does nothing. Newer clients run a PUB without parameters as one row."""
     made = circuit.copy_empty_like()
@@ -88,7 +80,8 @@ class SamplerRunner(QiskitRunner):
     def __init__(self, device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> None:
         super().__init__(device, inner, twirls, optimize)
         self.on_service = isinstance(self.backend, runtime.IBMBackend)
-        self.fetches_jobs = hasattr(getattr(self.backend, "service", None), "job")
+        self.is_paid |= self.on_service
+        self.fetches_jobs = self.submits_ahead = hasattr(getattr(self.backend, "service", None), "job")
         self._randomizations = twirls if self.on_service else None
         self._service_twirls = twirls != 0 if self.on_service else twirls is None
         # Local backends accept the service's options and ignore them, so frames of our own stand in.
@@ -155,7 +148,7 @@ class SamplerRunner(QiskitRunner):
         with_ours, without = (self._options(ours) for ours in (True, False))
         chosen = [each.dynamical_decoupling.enable is True for each in (with_ours, without)]
         twirled, decouples = with_ours.twirling.enable_gates is True, chosen[0] if chosen[0] == chosen[1] else None
-        return replace(super().reported_noise(), service_twirls=twirled, decouples=decouples)
+        return replace(super().reported_noise(), on_service=True, service_twirls=twirled, decouples=decouples)
 
     def cautions(self) -> list[str]:
         """Options that would change the kind of result are refused."""
@@ -172,8 +165,10 @@ class SamplerRunner(QiskitRunner):
     def objection(self, seconds: float | None) -> str | None:
         if not (self.on_service and seconds):
             return None
-        usage = patiently(self.backend.service.usage, _unshown)
-        left = 0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+        usage = patiently(self.backend.service.usage)
+        # Without a limit the client gives what is left of the allocation, which jobs may exceed.
+        left = usage.get("usage_remaining_seconds") if usage.get("usage_limit_seconds") else None
+        left = 0 if usage.get("usage_limit_reached") else left
         if left is None or seconds <= left:
             return None
         return (
@@ -185,8 +180,9 @@ class SamplerRunner(QiskitRunner):
         pause, circuit = options.execution.rep_delay, self.build(ansatz, basis_of(words), True)
         if not isinstance(pause, int | float):
             pause = getattr(self.backend, "default_rep_delay", None) or _USUAL_REP_DELAY
-        decoupled = options.dynamical_decoupling.enable is True
-        instructions = instructions_of(circuit, self._fixed is not None, decoupled) if self.on_service else 1
+        decoupling = options.dynamical_decoupling
+        sequence = (decoupling.sequence_type or "XX") if decoupling.enable is True else None
+        instructions = instructions_of(circuit, self._fixed is not None, sequence) if self.on_service else 1
         try:
             return Load(pause + circuit.estimate_duration(self.backend.target), instructions)
         except QiskitError:
@@ -229,21 +225,25 @@ class SamplerRunner(QiskitRunner):
 
     def quote(self, circuits: Sequence[Circuit]) -> Quote:
         jobs, seconds = self._jobs(circuits, range(len(circuits)))
-        return Quote(seconds if self.on_service or isinstance(self.backend, FakeBackendV2) else None, len(jobs))
+        is_timed = self.on_service or isinstance(self.backend, FakeBackendV2)
+        return super().quote(circuits)._replace(seconds=seconds if is_timed else None, jobs=len(jobs))
 
-    def _send(self, sampler: Any, pubs: list[Any], ledger: Ledger) -> Any:
+    def _tagged(self, tag: str) -> list[Any]:
+        with contextlib.suppress(AttributeError, NotImplementedError):  # a service that cannot list jobs
+            return [job for job in self.backend.service.jobs(job_tags=[tag]) if tag in (job.tags or ())]
+        return []
+
+    def job_tagged(self, tag: str) -> str | None:
+        return next((job.job_id() for job in patiently(functools.partial(self._tagged, tag))), None)
+
+    def _send(self, sampler: Any, pubs: list[Any], tag: str | None, ledger: Ledger) -> Any:
         """Submit once. A request may arrive although its answer is lost, so a retry first looks for the job's tag."""
-        tag, attempts = f"ndecs-{uuid.uuid4().hex}", itertools.count()
-        if self.on_service:
+        attempts = itertools.count()
+        if tag:
             sampler.options.environment.job_tags = [*(sampler.options.environment.job_tags or ()), tag]
 
-        def arrived() -> list[Any]:
-            with contextlib.suppress(AttributeError, NotImplementedError):  # a service that cannot list jobs
-                return [job for job in self.backend.service.jobs(job_tags=[tag]) if tag in (job.tags or ())]
-            return []
-
         def attempt() -> Any:
-            found = arrived() if next(attempts) and self.on_service else []
+            found = self._tagged(tag) if next(attempts) and tag else []
             return found[0] if found else sampler.run(pubs)
 
         with warnings.catch_warnings():
@@ -265,14 +265,17 @@ class SamplerRunner(QiskitRunner):
             pubs.append((circuit, angles, shots))
         if charges:
             ledger.charge(job.indices)
+        if tag := f"ndecs-{uuid.uuid4().hex}" if self.on_service else None:
+            ledger.sending(job.indices, tag)
         fits = all(len(circuits[members[0]].ansatz.labels) <= DENSITY_WIRES for members in job.pubs)
         # The Sampler refuses every measurement on an old fake backend, whose target lists none.
         unlisted = isinstance(self.backend, FakeBackendV2) and "measure" not in self.backend.target.operation_names
         if unlisted or (isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs)):
             handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng), fits)
         else:
-            handle = self._send(self._sampler(job, circuits[0].layered and circuits[0].decoupled, rng), pubs, ledger)
-        ledger.submitted(job.indices, handle.job_id())
+            sampler = self._sampler(job, circuits[0].layered and circuits[0].decoupled, rng)
+            handle = self._send(sampler, pubs, tag, ledger)
+        ledger.submitted(job.indices, handle.job_id(), tag)
         self.track_batch(len(job.indices))
         self.track([circuits[index] for index in job.indices])
         return handle
@@ -280,7 +283,7 @@ class SamplerRunner(QiskitRunner):
     def _result(self, handle: Any, ledger: Ledger) -> Any:
         """Wait for a job. A lost connection or an empty result asks for the same job again, and so costs no shots."""
         ledger.show(f"job {handle.job_id()}")
-        for pause in pauses(*_POLLS) if self.on_service else ():
+        for pause in pauses(*POLLS) if self.on_service else ():
             status = str(patiently(handle.status, ledger.show))
             ledger.show(f"job {handle.job_id()} is {status.lower()}")
             if any(final in status for final in _FINAL):
@@ -291,7 +294,8 @@ class SamplerRunner(QiskitRunner):
                 return result
             time.sleep(pause)
         raise EmptyResult(
-            f"Job {handle.job_id()} is done, but its result is empty. The same call asks for it again. {_TO_GO_ON}"
+            f"Job {handle.job_id()} is done, but its result is empty. The same call asks for it again. "
+            + ledger.how_to_abandon(handle.job_id())
         )
 
     def _collect(self, handle: Any, indices: Sequence[int | None], ledger: Ledger) -> None:
@@ -306,21 +310,18 @@ class SamplerRunner(QiskitRunner):
         ledger.deliver_counts(list(found), list(found.values()))
 
     def _handle(self, job_id: str) -> Any:
-        try:
-            return patiently(functools.partial(self.backend.service.job, job_id), _unshown)
-        except exceptions.RuntimeJobNotFound:
-            raise Refusal(
-                f"Job {job_id} holds circuits of this call, and the service does not know it. Nothing was submitted. "
-                f"To collect it, use the account and instance that sent it. {_TO_GO_ON}"
-            ) from None
+        return patiently(functools.partial(self.backend.service.job, job_id))
 
     def state_of(self, job_id: str) -> JobState:
-        status = str(patiently(self._handle(job_id).status, _unshown))
+        try:
+            status = str(patiently(self._handle(job_id).status))
+        except exceptions.RuntimeJobNotFound:
+            return JobState.UNKNOWN
         return next((state for name, state in _FINAL.items() if name in status), JobState.WAITING)
 
     def cancel(self, job_id: str) -> None:
         with contextlib.suppress(exceptions.RuntimeInvalidStateError):  # it has just ended
-            patiently(self._handle(job_id).cancel, _unshown)
+            patiently(self._handle(job_id).cancel)
 
     def _sent(self, circuits: Sequence[Circuit], ledger: Ledger, rng: np.random.Generator) -> Iterator[_Sent]:
         """Send jobs for the circuits that no open job holds."""

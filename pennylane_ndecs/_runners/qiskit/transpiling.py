@@ -1,13 +1,15 @@
 """Between ansatzes and Qiskit circuits. One parameterised circuit is transpiled once, and never optimised again."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import rustworkx
 from pennylane.exceptions import DeviceError
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import ParameterExpression, ParameterVector, SessionEquivalenceLibrary
-from qiskit.transpiler import PassManager
+from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import BasisTranslator
 
 from ..._template.compiled import Compiled, sparse_matrix
@@ -86,6 +88,28 @@ def read_transpiled(circuit: QuantumCircuit, n_angles: int) -> Compiled:
         gates.append(gate)
     matrix = sparse_matrix(values, rows, columns, (len(offset), n_angles))
     return Compiled(Ansatz(tuple(place), tuple(gates)), tuple(ends), matrix, np.array(offset))
+
+
+def routed_on(ansatz: Ansatz, couplers: Collection[tuple[int, int]] | None, whole_pairs: bool) -> Compiled:
+    """An ansatz with numbered labels on a processor that Qiskit does not know, in CZs and perhaps ``IsingZZ``.
+
+    ``couplers`` is None if all qubits are coupled. Label ``k`` is the ``k``-th qubit, if that needs no routing.
+    """
+    qubits, coupling = list(range(max(ansatz.labels) + 1)), None
+    if couplers is not None:
+        graph = rustworkx.PyGraph()
+        graph.extend_from_edge_list(sorted(couplers))
+        qubits = max(map(sorted, rustworkx.connected_components(graph)), key=len)
+        if max(ansatz.labels) >= len(qubits):
+            raise DeviceError(f"The processor has {len(qubits)} connected qubits. Give the device no more wires.")
+        coupling = CouplingMap([(qubits.index(a), qubits.index(b)) for a, b in sorted(couplers) if a in qubits])
+        coupling.make_symmetric()
+    circuit = logical_circuit(ansatz, list(ansatz.labels), max(ansatz.labels) + 1, fenced=True)
+    names = ["rz", "rx", "ry", "sx", "x", "cz", *(["rzz"] if whole_pairs else [])]
+    routed = transpile(circuit, basis_gates=names, coupling_map=coupling, optimization_level=1, seed_transpiler=0)
+    compiled = read_transpiled(routed, len(ansatz.slots))
+    labels = tuple(qubits[place] for place in compiled.ansatz.labels)
+    return replace(compiled, ansatz=Ansatz(labels, compiled.ansatz.gates))
 
 
 def _in_layers(ansatz: Ansatz) -> tuple[list[Gate], list[int]]:
