@@ -124,7 +124,12 @@ def test_the_forecast_counts_the_pulses_of_twirling_and_decoupling(client):
     case = cases.Case("", 3, lambda: (qml.RX(0.3, 0), qml.CZ([0, 1]), qml.CZ([1, 2])), qml.Z(0) @ qml.Z(1))
     plain = decay(0, False)
     assert decay(0, True) - plain == pytest.approx(0.004, rel=0.01)
-    assert decay(None, False) - plain == pytest.approx(5 * 0.004, rel=0.01)
+    # Twirling gives five places two pulses each, and takes in the two of the RX.
+    assert (twirled := decay(None, False)) - plain == pytest.approx(4 * 0.004, rel=0.01)
+    # The CZs' reported errors hold four of those places already, so only the wait depends on the pulses' error.
+    for qubit in range(5):
+        client.report_error("sx", [qubit], 5e-4)
+    assert twirled - decay(None, False) == pytest.approx(0.002, rel=0.01)
 
 
 def test_a_new_layout_follows_a_new_report_and_a_resumed_call_keeps_its_qubits(client, tmp_path):
