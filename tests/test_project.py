@@ -171,7 +171,7 @@ def test_every_library_that_is_imported_is_declared():
     extras = [each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group]
     declared = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in project["dependencies"] + extras}
     used = set().union(*(libraries for _, libraries in imports().values()))
-    assert used - sys.stdlib_module_names - declared == set()
+    assert used - sys.stdlib_module_names - declared == {"braket"} and "amazon_braket_sdk" in declared
 
 
 def test_only_the_legacy_subpackage_names_an_old_version():

@@ -237,7 +237,7 @@ class CallLog:
         elif notes and outcomes and (ran or not archived):
             if request.wanted == VALUES and not archived:
                 note_runs(notes, plan, outcomes, record.reply)
-            note_record(notes, request, record)
             if not (archived or plan.attempt.call.is_earlier):
                 note_members(notes, self._setup, plan.attempt.call)
+            note_record(notes, request, record)
             notes.write()

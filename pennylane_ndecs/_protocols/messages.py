@@ -1,9 +1,6 @@
 """How the user is told what can be wrong with an estimate."""
 
-NO_COMPILER = (
-    "Turn off the device's compiler: compilation={'opt': 0} on IonQ's devices, verbatim=True on Braket's, and no "
-    "transform that merges or cancels gates on any other."
-)
+NO_COMPILER = "Turn off the device's compiler, and any transform that merges or cancels gates."
 RECOMPILED = (
     "Pairs of gates that undo each other added no noise that the readings show, so a compiler on the device seems to "
     "merge or cancel them. The Clifford circuits can then be cleaner than the target, and the value biased beyond its "

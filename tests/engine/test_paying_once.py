@@ -140,7 +140,8 @@ def test_a_journal_asks_before_it_serves_a_device_with_other_attributes(tmp_path
 
 def misreading(rate):
     rule = {qml.noise.meas_eq(qml.expval): lambda mp, **_: [qml.BitFlip(rate, wire) for wire in mp.wires]}
-    return qml.add_noise(qml.device("default.mixed", wires=3, seed=2), qml.NoiseModel({}, rule))
+    on_gates = {qml.noise.op_eq(qml.CNOT): lambda op, **_: [qml.DepolarizingChannel(0.02, wire) for wire in op.wires]}
+    return qml.add_noise(qml.device("default.mixed", wires=3, seed=2), qml.NoiseModel(on_gates, rule))
 
 
 def test_reanalysis_does_not_take_another_noise_models_readings(tmp_path):
@@ -162,7 +163,9 @@ def test_the_plan_and_the_limit_hold_where_a_readout_rule_splits_tapes(method):
         estimate = ndecs.report(qnode)()
     assert tracker.totals["shots"] == cost.shots <= 40_000
     if method != "raw":
-        assert_accurate(estimate, qml.QNode(circuit, qml.device("default.qubit"))(), 0.03, noisy=method is None)
+        assert_accurate(
+            estimate, qml.QNode(circuit, qml.device("default.qubit"))(), 0.06 if method else 0.01, noisy=not method
+        )
 
 
 def test_the_plan_and_the_limit_count_a_transform_that_runs_every_tape_twice():

@@ -29,7 +29,7 @@ def number(pattern, cost):
 
 
 def test_the_table_has_what_each_method_would_be_planned_at():
-    rows = {line.split()[0]: line for line in str(planned(shot_budget=20_000, max_terms=16)).splitlines()[2:5]}
+    rows = {line.split()[0]: line for line in str(planned(shot_budget=20_000, max_terms=16)).splitlines()}
     assert rows["extrapolation"].endswith("chosen") and "cannot resolve" in rows["paths"]
     forced = planned(shot_budget=20_000, max_terms=16, method="cancellation")
     error = f"{forced.std_error:.2g} to {10 * forced.std_error:.2g}"

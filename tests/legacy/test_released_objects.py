@@ -37,7 +37,9 @@ def test_pickled_results_open(release):
     cost = results.pop("cost")
     assert all(holds(each.to_dict(), stored["exported"][method]) for method, each in results.items())
     assert ndecs.covariance(results["paths"]).shape == (2, 2)
-    assert str(cost).startswith(stored["printed"]["cost"].partition(", for a")[0]) and "optimize=True" in str(cost)
+    price, *others = stored["printed"]["cost"].partition(", for a")[0].splitlines()
+    assert all(line in str(cost) for line in (price, *(row for row in others if row.startswith("  "))))
+    assert "optimize=True" in str(cost)
 
 
 @pytest.mark.parametrize("release", RELEASES)

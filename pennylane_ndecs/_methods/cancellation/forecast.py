@@ -54,8 +54,8 @@ def objection(
         return outlay, None
     return outlay, (
         f"Cancelling this noise has an overhead of {worst_overhead(experiment, outlay, wanted):.3g} in shots, which is "
-        f"too much: even a rough value would take {excess:.2g} times the shots and circuits. Raise shot_budget and "
-        "max_circuits, use fewer gates or better qubits, or set method='extrapolation'."
+        f"too much: even a rough value would take {max(excess, 1.1):.2g} times the shots and circuits. "
+        "Raise shot_budget and max_circuits, use fewer gates or better qubits, or set method='extrapolation'."
     )
 
 

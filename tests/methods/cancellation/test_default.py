@@ -24,7 +24,7 @@ def on_service(wires, noise, backend=FakeManilaV2):
 
 def test_a_run_that_began_with_an_extrapolation_keeps_it():
     qnode = CASE.qnode(estimator(noisy_device=emulator(cases.paper_noise(0.5, 0.02)), **CAPPED))
-    assert "What cancelling would take is known once" in str(ndecs.plan(qnode)())
+    assert "overhead" not in str(ndecs.plan(qnode)())  # nothing is known of the noise yet
     first, *later = (ndecs.report(qnode)() for _ in range(3))
     assert {each.method for each in (first, *later)} == {"extrapolation"}
     assert all(each.circuits < first.circuits for each in later)
@@ -80,14 +80,19 @@ def test_the_overhead_is_that_of_the_true_rates():
     qnode = qml.QNode(circuit, estimator(shot_budget=1_000_000))
     assert ndecs.plan(qnode)().overhead is None
     qnode()
-    assert np.log(ndecs.plan(qnode)().overhead) == pytest.approx(4 * 19 * 0.013, rel=0.15)
+    cost = ndecs.plan(qnode)()
+    assert np.log(cost.overhead) == pytest.approx(4 * 19 * 0.013, rel=0.15)
+    assert f"would bound the bias, at an overhead of {cost.overhead:.2g} in" in str(cost)
 
 
 def test_too_much_noise_is_extrapolated_and_the_plan_says_what_cancelling_would_take():
     qnode = CASE.qnode(estimator(noisy_device=emulator(cases.paper_noise(6)), **CAPPED))
     qnode()
     cost = ndecs.plan(qnode)()
-    assert cost.overhead > 100 and f"would bound the bias, at an overhead of {cost.overhead:,.0f} in" in str(cost)
+    assert cost.overhead > 100 and f"cannot serve: Cancelling this noise has an overhead of {cost.overhead:.3g}" in str(
+        cost
+    )
+    assert "would bound the bias" not in str(cost)
     assert ndecs.report(qnode)().method == "extrapolation"
 
 

@@ -135,7 +135,7 @@ def test_a_compiler_that_merges_is_named(method, case):
     own = {"method": method, "shot_budget": 200_000, "max_circuits": 150, "max_terms": None if method == "paths" else 8}
     with warnings.catch_warnings(action="ignore"):
         estimate = case.estimate(Merging(emulator()), 0, twirls=0, **own)
-    assert any("a compiler on the device" in text and "verbatim=True" in text for text in estimate.warnings)
+    assert any("a compiler on the device" in text and "Turn off" in text for text in estimate.warnings)
 
 
 @pytest.mark.parametrize("noise", [ndecs.PauliNoise(x=0, y=0, z=0, zz=0, readout=0.05), cases.paper_noise(0.05, 0.03)])

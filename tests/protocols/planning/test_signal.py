@@ -69,4 +69,4 @@ def test_a_torch_layer_is_priced_and_reported():
 def test_a_plan_says_that_the_device_is_needed_only_once_every_engine_has_failed(max_bond, ending):
     chain = uniform("site", 36, 18, 0.55, 1.1, qml.Z(18))
     cost = ndecs.plan(chain.qnode(estimator(shot_budget=100_000, max_terms=16, max_bond=max_bond)))()
-    assert cost.classical is None and str(cost).endswith(ending)
+    assert cost.classical is None and str(cost).splitlines()[0].endswith(ending)

@@ -86,7 +86,7 @@ def test_each_job_keeps_to_the_limit_on_control_instructions(client, twirls):
         for pub in job.pubs:
             runs = pub.size * job.randomizations(pub.shots)[0]
             for step in pub.circuit.data:  # a barrier ends a layer, in which twirling and decoupling add four pulses
-                counts.update(dict.fromkeys(step.qubits, runs * (weights[step.name] or 11)))
+                counts.update(dict.fromkeys(step.qubits, runs * (weights[step.name] or 16)))
         assert max(counts.values()) <= 26_800_000
     assert sum(job.executions for job in client.jobs) == cost.shots
 
@@ -124,8 +124,8 @@ def test_the_forecast_counts_the_pulses_of_twirling_and_decoupling(client):
     case = cases.Case("", 3, lambda: (qml.RX(0.3, 0), qml.CZ([0, 1]), qml.CZ([1, 2])), qml.Z(0) @ qml.Z(1))
     plain = decay(0, False)
     assert decay(0, True) - plain == pytest.approx(0.004, rel=0.01)
-    # Twirling gives five places two pulses each, and takes in the two of the RX.
-    assert (twirled := decay(None, False)) - plain == pytest.approx(4 * 0.004, rel=0.01)
+    # Twirling gives five places two pulses each, and takes in the four of the RX and the CZs' Hadamards.
+    assert (twirled := decay(None, False)) - plain == pytest.approx(3 * 0.004, rel=0.01)
     # The CZs' reported errors hold four of those places already, so only the wait depends on the pulses' error.
     for qubit in range(5):
         client.report_error("sx", [qubit], 5e-4)
@@ -142,7 +142,7 @@ def test_a_new_layout_follows_a_new_report_and_a_resumed_call_keeps_its_qubits(c
 
 
 def test_an_error_of_none_is_unknown_and_not_perfect(client):
-    ndecs.submit(on(client, PAIR))()
+    on(client, PAIR)()
     best, layout = coupler_of(client.jobs[0]), {"initial_layout": sorted(coupler_of(client.jobs[0]))}
     known = ndecs.plan(on(client, PAIR, layout))().signal
     client.report_error("cx", best, None)

@@ -15,7 +15,7 @@ import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
 from pennylane_ndecs._runners import base, runner_for, tapes_of
 from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._runners.qiskit import jobs, patience
+from pennylane_ndecs._runners.qiskit import jobs
 
 RING, SMALL = cases.ising(4, 3), cases.ghz(3)
 
@@ -35,7 +35,7 @@ def sent(monkeypatch):
         return jobs[-1][2]
 
     monkeypatch.setattr(runtime.SamplerV2, "run", record)
-    monkeypatch.setattr(patience.time, "sleep", lambda _seconds: None)
+    monkeypatch.setattr("time.sleep", lambda _seconds: None)
     return jobs
 
 
