@@ -10,7 +10,7 @@ from .options import Options
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
 _EXTREME_PRECISION = 1e100  # beyond it or its inverse, a ratio of variances leaves the range of a float
-_WORSE_NOISE = 2
+_WORSE_NOISE = 3
 _ANY_SHOTS = 2**40  # more than any budget, and small enough to be multiplied by a number of circuits
 
 
@@ -58,7 +58,7 @@ class Settings:
         return -(-least // step) * step, most // step * step
 
     def with_worse_reports(self) -> "Settings":
-        """The settings as if the backend reported twice its errors. Real noise is usually above the reported one."""
+        """The settings as if the backend reported three times its errors. Real noise is usually above the reported one."""
         if (reported := self.device.reported) is None:
             return self
         return replace(self, device=self.device._replace(reported=lambda *site: _WORSE_NOISE * reported(*site)))

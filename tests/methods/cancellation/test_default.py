@@ -80,8 +80,10 @@ def test_the_overhead_is_that_of_the_true_rates():
     qnode = qml.QNode(circuit, estimator(shot_budget=1_000_000))
     assert ndecs.plan(qnode)().overhead is None
     qnode()
-    cost = ndecs.plan(qnode)()
-    assert np.log(cost.overhead) == pytest.approx(4 * 19 * 0.013, rel=0.15)
+    assert np.log(ndecs.plan(qnode)().overhead) == pytest.approx(4 * 19 * 0.013, rel=0.15)
+    extrapolating = qml.QNode(circuit, estimator(shot_budget=1_000_000, method="extrapolation"))
+    extrapolating()
+    cost = ndecs.plan(extrapolating)()
     assert f"would bound the bias, at an overhead of {cost.overhead:.2g} in" in str(cost)
 
 
