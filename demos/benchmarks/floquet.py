@@ -3,6 +3,7 @@
 It takes a JSON file with the circuit's ``angles``, ``edge_layers`` and ``cycles``, and runs with default options on the
 stand-in for IBM's service, as FakeFez. Nothing can simulate that, so the readings are made up and no value is shown.
 FakeFez is too noisy for ``--method cancellation``, so ``--quieter`` divides the errors of its gates and of waiting.
+``--gates fractional`` loads the chip with ``rzz``, and ``--error`` gives all of its couplers one reported error.
 """
 
 import json
@@ -46,7 +47,7 @@ class MadeUp(Client):
         return super().program_run(params, backend_name, **options)
 
     def bits(self, job: Any, pub: Any) -> np.ndarray:
-        self.answered, gates = time.perf_counter(), pub.circuit.count_ops().get("cz", 0)
+        self.answered, gates = time.perf_counter(), sum(pub.circuit.count_ops().get(name, 0) for name in ("cz", "rzz"))
         shape = (*pub.shape, math.prod(job.randomizations(pub.shots)), pub.circuit.num_clbits)
         return self._rng.random(shape, np.float32) < (1 - 0.97 * np.exp(-self.decay * gates)) / 2
 
@@ -65,12 +66,14 @@ def floquet(data: dict[str, Any], cycles: int) -> Case:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, "file", cycles=0, shots=1_000_000, method="", quieter=1.0)
+    options = arguments(__doc__, argv, "file", cycles=0, shots=1_000_000, method="", quieter=1.0, gates="cz", error=0.0)
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     data, client = json.loads(options.file.read_text()), MadeUp(FakeFez())
     client.quieten(options.quieter)
+    for gate in ("cz", "rzz") if options.error else ():
+        client.report_error(gate, (), options.error)
     case = floquet(data, 1 if options.quick else options.cycles or data["cycles"])
-    remote = qml.device("qiskit.remote", wires=case.wires, backend=backend_of(client))
+    remote = qml.device("qiskit.remote", wires=case.wires, backend=backend_of(client, options.gates == "fractional"))
     chosen = {"shot_budget": options.shots, "method": options.method or None}
     with tempfile.TemporaryDirectory() as folder:
         journal = Path(folder, "run.jsonl")

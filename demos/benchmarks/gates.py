@@ -1,4 +1,7 @@
-"""Two-qubit gates and their layers on FakeFez: ours at any angles, beside Qiskit's level 3 at the given ones."""
+"""Two-qubit gates and their layers on FakeFez: ours at any angles, beside Qiskit's level 3 at the given ones.
+
+With ``--gates fractional``, both compile for the same chip with its ``rzz`` gate.
+"""
 
 import time
 from collections.abc import Sequence
@@ -14,6 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 from demos.benchmarks import workloads
 from demos.benchmarks.cases import Case
 from demos.benchmarks.common import arguments, print_header, print_row
+from demos.benchmarks.devices.service import Client, backend_of
 from demos.benchmarks.target import Target
 from pennylane_ndecs._runners import runner_for
 from pennylane_ndecs._runners.qiskit.transpiling import read_transpiled
@@ -45,7 +49,8 @@ def ours(case: Case, backend: Any) -> tuple[Size, float]:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    quick, backend, ratios, times = arguments(__doc__, argv).quick, FakeFez(), [], []
+    options, ratios, times = arguments(__doc__, argv, gates="cz"), [], []
+    quick, backend = options.quick, {"cz": FakeFez(), "fractional": backend_of(Client(FakeFez()), True)}[options.gates]
     ours(workloads.kernel(4), backend)  # compiles the kernels
     print_header("Workload", "Wires", "Gates", "Depth")
     for case in [workloads.kernel(4)] if quick else workloads.workloads():

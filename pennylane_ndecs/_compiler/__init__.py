@@ -4,5 +4,5 @@
 """
 
 from .hardware import Gateset, Hardware, Processor
-from .optimize import optimized
+from .optimize import gates_with_whole_pairs, optimized
 from .unitaries import unitary_gates_of

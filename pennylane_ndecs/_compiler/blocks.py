@@ -14,9 +14,11 @@ class Block:
 
     Attributes:
         letters: for each wire, the one letter that all of its operations have there, or 0.
+        whole_pairs: as in ``Hardware``.
     """
 
-    def __init__(self, op: Op) -> None:
+    def __init__(self, op: Op, whole_pairs: bool) -> None:
+        self.whole_pairs = whole_pairs
         self.wires, self.ops, self.letters = op.wires, [op], dict(zip(op.wires, op.letters))
 
     @property
@@ -47,7 +49,7 @@ def _undoes(op: Op, block: Block) -> bool:
     return alone and block.letters == dict(zip(op.wires, op.letters))
 
 
-def blocks_of(ops: Iterable[Op]) -> list[Block]:
+def blocks_of(ops: Iterable[Op], whole_pairs: bool = False) -> list[Block]:
     """The operations gathered into blocks, in an order in which those can run."""
     blocks, stacks = list[Block](), collections.defaultdict[int, list[Block]](list)
 
@@ -65,7 +67,7 @@ def blocks_of(ops: Iterable[Op]) -> list[Block]:
                 remove(lone)
             remove(block) if _undoes(op, block) else block.append(op)
         else:
-            blocks.append(Block(op))
+            blocks.append(Block(op, whole_pairs))
             for wire in op.wires:
                 stacks[wire].append(blocks[-1])
     return [block for block in blocks if block.ops]

@@ -25,7 +25,7 @@ from .routing import routed, routes_of
 from .scheduling import scheduled
 from .steiner import WIDEST
 from .swap_network import swept
-from .two_wires import rewritten
+from .two_wires import gates_for, rewritten
 from .writing import compiled_of, gateset_of
 
 _MOST_ROUNDS = 4  # of simplifying; each can bring gates together for the next, and the third seldom does
@@ -70,23 +70,23 @@ def _simplified(circuit: PauliCircuit) -> PauliCircuit:
     return on_used_wires(circuit)
 
 
-def _in_layers(circuit: PauliCircuit) -> PauliCircuit:
-    blocks = scheduled([Block(op) for op in circuit.ops])
+def _in_layers(circuit: PauliCircuit, whole_pairs: bool) -> PauliCircuit:
+    blocks = scheduled([Block(op, whole_pairs) for op in circuit.ops])
     return on_used_wires(circuit._replace(ops=[block.ops[0] for block in blocks]))
 
 
-def _in_entanglers(circuit: PauliCircuit) -> PauliCircuit:
+def _in_device_gates(circuit: PauliCircuit, whole_pairs: bool) -> PauliCircuit:
     """Blocks are ordered while they are whole, since their parts commute with less."""
-    circuit = within_light_cone(rewritten(circuit, scheduled(blocks_of(circuit.ops)), lifted=False))
-    return rewritten(circuit, blocks_of(circuit.ops), lifted=False)
+    circuit = within_light_cone(rewritten(circuit, scheduled(blocks_of(circuit.ops, whole_pairs)), lifted=False))
+    return rewritten(circuit, blocks_of(circuit.ops, whole_pairs), lifted=False)
 
 
-def _finished(circuit: PauliCircuit) -> Iterator[PauliCircuit]:
-    """The circuit in entanglers and layers: with its closing entanglers and, if that may be, without them."""
-    circuit = _in_entanglers(circuit)
-    yield _in_layers(circuit)
+def _finished(circuit: PauliCircuit, whole_pairs: bool) -> Iterator[PauliCircuit]:
+    """The circuit in the device's gates and in layers: with its closing entanglers and, if allowed, without."""
+    circuit = _in_device_gates(circuit, whole_pairs)
+    yield _in_layers(circuit, whole_pairs)
     if not circuit.has_barriers and len((shorter := absorbed(circuit)).ops) < len(circuit.ops):
-        yield _in_layers(shorter)
+        yield _in_layers(shorter, whole_pairs)
 
 
 def _graph(n_wires: int, pairs: Iterable[tuple[int, ...]]) -> rustworkx.PyGraph:
@@ -109,7 +109,7 @@ class _Contest:
 
     def __init__(self, ansatz: Ansatz, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> None:
         self._ansatz, self._words, self._written, self._hardware = ansatz, words, written, hardware
-        self._scales = Scales(hardware, len(ansatz.labels))
+        self._scales, self._whole = Scales(hardware, len(ansatz.labels)), hardware.whole_pairs
         size = size_of(written.ansatz, as_run if hardware.whole_pairs else in_cz)
         loss = self._scales.loss(size, written.words(words), len(written.ansatz.slots))
         self._candidates = [_Candidate(loss, size, written.without_barriers)]
@@ -135,16 +135,16 @@ class _Contest:
         ):
             load = load_of(size_of_pairs(len(network.labels), network.pairs))
             if load < _WORTH_FINISHING * self._leading_load + _GATES_AT_THE_START * len(network.labels):
-                yield _in_layers(_in_entanglers(network))
+                yield _in_layers(_in_device_gates(network, self._whole), self._whole)
 
     def try_in_place(self, with_networks: bool) -> None:
         """Rewrite the circuit on the pairs of wires that it couples."""
         ansatz, circuit = self._written.ansatz, _simplified(circuit_of(self._written, self._words))
         gateset = gateset_of(ansatz, self._hardware)
         write = functools.partial(compiled_of, gateset=gateset, n_angles=len(self._ansatz.slots))
-        self._enter(_finished(circuit), write)
-        if self._hardware.whole_pairs:
-            self._enter([_in_layers(circuit)], write)
+        self._enter(_finished(circuit, self._whole), write)
+        if self._whole:
+            self._enter([_in_layers(circuit, whole_pairs=True)], write)
         if with_networks:
             coupled = {tuple(ansatz.labels[wire] for wire in pair) for pair in pairs_of(ansatz, in_cz)}
             self._enter(self._networks(circuit, _region(circuit.labels, coupled, circuit.labels, False)), write)
@@ -169,14 +169,16 @@ class _Contest:
         order = np.argsort(np.argsort(circuit.labels)).tolist() if numbered else range(n_wires)
         regions = _region(nowhere, itertools.pairwise(nowhere), [nowhere[place] for place in order], True)
         if qubits := processor.place(n_wires, circuit.pairs, {wire for word in circuit.words for wire in word.wires}):
-            self._enter(_finished(circuit._replace(labels=tuple(qubits))), functools.partial(write, searches=False))
+            placed = circuit._replace(labels=tuple(qubits))
+            self._enter(_finished(placed, self._whole), functools.partial(write, searches=False))
             regions += _region(tuple(qubits), processor.couplers, qubits, True)
-        elif not walled and circuit.pairs and len(blocks := scheduled(blocks_of(circuit.ops))) <= _MOST_ROUTED:
+        elif not walled and circuit.pairs and len(blocks := blocks_of(circuit.ops, self._whole)) <= _MOST_ROUTED:
+            blocks = scheduled(blocks)
             if sweep := swept(blocks, n_wires):
-                self._enter(_finished(routed(circuit, blocks, sweep, nowhere)), write)
+                self._enter(_finished(routed(circuit, blocks, sweep, nowhere), self._whole), write)
             for route in routes_of(blocks, n_wires, processor, processor.place_anyhow(n_wires, circuit.pairs, ())):
                 on_qubits = routed(circuit, blocks, route, tuple(range(len(processor.labels))))
-                self._enter(_finished(on_qubits), write)
+                self._enter(_finished(on_qubits, self._whole), write)
                 labels = tuple(sorted({*on_qubits.labels, *route.start.tolist()}))
                 regions += _region(labels, processor.couplers, route.start.tolist(), True)
         self._enter(self._networks(circuit, regions), write)
@@ -196,6 +198,11 @@ class _Contest:
         new, old = _Native.of(ansatz), _Native.of(without_barriers(self._written.ansatz))
         saved = old.full + old.rotations - new.full - new.rotations
         return new.full <= old.full and new.singles - old.singles <= _SINGLES_FOR_A_PAIR * saved
+
+
+def gates_with_whole_pairs(compiled: Compiled, words: Sequence[Word]) -> int:
+    """The two-wire gates that a compiled ansatz would keep, on the same wires, if each rotation on two were one."""
+    return sum(map(gates_for, blocks_of(circuit_of(compiled, words).ops, whole_pairs=True)))
 
 
 def optimized(ansatz: Ansatz, words: tuple[Word, ...], written: Compiled, hardware: Hardware) -> Compiled:

@@ -19,7 +19,7 @@ from .blocks import Block
 from .circuit import Op, PauliCircuit, built, on_used_wires, swap
 from .hardware import Processor, load_of
 from .scheduling import Groups
-from .two_wires import entanglers_for
+from .two_wires import gates_for
 
 _LOOK_AHEAD = 48  # blocks beyond a layer's worth
 _PASSES = 3  # forwards and back, each of which starts from where the last one left the wires
@@ -151,8 +151,8 @@ def _problems(blocks: Sequence[Block]) -> tuple[_Problem, _Problem]:
     groups, paired = Groups(blocks), [block for block in blocks if block.is_pair]
     of_pairs = np.array([both for block, both in zip(blocks, groups.of_block) if block.is_pair])
     wires = np.array([block.wires for block in paired])
-    costs = np.array([entanglers_for(block.ops, block.wires) for block in paired])
-    with_swap = np.array([entanglers_for([*block.ops, *swap(*block.wires)], block.wires) for block in paired])
+    costs = np.array([gates_for(block) for block in paired])
+    with_swap = np.array([gates_for(block, swap(*block.wires)) for block in paired])
     problems = []
     for step in (1, -1):
         before, last = np.full(len(groups.members) + 1, len(groups.members)), dict[int, int]()

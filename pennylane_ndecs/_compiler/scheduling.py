@@ -7,7 +7,7 @@ import rustworkx
 
 from .._template import layer_numbers
 from .blocks import Block
-from .two_wires import entanglers_for
+from .two_wires import gates_for
 
 _MOST_MATCHED = 400  # blocks that wait at once; among more, a greedy choice is as good and far quicker
 
@@ -94,7 +94,7 @@ def _by_urgency(blocks: Sequence[Block], durations: Sequence[int]) -> list[int]:
 
 def scheduled(blocks: Sequence[Block]) -> list[Block]:
     """The given order stays unless the new one has fewer layers."""
-    durations = [entanglers_for(block.ops, block.wires) if block.is_pair else 0 for block in blocks]
+    durations = list(map(gates_for, blocks))
 
     def depth(order: Iterable[int]) -> int:
         return max(layer_numbers(blocks[index].wires for index in order for _ in range(durations[index])), default=0)

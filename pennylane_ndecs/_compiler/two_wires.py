@@ -1,8 +1,9 @@
-"""Rewrite a block on two wires with the fewest entanglers.
+"""Rewrite a block on two wires with the fewest two-wire gates.
 
 Up to one-wire gates there are only twenty Clifford gates on two wires. A search through them, which places each
 rotation as soon as its axis is on one wire, finds three entanglers for XX, YY and ZZ, with or without a SWAP, and two
-for any two of them. Every angle stays the user's own, with no offset.
+for any two of them. Every angle stays the user's own, with no offset. On a device with whole rotations on two wires,
+the search may also place such a rotation as it is, for the price of one entangler.
 """
 
 import collections
@@ -44,8 +45,11 @@ def _after(sides: _Sides, letters: tuple[int, ...]) -> _Sides:
     return tuple(tuple(c ^ other * anticommute(p, letter) for p, c in enumerate(side)) for side, letter, other in pairs)
 
 
-def _search(axes: list[stim.PauliString], goal: set[int]) -> list[Step]:
-    """Breadth first, until all rotations are placed and the ``goal``'s strings are those of wire 0."""
+def _search(axes: list[stim.PauliString], goal: set[int], whole_pairs: bool) -> list[Step]:
+    """Breadth first, until all rotations are placed and the ``goal``'s strings are those of wire 0.
+
+    Entanglers win a tie, since they cannot turn too far.
+    """
     codes = list(map(_code, axes))
     blockers = [sum(1 << k for k in range(n) if not axis.commutes(axes[k])) for n, axis in enumerate(axes)]
     queue, seen = collections.deque([(_START, 0, list[Step]())]), set()
@@ -59,13 +63,15 @@ def _search(axes: list[stim.PauliString], goal: set[int]) -> list[Step]:
         if (state := (frozenset(sides[0]), placed)) not in seen:
             seen.add(state)
             queue += ((_after(sides, entangler.letters), placed, [*steps, entangler]) for entangler in _ENTANGLERS)
+            ready = (n for n in range(len(axes) * whole_pairs) if not placed >> n & 1 and not blockers[n] & ~placed)
+            queue += ((sides, placed | 1 << number, [*steps, number]) for number in ready)
 
 
 @functools.lru_cache(maxsize=_KEPT_SHAPES)
-def _form(shape: _Shape, lifted: bool) -> _Form:
+def _form(shape: _Shape, lifted: bool, whole_pairs: bool) -> _Form:
     axes, to_front = at_front(2, (Op(wires, letters, {} if rotates else None) for wires, letters, rotates in shape))
     goal = {0, *(_code(image_of(to_front, Op((0,), (letter,)))) for letter in (X, Z, Y))}
-    steps = range(len(axes)) if lifted and goal == set(_START[0]) else _search(axes, goal)
+    steps = range(len(axes)) if lifted and goal == set(_START[0]) else _search(axes, goal, whole_pairs)
     ops, to_end = carried_out(2, steps, axes, [{number: 1.0} for number in range(len(axes))])
     rest = to_front.then(to_end)
     return _Form(ops, [local_of(rest.x_output(wire), rest.z_output(wire)) for wire in (0, 1)])
@@ -75,9 +81,12 @@ def _shape(ops: Iterable[Op], wires: tuple[int, ...]) -> _Shape:
     return tuple((tuple(map(wires.index, op.wires)), op.letters, op.angle is not None) for op in ops)
 
 
-def entanglers_for(ops: Iterable[Op], wires: tuple[int, ...]) -> int:
-    """The fewest that these operations on two wires take."""
-    return sum(op.entangles for op in _form(_shape(ops, wires), False).ops)
+def gates_for(block: Block, following: Iterable[Op] = ()) -> int:
+    """The fewest two-wire gates that a block takes, together with any ``following`` operations on its wires."""
+    if not block.is_pair:
+        return 0
+    form = _form(_shape([*block.ops, *following], block.wires), False, block.whole_pairs)
+    return sum(len(op.wires) == 2 for op in form.ops)
 
 
 def rewritten(circuit: PauliCircuit, blocks: Iterable[Block], lifted: bool) -> PauliCircuit:
@@ -90,7 +99,7 @@ def rewritten(circuit: PauliCircuit, blocks: Iterable[Block], lifted: bool) -> P
         if not block.is_pair:
             builder.add(block.ops[0])
             continue
-        form = _form(_shape(block.ops, block.wires), lifted)
+        form = _form(_shape(block.ops, block.wires), lifted, block.whole_pairs)
         angles = [op.angle for op in block.ops if op.angle is not None]
         for op in form.ops:
             builder.add(op.on(block.wires)._replace(angle=op.angle and angles[min(op.angle)]))

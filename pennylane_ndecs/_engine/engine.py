@@ -177,8 +177,8 @@ class Engine:
     def compile(self, tapes: Sequence[Any]) -> list[Any]:
         """The targets of the next call, each as a tape on the noisy device's qubits."""
         request = Request(families_of(tapes), VALUES)
-        tasks, runs_cz = self.tasks(request), self.setup.runner.traits.runs_cz
-        found = (compiled_tapes(family, tasks.get(index), runs_cz) for index, family in enumerate(request.families))
+        tasks, runner = self.tasks(request), self.setup.runner
+        found = (compiled_tapes(family, tasks.get(index), runner) for index, family in enumerate(request.families))
         return in_order(request.families, found)
 
     def reanalyse(self, tapes: Sequence[Any], method: Method) -> Reply:

@@ -64,6 +64,11 @@ class Plan(NamedTuple):
         return self.size_among(task.compiled.ansatz for task in self.tasks.values())
 
     @property
+    def largest(self) -> Task:
+        """The task with the most two-qubit gates."""
+        return max(self.tasks.values(), key=lambda task: self.size_among([task.compiled.ansatz]).two_qubit_gates)
+
+    @property
     def faults(self) -> list[str]:
         """The broken parts of the device that it uses."""
         return [part for task in self.tasks.values() for part in self.attempt.setup.runner.faults(task.compiled.ansatz)]

@@ -151,13 +151,18 @@ class Price:
             more += min(first * sum(growths) / max(len(growths), 1), procedure.most_shots) - first
         return self.quote.shots + int(max(more, 0))
 
+    def with_fractional_gates(self) -> int | None:
+        """The two-qubit gates with ``rzz``, if the backend was loaded without that gate and it would save some."""
+        if isinstance(plan := self._known, Reply) or not plan.tasks:
+            return None
+        gates = self.setup.runner.with_fractional_gates(plan.largest.compiled, plan.largest.family.words)
+        return gates if gates and gates < self.size.two_qubit_gates else None
+
     def unbroken(self) -> Size | None:
         """The size if no part of the device were broken, where broken parts force routing."""
         if isinstance(plan := self._known, Reply) or not plan.tasks:
             return None
-        family = max(
-            plan.tasks.values(), key=lambda task: plan.size_among([task.compiled.ansatz]).two_qubit_gates
-        ).family
+        family = plan.largest.family
         direct = self.setup.runner.without_detours(self.setup.relabelled(family.written), family.words)
         size = plan.size_among([direct.ansatz]) if direct else self.size
         return size if size.two_qubit_gates < self.size.two_qubit_gates else None

@@ -10,6 +10,7 @@ from pennylane.measurements import StateMeasurement
 from pennylane.pauli import PauliSentence, PauliWord
 
 from .._lowering import Family, Outputs
+from .._runners import Runner
 from .._template import QUARTER, Ansatz, as_ladder, as_run, in_cz, operation_of
 from .tasks import Task
 
@@ -85,7 +86,7 @@ def _measurements(outputs: Outputs, signed: list[Signed], wires: Any) -> list[An
     return found
 
 
-def compiled_tapes(family: Family, task: Task | None, runs_cz: bool) -> list[Any]:
+def compiled_tapes(family: Family, task: Task | None, runner: Runner) -> list[Any]:
     """A tape for each member. A family without a ``task`` measures constants, and runs no gate."""
     with qml.QueuingManager.stop_recording():
         if task is None:
@@ -94,7 +95,8 @@ def compiled_tapes(family: Family, task: Task | None, runs_cz: bool) -> list[Any
         words = (PauliWord({ansatz.labels[wire]: letter for wire, letter in word}) for word in task.experiment.words)
         measure = functools.partial(_measurements, signed=list(zip(words, signs)), wires=ansatz.labels[:1])
         shots = (family.shots or task.settings.shots or task.settings.budget) if family.sampled else None
+        (sent, rows), runs_cz = runner.as_sent(ansatz, task.experiment.angles), runner.traits.runs_cz
         return [
-            qml.tape.QuantumScript(list(_operations(ansatz, angles, runs_cz)), measure(outputs), shots=shots)
-            for angles, outputs in zip(task.experiment.angles, family.outputs)
+            qml.tape.QuantumScript(list(_operations(sent, angles, runs_cz)), measure(outputs), shots=shots)
+            for angles, outputs in zip(rows, family.outputs)
         ]

@@ -100,4 +100,5 @@ def circumstances_of(price: Price, listing: Listing) -> Circumstances:
         with_more_shots=comparison.with_more_shots(),
         precision=setup.options.precision,
         unbroken=price.unbroken(),
+        with_rzz=price.with_fractional_gates(),
     )

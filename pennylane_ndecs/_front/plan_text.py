@@ -155,6 +155,11 @@ def _compiling(gates: int | None, known: Circumstances) -> list[str]:
             f"Broken couplers force routing, which costs {gates - direct:,} two-qubit gates: {direct:,} would do if "
             "all worked. Try another backend, or fewer wires."
         )
+    if gates and known.with_rzz:
+        lines.append(
+            f"With this processor's rzz gate it would run {known.with_rzz:,} two-qubit gates in place of {gates:,}. "
+            "Load the backend with service.backend(name, use_fractional_gates=True)."
+        )
     if lighter := known.lighter:
         lines.append(
             f"With optimize=True it would run {lighter.two_qubit_gates:,} two-qubit gates, at depth {lighter.depth:,}."

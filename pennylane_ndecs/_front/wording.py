@@ -56,6 +56,7 @@ class Circumstances(NamedTuple):
         choices: the chosen method first. Under a ``precision`` their shots are those of all rounds.
         with_more_shots: the largest standard error on ``MORE_SHOTS`` times the budget.
         unbroken: the size if no part of the device were broken, if that is smaller.
+        with_rzz: the two-qubit gates if the backend were loaded with its fractional gates, if those are fewer.
         simulator: the name of the simulator that gave any classical value.
         simulators_off: whether ``max_terms`` kept the simulators from trying.
         values: rough values of all outputs, if they are known.
@@ -81,6 +82,7 @@ class Circumstances(NamedTuple):
     steps: int | None = None
     passes: int = 1
     gradient_shots: int | None = None
+    with_rzz: int | None = None
 
 
 def of_baselines(baselines: dict[str, tuple[Any, Any]], value: Any, error: Any) -> list[str]:

@@ -64,7 +64,8 @@ def name_of(journal: Journal, setup: Setup, call: NamedCall, device: str) -> str
 
 
 def as_released(attempt: Attempt) -> None:
-    """Give an attempt the device's traits and the Pauli frames that all releases up to this one had."""
+    """Give an attempt the device's gates and traits, and the Pauli frames, that all releases up to this one had."""
+    attempt.setup = attempt.setup._replace(runner=attempt.setup.runner.without_fractional_gates())
     attempt.traits = attempt.setup.runner.traits
     attempt.twirl = frames.twirl
 

@@ -58,7 +58,7 @@ class Settings:
         return -(-least // step) * step, most // step * step
 
     def with_worse_reports(self) -> "Settings":
-        """The settings as if the backend reported three times its errors. Real noise is usually above the reported one."""
+        """The settings as if the backend reported three times its errors, since real noise is usually higher."""
         if (reported := self.device.reported) is None:
             return self
         return replace(self, device=self.device._replace(reported=lambda *site: _WORSE_NOISE * reported(*site)))

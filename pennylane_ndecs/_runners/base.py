@@ -24,7 +24,8 @@ _KEPT_ANSATZES = 32  # more than a training loop visits
 class Circuit(NamedTuple):
     """One circuit as the device runs it. No shots asks for exact values.
 
-    ``layered``, ``decoupled`` and ``broadcast`` are as in ``Packing``, and ``sampled`` as in ``Row``.
+    ``layered``, ``decoupled`` and ``broadcast`` are as in ``Packing``, ``sampled`` as in ``Row``, and ``twirled`` as in
+    ``CircuitTable``.
     """
 
     ansatz: Ansatz
@@ -35,6 +36,7 @@ class Circuit(NamedTuple):
     sampled: bool = False
     decoupled: bool = True
     broadcast: bool = False
+    twirled: bool = True
 
 
 def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
@@ -222,7 +224,8 @@ class Runner(abc.ABC):
 
         ``probes`` are circuits like those that will run, and are not run.
         """
-        return self.traits._replace(may_over_rotate=self.angles_may_matter)
+        traits = self.traits
+        return traits._replace(may_over_rotate=traits.angles_may_matter)
 
     @property
     def shot_step(self) -> int:
@@ -269,6 +272,18 @@ class Runner(abc.ABC):
     def without_detours(self, ansatz: Ansatz, words: tuple[Word, ...]) -> Compiled | None:
         """The ansatz as it would run if nothing were broken, where broken parts are all that forces its routing."""
         return None
+
+    def with_fractional_gates(self, compiled: Compiled, words: tuple[Word, ...]) -> int | None:
+        """The two-qubit gates of a compiled ansatz with ``rzz``, on a backend that was loaded without that gate."""
+        return None
+
+    def without_fractional_gates(self) -> "Runner":
+        """A runner for the same device that compiles ``rzz`` away."""
+        return self
+
+    def as_sent(self, ansatz: Ansatz, angles: np.ndarray) -> tuple[Ansatz, np.ndarray]:
+        """A compiled ansatz and rows of its angles in the gates that the device gets, without frames."""
+        return ansatz, angles
 
     def _track(self, **counts: int) -> None:
         if self.device.tracker.active:

@@ -92,9 +92,8 @@ class Batch:
                 own = row.angles if row.angles.ndim > 1 else [row.angles] * row.copies
                 for copy, sizes in enumerate(placed.pieces):
                     bound = own[copy] if angles is None else angles[done + copy]
-                    circuit = Circuit(
-                        ansatz, bound, row.words, 0, packing.layered, row.sampled, packing.decoupled, packing.broadcast
-                    )
+                    flags = (packing.layered, row.sampled, packing.decoupled, packing.broadcast, table.twirled)
+                    circuit = Circuit(ansatz, bound, row.words, 0, *flags)
                     circuits += [circuit._replace(shots=shots) for shots in sizes]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [

@@ -9,6 +9,7 @@ from .gates import (
     CLIFFORDS,
     QUARTER,
     ROTATIONS,
+    RZZ,
     Ansatz,
     Gate,
     Labels,
@@ -18,6 +19,7 @@ from .gates import (
     in_cz,
     pin,
     quarter_turns,
+    reduced_angles,
     without_barriers,
 )
 from .layers import Size, layer_numbers, layers_of, pairs_of, size_of, size_of_pairs, waits_of

@@ -49,6 +49,8 @@ ROTATIONS = {
 }
 
 
+# A processor's own rotation about ZZ, which takes as long as one CZ. It turns by ``reduced_angles`` of its angle.
+RZZ = "RZZ"
 BARRIER = "Barrier"  # a wall for the compiler. No ansatz that is planned or run has one.
 
 
@@ -104,6 +106,12 @@ def quarter_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     turns = np.rint(angles / QUARTER)
     exact = (np.abs(angles - turns * QUARTER) < _QUARTER_TOLERANCE) & (np.abs(turns) < _MOST_TURNS)
     return np.where(exact, turns, 0).astype(np.int64), exact
+
+
+def reduced_angles(angles: np.ndarray) -> np.ndarray:
+    """The angles without their nearest half turns, which are Pauli gates. A quarter turn either way gives +π/2."""
+    half_turns = np.ceil((angles - QUARTER - _QUARTER_TOLERANCE) / np.pi)
+    return np.minimum(angles - np.pi * half_turns, QUARTER)
 
 
 def pin(ansatz: Ansatz, angles: np.ndarray, keep: np.ndarray | bool = False) -> tuple[Ansatz, np.ndarray]:

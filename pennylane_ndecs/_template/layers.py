@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from .gates import BARRIER, Ansatz, Gate, active_wires, in_cz
+from .gates import BARRIER, RZZ, Ansatz, Gate, active_wires, in_cz
 
 
 class Size(NamedTuple):
@@ -66,6 +66,8 @@ def layers_of(ansatz: Ansatz) -> tuple[Layer, ...]:
 
 @functools.lru_cache(maxsize=1024)
 def _duration(name: str, axis: str, n_wires: int) -> int:
+    if name == RZZ:
+        return 1
     return sum(len(step.wires) > 1 for step in in_cz(Gate(name, tuple(range(n_wires)), axis)))
 
 

@@ -33,7 +33,8 @@ class DeviceTraits(NamedTuple):
         may_over_rotate: whether its rotations could turn further than they are asked to.
         broadcasts: whether it can run circuits that differ only in their angles as one broadcast tape.
         fuses_frames: whether each change of a wire's Pauli frame is sent as one gate, in place of an RZ and an RX.
-        exact_rotations: whether its rotations on one wire are known to have no error.
+        exact_rotations: whether its rotations on one wire have no error of their own. That is so if they have none at
+            all, or if neighbouring ones run as one pulse.
         splits_words: whether it runs a circuit once for each word, so that words cannot share their shots.
         shot_range: the least and the most shots that it takes for one circuit, if it says.
     """

@@ -6,7 +6,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from .gates import BARRIER, QUARTER, Gate, as_ladder
+from .gates import BARRIER, QUARTER, RZZ, Gate, as_ladder
 
 TO_QISKIT = {
     "Identity": "id",
@@ -28,6 +28,7 @@ TO_QISKIT = {
     "RY": "ry",
     "RZ": "rz",
     "PhaseShift": "p",
+    RZZ: "rzz",
     "IsingXX": "rxx",
     "IsingYY": "ryy",
     "IsingZZ": "rzz",

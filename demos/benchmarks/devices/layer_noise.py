@@ -4,6 +4,7 @@ It shares no code with the package.
 
 The noise has the shape that IBM has learned on its processors: a sparse Pauli-Lindblad model for each layer, with rates
 on each gate's pair, on each idle qubit, mostly dephasing, and between neighbours that are not in one gate.
+An ``rzz`` has the Pauli noise of a CZ. Gates that the service does not twirl may also have coherent errors.
 """
 
 import collections
@@ -17,7 +18,7 @@ import numpy as np
 import scipy.linalg
 from qiskit.circuit import ParameterExpression
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import PTM, Operator
+from qiskit.quantum_info import PTM, Operator, SparsePauliOp
 
 # The share of each class of rates whose generator is all Z, and crosstalk's rate on a coupler beside a gate's own.
 _DEPHASING = {"gate": 0.3, "idle": 0.85, "crosstalk": 0.35}
@@ -58,20 +59,35 @@ def _transfer(name: str) -> np.ndarray:
     return PTM(Operator(get_standard_gate_name_mapping()[name]).reverse_qargs()).data.real
 
 
-def _turn(angles: np.ndarray) -> np.ndarray:
-    matrices = np.tile(np.eye(4), (len(angles), 1, 1))
-    matrices[:, 1:3, 1:3] = np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]]).T
-    return matrices
+@functools.cache
+def _generator(name: str) -> np.ndarray:
+    """The part of a rotation's transfer matrix that goes with the sine of its angle."""
+    quarter = PTM(get_standard_gate_name_mapping()[name].base_class(np.pi / 2)).data.real.round()
+    return (quarter - quarter.T) / 2
+
+
+def _turn(name: str, angles: np.ndarray) -> np.ndarray:
+    generator, angles = _generator(name), angles[:, None, None]
+    return np.eye(len(generator)) + np.sin(angles) * generator + (1 - np.cos(angles)) * (generator @ generator)
 
 
 @dataclass(frozen=True)
 class LayerNoise:
-    """The summed rate on a gate's pair and on an idle qubit in each layer, and the odds of a flip at the start."""
+    """The summed rate on a gate's pair and on an idle qubit in each layer, and the odds of a flip at the start.
+
+    Attributes:
+        coherent: the typical angle of each of the small rotations that follow a two-qubit gate.
+        over_rotation: the mean share of its angle by which an ``rzz`` turns too far. Couplers differ by as much.
+        by_angle: the share of an ``rzz``'s own Pauli noise that is in proportion to its angle.
+    """
 
     gate: float
     idle: float
     preparation: float = 0.0
     seed: int = 0
+    coherent: float = 0.0
+    over_rotation: float = 0.0
+    by_angle: float = 0.0
 
     def _decays(self, kind: str, qubits: tuple[int, ...], rate: float) -> np.ndarray:
         """``-log(damping)`` of each Pauli on some qubits, with an axis for each."""
@@ -99,8 +115,33 @@ class LayerNoise:
             total += self._decays(kind, where, rate).reshape([4 if qubit in where else 1 for qubit in qubits])
         return np.exp(-total)
 
-    def odds(self, circuit: Any, rows: np.ndarray, couplers: Iterable[Any], gain: float = 1.0) -> np.ndarray:
-        """For each row of angles, those of the outcomes before readout. The first classical bit is the highest."""
+    def slope(self, pair: tuple[int, ...]) -> float:
+        """The share of its angle by which a coupler's ``rzz`` turns too far."""
+        return self.over_rotation * np.random.default_rng([self.seed, 3, *sorted(pair)]).normal(1, 1)
+
+    def _coherent_error(self, pair: tuple[int, ...]) -> np.ndarray:
+        """Rotations about each qubit's axes and about ZZ, with the lower qubit as the slower index."""
+        words = [*(f"I{letter}" for letter in "XYZ"), *(f"{letter}I" for letter in "XYZ"), "ZZ"]
+        angles = np.random.default_rng([self.seed, 4, *pair]).normal(0, self.coherent, len(words))
+        return PTM(Operator(scipy.linalg.expm(-0.5j * SparsePauliOp(words, angles).to_matrix()))).data.real
+
+    def _pair_gate(self, name: str, pair: tuple[int, ...], angles: np.ndarray, gain: float) -> np.ndarray:
+        """A transfer matrix for each of the angles, with the lower qubit as the slower index."""
+        error = self._coherent_error(tuple(sorted(pair)))
+        if name != "rzz":
+            matrix = _transfer(name).reshape([4] * 4)
+            return error @ (matrix if pair[0] < pair[1] else matrix.transpose(1, 0, 3, 2)).reshape(1, 16, 16)
+        spared = gain * self.by_angle * (1 - angles / (np.pi / 2))
+        undamped = np.exp(spared[:, None] * self._decays("gate", tuple(sorted(pair)), self.gate).ravel())
+        return undamped[..., None] * (error @ _turn(name, (1 + self.slope(pair)) * angles))
+
+    def odds(
+        self, circuit: Any, rows: np.ndarray, couplers: Iterable[Any], gain: float = 1.0, twirled: bool = True
+    ) -> np.ndarray:
+        """For each row of angles, those of the outcomes before readout. The first classical bit is the highest.
+
+        ``gain`` multiplies the Pauli noise. If the service has ``twirled`` the gates, no coherent error is left.
+        """
         index = {qubit: circuit.find_bit(qubit).index for qubit in circuit.qubits}
         measured = [index[step.qubits[0]] for step in circuit.data if step.name == "measure"]
         layers = service_layers(circuit)
@@ -108,28 +149,48 @@ class LayerNoise:
         start = functools.reduce(np.kron, [np.array([1, 0, 0, 1 - 2 * self.preparation])] * len(qubits))
         state, dampings = np.tile(start, (len(rows), 1)), {}
         for layer in layers:
-            turns, pairs = dict[int, np.ndarray](), dict[tuple[int, ...], str]()
+            turns = collections.defaultdict[int, np.ndarray](lambda: np.eye(4)[None])
+            pairs: dict[tuple[int, ...], tuple[str, np.ndarray]] = {}
             for step in layer:
                 where = tuple(index[qubit] for qubit in step.qubits)
+                angles = angles_of(step.params[0], circuit, rows) if step.params else np.zeros(1)
                 if len(where) == 2:
-                    pairs[where] = step.name
+                    pairs[where] = step.name, angles
                 else:
-                    turn = (
-                        _turn(angles_of(step.params[0], circuit, rows)) if step.name == "rz" else _transfer(step.name)
-                    )
-                    turns[where[0]] = turn @ turns.get(where[0], np.eye(4)[None])
+                    turns[where[0]] = (_turn(step.name, angles) if step.params else _transfer(step.name)) @ turns[
+                        where[0]
+                    ]
+            cliffords = {pair: name for pair, (name, _) in pairs.items() if twirled and name != "rzz"}
+            for pair in pairs.keys() - cliffords.keys():
+                first, second = (turns.pop(qubit, np.eye(4)[None]) for qubit in sorted(pair))
+                before = (first[:, :, None, :, None] * second[:, None, :, None, :]).reshape(-1, 16, 16)
+                matrices = self._pair_gate(pairs[pair][0], pair, pairs[pair][1], gain) @ before
+                state = _applied(matrices, state, sorted(map(qubits.index, pair)), len(qubits))
             for qubit, turn in turns.items():
-                state = (turn[:, None] @ state.reshape(len(rows), 4 ** qubits.index(qubit), 4, -1)).reshape(state.shape)
+                state = _applied(turn, state, [qubits.index(qubit)], len(qubits))
             if pairs:
-                if (key := frozenset(pairs.items())) not in dampings:
-                    dampings[key] = _permutation(pairs, qubits), self.damping(pairs, qubits, couplers).ravel() ** gain
-                (sources, signs), damping = dampings[key]
-                state = state[:, sources] * (signs * damping)
+                if (key := (frozenset(pairs), frozenset(cliffords.items()))) not in dampings:
+                    sources, signs = _permutation(cliffords, qubits)
+                    dampings[key] = sources, signs * self.damping(pairs, qubits, couplers).ravel() ** gain
+                sources, factors = dampings[key]
+                state = (state[:, sources] if cliffords else state) * factors
         diagonal = state.reshape(-1, *[4] * len(qubits))[:, *(slice(0, 4, 3) if q in measured else 0 for q in qubits)]
         ordered = diagonal.transpose(0, *(1 + sorted(measured).index(qubit) for qubit in measured))
         return (ordered.reshape(len(rows), -1) @ scipy.linalg.hadamard(2 ** len(measured))).clip(min=0) / 2 ** len(
             measured
         )
+
+
+def _applied(matrices: np.ndarray, state: np.ndarray, places: list[int], n_qubits: int) -> np.ndarray:
+    """Each row of a state under its own transfer matrix, on the qubits at these rising places."""
+    size, shape = matrices.shape[-1], (len(state), *[4] * n_qubits)
+    if places[0] + len(places) == n_qubits:
+        return (state.reshape(len(state), -1, size) @ matrices.transpose(0, 2, 1)).reshape(state.shape)
+    if places[-1] - places[0] < len(places):
+        return (matrices[:, None] @ state.reshape(len(state), 4 ** places[0], size, -1)).reshape(state.shape)
+    axes = [1 + place for place in places]
+    moved = matrices @ np.moveaxis(state.reshape(shape), axes, (1, 2)).reshape(len(state), size, -1)
+    return np.moveaxis(moved.reshape(shape), (1, 2), axes).reshape(state.shape)
 
 
 def _permutation(pairs: dict[tuple[int, ...], str], qubits: list[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 It serves a fake backend's description, and runs Sampler jobs layer after layer under a ``LayerNoise``. Without one, it
 runs them on a state vector, with a coherent over-rotation of each two-qubit gate that it twirls as the service would.
-Either way bits flip at readout.
+Either way bits flip at readout. A backend whose description has errors for ``rzz`` offers the fractional gates.
 """
 
 import copy
@@ -21,6 +21,8 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
 
 from demos.benchmarks.devices.layer_noise import LayerNoise, angles_of
+
+_AT_ONCE = 256  # rows that are simulated together
 
 
 @dataclass
@@ -50,6 +52,26 @@ class Job:
         count, size = (None if each == "auto" else each for each in chosen)
         size = size or (math.ceil(shots / count) if count else max(64, math.ceil(shots / 32)))
         return count or math.ceil(shots / size), size
+
+
+def _rows_of(pub: Any) -> np.ndarray:
+    return pub.parameter_values.as_array(pub.circuit.parameters).reshape(pub.size, -1)
+
+
+def _refusal(params: dict[str, Any]) -> dict[str, Any] | None:
+    """The final state of a job that breaks the rules for fractional gates."""
+    for pub in (pub for pub in params["pubs"] if {"rzz", "rx"} & set(pub.circuit.count_ops())):
+        if params["options"].get("twirling", {}).get("enable_gates"):
+            return {
+                "status": "Failed",
+                "reason": "Gate twirling does not support fractional gates",
+                "reason_code": 1519,
+            }
+        rows = _rows_of(pub)
+        for angles in (angles_of(step.params[0], pub.circuit, rows) for step in pub.circuit.data if step.name == "rzz"):
+            if angles.min() < 0 or angles.max() > np.pi / 2 + 1e-10:
+                return {"status": "Failed", "reason": "An angle of rzz is out of range", "reason_code": 1517}
+    return None
 
 
 @dataclass
@@ -101,13 +123,16 @@ class Client:
         )
 
     def report_error(self, gate: str, qubits: Collection[int], error: float | None) -> None:
-        """Change what it reports of a gate on these qubits, in any order."""
+        """Change what it reports of a gate on these qubits, in any order, or without any qubits, everywhere."""
         for entry in (each for each in self.properties["gates"] if each["gate"] == gate):
-            for parameter in entry["parameters"] if set(entry["qubits"]) == set(qubits) else ():
+            for parameter in entry["parameters"] if not qubits or set(entry["qubits"]) == set(qubits) else ():
                 parameter["value"] = error if parameter["name"] == "gate_error" else parameter["value"]
 
     def backend_configuration(self, *_name: str, **_options: Any) -> dict[str, Any]:
-        return self._stored(self.fake.conf_filename)
+        configuration = self._stored(self.fake.conf_filename)
+        if any(each["gate"] == "rzz" for each in self.properties["gates"]):
+            configuration["basis_gates"] = list(dict.fromkeys([*configuration["basis_gates"], "rx", "rzz"]))
+        return configuration
 
     def backend_properties(self, _name: str, **_options: Any) -> dict[str, Any]:
         return copy.deepcopy(self.properties)
@@ -130,6 +155,7 @@ class Client:
     def program_run(self, params: dict[str, Any], backend_name: str, **options: Any) -> dict[str, str]:
         self._reach()
         ending = {"status": "Failed", **self.failures.pop(0)} if self.failures else {"status": "Completed"}
+        ending = _refusal(params) or ending
         self.jobs.append(Job(f"job-{len(self.jobs)}", params, options, [{"status": "Queued"}, ending]))
         self.outage, self.outage_on_submit, lost, self.answer_lost = self.outage_on_submit, 0, self.answer_lost, False
         if lost:
@@ -177,6 +203,10 @@ class Client:
             flat = moved.reshape(len(rows), -1, 2 ** len(axes))
             if step.name == "rz":
                 flat = flat * np.exp(0.5j * angles_of(step.params[0], circuit, rows)[:, None, None] * [-1, 1])
+            elif step.params:
+                halves = angles_of(step.params[0], circuit, rows)[:, None, None] / 2
+                turned = flat[..., ::-1] if step.name == "rx" else flat * [1, -1, -1, 1]
+                flat = np.cos(halves) * flat - 1j * np.sin(halves) * turned
             else:
                 flat = flat @ step.operation.to_matrix().T
             if len(axes) == 2:
@@ -185,24 +215,29 @@ class Client:
             states = np.moveaxis(flat.reshape(moved.shape), range(-len(axes), 0), axes)
         return states
 
-    def _odds(self, circuit: Any, rows: np.ndarray, count: int) -> np.ndarray:
+    def _odds(self, circuit: Any, rows: np.ndarray, count: int, twirled: bool) -> np.ndarray:
         """Of each outcome, for each of a row's ``count`` randomizations."""
         if self.noise:
             distinct, places = (
                 np.unique(rows, axis=0, return_inverse=True) if rows.size else (rows[:1], [0] * len(rows))
             )
-            return self.noise.odds(circuit, distinct, self.fake.coupling_map.get_edges())[np.repeat(places, count)]
+            couplers, parts = (
+                self.fake.coupling_map.get_edges(),
+                np.array_split(distinct, -(-len(distinct) // _AT_ONCE)),
+            )
+            odds = np.vstack([self.noise.odds(circuit, part, couplers, twirled=twirled) for part in parts])
+            return odds[np.repeat(places, count)]
         measured = [step.qubits[0] for step in circuit.data if step.name == "measure"]
         used = itertools.chain(
             measured, *(step.qubits for step in circuit.data if step.name not in ("barrier", "delay"))
         )
-        states = self._states(circuit, np.repeat(rows, count, axis=0), list(dict.fromkeys(used)), count > 1)
+        states = self._states(circuit, np.repeat(rows, count, axis=0), list(dict.fromkeys(used)), twirled and count > 1)
         return (np.abs(states) ** 2).reshape(len(states), 2 ** len(measured), -1).sum(axis=2)
 
     def bits(self, job: Job, pub: Any) -> np.ndarray:
         """What each row reads, by shot and classical bit."""
         circuit, (count, size) = pub.circuit, job.randomizations(pub.shots)
-        odds = self._odds(circuit, pub.parameter_values.as_array(circuit.parameters).reshape(pub.size, -1), count)
+        odds = self._odds(circuit, _rows_of(pub), count, job.params["options"].get("twirling", {}).get("enable_gates"))
         draws = self._rng.random((len(odds), size))
         outcomes = np.array(list(map(np.searchsorted, odds.cumsum(axis=1)[:, :-1], draws)))
         bits = outcomes.reshape(*pub.shape, count * size, 1) >> np.arange(circuit.num_clbits) & 1
@@ -212,10 +247,16 @@ class Client:
         return SamplerPubResult(DataBin(c=BitArray.from_bool_array(self.bits(job, pub), order="big"), shape=pub.shape))
 
 
-def backend_of(client: Client) -> Any:
-    """An ``IBMBackend`` that talks to ``client``. Its service is made without the constructor, which logs in."""
+def backend_of(client: Client, fractional: bool = False) -> Any:
+    """An ``IBMBackend`` that talks to ``client``, as ``use_fractional_gates=fractional`` loads it.
+
+    Its service is made without the constructor, which logs in.
+    """
     service = object.__new__(QiskitRuntimeService)
     vars(service).update(
         _active_api_client=client, _api_clients={None: client}, _backend_configs={}, _channel="ibm_quantum_platform"
     )
-    return IBMBackend(configuration_from_server_data(client.backend_configuration()), service, client)
+    configuration = configuration_from_server_data(client.backend_configuration(), use_fractional_gates=fractional)
+    backend = IBMBackend(configuration, service, client)
+    backend.options.use_fractional_gates = fractional
+    return backend

@@ -13,6 +13,7 @@ from ..._template import (
     PREPARATION,
     QUARTER,
     READOUT,
+    RZZ,
     Ansatz,
     Template,
     Word,
@@ -21,6 +22,7 @@ from ..._template import (
     as_run,
     echoed,
     idle_length,
+    reduced_angles,
 )
 from ..schedule import Echo, angles_of_turns
 from .response import Response
@@ -34,15 +36,18 @@ class SiteAngles(NamedTuple):
     Attributes:
         sizes: as ``shapes_at`` takes them.
         slots, pinned: the rotation's slot, or else -1 and its angle.
+        reduced: whether it is an ``RZZ``, whose pulse turns only by its reduced angle.
     """
 
     sizes: np.ndarray
     slots: np.ndarray
     pinned: np.ndarray
+    reduced: np.ndarray
 
     def at(self, angles: np.ndarray) -> np.ndarray:
         """Each site's angle, for rows of the slots' angles."""
-        return np.where(self.slots < 0, self.pinned, np.insert(angles, 0, 0.0, axis=-1)[..., self.slots + 1])
+        own = np.where(self.slots < 0, self.pinned, np.insert(angles, 0, 0.0, axis=-1)[..., self.slots + 1])
+        return np.where(self.reduced, reduced_angles(own), own) if self.reduced.any() else own
 
 
 def site_angles(ansatz: Ansatz, template: Template) -> SiteAngles:
@@ -57,7 +62,8 @@ def site_angles(ansatz: Ansatz, template: Template) -> SiteAngles:
     is_slot = np.array([*(gate.is_slot for gate in gates), False])
     sizes = np.array([*(min(len(active_wires(gate)), 2) * bool(gate.axis) for gate in gates), 0], np.int8)
     pinned = QUARTER * np.array([*(gate.turns or 0 for gate in gates), 0])
-    found = SiteAngles(sizes[owners], np.where(is_slot, np.cumsum(is_slot) - 1, -1)[owners], pinned[owners])
+    slots, reduced = np.where(is_slot, np.cumsum(is_slot) - 1, -1), np.array([*(g.name == RZZ for g in gates), False])
+    found = SiteAngles(sizes[owners], slots[owners], pinned[owners], reduced[owners])
     template.memo.keep("site angles", found, sum(part.nbytes for part in found))
     return found
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from ..._template import QUARTER, Ansatz, CircuitTable, Gate
+from ..._template import QUARTER, RZZ, Ansatz, CircuitTable, Gate, reduced_angles
 from .probes import Excess
 
 # Before the probes are read, an effect is there with these odds, and is then of about this size. Once gates of one name
@@ -34,6 +34,11 @@ def _bump(angles: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     sizes, rises = np.abs(angles) - below, peaks - below
     heights = np.minimum(sizes / np.where(rises > 0, rises, np.inf), (QUARTER - sizes) / (QUARTER - rises))
     return np.sign(angles) * heights.clip(min=0)
+
+
+def pulse_turns(slots: Sequence[Gate], angles: np.ndarray) -> np.ndarray:
+    """The part of each slot's angle that a pulse makes. The half turns of an ``RZZ`` are Pauli gates."""
+    return np.where(np.array([gate.name == RZZ for gate in slots], bool), reduced_angles(angles), angles)
 
 
 class OverRotation(NamedTuple):
@@ -60,20 +65,27 @@ class OverRotation(NamedTuple):
 
     def shapes(self, ansatz: Ansatz, slots: Sequence[Gate], angles: np.ndarray) -> np.ndarray:
         """What a unit slope and a unit bump add to the angles of some slots, along a new last axis."""
+        angles = pulse_turns(slots, angles)
         return np.stack([angles, _bump(angles, self.by_slot(ansatz, slots, self.peaks))], axis=-1)
 
     def compensated(self, ansatz: Ansatz, table: CircuitTable) -> CircuitTable:
-        """The table with the angles to ask for, so that its rotations turn by the angles that it has."""
+        """The table with the angles to ask for, so that its rotations turn by the angles that it has.
+
+        An ``RZZ`` cannot be asked for more than a quarter turn, so one that turns too little falls short there.
+        """
         if not self.effects.any():
             return table
         slopes, bumps = self.by_slot(ansatz, table.ansatz.slots, self.effects).T
         peaks = self.by_slot(ansatz, table.ansatz.slots, self.peaks)
 
-        def asked(wanted: np.ndarray) -> np.ndarray:
+        limits = np.array([QUARTER if gate.name == RZZ else np.inf for gate in table.ansatz.slots])
+
+        def asked(whole: np.ndarray) -> np.ndarray:
+            wanted = pulse_turns(table.ansatz.slots, whole)
             angles = wanted / (1 + slopes)
             for _ in range(_STEPS * bumps.any()):
                 angles = (angles + (wanted - bumps * _bump(angles, peaks)) / (1 + slopes)) / 2
-            return angles
+            return whole - wanted + angles.clip(-limits, limits)
 
         return table._replace(rows=tuple(row._replace(angles=asked(row.angles)) for row in table.rows))
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._paths import cone_of
 from ..._template import Gate, active_wires
 from ..experiment import Experiment
+from ..noise.over_rotation import pulse_turns
 from ..noise.probes import CIRCUITS_OF_A_PROBE, Probe
 from ..settings import Settings
 from .budget import Sizes, least_shots, spare_circuits
@@ -53,14 +54,16 @@ def _side_by_side(gates: list[Gate]) -> list[list[Gate]]:
     return [sets[index][0] for index in np.argsort(ranks, kind="stable")]
 
 
-def _all_probes(experiment: Experiment) -> list[Probe]:
+def _all_probes(experiment: Experiment, settings: Settings) -> list[Probe]:
     """Every probe that would help, the most useful first, and without shots."""
     rotations, by_quarters, at_own_angles = _felt_rotations(experiment), [], []
-    for gates in _side_by_side(sorted(rotations, key=lambda gate: (-len(gate.wires), gate.name))):
+    probed = [gate for gate in rotations if len(gate.wires) > 1 or not settings.device.exact_rotations]
+    sizes = np.abs(pulse_turns(experiment.ansatz.slots, experiment.angles))
+    for gates in _side_by_side(sorted(probed, key=lambda gate: (-len(gate.wires), gate.name))):
         slots = np.array([rotations[gate][0] for gate in gates])
         repeats = np.array([_REPEATS_ON_SEVERAL if len(gate.wires) > 1 else _REPEATS_ON_ONE_WIRE for gate in gates])
         by_quarters.append(Probe(slots, repeats, repeats // 2, 0))
-        own = np.array([np.abs(experiment.angles[:, rotations[gate]]).mean() for gate in gates])
+        own = np.array([sizes[:, rotations[gate]].mean() for gate in gates])
         nearest = np.abs(own[:, None] - np.pi * _OWN_STEPS[:, 1] / _OWN_STEPS[:, 0]).argmin(axis=1)
         at_own_angles.append(Probe(slots, _OWN_STEPS[nearest, 0], _OWN_STEPS[nearest, 1], 0))
     return by_quarters + at_own_angles
@@ -87,7 +90,7 @@ def probes_for(experiment: Experiment, settings: Settings) -> tuple[Probe, ...]:
         circuits = min(circuits, _CIRCUITS_SHARE * settings.options.max_circuits * len(experiment.angles))
     if shots is not None:
         circuits = min(circuits, shots // least_shots(settings))
-    probes = _all_probes(experiment)[: max(int(circuits) // CIRCUITS_OF_A_PROBE, 0)]
+    probes = _all_probes(experiment, settings)[: max(int(circuits) // CIRCUITS_OF_A_PROBE, 0)]
     each = settings.shots or 0
     if probes and shots is not None:
         each = shots // (CIRCUITS_OF_A_PROBE * len(probes)) // settings.device.shot_step * settings.device.shot_step

@@ -62,7 +62,7 @@ class AerRunner(QiskitRunner):
             template, basis = self.build(ansatz, basis_of(words), circuits[members[0]].layered), basis_of(words)
             size = _ROWS_PER_UPDATE if ledger.watched and len(ansatz.labels) > _SLOW_WIRES else len(members)
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
-                angles = np.array([circuits[index].angles for index in indices])
+                angles = self.bound_angles([circuits[index] for index in indices])
                 binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]
                 seed = self.fresh_seed(rng)
                 options.update(shots=shots, memory=False, method=self._method(ansatz), seed_simulator=seed)

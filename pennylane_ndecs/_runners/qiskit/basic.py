@@ -19,7 +19,9 @@ class BasicRunner(QiskitRunner):
         self.track_batch(len(circuits))
         for index, circuit in enumerate(circuits):
             basis = basis_of(circuit.words)
-            bound = self.build(circuit.ansatz, basis, circuit.layered).assign_parameters(circuit.angles)
+            bound = self.build(circuit.ansatz, basis, circuit.layered).assign_parameters(
+                self.bound_angles([circuit])[0]
+            )
             seed = self.fresh_seed(rng)
             ledger.charge([index])
             job = self.backend.run(bound, shots=circuit.shots, memory=False, seed_simulator=seed and seed % 2**31)

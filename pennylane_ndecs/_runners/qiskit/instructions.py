@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 
 MOST_INSTRUCTIONS = 26_800_000
 # From IBM's page on job limits. Any other instruction counts as a gate on two qubits.
-_COUNTS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+_COUNTS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "rx": 2, "measure": 10, "reset": 17}
 _OF_A_PAIR, _OF_THE_START = 5, 50
 # What the service adds to a qubit in each layer. A twirl is two ``sx`` between three ``rz``. A gap is one delay, or a
 # sequence of ``x`` pulses between delays, with an ``rz`` on either side of each pulse that has another axis.

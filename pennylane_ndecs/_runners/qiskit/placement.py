@@ -15,7 +15,7 @@ from qiskit.transpiler.passes import VF2Layout
 from ..._compiler import Gateset, Hardware, Processor
 from ..._template import Ansatz
 
-# IBM's fractional gates take only some angles and cannot be twirled, so they are compiled away.
+# IBM's fractional gates. A qubit or a coupler is of use even where they are broken.
 FRACTIONAL = ("rzz", "rx")
 _BROKEN = 0.5  # backends report a broken part as an error of 1; from a half on, no signal passes it anyway
 _SEARCH_LEVEL = 2  # the lowest at which Qiskit weighs errors even when qubits 0 to n - 1 are connected
@@ -26,10 +26,10 @@ _SEARCH_STEPS = (5_000_000, 1_000_000)
 # Where few wires are read, each readout damps the whole signal by twice its error, and a gate only the paths that it
 # meets. Where all are read, a word feels as small a share of the readouts as of the gates.
 _MOST_READOUT_WEIGHT = 2
-_ENTANGLERS = {"cz": "CZ", "ecr": "ECR", "cx": "CNOT"}
+ENTANGLERS = {"cz": "CZ", "ecr": "ECR", "cx": "CNOT"}
 _AMONG_THE_WORST = 0.9  # a quantile of the working parts: a calibration that gave no figure has seldom gone well
 # For a gate of which no error at all is reported.
-_TYPICAL_ERRORS = {**dict.fromkeys(_ENTANGLERS, 1e-2), "sx": 5e-4, "x": 5e-4, "measure": 2e-2}
+_TYPICAL_ERRORS = {**dict.fromkeys((*ENTANGLERS, "rzz"), 1e-2), "sx": 5e-4, "x": 5e-4, "measure": 2e-2}
 Part = frozenset[int]  # a qubit or a coupler
 
 
@@ -128,7 +128,7 @@ def good_qubits(circuit: QuantumCircuit, target: Target, seed: int) -> list[int]
 
 def _to_weigh(target: Target) -> Target:
     """The couplers and readouts alone. Qiskit would average a qubit's readout error with those of its other gates."""
-    others = tuple(set(target.operation_names) - {*_ENTANGLERS, "measure"})
+    others = tuple(set(target.operation_names) - {*ENTANGLERS, "measure"})
     return reduced(target, others, frozenset(), range(target.num_qubits))
 
 
@@ -150,7 +150,7 @@ def _placed(
 def processor_of(part: WorkingPart) -> Processor | None:
     """The working part as the compiler takes it. None unless it is connected, by gates that the compiler knows."""
     target, qubits, with_broken = part
-    kinds = sorted((name for name in _ENTANGLERS if name in target.operation_names), key=lambda n: -len(target[n]))
+    kinds = sorted((name for name in ENTANGLERS if name in target.operation_names), key=lambda n: -len(target[n]))
     couplers = dict[tuple[int, int], str]()
     for name in kinds:
         couplers |= {(min(pair), max(pair)): name for pair in target[name] if (min(pair), max(pair)) not in couplers}
@@ -164,8 +164,9 @@ def processor_of(part: WorkingPart) -> Processor | None:
         for a, b in target[name]
         if couplers[min(a, b), max(a, b)] == name
     }
-    others = {pair: _ENTANGLERS[name] for pair, name in by_pair.items() if name != kinds[0]}
-    gateset = Gateset(_ENTANGLERS[kinds[0]], by_pair.keys() - others.keys(), any_axis=False, others=others)
+    others = {pair: ENTANGLERS[name] for pair, name in by_pair.items() if name != kinds[0]}
+    any_axis = "rzz" in target.operation_names  # all gates between two of those then run as one pulse
+    gateset = Gateset(ENTANGLERS[kinds[0]], by_pair.keys() - others.keys(), any_axis, others=others)
     placers = (functools.partial(_placed, _to_weigh(each)) for each in (target, with_broken))
     return Processor(qubits, sorted(couplers), gateset, *placers)
 
@@ -179,7 +180,7 @@ def with_reported_errors(hardware: Hardware, target: Target) -> Hardware:
         return 2 * statistics.median(errors) if errors else otherwise
 
     return hardware._replace(
-        gate_decay=decay(_ENTANGLERS, hardware.gate_decay), readout_decay=decay(["measure"], hardware.readout_decay)
+        gate_decay=decay(ENTANGLERS, hardware.gate_decay), readout_decay=decay(["measure"], hardware.readout_decay)
     )
 
 

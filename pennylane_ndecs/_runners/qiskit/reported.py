@@ -8,7 +8,7 @@ from typing import Any
 
 from qiskit.transpiler import Target
 
-from ..._template import PREPARATION, READOUT, Ansatz, idle_length, layers_of
+from ..._template import PREPARATION, READOUT, RZZ, Ansatz, idle_length, layers_of
 from .placement import with_assumed_errors
 
 _PAIR_GATES = ("cz", "ecr", "cx")
@@ -29,6 +29,7 @@ class ReportedNoise:
         decouples: whether gaps get decoupling, or None if they do where it pays.
         on_service: whether a two-qubit gate's error includes one layer of one-qubit gates, as it was measured. A local
             simulator of the backend adds the two.
+        fractional: whether all gates between a wire's two-qubit gates run as one pulse, its frames included.
     """
 
     target: Target
@@ -37,10 +38,11 @@ class ReportedNoise:
     service_twirls: bool = False
     decouples: bool | None = False
     on_service: bool = False
+    fractional: bool = False
 
     @functools.cached_property
     def _tables(self) -> dict[str, dict[Any, Any]]:
-        names = {*_PAIR_GATES, "sx", "x", "measure"} & set(self.target.operation_names)
+        names = {*_PAIR_GATES, "rzz", "sx", "x", "measure"} & set(self.target.operation_names)
         return {name: with_assumed_errors(self.target, name) for name in names}
 
     def _entry(self, names: tuple[str, ...], qubits: tuple[int, ...]) -> Any:
@@ -100,8 +102,10 @@ class ReportedNoise:
         pulses = sum(self._decay(("sx",), (qubit,)) for qubit in qubits)
         if len(qubits) == 1:
             # The service merges a circuit's own pulses into those of its twirl.
-            return 0.0 if self.service_twirls else pulses * (1 + (kind in _TWO_PULSES))
-        of_pair, of_layer = self._decay(_PAIR_GATES, qubits), _FRAME_PULSES * pulses
+            return 0.0 if self.service_twirls or self.fractional else pulses * (1 + (kind in _TWO_PULSES))
+        of_pair, of_layer = self._decay(("rzz",) if kind == RZZ else _PAIR_GATES, qubits), _FRAME_PULSES * pulses
         if self.on_service:
             of_pair = max(of_pair - of_layer, 0.0)
+        if self.fractional:
+            return of_pair + pulses
         return of_pair + of_layer * (self.has_frames or self.service_twirls)

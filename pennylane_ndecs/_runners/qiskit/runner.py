@@ -11,12 +11,15 @@ import cachetools
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import Target
 
-from ..._compiler import Hardware, Processor, optimized
+from ..._compiler import Hardware, Processor, gates_with_whole_pairs, optimized
 from ..._errors import Refusal
-from ..._template import Ansatz, CircuitTable, Compiled, Counts, Word, digest, in_cz, pairs_of
+from ..._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, Word, digest, in_cz, pairs_of
 from ..._upstream import qiskit_options
 from ..base import Circuit, Identity, Packing, Runner, described
+from ..pulses import measured_angles, pulse_angles, pulse_ansatz
+from .fractional import add_rzz, has_rzz, is_heron, rotation_share, with_rzz, with_zz_rotations
 from .parts import coupled_sets, homes_for, layout_on_islands, needed_of
 from .placement import (
     FRACTIONAL,
@@ -75,12 +78,14 @@ class QiskitRunner(Runner):
             Clifford gates with arbitrary angles, which multiplies the paths.
         remote: whether the device is ``qiskit.remote``, whose wires need not be the qubits of their numbers.
         on_service: whether the backend is IBM's own.
+        fractional: whether circuits are compiled to ``rzz``, and sent as ``pulses.py`` writes them.
     """
 
     level, on_service, transpiles, gives_counts = 1, False, True, True
 
     def __init__(self, device: Any, inner: Any, twirls: int | None, optimize: bool | None) -> None:
         super().__init__(device, twirls, optimize)
+        self._asked = (twirls, optimize)
         self.inner, self.backend, self.remote = inner, inner.backend, hasattr(inner, "session")
         self.transpile_options, self.run_options = qiskit_options(inner)
         self.angles_may_matter = not any(
@@ -89,6 +94,7 @@ class QiskitRunner(Runner):
         self.is_paid = self.angles_may_matter
         self._scheduling = self.transpile_options.pop("scheduling_method", None)
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
+        self.fractional = has_rzz(self._whole_target, self.transpile_options.get("basis_gates"))
         self.optimizes_by_default = self._coupled and self.transpile_options.get("optimization_level") != 0
         self.optimizes = self.optimizes_by_default if optimize is None else bool(optimize)
         self._built: cachetools.LRUCache[tuple[Ansatz, Word, bool], QuantumCircuit] = cachetools.LRUCache(
@@ -98,6 +104,24 @@ class QiskitRunner(Runner):
     @property
     def name(self) -> str:
         return str(self.backend.name)
+
+    @property
+    def traits(self) -> DeviceTraits:
+        """A pulse of ``rzz`` is scaled to its angle, so its noise and its true angle must be measured."""
+        traits = super().traits._replace(exact_rotations=self.fractional)
+        return traits._replace(angles_may_matter=self.angles_may_matter or (self.fractional and self.on_service))
+
+    def without_fractional_gates(self) -> "QiskitRunner":
+        if not self.fractional:
+            return self
+        plain = type(self)(self.device, self.inner, *self._asked)
+        plain.fractional = False
+        return plain
+
+    def with_fractional_gates(self, compiled: Compiled, words: tuple[Word, ...]) -> int | None:
+        if "rzz" in self._compile_backend.target.operation_names or not is_heron(self._compile_backend):
+            return None
+        return gates_with_whole_pairs(compiled, words)
 
     def has_exact_values(self) -> bool:
         return False
@@ -128,22 +152,37 @@ class QiskitRunner(Runner):
         backend = described((self.backend.name, *settings))
         if isinstance(self.backend, GenericBackendV2):  # its name tells nothing of its random errors
             backend += digest(str(self.backend.target))
+        backend += " with rzz" * self.fractional
         return Identity(text, detects_changes=not self.is_paid, earlier_text=text, backend=backend)
 
     @property
     def _compile_backend(self) -> Any:
         return self.inner.compile_backend or self.backend
 
+    @property
+    def _whole_target(self) -> Target:
+        return self.transpile_options.get("target") or self._compile_backend.target
+
     @functools.cached_property
     def _dropped_gates(self) -> tuple[str, ...]:
+        """Fractional gates that are of no use: ``rx`` without ``rzz``, or both if ``basis_gates`` leaves them out."""
         names = set(self._compile_backend.target.operation_names)
         has_whole_gates = "sx" in names and self._compile_backend.coupling_map and {"cz", "ecr"} & names
-        return FRACTIONAL if has_whole_gates and names & set(FRACTIONAL) else ()
+        return FRACTIONAL if has_whole_gates and names & set(FRACTIONAL) and not self.fractional else ()
 
-    def _destination(self) -> dict[str, Any]:
+    def _reduced(self, ansatz: Ansatz, broken: frozenset[Part], qubits: list[int]) -> Target:
+        """The target for which to compile an ansatz: on some qubits, and without broken parts."""
         target = self._compile_backend.target
-        if self._dropped_gates or "measure" not in target.operation_names:
-            return {"target": reduced(target, self._dropped_gates, frozenset(), range(target.num_qubits))}
+        if not self.fractional:
+            return reduced(target, self._dropped_gates, broken, qubits)
+        part = reduced(target, ("rzz",), broken, qubits)
+        add_rzz(part, qubits, target, rotation_share(ansatz))
+        return part
+
+    def _destination(self, ansatz: Ansatz) -> dict[str, Any]:
+        target = self._compile_backend.target
+        if self.fractional or self._dropped_gates or "measure" not in target.operation_names:
+            return {"target": self._reduced(ansatz, frozenset(), list(range(target.num_qubits)))}
         return {"backend": self._compile_backend}
 
     def native_gates(self) -> set[str]:
@@ -177,7 +216,7 @@ class QiskitRunner(Runner):
                     f"{self.backend.name} has {len(working)} connected qubits that work, and {needed} are needed."
                 )
             working = sorted(qubit for home in set(homes) for qubit in islands[home])
-        without, with_broken = (reduced(target, self._dropped_gates, parts, working) for parts in (broken, frozenset()))
+        without, with_broken = (self._reduced(ansatz, parts, working) for parts in (broken, frozenset[Part]()))
         return WorkingPart(without, working, with_broken)
 
     def _transpiled(
@@ -186,12 +225,14 @@ class QiskitRunner(Runner):
         """The ansatz as written, on a working ``part`` of our choice or else where Qiskit's options put it."""
         options = {"optimization_level": self.level, "seed_transpiler": 0, **self.transpile_options}
         fenced = self.transpile_options.get("optimization_level") is None  # a user who sets a level gets all of it
+        ansatz = with_zz_rotations(ansatz) if self.fractional else ansatz
         if part is None:
             wires = list(self.device.wires)
             # The plugin's local devices give a wire the qubit of its place, and ``qiskit.remote`` that of its number.
             numbered = self.remote and set(wires) == set(range(len(wires)))
             qubits = [int(label) if numbered else wires.index(label) for label in ansatz.labels]
-            circuit = transpile(logical_circuit(ansatz, qubits, len(wires), fenced), **(self._destination() | options))
+            options = self._destination(ansatz) | options
+            circuit = transpile(logical_circuit(ansatz, qubits, len(wires), fenced), **options)
             return read_transpiled(circuit, len(ansatz.slots))
         size, (target, working, _) = len(ansatz.labels), part
         layout = processor.place(size, pairs_of(ansatz, in_cz), measured) if processor else None
@@ -233,16 +274,17 @@ class QiskitRunner(Runner):
             processor = placing_alike(processor, self._places)
         measured = {wire for word in words for wire, _ in word} or set(range(len(ansatz.labels)))
         written = self._transpiled(ansatz, measured, part, processor)
-        if not self.optimizes:
-            return written.without_barriers()
-        native = self.native_gates()
-        hardware = Hardware(any_axis={"rx", "ry"} <= native, whole_pairs="rzz" in native, one_basis=one_basis)
-        hardware = with_reported_errors(hardware, self._compile_backend.target)
-        return optimized(ansatz, words, written, hardware._replace(processor=processor, fixed_couplers=self._coupled))
+        compiled = written.without_barriers()
+        if self.optimizes:
+            native = self.native_gates()
+            any_axis = self.fractional or {"rx", "ry"} <= native
+            hardware = Hardware(any_axis, "rzz" in native, processor, one_basis=one_basis, fixed_couplers=self._coupled)
+            compiled = optimized(ansatz, words, written, with_reported_errors(hardware, self._compile_backend.target))
+        return with_rzz(compiled, self._whole_target) if self.fractional else compiled
 
     def reported_noise(self) -> ReportedNoise:
         idles = self.on_service or self._scheduling is not None
-        return ReportedNoise(self._compile_backend.target, idles, self.twirls > 0)
+        return ReportedNoise(self._compile_backend.target, idles, self.twirls > 0, fractional=self.fractional)
 
     def reported_decays(self) -> Callable[[str, tuple[int, ...]], float] | None:
         return self.reported_noise().decay if has_errors(self._compile_backend.target) else None
@@ -258,15 +300,24 @@ class QiskitRunner(Runner):
         return int(self.backend.num_qubits or max(ansatz.labels) + 1)
 
     def build(self, ansatz: Ansatz, basis: Word, layered: bool) -> QuantumCircuit:
+        """The circuit to which ``bound_angles`` are bound."""
+        if self.fractional:
+            ansatz, basis = pulse_ansatz(ansatz), tuple((wire, "Z") for wire, _ in basis)
         if (ansatz, basis, layered) not in self._built:
             circuit = device_circuit(ansatz, basis, self.size(ansatz), self.native_gates(), layered)
             if self._scheduling is not None:
                 placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
-                circuit = transpile(
-                    circuit, optimization_level=0, scheduling_method=self._scheduling, **placed, **self._destination()
-                )
+                options = placed | self._destination(ansatz)
+                circuit = transpile(circuit, optimization_level=0, scheduling_method=self._scheduling, **options)
             self._built[ansatz, basis, layered] = circuit
         return self._built[ansatz, basis, layered]
+
+    def bound_angles(self, circuits: Sequence[Circuit]) -> np.ndarray:
+        """A row for each of some circuits of one ansatz and basis."""
+        return measured_angles(circuits) if self.fractional else np.array([circuit.angles for circuit in circuits])
+
+    def as_sent(self, ansatz: Ansatz, angles: np.ndarray) -> tuple[Ansatz, np.ndarray]:
+        return (pulse_ansatz(ansatz), pulse_angles(ansatz, angles, True)) if self.fractional else (ansatz, angles)
 
     def fresh_seed(self, rng: np.random.Generator) -> int | None:
         """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""

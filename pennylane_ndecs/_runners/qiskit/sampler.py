@@ -27,12 +27,13 @@ from qiskit_ibm_runtime.utils.default_session import get_cm_session
 from ..._errors import Refusal
 from ..._template import Ansatz, CircuitTable, Counts, Word, basis_of
 from ..base import ATTEMPTS, Circuit, JobState, Ledger, Packing, Quote
+from ..pulses import framed_angles
 from ..retrying import POLLS, pauses
 from .aer import DENSITY_WIRES
 from .instructions import MOST_INSTRUCTIONS, instructions_of
-from .jobs import FEWEST_ROWS, JOB_SECONDS, Job, Load, Randomizations, jobs_of, largest_row
+from .jobs import FEWEST_ROWS, FRAME_SECONDS, JOB_SECONDS, Job, Load, Randomizations, fits_a_job, jobs_of, largest_row
 from .patience import TURNED_AWAY_PAUSES, must_recur, patiently, was_turned_away
-from .rehearsal import is_large, rehearse
+from .rehearsal import Pub, is_large, rehearse
 from .reported import ReportedNoise
 from .runner import DEFAULT_TWIRLS, QiskitRunner
 
@@ -109,7 +110,8 @@ class SamplerRunner(QiskitRunner):
         if not (self.on_service and (twirling.enable_gates or twirling.enable_measure)):
             return None
         chosen = (twirling.num_randomizations, twirling.shots_per_randomization)
-        return Randomizations(*(each if isinstance(each, int) else None for each in chosen))
+        number, shots = (each if isinstance(each, int) else None for each in chosen)
+        return Randomizations(number, shots, ours=self.fractional and twirling.enable_gates is True)
 
     @property
     def shot_step(self) -> int:
@@ -124,8 +126,10 @@ class SamplerRunner(QiskitRunner):
     def _sampler(self, job: Job, decoupled: bool, rng: np.random.Generator) -> Any:
         options = self._options(decoupled)
         twirling, fixed = options.twirling, self._fixed
-        if not any(fixed) if fixed else self._service_twirls:
-            twirling.shots_per_randomization, twirling.num_randomizations = job.size, -(-job.shots // job.size)
+        if fixed.is_free or fixed.ours if fixed else self._service_twirls:
+            twirling.shots_per_randomization, twirling.num_randomizations = job.size, -(-job.row_shots // job.size)
+        if self.fractional:
+            twirling.enable_gates = False  # the service refuses to twirl fractional gates
         if (seed := self.fresh_seed(rng)) is not None:
             options.simulator.seed_simulator = seed
         return runtime.SamplerV2(mode=self._mode(), options=options)
@@ -147,7 +151,8 @@ class SamplerRunner(QiskitRunner):
             return super().reported_noise()
         with_ours, without = (self._options(ours) for ours in (True, False))
         chosen = [each.dynamical_decoupling.enable is True for each in (with_ours, without)]
-        twirled, decouples = with_ours.twirling.enable_gates is True, chosen[0] if chosen[0] == chosen[1] else None
+        twirled = with_ours.twirling.enable_gates is True and not self.fractional
+        decouples = chosen[0] if chosen[0] == chosen[1] else None
         return replace(super().reported_noise(), on_service=True, service_twirls=twirled, decouples=decouples)
 
     def cautions(self) -> list[str]:
@@ -182,11 +187,12 @@ class SamplerRunner(QiskitRunner):
             pause = getattr(self.backend, "default_rep_delay", None) or _USUAL_REP_DELAY
         decoupling = options.dynamical_decoupling
         sequence = (decoupling.sequence_type or "XX") if decoupling.enable is True else None
-        instructions = instructions_of(circuit, self._fixed is not None, sequence) if self.on_service else 1
-        try:
-            return Load(pause + circuit.estimate_duration(self.backend.target), instructions)
-        except QiskitError:
-            return Load(pause + _USUAL_REP_DELAY, instructions)
+        load, twirled = Load(pause + _USUAL_REP_DELAY, 1), self._fixed is not None and not self.fractional
+        if self.on_service:
+            load = Load(load.seconds, instructions_of(circuit, twirled, sequence), circuit.num_parameters)
+        with contextlib.suppress(QiskitError):
+            return load._replace(seconds=pause + circuit.estimate_duration(self.backend.target))
+        return load
 
     def _jobs(self, circuits: Sequence[Circuit], indices: Sequence[int]) -> tuple[list[Job], float]:
         """The jobs for some of the circuits, and their processor time by IBM's formula."""
@@ -195,7 +201,8 @@ class SamplerRunner(QiskitRunner):
         loads = {index: of_one(circuits[index].ansatz, circuits[index].words) for index in indices}
         jobs = jobs_of(circuits, loads, options.max_execution_time or None, self._fixed)
         of_shots = sum(self.executions([circuits[index]]) * load.seconds for index, load in loads.items())
-        return jobs, JOB_SECONDS * len(jobs) + of_shots
+        frames = sum(job.frames * len(job.indices) for job in jobs) if self._fixed and self._fixed.ours else 0
+        return jobs, JOB_SECONDS * len(jobs) + FRAME_SECONDS * frames + of_shots
 
     def _decouples(self, ansatz: Ansatz) -> bool:
         """The choice is kept, so that a later report does not change the noise under a kept calibration."""
@@ -208,10 +215,10 @@ class SamplerRunner(QiskitRunner):
         options, rows = self._options(decoupled), {(t.ansatz, t.rows[0].words) for t in tables if t.rows}
         loads = [self._load(*row, options) for row in rows] or [Load(_USUAL_REP_DELAY, 1)]
         worst, fixed = Load(*map(max, zip(*loads))), self._fixed
-        if worst.instructions * ((fixed and fixed.number) or 1) > MOST_INSTRUCTIONS:
+        if not fits_a_job(worst, fixed):
             raise Refusal(
                 f"One circuit with its randomizations passes IBM's limit of {MOST_INSTRUCTIONS:,} control instructions "
-                "for a qubit. Lower twirls, or use fewer gates."
+                "for a qubit, or on the size of a request. Lower twirls, or use fewer gates."
             )
         if (most := largest_row(worst, options.max_execution_time or None, fixed)) < 1:
             raise Refusal(f"max_execution_time={options.max_execution_time} leaves a job no time for shots. Raise it.")
@@ -220,7 +227,7 @@ class SamplerRunner(QiskitRunner):
                 f"With these randomizations the service runs at least {step:,} shots for each circuit, which no job "
                 "can hold. Lower twirls or the twirling options, or raise max_execution_time."
             )
-        most = step if fixed and all(fixed) else max(most, step)
+        most = step if fixed and fixed.number and fixed.shots else max(most, step)
         return Packing(most, same_shots=True, layered=True, step=step, decoupled=decoupled)
 
     def quote(self, circuits: Sequence[Circuit]) -> Quote:
@@ -250,19 +257,21 @@ class SamplerRunner(QiskitRunner):
             warnings.filterwarnings("ignore", "Options .* have no effect in local testing mode")
             return patiently(attempt, ledger.show)
 
+    def _pub(self, circuits: Sequence[Circuit], job: Job, rng: np.random.Generator) -> Pub:
+        """Circuits of one ansatz and basis. Frames of our own lie along a second axis of the angles."""
+        first = circuits[0]
+        built = self.build(first.ansatz, basis_of(first.words), first.layered)
+        if self._fixed and self._fixed.ours:
+            angles = framed_angles(circuits, job.frames, rng)
+            return built, angles.reshape(len(circuits), job.frames, -1), job.row_shots
+        if not built.parameters:
+            return _with_a_parameter(built, first.ansatz.labels[0]), np.zeros((len(circuits), 1)), job.shots
+        return built, self.bound_angles(circuits), job.shots
+
     def _submit(
         self, circuits: Sequence[Circuit], job: Job, ledger: Ledger, rng: np.random.Generator, charges: bool = True
     ) -> Any:
-        pubs = []
-        for members in job.pubs:
-            ansatz, _, words, shots, layered, *_ = circuits[members[0]]
-            circuit, angles = (
-                self.build(ansatz, basis_of(words), layered),
-                np.array([circuits[k].angles for k in members]),
-            )
-            if not circuit.parameters:
-                circuit, angles = _with_a_parameter(circuit, ansatz.labels[0]), np.zeros((len(members), 1))
-            pubs.append((circuit, angles, shots))
+        pubs = [self._pub([circuits[index] for index in members], job, rng) for members in job.pubs]
         if charges:
             ledger.charge(job.indices)
         if tag := f"ndecs-{uuid.uuid4().hex}" if self.on_service else None:
@@ -301,7 +310,9 @@ class SamplerRunner(QiskitRunner):
     def _collect(self, handle: Any, indices: Sequence[int | None], ledger: Ledger) -> None:
         with ledger.waiting() if self.on_service else contextlib.nullcontext():
             registers = [next(iter(pub.data.values())) for pub in self._result(handle, ledger)]
-        rows = [(bits, row) for bits in registers for row in bits.array.reshape(-1, *bits.array.shape[-2:])]
+        rows = [
+            (bits, row) for bits in registers for row in bits.array.reshape(len(bits.array), -1, bits.array.shape[-1])
+        ]
         found = {}
         for index, (bits, row) in zip(indices, rows, strict=True):
             if index is not None:

@@ -13,16 +13,16 @@ from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import BasisTranslator
 
 from ..._template.compiled import Compiled, sparse_matrix
-from ..._template.gates import BARRIER, ROTATIONS, Ansatz, Gate, quarter_turns
+from ..._template.gates import BARRIER, ROTATIONS, RZZ, Ansatz, Gate, quarter_turns
 from ..._template.layers import layers_of
 from ..._template.to_qiskit import TO_QISKIT, append_gates
 from ..._template.words import Word
+from ..pulses import TO_Z
 
-_FROM_QISKIT = {name: ours for ours, name in TO_QISKIT.items()}
+_FROM_QISKIT = {name: ours for ours, name in TO_QISKIT.items() if ours != RZZ}
 # Slopes are rounded, so that a half is exactly that. They are then checked at an angle that is not special.
 _DECIMALS, _PROBE, _ROUNDING = 12, 0.37, 1e-9
 _USERS_BARRIER = "wall"  # tells it from our own fences
-_TO_Z = {"X": "Hadamard", "Y": "SX"}
 
 
 def _translated(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
@@ -129,7 +129,7 @@ def device_circuit(ansatz: Ansatz, basis: Word, size: int, native: Collection[st
     """A physical ansatz in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis."""
     circuit, parameters = QuantumCircuit(size, len(basis)), ParameterVector("a", len(ansatz.slots))
     gates, slots = _in_layers(ansatz) if layered else (list(ansatz.gates), list(range(len(parameters))))
-    turns = [Gate(_TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
+    turns = [Gate(TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
     append_gates(circuit, [*gates, *turns], ansatz.labels, (parameters[slot] for slot in slots))
     circuit.barrier(list(ansatz.labels))
     circuit.measure([ansatz.labels[wire] for wire, _ in basis], range(len(basis)))
