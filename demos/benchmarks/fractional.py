@@ -7,7 +7,7 @@ ZNE with ideal gains: on twirled CZs, and on untwirled ``rzz``, which is what IB
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,22 +17,24 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks.cases import Case
+from demos.benchmarks.chains import disordered, magnetisation, ramped, uniform
 from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.devices.layer_noise import LayerNoise
 from demos.benchmarks.devices.service import Client, backend_of
 from demos.benchmarks.layers import READOUT, CompiledCase, hard_cases
 from demos.benchmarks.standings import Standing, standing_of
 
-_WIRES, _CAP = 6, 32
+_WIRES, _CAP = 5, 16
 _COHERENT, _OVER_ROTATION = 0.01, 0.02  # radians, and a share of the angle
+_REPORTED = 1.4  # times a gate's own rate; idle wires and crosstalk add more than as much again
 _RIVAL_RUNS = 100
 
 
 def heron(fractional: bool, noise: LayerNoise, seed: int = 0) -> Any:
-    """FakeFez with no broken coupler. It reports the mean error of its gates."""
+    """FakeFez with no broken coupler. It reports errors that explain about two thirds of its noise in all."""
     client = Client(FakeFez(), readout=READOUT, seed=seed, noise=noise)
     for gate in ("cz", "rzz"):
-        client.report_error(gate, (), 0.8 * noise.gate)
+        client.report_error(gate, (), _REPORTED * noise.gate)
     return backend_of(client, fractional)
 
 
@@ -56,22 +58,45 @@ def _print(standing: Standing) -> None:
     print_row(standing.cells(f"{standing.ours / on_czs:.2f} / {standing.ours / min(rivals):.2f}"))
 
 
-def main(argv: Sequence[str] | None = None) -> None:
-    defaults = {"over_rotation": _OVER_ROTATION, "by_angle": 0.0}
-    options = arguments(__doc__, argv, circuits=10, seeds=4, shots=1_000_000, **defaults)
-    warnings.simplefilter("ignore", ndecs.EstimateWarning)
-    wires, cap = (4, 4) if options.quick else (_WIRES, _CAP)
-    if options.quick:
-        options.circuits, options.seeds, options.shots = 1, 1, 100_000
-    columns = ("Ours, `rzz`", "Ours, CZ", "ZNE, CZ", "ZNE, `rzz`", "Ratio to ours on CZ / ZNE", "Half-width", "Covered")
-    print_header("Circuit", *columns)
+def _chains() -> list[Case]:
+    """The wide chains' steps and angles on few wires. Every gate on two wires is a rotation of neighbours."""
+    mean, site, pair = magnetisation(_WIRES), qml.Z(_WIRES // 2), qml.Z(1) @ qml.Z(3)
+    return [
+        uniform("magnetisation", _WIRES, 12, 0.6, 1.0, mean),
+        uniform("site", _WIRES, 16, 0.55, 1.1, site),
+        uniform("correlator, fine", _WIRES, 28, 0.35, 0.5, pair),
+        disordered("magnetisation", _WIRES, 14, 0.55, 1.0, mean),
+        disordered("site, fine", _WIRES, 30, 0.28, 0.5, site),
+        disordered("correlator", _WIRES, 14, 0.6, 0.9, pair),
+        ramped("magnetisation, fine", _WIRES, 28, 0.55, 0.5, mean),
+        ramped("correlator", _WIRES, 18, 0.95, 1.0, pair),
+    ]
+
+
+def _print_set(name: str, cases: Iterable[Case], options: Any, cap: int, in_full: bool) -> None:
     standings = []
-    for case in itertools.islice(hard_cases(wires, cap, on_backend=True), options.circuits):
+    for case in cases:
         standings.append(race(case, options, cap))
-        _print(standings[-1])
+        if in_full:
+            _print(standings[-1])
     ours, half_width, *rivals = scipy.stats.gmean([(each.ours, each.half_width, *each.rivals) for each in standings])
     covered, runs = sum(each.covered for each in standings), sum(each.runs for each in standings)
-    _print(Standing("**Geometric mean**", ours, tuple(rivals), half_width, covered, runs))
+    _print(Standing(f"**{len(standings)} {name}**", ours, tuple(rivals), half_width, covered, runs))
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = arguments(__doc__, argv, others=6, seeds=3, shots=1_000_000, over_rotation=_OVER_ROTATION, by_angle=0.0)
+    warnings.simplefilter("ignore", ndecs.EstimateWarning)
+    columns = ("Ours, `rzz`", "Ours, CZ", "ZNE, CZ", "ZNE, `rzz`", "Ratio to ours on CZ / ZNE", "Half-width", "Covered")
+    print_header("Circuit", *columns)
+    if options.quick:
+        options.seeds, options.shots = 1, 100_000
+        _print_set("chain", [uniform("", 3, 5, 0.6, 1.0, magnetisation(3))], options, 4, in_full=False)
+        return
+    _print_set("chains", _chains(), options, _CAP, in_full=True)
+    if options.others:
+        others = itertools.islice(hard_cases(_WIRES, _CAP, on_backend=True), options.others)
+        _print_set("random circuits", others, options, _CAP, in_full=False)
 
 
 if __name__ == "__main__":

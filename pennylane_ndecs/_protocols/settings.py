@@ -10,7 +10,7 @@ from .options import Options
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values
 PRECISION_BUDGET = 10_000_000  # when only a precision is given
 _EXTREME_PRECISION = 1e100  # beyond it or its inverse, a ratio of variances leaves the range of a float
-_WORSE_NOISE = 3
+_WORSE_NOISE = 2.5
 _ANY_SHOTS = 2**40  # more than any budget, and small enough to be multiplied by a number of circuits
 
 
@@ -24,6 +24,7 @@ class Settings:
         gradient_rows: if ``budget`` is an even share of a ``gradient_budget``, among how many targets.
         calibration_part: the share of the usual calibration to run, in a series whose other depths lend theirs.
         lone_copies: with two frames or one, the most copies of a target that would run once if it were not twirled.
+        raised_reports: the factor by which a cautious forecast has multiplied the backend's reported errors.
     """
 
     options: Options = field(default=Options(), compare=False)
@@ -34,6 +35,7 @@ class Settings:
     gradient_rows: int = 0
     calibration_part: float = 1.0
     lone_copies: int = 16
+    raised_reports: float = 1.0
 
     @property
     def executor(self) -> Executor | None:
@@ -58,10 +60,11 @@ class Settings:
         return -(-least // step) * step, most // step * step
 
     def with_worse_reports(self) -> "Settings":
-        """The settings as if the backend reported three times its errors, since real noise is usually higher."""
+        """The settings as if the backend reported 2.5 times its errors, since real noise is usually higher."""
         if (reported := self.device.reported) is None:
             return self
-        return replace(self, device=self.device._replace(reported=lambda *site: _WORSE_NOISE * reported(*site)))
+        device = self.device._replace(reported=lambda *site: _WORSE_NOISE * reported(*site))
+        return replace(self, device=device, raised_reports=_WORSE_NOISE)
 
     @property
     def frames(self) -> int:

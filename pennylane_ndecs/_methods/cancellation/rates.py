@@ -94,7 +94,9 @@ def guess_of(experiment: Experiment, settings: Settings, wanted: np.ndarray, kep
         return _from_fit(experiment, fitted)
     if not (reported := settings.device.reported):
         return None
-    return _from_prior(experiment, reported_decays(experiment.template, reported))
+    guess = _from_prior(experiment, reported_decays(experiment.template, reported))
+    # If the noise is above what is reported, the insertions are still drawn at the reported rates.
+    return guess._replace(drawn=guess.drawn / settings.raised_reports)
 
 
 def assumed_guess(experiment: Experiment, settings: Settings, wanted: np.ndarray) -> Guess:

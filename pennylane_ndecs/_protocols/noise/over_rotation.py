@@ -2,8 +2,9 @@
 
 A rotation that is asked for ``angle`` turns too far by a *slope* times the angle, which is measured at a quarter turn.
 It may err by a further *bump* near the targets' own angle, which fades towards the nearest quarter turns. Gates of one
-name share a slope and a bump, and a gate on particular wires may have a further slope of its own. Each of these effects
-is corrected only if the probes show it, so that a sound device gains no noise.
+name share a slope and a bump, and a gate on particular wires may have a further slope of its own. An ``RZZ`` is
+calibrated on each coupler apart, so it may have a bump of its own too. Each of these effects is corrected only if the
+probes show it, so that a sound device gains no noise.
 """
 
 from collections.abc import Sequence
@@ -116,12 +117,15 @@ def _left_to_each(design: np.ndarray, errors: np.ndarray, shown: list[int]) -> t
     return np.where(known, variances, 0.0) * (errors @ left), variances
 
 
-def _fit_of_one_name(slots: list[int], excesses: list[Excess]) -> tuple[np.ndarray, np.ndarray]:
+def _fit_of_one_name(slots: list[int], excesses: list[Excess], own_bumps: bool) -> tuple[np.ndarray, np.ndarray]:
     """The effects and loadings, as in ``OverRotation``, of rotations that differ only in their wires."""
     # For each rotation, what a unit of each effect adds to its slope and to its bump.
-    units = np.zeros((len(slots), 2, 2 + len(slots)))
+    own_slopes = slice(2, 2 + len(slots))
+    units = np.zeros((len(slots), 2, own_slopes.stop + len(slots) * own_bumps))
     units[:, 0, _COMMON] = units[:, 1, _BUMP] = 1
-    units[:, 0, 2:] = np.eye(len(slots))
+    units[:, 0, own_slopes] = np.eye(len(slots))
+    if own_bumps:
+        units[:, 1, own_slopes.stop :] = np.eye(len(slots))
     rows = [np.array([each.angle, not each.is_quarter_turn]) @ units[slots.index(each.slot)] for each in excesses]
     deviations = np.sqrt([each.variance for each in excesses])
     design = np.reshape(rows, (len(excesses), units.shape[2])) / deviations[:, None]
@@ -142,7 +146,7 @@ def _fit_of_one_name(slots: list[int], excesses: list[Excess]) -> tuple[np.ndarr
     odds = np.where((np.arange(len(fitted)) > _BUMP) & (_COMMON in shown), _ODDS_OF_DIFFERING, _ODDS)
     probability = scipy.special.expit(np.log(odds) + (trust * scores**2 + np.log1p(-trust)) / 2)
     squares = np.where(trust > 0, probability * ((trust * sizes) ** 2 + (1 - trust) * _USUAL_SIZE**2), 0.0)
-    squares[2:][~design[:, 2:].any(axis=0)] = (_UNPROBED_SHARE * fitted[_COMMON]) ** 2
+    squares[own_slopes][~design[:, own_slopes].any(axis=0)] = (_UNPROBED_SHARE * fitted[_COMMON]) ** 2
     of_shown = units[..., shown] @ np.linalg.cholesky(solver @ solver.T)
     return units @ fitted, np.concatenate([of_shown, (units * np.sqrt(squares))[..., squares > 0]], axis=2)
 
@@ -156,9 +160,9 @@ def fit_over_rotation(ansatz: Ansatz, excesses: Sequence[Excess], rng: np.random
     for gate, slot in first_slots.items():
         by_name.setdefault((gate.name, gate.axis), []).append(slot)
     slots, peaks, effects, loadings = list[int](), list[float](), [], []
-    for own in by_name.values():
+    for (name, _), own in by_name.items():
         if own_excesses := [each for each in excesses if each.slot in own]:
-            own_effects, own_loadings = _fit_of_one_name(own, _unwrapped(own_excesses))
+            own_effects, own_loadings = _fit_of_one_name(own, _unwrapped(own_excesses), name == RZZ)
             measured = {each.slot: each.angle for each in own_excesses if not each.is_quarter_turn}
             slots += own
             peaks += [measured.get(slot, next(iter(measured.values()), QUARTER)) for slot in own]

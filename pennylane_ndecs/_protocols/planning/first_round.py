@@ -204,7 +204,7 @@ def _scheduled(
 
 
 def _error_of(design: Design, schedule: Schedule, methods: Sequence[TermMethod]) -> float:
-    """The forecast standard errors of all outputs, in quadrature. Reported errors count three times."""
+    """The forecast standard errors of all outputs, in quadrature. Reported errors count 2.5 times."""
     experiment, earlier = design.experiment, design.earlier if design.earlier.is_read else Calibration()
     calibration = (design.known if schedule.reuses else Calibration()).extended(schedule.first.cliffords, 0.0)
     spending, by_method = spending_of(experiment, schedule, calibration), {each.name: each.forecast for each in methods}

@@ -13,6 +13,7 @@ from ..._template import BARRIER, RZZ, Ansatz, Compiled, Gate, active_wires, as_
 from .placement import ENTANGLERS, with_assumed_errors
 
 _ENTANGLERS_OF_A_ROTATION = 2  # without ``rzz``
+_OF_A_LAYER = 1  # gates' worth of noise from the further layer, which other qubits must wait out
 
 
 def has_rzz(target: Target, basis_gates: Collection[str] | None) -> bool:
@@ -58,7 +59,7 @@ def add_rzz(part: Target, qubits: list[int], whole: Target, share: float) -> Non
     """
     usable, entries = {frozenset(pair): error for pair, error in _rzz_errors(whole).items()}, {}
     for pair, (name, entry) in _entanglers(part).items():
-        without = min(_ENTANGLERS_OF_A_ROTATION * entry.error, 1.0)
+        without = min((_ENTANGLERS_OF_A_ROTATION + _OF_A_LAYER) * entry.error, 1.0)
         of_rotation = usable.get(frozenset(qubits[place] for place in pair), without)
         entries[pair] = InstructionProperties(entry.duration, share * of_rotation + (1 - share) * entry.error)
         part.update_instruction_properties(name, pair, entries[pair])
