@@ -419,7 +419,7 @@ FAULTS = [
     Fault(
         "trust the reported errors",
         "_protocols/settings.py",
-        "_WORSE_NOISE = 2",
+        "_WORSE_NOISE = 2.5",
         "_WORSE_NOISE = 1",
         "methods/cancellation/test_default.py",
     ),
@@ -464,6 +464,27 @@ FAULTS = [
         "estimates.unexplained[lone] += seen - expected",
         "pass",
         "runners/test_simulators.py",
+    ),
+    Fault(
+        "drop the half turns of an rzz",
+        "_runners/pulses.py",
+        "self.apply(wire, half_turn)",
+        "pass",
+        "runners/qiskit/test_fractional.py",
+    ),
+    Fault(
+        "send rzz without frames",
+        "_runners/pulses.py",
+        "if not first.twirled:",
+        "if True:",
+        "runners/qiskit/test_fractional.py",
+    ),
+    Fault(
+        "use rzz on a coupler where it is broken",
+        "_runners/qiskit/fractional.py",
+        "if error <= _ENTANGLERS_OF_A_ROTATION * limits.get(frozenset(pair), 0)",
+        "if True",
+        "runners/qiskit/test_fractional.py",
     ),
 ]
 

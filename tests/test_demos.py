@@ -58,6 +58,7 @@ def test_a_figure_is_written(name, tmp_path):
     [
         "cancellation",
         "defaults",
+        "fractional",
         "gates",
         "hard",
         "layers",

@@ -9,7 +9,7 @@ from ..._paths import CODES, cone_of
 from ..._template import IDLE, PREPARATION, READOUT, active_wires, as_run, idle_length, in_cz
 from ..experiment import Experiment
 from .calibration import Calibration
-from .over_rotation import OverRotation
+from .over_rotation import OverRotation, pulse_turns
 
 GATE, ANGLE = "gate", "angle"
 KINDS = (GATE, IDLE, PREPARATION, READOUT, ANGLE)
@@ -94,7 +94,7 @@ def _angle_records(experiment: Experiment, calibration: Calibration) -> FittedNo
         if effects.any():
             gate = slots[slot]
             uses = np.array([each == gate for each in slots])
-            angle = np.abs(experiment.angles[:, uses]).mean(keepdims=True)[0]
+            angle = np.abs(pulse_turns(slots, experiment.angles)[:, uses]).mean(keepdims=True)[0]
             [by_effect] = over_rotation.shapes(experiment.ansatz, [gate], angle)
             error, std_error = float(by_effect @ effects), float(np.linalg.norm(by_effect * std_errors))
             name = f"{gate.name} {gate.axis}" if gate.name == "PauliRot" else gate.name

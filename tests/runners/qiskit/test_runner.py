@@ -146,10 +146,8 @@ def test_a_133_qubit_backend_with_the_users_layout(sent):
     assert {circuit.find_bit(qubit).index for step in circuit.data for qubit in step.qubits} == {60, 61, 62}
 
 
-def test_fractional_gates_are_compiled_away():
-    backend = GenericBackendV2(
-        3, basis_gates=["cz", "rz", "sx", "x", "rx", "rzz"], coupling_map=[[0, 1], [1, 2]], seed=0
-    )
+def test_rx_without_rzz_is_compiled_away():
+    backend = GenericBackendV2(3, basis_gates=["cz", "rz", "sx", "x", "rx"], coupling_map=[[0, 1], [1, 2]], seed=0)
     ansatz = as_ansatz([qml.IsingZZ(0.3, [0, 1]), qml.RX(0.2, 0)], {0: "Z"})[0]
     names = {gate.name for gate in runner_for(remote(2, backend), None, False).compile(ansatz, ()).ansatz.gates}
     assert "CZ" in names and not names & {"IsingZZ", "RX"}
