@@ -47,7 +47,6 @@ class Cancellation(Factored):
     """Probabilistic error cancellation, under noise that is learned from Clifford circuits among the targets."""
 
     name, calibrates_afresh, fits_jointly = "cancellation", True, True
-    premium = 1.5  # for an error bar that rests on a bound, and not on an empirical allowance
 
     def check(self, options: Options) -> None:
         super().check(options)

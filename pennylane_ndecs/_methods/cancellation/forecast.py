@@ -10,6 +10,9 @@ from .rates import Guess, Outlay, assumed_guess, guess_of, outlay_of
 
 _USELESS_ERROR = 0.25  # of an output's range; its interval would then span half of all that it could be
 _SHARED_SHOTS = 1.5  # what the rates' uncertainty adds, as a multiple of the variance of one path's reading
+# Clifford circuits hardly show how the noise divides among the Paulis, on which a deep circuit's signal depends. On
+# chains that leaves an error of this many times the signal's decay, over the root of the number of Clifford circuits.
+_BY_SHAPE = 1.0
 _USUAL_VALUE = 0.5  # of a term that no sum resolves
 
 
@@ -77,6 +80,9 @@ def term_forecast(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
     outlay = outlay_of(experiment, settings, wanted, guess, variances, rows[0].copies if rows else 1)
     shots = sum(each.shots for each in schedule.first.cliffords) / len(experiment.groups)
     by_rates = _SHARED_SHOTS * _USUAL_VALUE**2 * (plain.damping**-2 - 1) / shots if shots else 0.0
+    circuits = len(schedule.first.cliffords) / len(experiment.groups)
+    if circuits and (shots or settings.twirled):
+        by_rates = by_rates + (_BY_SHAPE * _USUAL_VALUE * np.log(plain.damping + TINY)) ** 2 / circuits
     variances = variances * outlay.overheads
     return plain._replace(
         variances=variances + by_rates, bias=outlay.biases, lost=variances > _USUAL_VALUE**2, rescaled=~wanted

@@ -12,6 +12,7 @@ from demos.benchmarks.chains import magnetisation, uniform
 from demos.benchmarks.devices.drift import Drifting
 from demos.benchmarks.devices.layer_noise import LayerNoise
 from demos.benchmarks.devices.service import Client, backend_of
+from pennylane_ndecs._methods.cancellation import Cancellation
 
 CASE = uniform("magnetisation", 4, 5, 0.6, 1.0, magnetisation(4))
 SHORT = uniform("", 3, 5, 0.6, 1.0, magnetisation(3))
@@ -20,6 +21,19 @@ CAPPED = {"shot_budget": 60_000, "max_terms": 4}
 
 def on_service(wires, noise, backend=FakeManilaV2):
     return qml.device("qiskit.remote", wires=wires, backend=backend_of(Client(backend(), noise=noise)))
+
+
+@pytest.fixture
+def favoured(monkeypatch):
+    """On circuits small enough for a test the two forecasts are close. This settles the choice for cancellation."""
+    monkeypatch.setattr(Cancellation, "premium", 1.5)
+
+
+@pytest.mark.parametrize(("budget", "method"), [(60_000, "extrapolation"), (250_000, "cancellation")])
+def test_the_method_with_the_lower_forecast_is_chosen(budget, method):
+    qnode = SHORT.qnode(estimator(noisy_device=on_service(3, None), shot_budget=budget, max_terms=4))
+    [chosen] = [line for line in str(ndecs.plan(qnode)()).splitlines() if line.endswith("chosen")]
+    assert chosen.split()[0] == method
 
 
 def test_a_run_that_began_with_an_extrapolation_keeps_it():
@@ -31,7 +45,7 @@ def test_a_run_that_began_with_an_extrapolation_keeps_it():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("slept")
+@pytest.mark.usefixtures("slept", "favoured")
 def test_a_run_that_began_with_a_cancellation_keeps_it_at_the_forecast_error():
     qnode = SHORT.qnode(estimator(noisy_device=on_service(3, LayerNoise(0.008, 0.003, 0.005)), **CAPPED))
     assert ndecs.report(qnode)().method == "cancellation"
@@ -104,7 +118,7 @@ def test_shots_on_the_qnode_buy_no_thousand_circuits_unasked():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("slept")
+@pytest.mark.usefixtures("slept", "favoured")
 def test_a_resolved_term_in_the_same_basis_keeps_its_paths_and_a_gradient_follows_its_forward_pass():
     def circuit(angle):
         SHORT.gates(), qml.RX(angle, 1), qml.RY(0.4, 3), qml.CNOT([3, 4]), qml.RY(0.3, 4)
@@ -120,7 +134,7 @@ def test_a_resolved_term_in_the_same_basis_keeps_its_paths_and_a_gradient_follow
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("slept")
+@pytest.mark.usefixtures("slept", "favoured")
 @pytest.mark.parametrize("most", [None, 300])
 def test_reported_errors_choose_it_at_once_and_it_is_submitted_in_one_job(most, tmp_path):
     client, case = (
