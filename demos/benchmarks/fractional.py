@@ -46,7 +46,7 @@ def race(case: Case, options: Any, cap: int) -> Standing:
 
     def estimate(fractional: bool, seed: int) -> ndecs.Estimate:
         device = qml.device("qiskit.remote", wires=case.wires, backend=heron(fractional, noise, seed))
-        return case.estimate(device, seed, shot_budget=options.shots, max_terms=cap)
+        return case.estimate(device, seed, shot_budget=options.shots, max_terms=cap, method=options.method or None)
 
     on_czs, with_rzz = ([estimate(each, seed) for seed in range(options.seeds)] for each in (False, True))
     rivals = (case.rms_error(each.tuned_zne(noise, options.shots, _RIVAL_RUNS)) for each in compiled)
@@ -85,7 +85,9 @@ def _print_set(name: str, cases: Iterable[Case], options: Any, cap: int, in_full
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    options = arguments(__doc__, argv, others=6, seeds=3, shots=1_000_000, over_rotation=_OVER_ROTATION, by_angle=0.0)
+    options = arguments(
+        __doc__, argv, others=4, seeds=3, shots=1_000_000, over_rotation=_OVER_ROTATION, by_angle=0.0, method=""
+    )
     warnings.simplefilter("ignore", ndecs.EstimateWarning)
     columns = ("Ours, `rzz`", "Ours, CZ", "ZNE, CZ", "ZNE, `rzz`", "Ratio to ours on CZ / ZNE", "Half-width", "Covered")
     print_header("Circuit", *columns)

@@ -11,7 +11,7 @@ by commutation. Sampled weights grow or shrink exponentially with depth, so they
 
 from .bits import ONE, anticommutes, inline, kernel, popcount
 from .cones import CODES, Cone, cone_of, features_of_kind, is_reachable_at
-from .errors import Insertions, decays_by_code, draw_insertions, error_rates, flipped_shares, negations_of
+from .errors import Insertions, by_decay, decays_by_code, draw_insertions, error_rates, flipped_shares, negations_of
 from .graph import HUGE, TINY, Branches, Graph, branches
 from .growth import SAMPLE, TRUNCATE, Rule, grow, propagate
 from .search import (

@@ -36,6 +36,14 @@ def error_rates(template: Template, decays: np.ndarray) -> np.ndarray:
     return table @ (2 * _FLIPS - 1) / CODES * ((_CODE > 0) & (codes > _CODE))
 
 
+def by_decay(template: Template, by_error_rate: np.ndarray) -> np.ndarray:
+    """Derivatives by each feature's decay, given those by the ``error_rates``."""
+    codes = np.array([4 ** len(wires) for _, wires in template.classes])[:, None]
+    table = (by_error_rate * ((_CODE > 0) & (codes > _CODE))) @ (2 * _FLIPS - 1) / CODES
+    features = np.arange(len(codes))[:, None] * CODES + _CODE % codes
+    return np.bincount(features.ravel(), table.ravel(), template.n_features)
+
+
 def decays_by_code(rates: np.ndarray) -> np.ndarray:
     """The inverse, for rows of rates by code."""
     return 2 * rates @ _FLIPS

@@ -16,6 +16,7 @@ from ..._protocols.tallies import Tally
 from ..._template import READOUT, Template, Word
 from .cores import CIRCUIT_VARIANCE, averaging_of, core_of, shading_of, unit_variance
 from .generators import generators_of
+from .sensitivity import RateErrors, influences, rate_errors, trust_in_readings
 from .weights import Draws, Predictor, controlled
 
 CURVE_GAINS = np.array([1.0, 1.5, 2.0])  # up to 2 the weights are no more spread than those that cancel
@@ -35,6 +36,7 @@ class TermRequest(NamedTuple):
         readings, shots: each circuit's mean, and their shots together.
         averaging: as ``averaging_of`` gives it.
         width: the most strings in its truncated sum.
+        errors: those that the fit may have, if error bars are wanted.
     """
 
     word: Word
@@ -45,7 +47,7 @@ class TermRequest(NamedTuple):
     readings: np.ndarray
     shots: int
     averaging: float
-    error_bars: bool
+    errors: RateErrors | None
     effort: Effort
     width: int
     rng: np.random.Generator
@@ -88,6 +90,8 @@ class CancelledTerm:
         at_readout = np.repeat([kind == READOUT for kind, _ in template.classes], CODES)
         self._final = min(generators.final_decay(template, word, rates), _LARGEST_DECAY)
         self.readout = generators.final_decay(template, word, generators.rates(template, decays * at_readout))
+        self._template = template
+        self._flips_at_end = generators.final * anticommuting(generators.strings, template.front(word)[0])
         self._rates, self._draws, self._shots = rates * ~generators.final, draws, request.shots
         variance = request.averaging * unit_variance(request.shots, count) * np.exp(2 * self._final)
         self.core = core_of(shading_of(template, word, angles), rates, draws.rates, variance)
@@ -121,14 +125,19 @@ class CancelledTerm:
         members = self.core.members
         return float(self._draws.rates[members].sum() / max(self._rates[members].sum(), TINY))
 
-    def by_rate(self, value: float, decays: np.ndarray) -> np.ndarray:
-        """The value's derivatives by its cone's decays. The readings show their overall slope."""
+    def by_rate(self, value: float, decays: np.ndarray, errors: RateErrors) -> np.ndarray:
+        """The value's derivatives by its cone's decays. The readings correct what the paths suggest."""
         graph = self.predictor.graph
         summed = graph.exposure(graph.flows(self.predictor.weights))[0]
         if graph.complete:
             return summed
         slope = (value - self.at(_NUDGE).value) / _NUDGE + value * self.readout
-        return self.predictor.completed(summed, decays[self.predictor.cone.features], slope)
+        features = self.predictor.cone.features
+        guessed = self.predictor.completed(summed, decays[features], slope)
+        parts = influences(self._draws, self.core.members, self._rates, self._readings)
+        by_generator = parts.sum(axis=0) + 2 * value * self._flips_at_end
+        change = generators_of(self._template).by_decay(self._template, by_generator)[features] - guessed
+        return guessed + trust_in_readings(parts, change @ errors.decays[features], errors) * change
 
 
 def _cancel(template: Template, request: TermRequest) -> _Cancelled:
@@ -136,12 +145,12 @@ def _cancel(template: Template, request: TermRequest) -> _Cancelled:
     weighed, graph, weights = term.at(0.0), term.predictor.graph, term.predictor.weights
     mass = term.predictor.typical.totals(weights.squared(), signed=False)[0]
     found = _Cancelled(weighed, term.core.bias, min(mass, 1), graph.totals(weights)[0] if graph.complete else None)
-    if not request.error_bars:
+    if request.errors is None:
         return found
     readings, scatter, _ = map(np.array, zip(*map(term.at, CURVE_GAINS)))
     curve = TermCurve(CURVE_GAINS, readings, readings, {}, scatter)
     return found._replace(
-        by_rate=term.by_rate(weighed.value, request.decays), curve=curve, readout=np.exp(-term.readout)
+        by_rate=term.by_rate(weighed.value, request.decays, request.errors), curve=curve, readout=np.exp(-term.readout)
     )
 
 
@@ -167,19 +176,20 @@ class TermPlace(NamedTuple):
 
 
 def requests_of(evidence: Evidence, wanted: np.ndarray, stage: int) -> Iterator[tuple[TermPlace, TermRequest]]:
-    experiment, fits = evidence.experiment, dict[int, tuple[DampingFit, np.ndarray, float]]()
+    experiment, fits = evidence.experiment, dict[int, tuple[DampingFit, np.ndarray, float, RateErrors | None]]()
     for terms, fit in evidence.calibration.blocks or ():
         decays = np.bincount(fit.features, fit.rates, experiment.template.n_features)
-        fits |= {term: (fit, decays, offset) for term, offset in zip(terms.tolist(), fit.offsets)}
+        errors = rate_errors(experiment.template, fit, experiment.rng(stage)) if experiment.error_bars else None
+        fits |= {term: (fit, decays, offset, errors) for term, offset in zip(terms.tolist(), fit.offsets)}
     for key, tally in ((key, tally) for key, tally in evidence.tallies.items() if key.variant == INSERTED):
         draws, means = _draws_of(evidence, key.group, tally), np.array(tally.means)
         averaging, angles = averaging_of(experiment, key.target), experiment.angles[key.target]
         width = int(np.clip(_LANE_STRINGS / max(wanted.sum(), 1) / max(len(means), _FEWEST_LANES), *_WIDTHS))
         for column, term in enumerate(experiment.groups[key.group].tolist()):
             if wanted[key.target, term] and term in fits:
-                (fit, decays, offset), rng = fits[term], experiment.rng(stage, key.target, term)
+                (fit, decays, offset, errors), rng = fits[term], experiment.rng(stage, key.target, term)
                 read = (tally.insertions, draws, means[:, column] - offset, sum(tally.shots), averaging[term])
-                asked = (experiment.error_bars, experiment.effort, width, rng)
+                asked = (errors, experiment.effort, width, rng)
                 request = TermRequest(experiment.words[term], angles, decays, *read, *asked)
                 yield TermPlace(key, term, column, fit), request
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._paths import CODES, anticommutes, anticommuting, error_rates, kernel
+from ..._paths import CODES, anticommutes, anticommuting, by_decay, error_rates, kernel
 from ..._template import Template, Word
 
 
@@ -48,6 +48,13 @@ class Generators:
         """Each generator's rate, of either sign, given the decay of each of the template's features."""
         sites, codes = np.divmod(self.members, CODES)
         return np.add.reduceat(error_rates(template, decays)[template.site_classes[sites], codes], self.starts)
+
+    def by_decay(self, template: Template, by_rate: np.ndarray) -> np.ndarray:
+        """Derivatives by the decay of each of the template's features, given those by each generator's rate."""
+        sites, codes = np.divmod(self.members, CODES)
+        places = template.site_classes[sites] * CODES + codes
+        by_error = np.bincount(places, by_rate[self.index[self.members]], template.n_features)
+        return by_decay(template, by_error.reshape(-1, CODES))
 
     def least(self, bounds: np.ndarray) -> np.ndarray:
         """Each generator's best bound, given bounds by site and code."""

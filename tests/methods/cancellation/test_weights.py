@@ -10,6 +10,7 @@ from helpers import as_ansatz, expectation
 
 from pennylane_ndecs._methods.cancellation.cores import core_of, shading_of
 from pennylane_ndecs._methods.cancellation.generators import generators_of
+from pennylane_ndecs._methods.cancellation.sensitivity import influences
 from pennylane_ndecs._methods.cancellation.weights import Draws, Predictor, controlled
 from pennylane_ndecs._paths import CODES, Effort, Insertions, anticommuting, decays_by_code, negations_of
 from pennylane_ndecs._template import template_of
@@ -102,3 +103,18 @@ def test_one_insertion_among_alike_circuits_does_not_blow_the_value_up():
     controls = np.array([np.append(1e-5 * np.arange(15), -1.0)])
     values = 0.5 + np.random.default_rng(0).normal(0, 0.02, 16)
     assert controlled(values, controls, np.full(16, 1 / 16), 1.7).mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_readings_give_the_values_derivative_by_each_rate():
+    """Against finite differences of the weighted mean, which the test above ties to the noiseless value."""
+    tiny, generators = Tiny(1.5), generators_of(Tiny(1.5).template)
+    core, decays = tiny.rates > 0, np.random.default_rng(0).normal(size=tiny.template.n_features)
+
+    def value(step):
+        rates = tiny.rates + step * core * generators.rates(tiny.template, decays)
+        return tiny.draws.shares @ (tiny.draws.weights(core, rates) * tiny.readings)
+
+    by_generator = influences(tiny.draws, core, tiny.rates, tiny.readings).sum(axis=0)
+    slope = (value(1e-5) - value(-1e-5)) / 2e-5
+    assert abs(slope) > 0.01
+    assert generators.by_decay(tiny.template, by_generator) @ decays == pytest.approx(slope, rel=1e-4)
