@@ -65,7 +65,7 @@ def name_of(journal: Journal, setup: Setup, call: NamedCall, device: str) -> str
 
 def as_released(attempt: Attempt) -> None:
     """Give an attempt the device's gates and traits, and the Pauli frames, that all releases up to this one had."""
-    attempt.setup = attempt.setup._replace(runner=attempt.setup.runner.without_fractional_gates())
+    attempt.setup = attempt.setup._replace(runner=attempt.setup.runner.gate_by_gate())
     attempt.traits = attempt.setup.runner.traits
     attempt.twirl = frames.twirl
 

@@ -98,6 +98,8 @@ def pulse_angles(ansatz: Ansatz, rows: np.ndarray, twirled: bool) -> np.ndarray:
         elif len(gate.wires) > 1:
             for wire in gate.wires:
                 pulses.send(wire)
+            if gate.axis:
+                pulses.columns.append(next(by_slot) if gate.turns is None else np.full(len(rows), gate.turns * QUARTER))
         elif gate.is_slot:
             pulses.apply(gate.wires[0], _rotation(gate.axis, next(by_slot)))
         else:

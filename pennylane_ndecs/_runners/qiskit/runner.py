@@ -35,6 +35,7 @@ from .placement import (
     reduced,
     with_reported_errors,
 )
+from .real_pulses import add_rotations, angles_in_pulses, pulse_form
 from .reported import ReportedNoise
 from .transpiling import device_circuit, logical_circuit, read_transpiled
 
@@ -79,6 +80,7 @@ class QiskitRunner(Runner):
         remote: whether the device is ``qiskit.remote``, whose wires need not be the qubits of their numbers.
         on_service: whether the backend is IBM's own.
         fractional: whether circuits are compiled to ``rzz``, and sent as ``pulses.py`` writes them.
+        form: on a backend without a virtual Z, the native gates into which one-qubit gates are merged.
     """
 
     level, on_service, transpiles, gives_counts = 1, False, True, True
@@ -95,6 +97,7 @@ class QiskitRunner(Runner):
         self._scheduling = self.transpile_options.pop("scheduling_method", None)
         self._coupled = (self.transpile_options.get("coupling_map") or self._compile_backend.coupling_map) is not None
         self.fractional = has_rzz(self._whole_target, self.transpile_options.get("basis_gates"))
+        self.form = pulse_form(self.transpile_options.get("basis_gates") or self._whole_target.operation_names)
         self.optimizes_by_default = self._coupled and self.transpile_options.get("optimization_level") != 0
         self.optimizes = self.optimizes_by_default if optimize is None else bool(optimize)
         self._built: cachetools.LRUCache[tuple[Ansatz, Word, bool], QuantumCircuit] = cachetools.LRUCache(
@@ -108,14 +111,18 @@ class QiskitRunner(Runner):
     @property
     def traits(self) -> DeviceTraits:
         """A pulse of ``rzz`` is scaled to its angle, so its noise and its true angle must be measured."""
-        traits = super().traits._replace(exact_rotations=self.fractional)
+        traits = super().traits._replace(exact_rotations=self._merges_pulses)
         return traits._replace(angles_may_matter=self.angles_may_matter or (self.fractional and self.on_service))
 
-    def without_fractional_gates(self) -> "QiskitRunner":
-        if not self.fractional:
+    @property
+    def _merges_pulses(self) -> bool:
+        return self.fractional or bool(self.form)
+
+    def gate_by_gate(self) -> "QiskitRunner":
+        if not self._merges_pulses:
             return self
         plain = type(self)(self.device, self.inner, *self._asked)
-        plain.fractional = False
+        plain.fractional, plain.form = False, ()
         return plain
 
     def with_fractional_gates(self, compiled: Compiled, words: tuple[Word, ...]) -> int | None:
@@ -152,7 +159,7 @@ class QiskitRunner(Runner):
         backend = described((self.backend.name, *settings))
         if isinstance(self.backend, GenericBackendV2):  # its name tells nothing of its random errors
             backend += digest(str(self.backend.target))
-        backend += " with rzz" * self.fractional
+        backend += " with rzz" * self.fractional + " with merged pulses" * bool(self.form)
         return Identity(text, detects_changes=not self.is_paid, earlier_text=text, backend=backend)
 
     @property
@@ -173,15 +180,16 @@ class QiskitRunner(Runner):
     def _reduced(self, ansatz: Ansatz, broken: frozenset[Part], qubits: list[int]) -> Target:
         """The target for which to compile an ansatz: on some qubits, and without broken parts."""
         target = self._compile_backend.target
-        if not self.fractional:
-            return reduced(target, self._dropped_gates, broken, qubits)
-        part = reduced(target, ("rzz",), broken, qubits)
-        add_rzz(part, qubits, target, rotation_share(ansatz))
+        part = reduced(target, ("rzz",) if self.fractional else self._dropped_gates, broken, qubits)
+        if self.fractional:
+            add_rzz(part, qubits, target, rotation_share(ansatz))
+        if self.form:
+            add_rotations(part)
         return part
 
     def _destination(self, ansatz: Ansatz) -> dict[str, Any]:
         target = self._compile_backend.target
-        if self.fractional or self._dropped_gates or "measure" not in target.operation_names:
+        if self._merges_pulses or self._dropped_gates or "measure" not in target.operation_names:
             return {"target": self._reduced(ansatz, frozenset(), list(range(target.num_qubits)))}
         return {"backend": self._compile_backend}
 
@@ -277,7 +285,7 @@ class QiskitRunner(Runner):
         compiled = written.without_barriers()
         if self.optimizes:
             native = self.native_gates()
-            any_axis = self.fractional or {"rx", "ry"} <= native
+            any_axis = self._merges_pulses or {"rx", "ry"} <= native
             hardware = Hardware(any_axis, "rzz" in native, processor, one_basis=one_basis, fixed_couplers=self._coupled)
             compiled = optimized(ansatz, words, written, with_reported_errors(hardware, self._compile_backend.target))
         return with_rzz(compiled, self._whole_target) if self.fractional else compiled
@@ -301,10 +309,10 @@ class QiskitRunner(Runner):
 
     def build(self, ansatz: Ansatz, basis: Word, layered: bool) -> QuantumCircuit:
         """The circuit to which ``bound_angles`` are bound."""
-        if self.fractional:
+        if self._merges_pulses:
             ansatz, basis = pulse_ansatz(ansatz), tuple((wire, "Z") for wire, _ in basis)
         if (ansatz, basis, layered) not in self._built:
-            circuit = device_circuit(ansatz, basis, self.size(ansatz), self.native_gates(), layered)
+            circuit = device_circuit(ansatz, basis, self.size(ansatz), self.native_gates(), layered, self.form)
             if self._scheduling is not None:
                 placed = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
                 options = placed | self._destination(ansatz)
@@ -314,10 +322,13 @@ class QiskitRunner(Runner):
 
     def bound_angles(self, circuits: Sequence[Circuit]) -> np.ndarray:
         """A row for each of some circuits of one ansatz and basis."""
-        return measured_angles(circuits) if self.fractional else np.array([circuit.angles for circuit in circuits])
+        if not self._merges_pulses:
+            return np.array([circuit.angles for circuit in circuits])
+        rows = measured_angles(circuits)
+        return angles_in_pulses(pulse_ansatz(circuits[0].ansatz), rows, self.form) if self.form else rows
 
     def as_sent(self, ansatz: Ansatz, angles: np.ndarray) -> tuple[Ansatz, np.ndarray]:
-        return (pulse_ansatz(ansatz), pulse_angles(ansatz, angles, True)) if self.fractional else (ansatz, angles)
+        return (pulse_ansatz(ansatz), pulse_angles(ansatz, angles, True)) if self._merges_pulses else (ansatz, angles)
 
     def fresh_seed(self, rng: np.random.Generator) -> int | None:
         """A new simulator seed for each job, if the user set one: their own would repeat the shot noise."""

@@ -18,6 +18,7 @@ from ..._template.layers import layers_of
 from ..._template.to_qiskit import TO_QISKIT, append_gates
 from ..._template.words import Word
 from ..pulses import TO_Z
+from .real_pulses import Form, in_pulses
 
 _FROM_QISKIT = {name: ours for ours, name in TO_QISKIT.items() if ours != RZZ}
 # Slopes are rounded, so that a half is exactly that. They are then checked at an angle that is not special.
@@ -125,12 +126,17 @@ def _in_layers(ansatz: Ansatz) -> tuple[list[Gate], list[int]]:
     return gates, [int(slot_at[place]) for place in places if ansatz.gates[place].is_slot]
 
 
-def device_circuit(ansatz: Ansatz, basis: Word, size: int, native: Collection[str], layered: bool) -> QuantumCircuit:
-    """A physical ansatz in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis."""
+def device_circuit(
+    ansatz: Ansatz, basis: Word, size: int, native: Collection[str], layered: bool, form: Form = ()
+) -> QuantumCircuit:
+    """A physical ansatz in native gates. Classical bit ``k`` reads the ``k``-th wire of the basis.
+
+    A ``form`` is that of the pulses on a backend without a virtual Z, and needs a ``pulse_ansatz``.
+    """
     circuit, parameters = QuantumCircuit(size, len(basis)), ParameterVector("a", len(ansatz.slots))
     gates, slots = _in_layers(ansatz) if layered else (list(ansatz.gates), list(range(len(parameters))))
     turns = [Gate(TO_Z[letter], (wire,)) for wire, letter in basis if letter != "Z"]
     append_gates(circuit, [*gates, *turns], ansatz.labels, (parameters[slot] for slot in slots))
     circuit.barrier(list(ansatz.labels))
     circuit.measure([ansatz.labels[wire] for wire, _ in basis], range(len(basis)))
-    return _translated(circuit, native)
+    return _translated(in_pulses(circuit, form) if form else circuit, native)
