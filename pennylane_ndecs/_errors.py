@@ -9,6 +9,13 @@ MAX_TERMS = 20_000
 MAX_MATRIX_WIRES = 7
 MAX_SPARSE_WIRES = 14
 MAX_PROBABILITY_WIRES = 12
+MAX_OUTCOME_WIRES = 24  # of a result with an entry for every outcome; ``probs`` then takes 130 MB
+MAX_LISTED_OUTCOME_WIRES = 20  # the same for ``counts``, whose entries are strings in a dictionary
+MAX_SAMPLED_BITS = 1_000_000_000  # shots times wires
+MAX_TWIRLS = 10_000
+MAX_CALIBRATION_CIRCUITS = 10_000  # Clifford circuits or insertion patterns in one basis
+MAX_CIRCUITS = 2_000_000
+MAX_BOUND_ANGLES = 500_000_000  # 4 GB
 EXPANDED_WIRES = 8  # up to so many, a projector becomes all of its Pauli words, and so do a sampling device's probs
 
 SPLIT = "Split the problem into smaller circuits."

@@ -1,9 +1,10 @@
 """Every use of another library's private names. When a new release of one breaks the package, look here first.
 
-Each stands in for a public way that PennyLane 0.45, pennylane-qiskit 0.45, Braket's plugin, autograd or JAX lacks.
+Each stands in for a public way that PennyLane 0.45, its plugins, autograd, JAX or torch lacks.
 """
 
 import copy
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -47,6 +48,30 @@ def vmap_depth() -> int:
     while trace is not None:
         trace, depth = getattr(trace, "parent_trace", None), depth + isinstance(trace, BatchTrace)
     return depth
+
+
+def in_torch_transform() -> bool:
+    """Whether a transform of ``torch.func``, such as ``vmap`` or ``grad``, is under way."""
+    torch = sys.modules.get("torch")
+    return torch is not None and torch._C._functorch.peek_interpreter_stack() is not None
+
+
+def is_torch_wrapped(value: Any) -> bool:
+    """Whether a value is a tensor that such a transform is tracing."""
+    torch = sys.modules.get("torch")
+    return torch is not None and torch.is_tensor(value) and torch._C._functorch.is_functorch_wrapped_tensor(value)
+
+
+def torch_value(tensor: Any) -> Any:
+    """A tensor as an array while such a transform is under way, or None if ``vmap`` hides a batch in it."""
+    import torch
+
+    with torch._C._DisableFuncTorch():
+        while torch._C._functorch.is_functorch_wrapped_tensor(tensor):
+            if torch._C._functorch.is_batchedtensor(tensor):
+                return None
+            tensor = torch._C._functorch.get_unwrapped(tensor)
+        return tensor.detach().cpu().resolve_conj().numpy()
 
 
 def on_wires(measurement: Any, wires: Any) -> Any:

@@ -70,6 +70,7 @@ def backend_of(setup: Setup, family: Family) -> str:
     ansatz = setup.relabelled(family.ansatz)
     wires = sorted({wire for gate in ansatz.gates for wire in gate.wires}, key=lambda wire: str(ansatz.labels[wire]))
     probe = Circuit(ansatz, np.full(len(ansatz.slots), _PLAIN_ANGLE), tuple(((wire, "Z"),) for wire in wires), 1)
+    probe = probe._replace(asked_as=family.asked_as)
     return hashed(setup.runner.identity([probe] if wires else []).backend)
 
 

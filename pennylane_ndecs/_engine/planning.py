@@ -9,9 +9,10 @@ from .._lowering import Shifts
 from .._parallel import serial_blas
 from .._progress import watching
 from .._protocols import Calibration, LentCliffords, Outcome, Procedure, Settings, part_among
+from .._protocols.planning.budget import TooFewShots, Unaffordable
 from .._protocols.planning.circuits import too_few
 from .._runners import Batch, Circuit, Quote
-from .._template import Ansatz, Readings, Size, as_run, in_cz, size_of
+from .._template import Ansatz, CircuitTable, Readings, Size, as_run, in_cz, size_of
 from .answers import Answer, Reply
 from .attempts import Attempt
 from .dispatch import Dispatch
@@ -21,9 +22,14 @@ from .series import depths_among, lenders_of, series_among
 from .tasks import Task, constant_answer, task_of
 
 
+def _as_asked(attempt: Attempt, index: int, tables: Sequence[CircuitTable]) -> list[CircuitTable]:
+    """The tables of one family, marked with the kind of measurement that its tapes have."""
+    return [table._replace(asked_as=attempt.call.request.families[index].asked_as) for table in tables]
+
+
 def dispatch_of(attempt: Attempt, procedures: Mapping[int, Procedure], number: int) -> Dispatch:
     """A numbered round of all procedures, which goes to the device as one batch."""
-    tables = [table for procedure in procedures.values() for table in procedure.tables]
+    tables = [table for index, each in procedures.items() for table in _as_asked(attempt, index, each.tables)]
     frames = attempt.frames(number) if attempt.traits.twirls else None
     packing, shot_range = attempt.packing(tables, number), attempt.setup.options.shot_range or attempt.traits.shot_range
     if shot_range:
@@ -83,9 +89,10 @@ class Plan(NamedTuple):
     def unpaid(self) -> list[Circuit]:
         """The circuits of all planned rounds that are still to pay for, as far as their cost goes."""
         procedures, dispatch, number = self.procedures, self.first, 0
-        while (tables := [table for each in procedures.values() for table in each.following]) and not dispatch.lacking:
+        while any(each.following for each in procedures.values()) and not dispatch.lacking:
             procedures, number = self.read(procedures, dispatch.readings())[0], number + 1
             dispatch = dispatch_of(self.attempt, procedures, number)
+        tables = [t for index, each in procedures.items() for t in _as_asked(self.attempt, index, each.following)]
         following = Batch(tables, self.attempt.setup.runner.packing(tables), None).circuits if tables else []
         return dispatch.unpaid + following
 
@@ -156,6 +163,29 @@ def tasks_of(attempt: Attempt) -> dict[int, Task]:
 
 def plan_call(attempt: Attempt) -> Plan:
     """Plan the first round of an attempt, without running or writing anything."""
+    try:
+        return _planned(attempt)
+    except TooFewShots as refusal:
+        raise refusal.naming(_smallest_budget(attempt, refusal)) from None
+
+
+def _smallest_budget(attempt: Attempt, refusal: TooFewShots) -> int:
+    """A budget that is not refused in turn. A larger one gets more frames and probes, and so needs more again."""
+    option, least = refusal.option, refusal.least
+    while True:
+        setup = attempt.setup.with_options(**{option: least, "progress": False})
+        try:
+            _planned(Attempt(setup, attempt.call._replace(notes=None)))
+        except TooFewShots as further:
+            if further.option == option:
+                least = further.least
+                continue
+        except Unaffordable as further:
+            raise Unaffordable(f"{option} is too small, and {least} would not do either. {further}") from None
+        return least
+
+
+def _planned(attempt: Attempt) -> Plan:
     request, (options, method, *_), procedures = attempt.call.request, attempt.setup, {}
     ansatzes, kept = [family.ansatz for family in request.unpinned], {}
     with serial_blas(), watching(options.progress, "planning"):

@@ -65,7 +65,8 @@ class Request:
 
     def probes(self, relabel: Callable[[Ansatz], Ansatz]) -> list[Circuit]:
         """One circuit of each family, as the user wrote it."""
-        return [Circuit(relabel(f.ansatz), f.angles[0], f.words, 1) for f in self.families if f.words]
+        measuring = (family for family in self.families if family.words)
+        return [Circuit(relabel(f.ansatz), f.angles[0], f.words, 1, asked_as=f.asked_as) for f in measuring]
 
 
 class NamedCall(NamedTuple):

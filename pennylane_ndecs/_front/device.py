@@ -19,7 +19,7 @@ from .._lowering.measurements import with_identity
 from .._lowering.operations import is_decomposed, signature
 from .._lowering.preprocess import is_lowered, lowering
 from .._lowering.samples import is_sampled
-from .._upstream import vmap_depth
+from .._upstream import in_torch_transform, vmap_depth
 
 _LEAST_STEP = 1e-3  # of finite differences; below it even the error of an exact estimate, 1e-5, would show
 
@@ -50,6 +50,13 @@ def _interface(found: Any, circuit: Any) -> Any:
             found = Interface(qml.math.get_interface(*hidden))
             found = Interface.JAX_JIT if any(map(qml.math.is_abstract, hidden)) else found
     return Interface.JAX_JIT if found == Interface.JAX and vmap_depth() else found
+
+
+def _for_torch_func(config: ExecutionConfig) -> ExecutionConfig:
+    """Under backpropagation PennyLane hands the device its tensors, which ``torch_func.py`` then differentiates."""
+    if config.gradient_method not in (None, "best", "device", "backprop"):
+        raise DeviceError("torch.vmap and torch.func are supported only with diff_method='best'.")
+    return replace(config, gradient_method="backprop", use_device_gradient=False, convert_to_numpy=False)
 
 
 class PauliDevice(Device):
@@ -98,6 +105,11 @@ class PauliDevice(Device):
 
     def setup_execution_config(self, config: ExecutionConfig | None = None, circuit: Any = None) -> ExecutionConfig:
         config = config or ExecutionConfig()
+        if qml.capture.enabled():
+            raise DeviceError(
+                f"Program capture is not supported on {self.name}. Call the QNode inside `with qml.capture.pause():`, "
+                "or after qml.capture.disable(). jax.jit works without capture."
+            )
         if config.mcm_config.mcm_method not in (None, "deferred"):
             raise DeviceError("Mid-circuit measurements are supported only with mcm_method='deferred'.")
         step = config.gradient_keyword_arguments.get("h", 0)
@@ -107,6 +119,8 @@ class PauliDevice(Device):
                 "errors. Use diff_method='best', or give gradient_kwargs={'h': 0.1}."
             )
         config = replace(config, interface=_interface(config.interface, circuit))
+        if config.interface == Interface.TORCH and in_torch_transform():
+            return _for_torch_func(config)
         if not self.supports_derivatives(config, circuit):
             return config
         # A forward pass must not pay for a gradient that may never be asked for.
@@ -121,6 +135,10 @@ class PauliDevice(Device):
         if self.tracker.active:
             self.tracker.update(batches=1)
             self.tracker.record()
+        if execution_config is not None and execution_config.gradient_method == "backprop":
+            from . import torch_func
+
+            return torch_func.execute(circuits, self._values, self._jacobians)
         return tuple(map(with_identity, _unbatched(self._values, circuits, execution_config, 0)))
 
     def compute_derivatives(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:

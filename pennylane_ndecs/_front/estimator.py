@@ -172,7 +172,7 @@ class Estimator(PauliDevice):
 
     def setup_execution_config(self, config: ExecutionConfig | None = None, circuit: Any = None) -> ExecutionConfig:
         config = super().setup_execution_config(config, circuit)
-        if self._engine.setup.options.gradient_budget and config.gradient_method not in (None, "device"):
+        if self._engine.setup.options.gradient_budget and config.gradient_method not in (None, "device", "backprop"):
             raise DeviceError(
                 "gradient_budget needs diff_method='best' and max_diff=1: under any other method, shifted circuits "
                 "arrive as ordinary calls. shot_limit holds under all of them."
@@ -186,7 +186,8 @@ class Estimator(PauliDevice):
     def _lowering(self, first_order: bool = True) -> Any:
         """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
         recognises = not (self._archive and self._archive.has_any)
-        return lowering(self.wires, first_order, recognises, self._gives_samples, self._projector_words)
+        by_kind = self._engine.setup.runner.has_readout_rules
+        return lowering(self.wires, first_order, recognises, self._gives_samples, self._projector_words, by_kind)
 
     def _projector_words(self, obs: Any, shots: int | None) -> Expansion:
         if self._archive and (earlier := self._archive.expanding()):

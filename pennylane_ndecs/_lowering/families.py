@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._template import Ansatz, Word, pin, without_barriers
+from .._template import Ansatz, MeasurementKind, Word, pin, without_barriers
 from .decomposition import Tie, decompose
 from .identity import ByIdentity
 from .measurements import Outputs
@@ -42,6 +42,10 @@ class Family:
     @functools.cached_property
     def ansatz(self) -> Ansatz:
         return without_barriers(self.written)
+
+    @property
+    def asked_as(self) -> MeasurementKind:
+        return self.outputs[0].asked_as
 
     def part(self, places: Sequence[int]) -> "Family":
         """The family of some of its members, given by their places in it."""
@@ -83,14 +87,14 @@ def families_of(tapes: Sequence[Any]) -> list[Family]:
         return _Gates(numbers.setdefault(described, len(numbers)), angles)
 
     gates = [memory.get("gates", tape.operations, functools.partial(read, tape.operations)) for tape in tapes]
-    places: dict[tuple[int, tuple[Any, ...], bool, int | None], list[int]] = {}
+    places: dict[tuple[int, tuple[Any, ...], bool, MeasurementKind, int | None], list[int]] = {}
     for place, tape in enumerate(tapes):
         outputs = tape.measurements[0].outputs
-        kind = (gates[place].signature, outputs.words, outputs.sampled, tape.shots.total_shots)
+        kind = (gates[place].signature, outputs.words, outputs.sampled, outputs.asked_as, tape.shots.total_shots)
         places.setdefault(kind, []).append(place)
     signatures, laid_out = list(numbers), functools.cache(lambda number, more: ansatz_of(signatures[number], more))
     families: list[Family] = []
-    for (number, words, sampled, shots), members in places.items():
+    for (number, words, sampled, _, shots), members in places.items():
         grouped = [tapes[member] for member in members]
         if gates[members[0]].angles is None:
             # A transform on the device itself runs after lowering, and may have added other operators.

@@ -15,6 +15,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 
 from .._errors import EXPANDED_WIRES, MAX_TERMS, check_limit
 from .._protocols import Observables
+from .._template import MeasurementKind
 from .._upstream import short_name
 from .decomposition import Tie, concrete
 from .observables import FEWER_TERMS, from_diagonal, has_wide_projector, product, real_coefficients, sentence_of, walsh
@@ -23,6 +24,12 @@ from .projectors import Expansion
 _IDENTITY = -1  # the index of the constant 1 that follows the words' values
 # The least importance of a word, relative to the typical one. No word that is measured is left without shots.
 _LEAST_IMPORTANCE, _LEAST_TRAINED = 1e-3, 0.3
+_KINDS = {
+    ExpectationMP: MeasurementKind.EXPVAL,
+    VarianceMP: MeasurementKind.VAR,
+    ProbabilityMP: MeasurementKind.PROBS,
+    CountsMP: MeasurementKind.COUNTS,
+}
 _NAMES = {"StateMP": "state", "DensityMatrixMP": "density_matrix", "VnEntropyMP": "vn_entropy"}
 
 
@@ -61,12 +68,15 @@ class Outputs:
         words: with the tape's wire labels.
         shapes: of each measurement's result.
         label: the user's measurements, as ``qml.draw`` writes them.
+        asked_as: the kind of the measurements, where that matters to the noisy device.
         sampled: whether there are no outputs, and each word's bit in each shot is wanted.
         parts: for each measurement, the fields of its ``Output`` with plain coefficients.
         is_drawn: whether any output has only some of a wide projector's words.
     """
 
-    def __init__(self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str) -> None:
+    def __init__(
+        self, words: tuple[PauliWord, ...], outputs: Sequence[Output], label: str, asked_as: MeasurementKind
+    ) -> None:
         def plain(linear: Linear | None) -> Linear | None:
             if linear is None or type(linear.coefficients) is np.ndarray:
                 return linear
@@ -74,6 +84,7 @@ class Outputs:
             return Linear(linear.indices, np.ones(len(linear.indices)) if known is None else known)
 
         self.words, self.label, self.sampled = words, label, not outputs
+        self.asked_as = asked_as
         self.is_drawn = any(output.scatter for output in outputs)
         self.shapes = [np.shape(output.main.coefficients)[:-1] for output in outputs]
         self._trainable = any(qml.math.requires_grad(m.coefficients) for m, *_ in outputs if plain(m) is not m)
@@ -140,7 +151,7 @@ class PauliReadout(MeasurementProcess):
 
     @property
     def hash(self) -> int:
-        return hash((self.outputs.words, self.outputs.sampled))
+        return hash((self.outputs.words, self.outputs.sampled, self.outputs.asked_as))
 
     def shape(self, shots: int | None = None, num_device_wires: int = 0) -> tuple[int, ...]:
         return (*[shots or 0] * self.outputs.sampled, len(self.outputs.words) + 1)
@@ -165,6 +176,12 @@ def refuse_unsupported(measurements: Sequence[Any], samples: bool) -> None:
                 + "with method='raw', which keeps the compiler and the journal, or " * is_sample
                 + "in a QNode on the estimator's dev.noisy_device."
             )
+
+
+def kind_of(mp: Any) -> MeasurementKind:
+    if isinstance(mp, SampleMP):
+        return MeasurementKind.SAMPLE if mp.obs is None else MeasurementKind.EIGENVALUES
+    return next(kind for measurement, kind in _KINDS.items() if isinstance(mp, measurement))
 
 
 def basis_letters(mp: Any) -> list[str]:
@@ -211,10 +228,13 @@ def _with_wide_projector(
     return Output(mean, mean if isinstance(mp, VarianceMP) else None, errors)
 
 
-def expand(measurements: Sequence[Any], expanding: Callable[[Any], Expansion]) -> tuple[PauliReadout, list[Output]]:
+def expand(
+    measurements: Sequence[Any], expanding: Callable[[Any], Expansion], by_kind: bool
+) -> tuple[PauliReadout, list[Output]]:
     """The words to read, and each measurement as a function of their values followed by a 1.
 
-    ``expanding`` gives the words of an observable that has a wide projector.
+    ``expanding`` gives the words of an observable that has a wide projector. ``by_kind`` says that the noisy device
+    has readout noise for each kind of measurement. The first measurement's kind then stands for all.
     """
     index_of: dict[PauliWord, int] = {}
 
@@ -248,4 +268,6 @@ def expand(measurements: Sequence[Any], expanding: Callable[[Any], Expansion]) -
             outputs.append(Output(Linear(indices(square), real_coefficients(square, mp.obs or mp)), linear))
         else:
             outputs.append(Output(linear))
-    return PauliReadout(Outputs(tuple(index_of), outputs, " ".join(map(_label, measurements)))), outputs
+    label = " ".join(map(_label, measurements))
+    asked_as = kind_of(measurements[0]) if by_kind and measurements else MeasurementKind.EXPVAL
+    return PauliReadout(Outputs(tuple(index_of), outputs, label, asked_as)), outputs

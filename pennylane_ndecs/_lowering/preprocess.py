@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
-from pennylane.exceptions import DeviceError
 
 from .._upstream import on_wires
 from .decomposition import Tie, decompose_batch, is_differentiated
-from .dynamic import MEASURES, hidden_wires, with_work_wires, without_final_measurements
 from .first_order import first_order_only
 from .identity import ByIdentity
 from .measurements import PauliReadout, expand, refuse_unsupported
+from .mid_circuit import deferred, is_measurement
 from .precision import in_full_precision, without_autocast
 from .projectors import Expanding, by_fewest_words
 from .samples import by_basis, expand_sampled, is_sampled
+from .work_wires import with_work_wires
 
 # What a tape transform returns: tapes, and a function of their results.
 Transformed = tuple[list[Any], Callable[[Any], Any]]
@@ -29,58 +29,39 @@ def _first(results: Any) -> Any:
     return results[0]
 
 
-def _deferred(tape: Any) -> tuple[Any, list[Any]]:
-    """Replace mid-circuit measurements by controlled gates, on numbered wires. Also returns the old labels."""
-    if any(getattr(op, "postselect", None) is not None for op in tape.operations):
-        raise DeviceError("Postselection on a mid-circuit measurement is not supported: it cannot be deferred.")
-    if any(not mp.wires and mp.obs is None and mp.mv is None for mp in tape.measurements):
-        raise DeviceError("With mid-circuit measurements, a final one is not supported without wires. Name them.")
-    held = [qml.Identity([label]) for label in hidden_wires(tape)]  # so that no outcome is copied onto a work wire
-    labels, tape = [*tape.wires, *(op.wires[0] for op in held)], tape.copy(operations=[*tape.operations, *held])
-    [numbered], _ = qml.map_wires(tape, {label: index for index, label in enumerate(labels)})
-    try:
-        [deferred], _ = qml.defer_measurements(numbered)
-    except ValueError as error:
-        raise DeviceError(
-            f"This mid-circuit measurement is not supported, as it cannot be deferred: {error}"
-        ) from error
-    return deferred.copy(operations=deferred.operations[: len(deferred.operations) - len(held)]), labels
-
-
 def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
     ops = tape.operations
     gates = memory.get("wires", ops, lambda: dict.fromkeys(wire for op in ops for wire in op.wires.labels))
     return list({**gates, **dict.fromkeys(label for mp in tape.measurements for label in mp.wires)})
 
 
+def _with_named_wires(tape: Any, wires: Any) -> Any:
+    """Give each measurement that names no wires all of the device's, or else all of the circuit's."""
+
+    def is_bare(mp: Any) -> bool:
+        return not mp.wires and mp.obs is None and not isinstance(mp, PauliReadout)
+
+    if not any(map(is_bare, tape.measurements)):
+        return tape
+    everything = wires or (sorted(tape.wires) if set(tape.wires) == set(range(len(tape.wires))) else tape.wires)
+    return tape.copy(measurements=[on_wires(mp, everything) if is_bare(mp) else mp for mp in tape.measurements])
+
+
 @qml.transform
-def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool) -> Transformed:
+def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool, rewrites: bool, by_kind: bool) -> Transformed:
     refuse_unsupported(tape.measurements, samples)
     tape = in_full_precision(tape, memory)
-    names = memory.get("names", tape.operations, lambda: {op.name for op in tape.operations})
+    ops = tape.operations
+    names = memory.get("names", ops, lambda: {op.name for op in ops})
+    measures = memory.get("measures", ops, lambda: any(map(is_measurement, ops)))
     with qml.QueuingManager.stop_recording():
         tape = with_work_wires(tape, wires) if "Allocate" in names else tape
-        tape = tape if names.isdisjoint(MEASURES) else without_final_measurements(tape)
-    if not names.isdisjoint(MEASURES) and any(op.name in MEASURES for op in tape.operations):
-        with qml.QueuingManager.stop_recording():
-            deferred, labels = _deferred(tape)
-        needed = max(deferred.wires, default=-1) + 1
-        spare = [label for label in wires or range(len(labels) + needed) if label not in labels]
-        if len(labels) + len(spare) < needed:
-            raise DeviceError(
-                f"Deferring the mid-circuit measurements takes {needed} wires, one more for each measured wire "
-                f"that is used again, and the device has {len(wires)}. Give it more wires."
-            )
-        [tape], _ = qml.map_wires(deferred, dict(enumerate(labels + spare)))
+        tape = _with_named_wires(tape, wires)
+        tape = deferred(tape, wires, saves_wires=rewrites) if measures else tape
     if wires is not None and (missing := [label for label in _wires_of(tape, memory) if label not in wires]):
         raise qml.exceptions.WireError(f"The circuit uses wires {missing} not found on the device, which has {wires}.")
-    if any(not mp.wires and mp.obs is None and not isinstance(mp, PauliReadout) for mp in tape.measurements):
-        everything = wires or (sorted(tape.wires) if set(tape.wires) == set(range(len(tape.wires))) else tape.wires)
-        with qml.QueuingManager.stop_recording():
-            named = [mp if mp.wires or mp.obs is not None else on_wires(mp, everything) for mp in tape.measurements]
-        tape = tape.copy(measurements=named)
     with qml.QueuingManager.stop_recording():
-        return by_basis(tape) if samples else ([tape], _first)
+        return by_basis(tape, by_kind) if samples and not is_lowered(tape) else ([tape], _first)
 
 
 class _Row(NamedTuple):
@@ -114,22 +95,28 @@ def _rows_of(tape: Any, recognises: bool) -> list[_Row]:
     return rows
 
 
-def _expanded(tape: Any, samples: bool, projectors: Expanding) -> tuple[PauliReadout, list[Any]]:
+def _expanded(tape: Any, samples: bool, projectors: Expanding, by_kind: bool) -> tuple[PauliReadout, list[Any]]:
     with qml.QueuingManager.stop_recording():
         if samples and any(map(is_sampled, tape.measurements)):
             return expand_sampled(tape.measurements)
-        return expand(tape.measurements, lambda obs: projectors(obs, tape.shots.total_shots))
+        return expand(tape.measurements, lambda obs: projectors(obs, tape.shots.total_shots), by_kind)
 
 
 @qml.transform
 def _lower(
-    tape: Any, memory: ByIdentity, first_order: bool, recognises: bool, samples: bool, projectors: Expanding
+    tape: Any,
+    memory: ByIdentity,
+    first_order: bool,
+    recognises: bool,
+    samples: bool,
+    projectors: Expanding,
+    by_kind: bool,
 ) -> Transformed:
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
     rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape, recognises), bool(tape.batch_size)))
-    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape, samples, projectors))
+    readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape, samples, projectors, by_kind))
     copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
     differentiated = {id(angle): angle for row in rows for angle in row.differentiated}
     with qml.QueuingManager.stop_recording():
@@ -162,16 +149,19 @@ def lowering(
     recognises: bool = True,
     samples: bool = False,
     projectors: Expanding = by_fewest_words,
+    by_kind: bool = False,
 ) -> Any:
     """The pipeline for one batch. Its tapes work out what they share only once.
 
     ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
-    ``recognises`` says to look for the gates that a constant matrix was made from.
+    ``recognises`` says to look for the gates that a constant matrix was made from, and for measurements that need no
+    spare wire.
     ``samples`` says that the device can give outcomes shot by shot.
     ``projectors`` chooses the words that stand for a wide projector.
+    ``by_kind`` says that the noisy device's readout noise depends on the kind of measurement.
     """
     pipeline = qml.CompilePipeline()
     memory = ByIdentity()
-    pipeline.add_transform(_validate, wires, memory, samples)
-    pipeline.add_transform(_lower, memory, first_order, recognises, samples, projectors)
+    pipeline.add_transform(_validate, wires, memory, samples, recognises, by_kind)
+    pipeline.add_transform(_lower, memory, first_order, recognises, samples, projectors, by_kind)
     return pipeline

@@ -8,8 +8,9 @@ import pennylane as qml
 from pennylane.measurements import CountsMP, ProbabilityMP, SampleMP
 from pennylane.pauli import PauliWord
 
-from .._errors import EXPANDED_WIRES
-from .measurements import Outputs, PauliReadout, basis_letters
+from .._errors import EXPANDED_WIRES, MAX_LISTED_OUTCOME_WIRES, MAX_OUTCOME_WIRES, check_limit
+from .._template import MeasurementKind
+from .measurements import Outputs, PauliReadout, basis_letters, kind_of
 
 
 def is_sampled(mp: Any, all_wires: Sized = ()) -> bool:
@@ -31,22 +32,30 @@ def _turns(measurements: list[Any]) -> list[Any]:
     return [gate for observable in observables for gate in observable.diagonalizing_gates()]
 
 
-def by_basis(tape: Any) -> tuple[list[Any], Callable[[Any], Any]]:
-    """A tape for the expectation values, and one for the sampled measurements of each basis."""
-    groups: list[tuple[dict[Any, str], list[int]]] = []
-    for place, basis in ((place, _basis(mp)) for place, mp in enumerate(tape.measurements) if is_sampled(mp)):
+def by_basis(tape: Any, by_kind: bool) -> tuple[list[Any], Callable[[Any], Any]]:
+    """A tape for the expectation values, and one for the sampled measurements of each basis.
+
+    With ``by_kind``, measurements of different kinds get different tapes too.
+    """
+    groups: list[tuple[dict[Any, Any], list[int]]] = []
+    means: dict[type | None, list[int]] = {}
+    for place, mp in enumerate(tape.measurements):
+        kind = type(mp) if by_kind else None
+        if not is_sampled(mp):
+            means.setdefault(kind, []).append(place)
+            continue
+        basis = {**_basis(mp), MeasurementKind: kind}  # the kind must agree, as each wire's Pauli must
         fitting = (group for group in groups if all(group[0].get(wire, each) == each for wire, each in basis.items()))
         if not (group := next(fitting, None)):
             groups.append(group := ({}, []))
         group[0].update(basis)
         group[1].append(place)
-    if not groups:
+    if not groups and len(means) <= 1:
         return [tape], lambda results: results[0]
-    means = [place for place, mp in enumerate(tape.measurements) if not is_sampled(mp)]
-    parts, tapes = [places for _, places in groups] + [means] * bool(means), []
+    parts, tapes = [*(places for _, places in groups), *means.values()], []
     for places in parts:
         measurements = [tape.measurements[place] for place in places]
-        turns = [] if places is means else _turns(measurements)
+        turns = _turns(measurements) if is_sampled(measurements[0]) else []
         tapes.append(tape.copy(operations=[*tape.operations, *turns], measurements=measurements))
 
     def of_shots(results: Any) -> Any:
@@ -62,8 +71,22 @@ def _processed(mp: Any, wires: Any, bits: Any) -> Any:
     return mp.process_samples(qml.math.cast(bits[..., :-1], int), wires)
 
 
+def _refuse_too_wide(mp: Any) -> None:
+    remedy = "Use qml.counts without all_outcomes, which lists only the outcomes that occur."
+    if isinstance(mp, ProbabilityMP):
+        check_limit(len(mp.wires), MAX_OUTCOME_WIRES, "wires for probs", remedy)
+    elif isinstance(mp, CountsMP) and mp.all_outcomes and mp.obs is None:
+        check_limit(len(mp.wires), MAX_LISTED_OUTCOME_WIRES, "wires for counts of all outcomes", remedy)
+    elif mp.obs is not None:
+        check_limit(len(mp.wires), MAX_OUTCOME_WIRES, "wires for samples of an observable", "Sample its wires.")
+
+
 def expand_sampled(measurements: list[Any]) -> tuple[PauliReadout, list[Any]]:
     """The bits to read for a tape of ``by_basis``, and each measurement as a function of them."""
     wires = qml.wires.Wires.all_wires([mp.wires for mp in measurements])
-    readout = PauliReadout(Outputs(tuple(PauliWord({wire: "Z"}) for wire in wires), (), "Sample"))
+    for mp in measurements:
+        _refuse_too_wide(mp)
+    # Samples come last among the kinds. A device that gives them can give the others too.
+    asked_as = max(map(kind_of, measurements), key=lambda kind: kind.value)
+    readout = PauliReadout(Outputs(tuple(PauliWord({wire: "Z"}) for wire in wires), (), "Sample", asked_as))
     return readout, [functools.partial(_processed, mp, wires) for mp in measurements]

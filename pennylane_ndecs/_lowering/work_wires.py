@@ -1,4 +1,4 @@
-"""Take work wires and final measurements out of a tape, so that it is a plain circuit on named wires."""
+"""Find the work wires that a tape's gates hold, and give named wires to those that it allocates."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,39 +6,6 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.exceptions import DeviceError
-
-MEASURES = ("MidMeasureMP", "MidMeasure")
-
-
-def _read(tape: Any) -> Iterator[Any]:
-    """The mid-circuit measurements whose outcomes are used."""
-    for op in tape.operations:
-        yield from op.meas_val.measurements if isinstance(op, qml.ops.Conditional) else ()
-    for mp in (mp for mp in tape.measurements if mp.mv is not None):
-        for value in mp.mv if isinstance(mp.mv, list | tuple) else [mp.mv]:
-            yield from value.measurements
-
-
-def _read_in_z(mp: Any, wire: Any) -> bool:
-    if mp.obs is None or wire not in mp.wires:
-        return True
-    return mp.obs.pauli_rep is not None and all(word[wire] in "IZ" for word in mp.obs.pauli_rep)
-
-
-def without_final_measurements(tape: Any) -> Any:
-    """Drop each mid-circuit measurement that nothing follows on its wire and that is read only in Z.
-
-    Any other still dephases its wire, as it does on ``default.qubit``.
-    """
-    used, later, kept = list(_read(tape)), set[Any](), []
-    for op in reversed(tape.operations):
-        idle = op.name in MEASURES and op.postselect is None and not op.reset and op not in used
-        if idle and op.wires[0] not in later and all(_read_in_z(mp, op.wires[0]) for mp in tape.measurements):
-            kept.append(qml.Identity(op.wires))
-            continue
-        kept.append(op)
-        later.update(() if op.name == "Barrier" else op.wires)
-    return tape.copy(operations=kept[::-1])
 
 
 def _named_in(value: Any) -> Iterator[Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import Refusal
+from .._errors import MAX_SAMPLED_BITS, Refusal, check_limit
 from .._paths import HUGE
 from .._protocols import (
     Calibration,
@@ -72,6 +72,8 @@ def _rows_for_means(experiment: Experiment, settings: Settings) -> list[TargetRo
 
 def _rows_for_samples(experiment: Experiment, settings: Settings) -> list[TargetRow]:
     """Shots on the QNode are rounded up to whole frames, so that none is missing, and a budget is rounded down."""
+    bits = (settings.shots or settings.budget or 0) * len(experiment.words) * len(experiment.angles)
+    check_limit(bits, MAX_SAMPLED_BITS, "sampled bits (shots times wires)", "Take fewer shots in each call.")
     step, least = settings.device.shot_step, (settings.shot_range or (1,))[0]
     copies = min(settings.frames, (settings.shots or settings.budget or 1) // least or 1)
     refuse_small_budget(settings, copies * max(step, least))
@@ -134,7 +136,7 @@ class _Readout(Procedure):
         if settings.options.precision and (rows := self.decisions.recall(f"after round {rounds}", decide).rows):
             run = self.circuits_run + circuits_in(self.circuits, settings, packed=True)
             try:
-                circuits = within_circuits(Round(rows), run, settings, Sizes(experiment, settings))
+                circuits = within_circuits(Round(rows), run, settings, Sizes(experiment, settings), spent.mean())
                 return replace(self, circuits=circuits, taken=taken, rounds=rounds, circuits_run=run)
             except TooFewCircuits:
                 fit.estimates.warnings = (messages.CIRCUITS_SPENT,)

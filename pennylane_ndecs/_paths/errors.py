@@ -31,14 +31,14 @@ class Negations(NamedTuple):
 
 def error_rates(template: Template, decays: np.ndarray) -> np.ndarray:
     """The Poisson rate of each class's errors by code, from each feature's decay: a Walsh-Hadamard transform."""
-    codes = np.array([4 ** len(wires) for _, wires in template.classes])[:, None]
+    codes = np.array([4 ** len(wires) for _, wires in template.classes], np.int64)[:, None]
     table = np.take_along_axis(decays.reshape(-1, CODES), _CODE % codes, axis=1)
     return table @ (2 * _FLIPS - 1) / CODES * ((_CODE > 0) & (codes > _CODE))
 
 
 def by_decay(template: Template, by_error_rate: np.ndarray) -> np.ndarray:
     """Derivatives by each feature's decay, given those by the ``error_rates``."""
-    codes = np.array([4 ** len(wires) for _, wires in template.classes])[:, None]
+    codes = np.array([4 ** len(wires) for _, wires in template.classes], np.int64)[:, None]
     table = (by_error_rate * ((_CODE > 0) & (codes > _CODE))) @ (2 * _FLIPS - 1) / CODES
     features = np.arange(len(codes))[:, None] * CODES + _CODE % codes
     return np.bincount(features.ravel(), table.ravel(), template.n_features)

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import MAX_CALIBRATION_CIRCUITS, MAX_TWIRLS, check_limit
+
 # These options leave a call's name in the journal as it is.
 _INCIDENTAL = ("journal", "executor", "progress", "seed", "shot_limit", "time_limit", "same_device")
 _TOO_MANY = 2**62  # counts are summed in 64-bit integers
@@ -103,6 +105,9 @@ class Options:
                 if not _is_count(value, least):
                     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
                 object.__setattr__(self, name, int(value))
+        check_limit(self.twirls or 0, MAX_TWIRLS, "twirls", "Sixteen cancel any error on two wires to first order.")
+        for name in ("n_cliffords", "n_patterns"):
+            check_limit(getattr(self, name) or 0, MAX_CALIBRATION_CIRCUITS, f"for {name}", "Lower it, or leave it out.")
         if self.shot_range is not None:
             object.__setattr__(self, "shot_range", _checked_range(self.shot_range))
         if self.precision is not None and not (

@@ -22,7 +22,7 @@ _NOTICEABLE_IMPORTANCE = 0.1  # of the greatest; without error bars, a lost term
 _NOTICEABLE = np.array([0.02, 0.003, 0.003]) ** 2
 # A finite number of frames leaves some scatter, which the interval counts and nobody can mend.
 _TWIRLED_ALLOWANCE = np.array([6.25, 10, 100])
-_NOISELESS = 1 - 1e-9  # a damping that only rounding keeps from 1
+_NOISELESS = 1 - 1e-5  # a damping that only rounding keeps from 1, on a simulator in single precision too
 
 
 def outcome_of(fit: Fit, lenders: Sequence[LentCliffords] = ()) -> Outcome:
@@ -65,7 +65,10 @@ def _calibration_warnings(calibration: Calibration, settings: Settings) -> tuple
     if any((fit.departures > noticeable).any() for fit in fits):
         found.append(messages.NOT_PAULI)
     # A broadcast runs all circuits at once, so a trend among them is only the scatter of their frames.
-    if any(fit.drift for fit in fits) and not (settings.device.broadcasts and settings.twirled):
+    # A trend in what rounding leaves is no drift either.
+    if any(fit.drift and fit.damping.min() < _NOISELESS for fit in fits) and not (
+        settings.device.broadcasts and settings.twirled
+    ):
         found.append(messages.DRIFTED)
     if calibration.response.suspect:
         found.append(messages.RECOMPILED)

@@ -251,7 +251,8 @@ class Rounds(Procedure):
 
         new = self.decisions.recall(f"{self.prefix} {name}", designed if shots != 0 else Round)
         circuits = circuits._replace(cliffords=new.cliffords, baseline=new.baseline)
-        circuits = within_circuits(circuits, self.circuits_run, self.settings, Sizes(self.experiment, self.settings))
+        sizes = Sizes(self.experiment, self.settings)
+        circuits = within_circuits(circuits, self.circuits_run, self.settings, sizes, self.spent.mean())
         if self.schedule.insertion_rates:
             drawn = functools.partial(with_insertions, self.experiment, self.schedule, circuits, self.fits)
             circuits = circuits._replace(

@@ -14,7 +14,7 @@ import cachetools
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, Reported, Word
+from .._template import Ansatz, CircuitTable, Compiled, Counts, DeviceTraits, MeasurementKind, Reported, Word
 
 ATTEMPTS = 3  # a fault that comes three times running is taken to stay
 _LARGEST_READING = 1.001  # allows for a simulator in single precision
@@ -24,8 +24,8 @@ _KEPT_ANSATZES = 32  # more than a training loop visits
 class Circuit(NamedTuple):
     """One circuit as the device runs it. No shots asks for exact values.
 
-    ``layered``, ``decoupled`` and ``broadcast`` are as in ``Packing``, ``sampled`` as in ``Row``, and ``twirled`` as in
-    ``CircuitTable``.
+    ``layered``, ``decoupled`` and ``broadcast`` are as in ``Packing``, ``sampled`` as in ``Row``, and ``twirled`` and
+    ``asked_as`` as in ``CircuitTable``.
     """
 
     ansatz: Ansatz
@@ -37,6 +37,7 @@ class Circuit(NamedTuple):
     decoupled: bool = True
     broadcast: bool = False
     twirled: bool = True
+    asked_as: MeasurementKind = MeasurementKind.EXPVAL
 
 
 def checked_reading(means: np.ndarray, circuit: Circuit) -> np.ndarray:
@@ -168,6 +169,7 @@ class Runner(abc.ABC):
         gives_counts, counts_for_journal: whether it delivers outcomes and not only means, or may for a journal.
         is_paid: whether its shots may cost money. Only a device that is known to be a local simulator is free.
         has_default_shots: whether the device's own shots may be its plugin's default, and not the user's choice.
+        has_readout_rules: whether its readout noise may depend on the kind of measurement.
         fetches_jobs: whether a job outlives the process that submitted it.
         submits_ahead: whether it can send jobs without waiting for them.
         same_shots: as in ``Packing``.
@@ -176,7 +178,7 @@ class Runner(abc.ABC):
     """
 
     randomizes = transpiles = gives_counts = counts_for_journal = same_shots = False
-    is_paid = has_default_shots = fetches_jobs = submits_ahead = False
+    is_paid = has_default_shots = has_readout_rules = fetches_jobs = submits_ahead = False
     angles_may_matter, optimizes_by_default = True, False
     default_twirls: int | None = 0
 
@@ -277,8 +279,8 @@ class Runner(abc.ABC):
         """The two-qubit gates of a compiled ansatz with ``rzz``, on a backend that was loaded without that gate."""
         return None
 
-    def without_fractional_gates(self) -> "Runner":
-        """A runner for the same device that compiles ``rzz`` away."""
+    def gate_by_gate(self) -> "Runner":
+        """A runner for the same device that compiles ``rzz`` away, and merges no gates into pulses."""
         return self
 
     def as_sent(self, ansatz: Ansatz, angles: np.ndarray) -> tuple[Ansatz, np.ndarray]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import MAX_BOUND_ANGLES, MAX_CIRCUITS, check_limit
 from .._template import CircuitTable, Row, signs_of
 from .base import Circuit, Packing
 from .twirling import Twirl, twirl
@@ -65,6 +66,14 @@ def _pieces(copies: list[Row], packing: Packing) -> list[list[int]]:
     return [[(wanted + piece) // count for piece in range(count)] for wanted, count in zip(shots.tolist(), counts)]
 
 
+def _refuse_too_large(tables: Sequence[CircuitTable]) -> None:
+    remedy = "Lower twirls, n_cliffords or max_circuits, or split the batch."
+    circuits = [sum(row.copies for row in table.rows) for table in tables]
+    check_limit(sum(circuits), MAX_CIRCUITS, "device circuits in one call", remedy)
+    angles = sum(count * len(table.ansatz.slots) for count, table in zip(circuits, tables))
+    check_limit(angles, MAX_BOUND_ANGLES, "angles in the device circuits of one call", remedy)
+
+
 class Batch:
     """The circuits of some tables, interleaved so that slow drift falls on targets and Cliffords alike.
 
@@ -76,6 +85,7 @@ class Batch:
         self, tables: Sequence[CircuitTable], packing: Packing, frames: np.random.Generator | None, twirl: Twirl = twirl
     ) -> None:
         """``frames`` is the stream to twirl with, or None for no twirling."""
+        _refuse_too_large(tables)
         copies = [row for table in tables for row in table.rows for _ in range(row.copies)]
         pieces, circuits, sources, times, turn = iter(_pieces(copies, packing)), [], [], [], 0
         self.tables = tables
@@ -93,7 +103,7 @@ class Batch:
                 for copy, sizes in enumerate(placed.pieces):
                     bound = own[copy] if angles is None else angles[done + copy]
                     flags = (packing.layered, row.sampled, packing.decoupled, packing.broadcast, table.twirled)
-                    circuit = Circuit(ansatz, bound, row.words, 0, *flags)
+                    circuit = Circuit(ansatz, bound, row.words, 0, *flags, asked_as=table.asked_as)
                     circuits += [circuit._replace(shots=shots) for shots in sizes]
                     sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [

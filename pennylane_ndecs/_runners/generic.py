@@ -19,6 +19,7 @@ from .._template import (
     Counts,
     DeviceTraits,
     Labels,
+    MeasurementKind,
     Word,
     basis_of,
     digest,
@@ -26,8 +27,17 @@ from .._template import (
 )
 from .attributes import attribute_hashes
 from .base import Circuit, Identity, Ledger, Runner, described
+from .readout_rules import as_asked, has_readout_rules, restore_measurements
 from .retrying import DROPPED, with_retries
-from .simulators import NoiseKind, can_broadcast, innermost, noise_kind, own_device
+from .simulators import (
+    NoiseKind,
+    can_broadcast,
+    innermost,
+    noise_kind,
+    own_device,
+    refuse_unrunnable_noise,
+    samples_alike,
+)
 from .tapes import broadcast_tape, tapes_of
 
 _UPDATES = 20  # of the progress bar, for one run
@@ -47,13 +57,13 @@ def _means_of(result: Any) -> np.ndarray:
     return np.array(result, float).reshape(-1)
 
 
-def _samples_z(tape: Any) -> bool:
-    return isinstance(tape.measurements[0], qml.measurements.SampleMP) and tape.measurements[0].obs is not None
-
-
-def _as_bits(samples: Any) -> np.ndarray:
-    """A row of bits for each shot, from samples of Z on each wire."""
-    return (1 - np.column_stack(samples if isinstance(samples, tuple) else [samples])) / 2
+def _as_bits(tape: Any, result: Any) -> Any:
+    """Counts, or samples of Z on each wire, as a row of bits for each shot. Any other result stays as it is."""
+    if isinstance(result, dict):
+        return np.repeat([list(map(int, outcome)) for outcome in result], list(result.values()), axis=0)
+    if isinstance(tape.measurements[0], qml.measurements.SampleMP) and tape.measurements[0].obs is not None:
+        return (1 - np.column_stack(result if isinstance(result, tuple) else [result])) / 2
+    return result
 
 
 def _counts_of(circuit: Circuit, result: Any) -> Counts:
@@ -81,25 +91,48 @@ class GenericRunner(Runner):
         super().__init__(device, twirls, optimize)
         self.is_paid = device is not None and not self.is_known
         self._attributes = attribute_hashes(own_device(device)) if self.is_paid else {}
+        self.has_readout_rules = has_readout_rules(device)
 
-    def _runs_of(self, labels: Labels, words: tuple[Word, ...]) -> int:
+    @property
+    def _executing(self) -> Any:
+        """The device that runs what ``_tapes`` gives."""
+        return restore_measurements(self.device) if self.has_readout_rules else self.device
+
+    def _tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
+        """A device of unknown kind may lack some forms of samples, so it is asked for the user's own form."""
+        tapes = tapes_of(circuits, self.samples_by_wire)
+        for place, circuit in enumerate(circuits):
+            in_users_form = circuit.sampled and not (self.is_known or self.samples_by_wire)
+            if self.has_readout_rules:
+                tapes[place] = as_asked(tapes[place], circuit.asked_as)
+            elif in_users_form and circuit.asked_as is MeasurementKind.EIGENVALUES:
+                [tapes[place]] = tapes_of([circuit], by_wire=True)
+            elif in_users_form and circuit.asked_as in (MeasurementKind.COUNTS, MeasurementKind.PROBS):
+                tapes[place] = as_asked(tapes[place], MeasurementKind.COUNTS)
+        return tapes
+
+    def _runs_of(self, labels: Labels, words: tuple[Word, ...], asked_as: MeasurementKind) -> int:
         """How many tapes the device's transforms make of one. A readout rule makes one for each set of wires."""
         if self._innermost is self.device:
             return 1
-        tapes = tapes_of([Circuit(Ansatz(labels, ()), np.zeros(0), words, 1)])
+        tapes = self._tapes([Circuit(Ansatz(labels, ()), np.zeros(0), words, 1, asked_as=asked_as)])
         with qml.QueuingManager.stop_recording():
             return len(self.device.preprocess_transforms()(tapes)[0])
 
     def executions(self, circuits: Iterable[Circuit]) -> int:
         runs_of = functools.cache(self._runs_of)
-        return sum(each.shots * runs_of(each.ansatz.labels, each.words) for each in circuits if each.shots)
+        return sum(
+            each.shots * (1 if each.sampled else runs_of(each.ansatz.labels, each.words, each.asked_as))
+            for each in circuits
+            if each.shots
+        )
 
     def _splits_words(self, probe: Circuit) -> bool:
         """Whether the device would run a circuit several times to read the words of one basis."""
         if self._innermost is self.device:
             return False
         bases = (tuple(probe.words[term] for term in terms) for terms in group_words(probe.words) if len(terms) > 1)
-        runs_of = functools.partial(self._runs_of, probe.ansatz.labels)
+        runs_of = functools.partial(self._runs_of, probe.ansatz.labels, asked_as=probe.asked_as)
         return any(runs_of(words) > runs_of(words[:1]) for words in bases)
 
     def _noise_kind(self, probes: Sequence[Circuit]) -> NoiseKind:
@@ -114,6 +147,8 @@ class GenericRunner(Runner):
         return self.is_known and not self.optimizes and noise_kind(self.device, probe, rotations) == NoiseKind.NONE
 
     def traits_for(self, probes: Sequence[Circuit], twirls: int | None) -> DeviceTraits:
+        for probe in probes if self.is_known else ():
+            refuse_unrunnable_noise(self.device, probe)
         kind, traits = self._noise_kind(probes), self.traits
         broadcasts = all(can_broadcast(self.device, probe) for probe in probes)
         is_small = all(len(probe.ansatz.labels) <= _BROADCAST_WIRES for probe in probes)
@@ -157,7 +192,7 @@ class GenericRunner(Runner):
         """What the device's transforms make of some circuits. That shows a noise model's strength, whatever made it."""
         if self._innermost is self.device:
             return ""
-        tapes, _ = self.device.preprocess_transforms()(tapes_of(probes))
+        tapes, _ = self._executing.preprocess_transforms()(self._tapes(probes))
         operations = (op for tape in tapes for op in (*tape.operations, *tape.measurements))
         parts = ((str(op), [np.round(each, _DECIMALS) for each in getattr(op, "data", ())]) for op in operations)
         return digest(list(map(described, parts)))
@@ -186,18 +221,18 @@ class GenericRunner(Runner):
         """Run tapes once. Unlike ``device.execute``, this applies the transforms that carry a device's noise."""
         if not is_charged:
             ledger.charge(indices)
-        results = qml.execute(tapes, self.device, interface=None, cache=False)
-        return [_as_bits(result) if _samples_z(tape) else result for tape, result in zip(tapes, results, strict=True)]
+        results = qml.execute(tapes, self._executing, interface=None, cache=False)
+        return [_as_bits(tape, result) for tape, result in zip(tapes, results, strict=True)]
 
     def _run_one(self, circuit: Circuit, index: int, ledger: Ledger) -> Any:
         """Run one circuit, again if the connection drops. Each attempt may have been billed."""
-        return with_retries(
-            functools.partial(self._execute, tapes_of([circuit], self.samples_by_wire), [index], ledger)
-        )[0]
+        return with_retries(functools.partial(self._execute, self._tapes([circuit]), [index], ledger))[0]
 
     def _wants_samples(self, circuit: Circuit) -> bool:
-        """A journal keeps the counts of any device that gives them at no further cost."""
-        return bool(circuit.shots) and self._samples is not False
+        """A journal keeps the counts of any device that gives them at no further cost, and under the same noise."""
+        if not circuit.shots or self._samples is False or self.has_readout_rules:
+            return False
+        return samples_alike(self.device, circuit)
 
     def _run_with_outcomes(self, circuit: Circuit, index: int, ledger: Ledger) -> None:
         shown = list[tuple[list[Any], Counts]]()
@@ -220,7 +255,7 @@ class GenericRunner(Runner):
         except (*DROPPED, Refusal):
             raise
         except Exception:  # devices refuse in many ways, and a fault of another kind comes again below
-            [result] = self._execute(tapes_of([circuit]), [index], ledger, is_charged=True)
+            [result] = self._execute(self._tapes([circuit]), [index], ledger, is_charged=True)
             ledger.deliver([index], [_means_of(result)])
             self._samples = False
         else:
@@ -240,21 +275,23 @@ class GenericRunner(Runner):
 
     def _run_broadcast(self, circuits: Sequence[Circuit], ledger: Ledger) -> None:
         """Run circuits that differ only in their angles as one tape, which saves PennyLane's work on each operator."""
-        alike: dict[tuple[Ansatz, tuple[Word, ...], int], list[int]] = {}
+        alike: dict[tuple[Ansatz, tuple[Word, ...], int, MeasurementKind], list[int]] = {}
         for index, circuit in enumerate(circuits):
-            alike.setdefault((circuit.ansatz, circuit.words, circuit.shots), []).append(index)
-        for (ansatz, words, _), members in alike.items():
+            alike.setdefault((circuit.ansatz, circuit.words, circuit.shots, circuit.asked_as), []).append(index)
+        for (ansatz, words, _, asked_as), members in alike.items():
             size = max(_BROADCAST_ENTRIES // 4 ** len(ansatz.labels), 1) if ansatz.slots else 1
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 together = [circuits[index] for index in indices]
                 tapes = [broadcast_tape(together)] if len(together) > 1 else tapes_of(together)
+                if self.has_readout_rules:
+                    tapes = [as_asked(tape, asked_as) for tape in tapes]
                 [result] = self._execute(tapes, indices, ledger)
                 ledger.deliver(indices, list(_means_of(result).reshape(len(words), len(indices)).T))
 
     def _run_batch(self, circuits: Sequence[Circuit], indices: Sequence[int], ledger: Ledger) -> None:
         """A dropped connection loses the whole batch. It is then sent one by one, so that no further drop does."""
         try:
-            tapes = tapes_of([circuits[index] for index in indices], self.samples_by_wire)
+            tapes = self._tapes([circuits[index] for index in indices])
             results = self._execute(tapes, indices, ledger)
         except DROPPED:
             results = (self._run_one(circuits[index], index, ledger) for index in indices)

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .._template import ROTATIONS, Ansatz, Gate
+from .._errors import Refusal
+from .._template import ROTATIONS, Ansatz, Gate, MeasurementKind
 from .base import Circuit
+from .readout_rules import as_asked, has_readout_rules
 from .tapes import broadcast_tape, tapes_of
 from .twirling import FRAME_X, FRAME_Z
 
@@ -46,8 +48,10 @@ def _at_trial_angles(probe: Circuit, gates: Sequence[Gate]) -> list[Circuit]:
     return [probe._replace(ansatz=ansatz, angles=np.array(row)) for row in rows]
 
 
-def _operations_run(device: Any, tape: Any) -> list[list[Any]]:
+def _operations_run(device: Any, tape: Any, asked_as: MeasurementKind = MeasurementKind.EXPVAL) -> list[list[Any]]:
     """The operators of each tape into which the device turns one."""
+    if has_readout_rules(device):
+        tape = as_asked(tape, asked_as)
     with qml.QueuingManager.stop_recording():
         return [each.operations for each in device.preprocess_transforms()([tape])[0]]
 
@@ -71,7 +75,7 @@ def noise_kind(device: Any, probe: Circuit, gates: Sequence[Gate]) -> NoiseKind:
     kind = NoiseKind.NONE
     for tape in tapes_of(_at_trial_angles(probe, gates)) if innermost(device) is not device else ():
         plain = _described(_operations_run(innermost(device), tape)[0])
-        for noisy in _operations_run(device, tape):
+        for noisy in _operations_run(device, tape, probe.asked_as):
             others = [op for op in noisy if not isinstance(op, _PAULI_CHANNELS + _RELAXATIONS)]
             if _described(others) != plain:
                 return NoiseKind.UNKNOWN
@@ -80,6 +84,33 @@ def noise_kind(device: Any, probe: Circuit, gates: Sequence[Gate]) -> NoiseKind:
             elif len(noisy) > len(others):
                 kind = max(kind, NoiseKind.PAULI)
     return kind
+
+
+def refuse_unrunnable_noise(device: Any, probe: Circuit) -> None:
+    """A device's transforms run after its own checks, so a channel that it cannot run would fail obscurely."""
+    plain = innermost(device)
+    if plain is device or isinstance(plain, qml.devices.DefaultMixed):
+        return
+    tape = tapes_of(_at_trial_angles(probe, probe.ansatz.gates))[0]
+    operations = (op for each in _operations_run(device, tape, probe.asked_as) for op in each)
+    for channel in (op for op in operations if isinstance(op, qml.operation.Channel)):
+        try:
+            _operations_run(plain, tape.copy(operations=[channel]))
+        except qml.exceptions.DeviceError as error:
+            raise Refusal(
+                f"The noise model adds {channel.name}, which {plain.name} cannot run. Add the noise to default.mixed."
+            ) from error
+
+
+def samples_alike(device: Any, circuit: Circuit) -> bool:
+    """Whether a circuit's samples would have the noise of its means. Samples need gates that change the basis."""
+    if innermost(device) is device:
+        return True
+    ending = circuit._replace(ansatz=Ansatz(circuit.ansatz.labels, ()), angles=np.zeros(0))
+    for_means, for_samples = tapes_of([ending._replace(sampled=False), ending._replace(sampled=True)])
+    turns = _operations_run(innermost(device), for_samples)[0]
+    expected = [_described([*each, *turns]) for each in _operations_run(device, for_means)]
+    return expected == list(map(_described, _operations_run(device, for_samples)))
 
 
 def can_broadcast(device: Any, probe: Circuit) -> bool:

@@ -28,6 +28,6 @@ from .operators import operation_of
 from .sites import IDLE, PREPARATION, READOUT, Site, Sited, all_sites, idle_length
 from .spans import Span, span_of, walsh_transform
 from .stabilizer import StimProgram, ideal_values, pauli_string, tableau_of
-from .tables import CircuitTable, DeviceTraits, Place, Reading, Readings, Reported, Row
+from .tables import CircuitTable, DeviceTraits, MeasurementKind, Place, Reading, Readings, Reported, Row
 from .template import Template, template_of
 from .words import Word, basis_of, group_words, multiply

@@ -1,5 +1,6 @@
 """What a method knows of a device, the circuits that it asks of it, and the readings that it gets back."""
 
+import enum
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,17 @@ Place = tuple[str, int, int]  # of a row in a journal: the memo of its round's r
 
 # What a site of a kind, on wires of these labels, takes from the logarithm of any path that it acts on.
 Reported = Callable[[str, tuple[Any, ...]], float]
+
+
+class MeasurementKind(enum.Enum):
+    """How the user asked for a result. A device may have readout noise for one kind only, or lack some kinds."""
+
+    EXPVAL = enum.auto()
+    VAR = enum.auto()
+    PROBS = enum.auto()
+    COUNTS = enum.auto()
+    SAMPLE = enum.auto()
+    EIGENVALUES = enum.auto()  # ``qml.sample`` of an observable
 
 
 class DeviceTraits(NamedTuple):
@@ -74,13 +86,15 @@ class Row(NamedTuple):
 class CircuitTable(NamedTuple):
     """Rows of one ansatz. If it ``joins`` the table before it, their circuits are interleaved in time.
 
-    Its circuits get Pauli frames where the device's do, unless ``twirled`` is false.
+    Its circuits get Pauli frames where the device's do, unless ``twirled`` is false. ``asked_as`` is the kind of
+    measurement that the user asked for.
     """
 
     ansatz: Ansatz
     rows: tuple[Row, ...]
     joins: bool = False
     twirled: bool = True
+    asked_as: MeasurementKind = MeasurementKind.EXPVAL
 
     @property
     def shots(self) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from ..._errors import MAX_GATES, MAX_MATRIX_WIRES, SPLIT, check_limit
+from ..._errors import MAX_GATES, MAX_MATRIX_WIRES, MAX_ROTATIONS, SPLIT, check_limit
 from ..._template import BARRIER, CLIFFORDS, ROTATIONS
 from .checking import phase_against
 from .controls import controlled_phase, controlled_rotation
@@ -120,17 +120,32 @@ class _Decomposer:
     def __init__(self, touched: set[Any] | None, recognises: bool = False) -> None:
         self.touched, self._recognises = touched, recognises
         self.ties: list[tuple[Any, Tie]] = []
+        self._known: dict[int, tuple[Any, list[Any]]] = {}  # by id; holding the operator keeps the id its own
 
     def gates(self, operations: Iterable[Any]) -> Iterator[Any]:
         for op in operations:
-            if op.name in _NATIVE or op.name == "GlobalPhase" or (parts := self._parts(op)) is None:
+            if id(op) in self._known:
+                yield from self._known[id(op)][1]
+            elif op.name in _NATIVE or op.name == "GlobalPhase" or (parts := self._parts(op)) is None:
                 if self.touched is not None and op.name not in ("GlobalPhase", BARRIER):
                     self.touched.update(op.wires.labels)
                 yield op
             elif self.touched is not None and _has_one_trained_angle(op):
                 yield from self._tied(op, list(self.gates(parts)))
             else:
-                yield from self.gates(parts)
+                yield from self._remembered(op, self.gates(parts))
+
+    def _remembered(self, op: Any, gates: Iterator[Any]) -> Iterator[Any]:
+        """Yield an operator's gates, and keep them. Trotter steps and powers repeat the same operator objects.
+
+        A state on fresh wires has other gates than on wires in use, and each use of a trained gate needs its own tie.
+        """
+        is_in_use, ties, found = self.touched is None or self.touched.issuperset(op.wires.labels), len(self.ties), []
+        for gate in gates:
+            found.append(gate)
+            yield gate
+        if is_in_use and len(self.ties) == ties:
+            self._known[id(op)] = (op, found)
 
     def _tied(self, op: Any, gates: list[Any]) -> list[Any]:
         """The gate's own tie takes the place of any among its parts."""
@@ -310,6 +325,7 @@ def _decomposed(operations: list[Any], touched: set[Any], recognises: bool) -> D
         with_effect = (op for op in decomposer.gates(operations) if op.name != "GlobalPhase")
         gates = list(itertools.islice(with_effect, MAX_GATES + 1))
     check_limit(len(gates), MAX_GATES, "gates after decomposition", SPLIT)
+    check_limit(sum(gate.name in ROTATIONS for gate in gates), MAX_ROTATIONS, "rotations", SPLIT)
     slot_of = {id(gate): slot for slot, gate in enumerate(g for g in gates if g.data)} if decomposer.ties else {}
     ties = (tie.moved(slot_of[id(first)]) for first, tie in decomposer.ties if id(first) in slot_of)
     return Decomposed(gates, tuple(ties))

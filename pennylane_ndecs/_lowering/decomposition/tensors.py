@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.exceptions import DeviceError
 
-from ..._upstream import is_autograd_input
+from ..._upstream import in_torch_transform, is_autograd_input, is_torch_wrapped, torch_value
 
 _PLAIN = float | int | complex | np.generic
 
@@ -17,6 +18,8 @@ def concrete(value: Any) -> np.ndarray | None:
         return np.asarray(value)
     if hasattr(value, "toarray"):
         return value.toarray()
+    if in_torch_transform() and qml.math.get_interface(value) == "torch":
+        return torch_value(value)
     value = qml.math.detach(value)
     return None if qml.math.is_abstract(value) else np.asarray(qml.math.to_numpy(value))
 
@@ -25,7 +28,7 @@ def is_trained(value: Any) -> bool:
     """Whether a gradient may be asked for. A value that is being compiled counts, as nothing can be told of it."""
     if isinstance(value, _PLAIN) or type(value) is np.ndarray or hasattr(value, "toarray"):
         return False
-    return qml.math.is_abstract(value) or qml.math.requires_grad(value)
+    return is_torch_wrapped(value) or qml.math.is_abstract(value) or qml.math.requires_grad(value)
 
 
 def is_differentiated(value: Any) -> bool:
@@ -41,7 +44,8 @@ def is_differentiated(value: Any) -> bool:
 
 def is_free_input(value: Any) -> bool:
     """Whether a gradient is being taken by this very tensor's entries, and not by something it is made from."""
-    return is_differentiated(value) and bool(getattr(value, "is_leaf", False) or is_autograd_input(value))
+    is_torch_input = getattr(value, "is_leaf", False) and value.requires_grad
+    return is_differentiated(value) and bool(is_torch_input or is_autograd_input(value))
 
 
 def hidden_parameters(op: Any) -> list[Any]:
@@ -63,6 +67,11 @@ def of_value(function: Callable[[np.ndarray], np.ndarray], tensor: Any, size: in
     known = concrete(tensor)
     if known is not None:
         return function(known)
+    if is_torch_wrapped(tensor):
+        raise DeviceError(
+            "torch.vmap over a state vector or a matrix is not supported. Give the QNode the whole batch, "
+            "which it broadcasts."
+        )
     import jax
 
     result = jax.ShapeDtypeStruct((size,), jax.numpy.zeros(0).dtype)

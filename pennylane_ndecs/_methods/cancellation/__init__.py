@@ -34,6 +34,18 @@ from .rescue import rescue
 # Towards a precision, the first round is sized for this overhead, and has at least so many shots. The rates of all
 # rounds' insertions rest on its pilot.
 _USUAL_OVERHEAD, _FIRST_SHOTS = 5, 40_000
+_CIRCUITS_FOR_TWO_ROUNDS = 80  # each needs about thirty with its Clifford circuits, and a pilot needs some
+
+
+def _first_budget(usual: int, whole: int, options: Options) -> int:
+    """The shots of the first round towards a precision, given what a resolved term would get and the whole budget.
+
+    Where circuits are too few for two rounds, or the second would have the smaller part, the first takes all.
+    """
+    first = min(max(_USUAL_OVERHEAD * usual, _FIRST_SHOTS), whole)
+    if not (options.max_circuits and options.shot_budget):
+        return first
+    return whole if 2 * first > whole or options.max_circuits < _CIRCUITS_FOR_TWO_ROUNDS else first
 
 
 def _refuse_fragile(experiment: Experiment, worse: Settings, terms: np.ndarray) -> None:
@@ -65,7 +77,7 @@ class Cancellation(Factored):
         if not (forced or settings.budget or settings.options.max_circuits):
             raise Unaffordable("Without a budget, each further circuit would raise the cost.")
         if budget and settings.budget and settings.options.precision:
-            budget = min(max(_USUAL_OVERHEAD * budget, _FIRST_SHOTS), settings.budget)
+            budget = _first_budget(budget, settings.budget, settings.options)
         guess = guess_of(experiment, settings, terms, earlier)
         # A plan may price a backward pass, before the calibration that it will have has run.
         if guess is None and (settings.device.one_round or not earlier.is_read) and (forced or earlier.single_use):

@@ -33,6 +33,7 @@ _ROOMY = 3  # frames give way until ``max_circuits`` is this many times the fewe
 _FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
 
 
+_SMALLEST = "The smallest that would do is {}."
 _AT_LEAST = " By shot_range, each circuit takes at least {:,} shots."
 _WHOLE_STEPS = (
     " The service runs each circuit in steps of {} shots to fill its randomizations, so fewer twirls would do too."
@@ -78,20 +79,34 @@ class Unaffordable(Refusal):
     """The budget is too small for a method."""
 
 
+class TooFewShots(Unaffordable):
+    """A budget is too small for the circuits that are planned on it.
+
+    Attributes:
+        option, least: the budget's name, and the value that would hold those circuits.
+    """
+
+    option, least = "shot_budget", 0
+
+    def naming(self, least: int) -> "TooFewShots":
+        """The same refusal with another smallest budget."""
+        return TooFewShots(str(self).replace(_SMALLEST.format(self.least), _SMALLEST.format(least)))
+
+
 def refuse_small_budget(settings: Settings, least: int, purpose: str = "this circuit and its measurements") -> None:
     """Refuse a budget that has fewer than ``least`` shots for each target."""
     if settings.budget is not None and settings.budget < least:
         cause = _WHOLE_STEPS.format(settings.device.shot_step) * (settings.device.shot_step > LEAST_SHOTS)
         if (least_each := (settings.options.shot_range or settings.device.shot_range or (0,))[0]) > LEAST_SHOTS:
             cause += _AT_LEAST.format(least_each)
+        option, subject = "shot_budget", f"shot_budget={settings.budget}"
         if settings.gradient_rows:
-            raise Unaffordable(
-                f"gradient_budget is too small for the {settings.gradient_rows:,} shifted circuits of this gradient. "
-                f"The smallest that would do is {least * settings.gradient_rows}.{cause}"
-            )
-        raise Unaffordable(
-            f"shot_budget={settings.budget} is too small for {purpose}. The smallest that would do is {least}.{cause}"
-        )
+            option = subject = "gradient_budget"
+            purpose = f"the {settings.gradient_rows:,} shifted circuits of this gradient"
+            least *= settings.gradient_rows
+        refusal = TooFewShots(f"{subject} is too small for {purpose}. {_SMALLEST.format(least)}{cause}")
+        refusal.option, refusal.least = option, least
+        raise refusal
 
 
 class Split(NamedTuple):

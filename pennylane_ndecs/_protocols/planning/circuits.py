@@ -10,6 +10,7 @@ from ..settings import Settings
 from .budget import Sizes, Unaffordable, allot, in_whole_steps
 from .shot_range import in_range
 
+_NEARLY_ALL = 0.9  # of a budget; the rest is not worth holding circuits back for
 _BISECTIONS = 40  # narrow a scale of up to a million to well under one circuit
 
 
@@ -108,15 +109,23 @@ def in_steps(circuits: Round, allowed: int | None, settings: Settings, sizes: Si
     return circuits.with_shots((repeats * copies * size).tolist())
 
 
-def within_circuits(circuits: Round, run: int, settings: Settings, sizes: Sizes) -> Round:
-    """A round as it will go, after so many circuits have ``run``.
+def may_be_followed(circuits: Round, spent: float, settings: Settings, sizes: Sizes) -> bool:
+    """Whether a precision could call for another round after this one. Each target has ``spent`` so many shots."""
+    if not (settings.options.precision and settings.budget):
+        return False
+    shots = _copies_and_shots(circuits, settings.frames)[1].sum() / sizes.targets
+    return bool(spent + shots < _NEARLY_ALL * settings.budget)
 
-    Towards a precision it tries to leave half of the rest.
+
+def within_circuits(circuits: Round, run: int, settings: Settings, sizes: Sizes, spent: float = 0) -> Round:
+    """A round as it will go, after so many circuits have ``run`` and each target has ``spent`` so many shots.
+
+    If another round may follow, it tries to leave half of the remaining circuits for that.
     """
     if not settings.options.max_circuits:
         return in_steps(circuits, None, settings, sizes)
     left = settings.options.max_circuits * sizes.targets - run
-    for allowed in (left // 2, left) if settings.options.precision else (left,):
+    for allowed in (left // 2, left) if may_be_followed(circuits, spent, settings, sizes) else (left,):
         if circuits_in(fewer := thinned(circuits, allowed, settings, sizes), settings) <= allowed:
             return in_steps(fewer, allowed, settings, sizes)
     raise too_few(settings.options, run + circuits_in(fewer, settings), sizes.targets)

@@ -11,7 +11,7 @@ from ..noise.calibration import Calibration
 from ..schedule import Clifford, KeptSchedule, Round, Schedule, with_insertions
 from ..settings import Settings
 from .budget import Allocation, Sizes, Unaffordable
-from .circuits import circuits_in, in_steps, thinned, too_few
+from .circuits import circuits_in, in_steps, may_be_followed, thinned, too_few
 from .design import Design
 from .echoes import have_moved_away
 from .forecast import forecast_of, spending_of
@@ -135,9 +135,8 @@ def _within_circuits(
         made = allocation.completed(schedule._replace(first=thinned(schedule.first, allowed, settings, sizes)), kept)
         return made, circuits_in(made.first, settings) + len(made.pilot) * settings.frames
 
-    for allowed in (
-        (int(most * _FIRST_CIRCUITS), most) if schedule.first.checks or settings.options.precision else (most,)
-    ):
+    holds_back = schedule.first.checks or may_be_followed(schedule.first, 0, settings, sizes)
+    for allowed in (int(most * _FIRST_CIRCUITS), most) if holds_back else (most,):
         # What completes a schedule does not grow as that is thinned, so one correction is enough.
         added = completed(allowed)[1] - circuits_in(thinned(schedule.first, allowed, settings, sizes), settings)
         made, count = completed(allowed - added)
