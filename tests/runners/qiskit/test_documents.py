@@ -120,6 +120,7 @@ def test_the_forecast_counts_the_pulses_of_twirling_and_decoupling(client):
     for name in ("sx", "x"):
         for qubit in range(5):
             client.report_error(name, [qubit], 1e-3)
+    client.report_error("cx", (), 0.01)  # more than the pulses that it includes
     # One path, which meets both CZs on wire 1 and waits out the second on wire 0. Two pulses take 0.004 from it.
     case = cases.Case("", 3, lambda: (qml.RX(0.3, 0), qml.CZ([0, 1]), qml.CZ([1, 2])), qml.Z(0) @ qml.Z(1))
     plain = decay(0, False)
