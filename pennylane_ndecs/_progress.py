@@ -4,13 +4,18 @@ import contextlib
 import contextvars
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
 from tqdm.auto import tqdm
 
 _QUIET_SECONDS = 2.0  # a bar for anything shorter would only flicker
-_COMPILING = "pennylane-ndecs is compiling its kernels. That takes up to a minute, and each is kept for next time."
+_COMPILING = (
+    "pennylane-ndecs is compiling its kernels, which are kept for next time. That takes about ten seconds, "
+    "and a few more on the first use of some features."
+)
+CACHE_FOLDERS = set[str]()  # where the kernels are kept
 
 # The ``progress`` option of the call under way, and what it is doing.
 _WATCHED: contextvars.ContextVar[tuple[bool | None, str]] = contextvars.ContextVar("watched", default=(False, ""))
@@ -24,7 +29,7 @@ def progress_bar(progress: bool | None, total: int, unit: str, **options: Any) -
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Speaks when the first of our kernels is not found in the cache. They compile on threads, which see no context."""
+    """Speaks once after installing, when no kernel is cached yet. Kernels compile on threads, which see no context."""
 
     def __init__(self) -> None:
         self.said, self.silenced = False, False
@@ -32,7 +37,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not (self.said or self.silenced) and started.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
-            print(_COMPILING, file=sys.stderr, flush=True)
+            if not any(any(Path(folder).glob("*.nbi")) for folder in CACHE_FOLDERS):
+                print(_COMPILING, file=sys.stderr, flush=True)
 
     def on_end(self, _ended: Any) -> None:
         """Nothing is said at the end."""

@@ -1,4 +1,8 @@
-"""Pauli algebra on rows of packed bits, for use inside kernels."""
+"""Pauli algebra on rows of packed bits, for use inside kernels.
+
+A user's first call waits for the kernels to compile. NumPy's functions, assignments to slices and literal arguments
+each make that wait longer, so the kernels use plain loops and leave what they can to their callers.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,20 +11,32 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from .._progress import CACHE_FOLDERS
+
 ONE = np.uint64(1)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile without the GIL, and cache on disk wherever a folder is writable."""
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
     except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    CACHE_FOLDERS.add(compiled.stats.cache_path)
+    return compiled
 
 
-inline = numba.njit(inline="always")
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes and returns no array. It needs no reference counts, and so compiles in half the time."""
+    return kernel(function, _nrt=False)
+
+
+# For functions of that kind which only kernels call. They need no wrapper for Python either.
+helper = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+inline = numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 @intrinsic
@@ -84,6 +100,39 @@ def flip(words: np.ndarray, row: int, index: int) -> None:
 def add_row(target: np.ndarray, i: int, source: np.ndarray, j: int) -> None:
     for w in range(target.shape[1]):
         target[i, w] ^= source[j, w]
+
+
+@inline
+def any_bit(words: np.ndarray) -> bool:
+    found = np.uint64(0)
+    for w in range(len(words)):
+        found |= words[w]
+    return found != 0
+
+
+@inline
+def copy_row(target: np.ndarray, i: int, source: np.ndarray) -> None:
+    for w in range(len(source)):
+        target[i, w] = source[w]
+
+
+@helper
+def nth_smallest(values: np.ndarray, count: int, place: int) -> float:
+    """The value that sorting the first ``count`` would put at ``place``, by Hoare's selection. It reorders them."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, left, right = values[(low + high) // 2], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        low = left if place > right else low
+        high = right if place < left else high
+    return values[place]
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._template import Memo, Template, Word
-from .bits import add_row, anticommutes, bit, flip, inline, kernel, lowest_bit, odd_overlap
+from .bits import add_row, anticommutes, any_bit, bit, flip, helper, kernel, lean_kernel, lowest_bit, odd_overlap
 
 CODES = 16  # local Paulis on two wires
 
@@ -85,7 +85,7 @@ class Cone:
         return (self.classes[:, None] * CODES + np.arange(CODES)).ravel()
 
 
-@inline
+@helper
 def _felt(span: np.ndarray, rank: int, mask: np.ndarray, strings: np.ndarray, row: int) -> bool:
     width = len(mask) // 2
     overlap = np.uint64(0)
@@ -99,21 +99,35 @@ def _felt(span: np.ndarray, rank: int, mask: np.ndarray, strings: np.ndarray, ro
     return found
 
 
-@kernel
-def _select(
-    string: np.ndarray, generators: np.ndarray, probes: np.ndarray, site_slots: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Masks of the slots, sites and bits in the cone.
+class _Selection(NamedTuple):
+    """Masks of the slots, sites and bits in a cone."""
 
-    It walks backwards, keeping the span of the term and of every generator that could multiply it.
-    """
+    slots: np.ndarray
+    sites: np.ndarray
+    bits: np.ndarray
+
+
+def _select(string: np.ndarray, generators: np.ndarray, probes: np.ndarray, site_slots: np.ndarray) -> _Selection:
     span = np.zeros((min(64 * len(string), len(generators) + 1) + 1, len(string)), np.uint64)
-    pivots = np.zeros(len(span), np.int64)
     span[0] = string
-    pivots[0] = lowest_bit(span, 0)
-    rank, mask = 1, string.copy()
-    slots, sites = np.zeros(len(generators), np.bool_), np.zeros(len(site_slots), np.bool_)
-    site = len(site_slots) - 1
+    selection = _Selection(np.zeros(len(generators), bool), np.zeros(len(site_slots), bool), string.copy())
+    _walk_back(generators, probes, site_slots, span, np.zeros(len(span), np.int64), selection)
+    return selection
+
+
+@lean_kernel
+def _walk_back(
+    generators: np.ndarray,
+    probes: np.ndarray,
+    site_slots: np.ndarray,
+    span: np.ndarray,
+    pivots: np.ndarray,
+    selection: _Selection,
+) -> None:
+    """Fill in a selection, keeping the span of the term and of every generator that could multiply it."""
+    slots, sites, mask = selection
+    pivots[0] = lowest_bit(span, np.int64(0))
+    rank, site = np.int64(1), len(site_slots) - 1
     for slot in range(len(generators) - 1, -2, -1):
         while site >= 0 and site_slots[site] > slot:
             for k in range(4):
@@ -121,14 +135,14 @@ def _select(
             site -= 1
         if slot >= 0 and _felt(span, rank, mask, generators, slot):
             slots[slot] = True
-            mask |= generators[slot]
+            for w in range(len(mask)):
+                mask[w] |= generators[slot, w]
             add_row(span, rank, generators, slot)
             for k in range(rank):
                 if bit(span, rank, pivots[k]):
                     add_row(span, rank, span, k)
             pivots[rank] = lowest_bit(span, rank)
             rank += pivots[rank] >= 0
-    return slots, sites, mask
 
 
 @kernel
@@ -143,16 +157,17 @@ def _repack(strings: np.ndarray, wires: np.ndarray) -> np.ndarray:
     return packed
 
 
-@kernel
 def _look_ahead(parts: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The checks, and whether the diagonal can be reached.
-
-    Eliminate over the generators' X parts in circuit order. The last row is the term's.
-    """
+    """The checks, and whether the diagonal can be reached, given the generators' X parts and last the term's."""
     checks = np.zeros_like(parts)
     basis = np.zeros((min(64 * parts.shape[1], len(parts)) + 1, parts.shape[1]), np.uint64)
-    pivots = np.zeros(len(basis), np.int64)
-    rank, pivot = 0, -1
+    return checks[:-1], _eliminate(parts, basis, np.zeros(len(basis), np.int64), checks)
+
+
+@lean_kernel
+def _eliminate(parts: np.ndarray, basis: np.ndarray, pivots: np.ndarray, checks: np.ndarray) -> bool:
+    """Fill in the checks by elimination in circuit order. Returns whether the last part depends on the others."""
+    rank, pivot = np.int64(0), np.int64(-1)
     for slot in range(len(parts)):
         add_row(basis, rank, parts, slot)
         for k in range(rank):
@@ -167,18 +182,16 @@ def _look_ahead(parts: np.ndarray) -> tuple[np.ndarray, bool]:
                     add_row(basis, k, basis, rank)
             pivots[rank] = pivot
             rank += 1
-    return checks[:-1], pivot < 0
+    return pivot < 0
 
 
-@kernel
-def _due(generators: np.ndarray, checks: np.ndarray) -> np.ndarray:
-    due = np.full(len(checks), -1, np.int64)
+@lean_kernel
+def _find_due(generators: np.ndarray, checks: np.ndarray, due: np.ndarray) -> None:
     for slot in range(len(checks)):
-        for later in range(slot + 1, len(checks) if checks[slot].any() else 0):
+        for later in range(slot + 1, len(checks) if any_bit(checks[slot]) else 0):
             if odd_overlap(generators, later, checks[slot]) or anticommutes(generators, later, generators, slot):
                 due[slot] = later
                 break
-    return due
 
 
 @kernel
@@ -223,7 +236,8 @@ def _build(template: Template, word: Word) -> Cone:
     slots_before = np.searchsorted(slots, template.site_slots[sites])
     classes, site_classes = np.unique(template.site_classes[sites], return_inverse=True)
     starts = np.searchsorted(slots_before, np.arange(len(slots) + 2))
-    rotations = Rotations(rows[-1], rows[:-1], template.signs[slots], checks, _due(rows[:-1], checks))
+    _find_due(rows[:-1], checks, due := np.full(len(checks), -1, np.int64))
+    rotations = Rotations(rows[-1], rows[:-1], template.signs[slots], checks, due)
     noise = Sites(probes, starts, site_classes)
     return Cone(word, sign, slots, sites, classes, rotations, noise, reachable, template.max_terms, template.memo)
 

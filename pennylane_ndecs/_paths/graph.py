@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bits import inline, kernel, local_code
+from .bits import lean_kernel, local_code
 from .cones import CODES, Cone, Sites
 from .growth import Grown
 from .lanes import lane_totals
@@ -58,57 +58,72 @@ class Nodes(NamedTuple):
     leaves: np.ndarray
 
 
-@kernel
-def _prune(grown: Grown, string: np.ndarray, gens: np.ndarray) -> Nodes:
-    parents, ends, leaves = grown.parents, grown.ends, grown.leaves
-    number = np.zeros(len(parents), np.int32)
-    number[leaves] = 1
+@lean_kernel
+def _mark_ancestors(parents: np.ndarray, marks: np.ndarray) -> None:
     for node in range(len(parents) - 1, 1, -1):
-        if number[node]:
-            number[parents[node, 0]] = number[abs(parents[node, 1])] = 1
-    number[:2] = 1
-    kept = np.flatnonzero(number)
-    links, signs = np.zeros((len(kept), 2), np.int32), np.ones(len(kept), np.int8)
-    born, until = np.full(len(kept), len(gens), np.int32), np.full(len(kept), -1, np.int32)
-    strings = np.zeros((len(kept), len(string)), np.uint64)
-    strings[1] = string
-    step, number[0] = 0, 0
+        if marks[node]:
+            marks[parents[node, 0]] = marks[abs(parents[node, 1])] = 1
+
+
+@lean_kernel
+def _link(
+    parents: np.ndarray, ends: np.ndarray, gens: np.ndarray, kept: np.ndarray, number: np.ndarray, nodes: Nodes
+) -> None:
+    """Fill in the ``kept`` nodes, given the new ``number`` of each."""
+    links, signs, born, until, strings = nodes.links, nodes.signs, nodes.born, nodes.until, nodes.strings
+    step = 0
     for new in range(2, len(kept)):
         node = kept[new]
-        number[node] = new
         while node >= ends[step]:
             step += 1
         slot = len(gens) - 1 - step
         stay, turn = number[parents[node, 0]], number[abs(parents[node, 1])]
         links[new, 0], links[new, 1], signs[new] = stay, turn, -1 if parents[node, 1] < 0 else 1
         born[new] = until[stay] = until[turn] = slot
-        for w in range(len(string)):
+        for w in range(strings.shape[1]):
             strings[new, w] = strings[stay, w] if stay else strings[turn, w] ^ gens[slot, w]
-    return Nodes(links, signs, born, until, strings, grown.boosts[kept], number[leaves])
 
 
-@kernel
-def _forward(nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool) -> np.ndarray:
-    """For each node and row, the sum over paths from the term to the node."""
+def _prune(grown: Grown, string: np.ndarray, gens: np.ndarray) -> Nodes:
+    marks, number = np.zeros(len(grown.parents), bool), np.zeros(len(grown.parents), np.int32)
+    marks[:2] = marks[grown.leaves] = True
+    _mark_ancestors(grown.parents, marks)
+    kept = np.flatnonzero(marks)
+    number[kept] = np.arange(size := len(kept))
+    nodes = Nodes(
+        links=np.zeros((size, 2), np.int32),
+        signs=np.ones(size, np.int8),
+        born=np.full(size, len(gens), np.int32),
+        until=np.full(size, -1, np.int32),
+        strings=np.zeros((size, len(string)), np.uint64),
+        boosts=grown.boosts[kept],
+        leaves=number[grown.leaves],
+    )
+    nodes.strings[1] = string
+    _link(grown.parents, grown.ends, gens, kept, number, nodes)
+    return nodes
+
+
+@lean_kernel
+def _forward(
+    nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool, values: np.ndarray
+) -> None:
+    """For each node and row, the sum over paths from the term to the node. Nodes 0 and 1 have theirs already."""
     links, signs, born = nodes.links, nodes.signs, nodes.born
-    values = np.empty((len(links), cos.shape[1]))
-    values[0], values[1] = 0.0, factors[1]
     for node in range(2, len(links)):
         stay, turn, slot = links[node, 0], links[node, 1], born[node]
         straight = factors[node]
         across = straight * signs[node] if signed else straight
         for r in range(cos.shape[1]):
             values[node, r] = straight * cos[slot, r] * values[stay, r] + across * sin[slot, r] * values[turn, r]
-    return values
 
 
-@kernel
-def _backward(nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool) -> np.ndarray:
-    """For each node and row, the sum over paths from the node to the leaves."""
+@lean_kernel
+def _backward(
+    nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarray, signed: bool, onward: np.ndarray
+) -> None:
+    """For each node and row, the sum over paths from the node to the leaves, which hold 1 already."""
     links, signs, born = nodes.links, nodes.signs, nodes.born
-    onward = np.zeros((len(links), cos.shape[1]))
-    for leaf in nodes.leaves:
-        onward[leaf] = 1.0
     for node in range(len(links) - 1, 1, -1):
         stay, turn, slot = links[node, 0], links[node, 1], born[node]
         straight = factors[node]
@@ -117,52 +132,43 @@ def _backward(nodes: Nodes, cos: np.ndarray, sin: np.ndarray, factors: np.ndarra
             onward[stay, r] += straight * cos[slot, r] * onward[node, r]
         for r in range(cos.shape[1]):
             onward[turn, r] += across * sin[slot, r] * onward[node, r]
-    return onward
 
 
-@inline
-def _lifetime(born: np.ndarray, until: np.ndarray, starts: np.ndarray, node: int) -> range:
-    return range(starts[until[node] + 1], starts[born[node] + 1])
-
-
-@kernel
-def _decay(nodes: Nodes, noise: Sites, rates: np.ndarray) -> np.ndarray:
+@lean_kernel
+def _add_decays(nodes: Nodes, noise: Sites, rates: np.ndarray, total: np.ndarray) -> None:
     strings, born, until = nodes.strings, nodes.born, nodes.until
     probes, starts, classes = noise.probes, noise.starts, noise.classes
-    total = np.zeros(len(strings))
     for node in range(1, len(strings)):
-        for site in _lifetime(born, until, starts, node):
+        for site in range(starts[until[node] + 1], starts[born[node] + 1]):
             total[node] += rates[classes[site] * CODES + local_code(strings, node, probes, site)]
-    return total
 
 
-@kernel
-def _exposure(nodes: Nodes, noise: Sites, flows: np.ndarray, size: int) -> np.ndarray:
+@lean_kernel
+def _add_exposure(nodes: Nodes, noise: Sites, flows: np.ndarray, total: np.ndarray) -> None:
     strings, born, until = nodes.strings, nodes.born, nodes.until
     probes, starts, classes = noise.probes, noise.starts, noise.classes
-    total = np.zeros((size, flows.shape[1]))
     for node in range(1, len(strings)):
-        for site in _lifetime(born, until, starts, node):
+        for site in range(starts[until[node] + 1], starts[born[node] + 1]):
             code = local_code(strings, node, probes, site)
             if code:
                 for r in range(flows.shape[1]):
                     total[classes[site] * CODES + code, r] += flows[node, r]
-    return total
 
 
-@kernel
-def _path_odds(nodes: Nodes, cos: np.ndarray, sin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For one row of non-negative weights: the share of each node's paths that took its cosine, and the leaves' odds.
+@lean_kernel
+def _path_sums(
+    nodes: Nodes, cos: np.ndarray, sin: np.ndarray, sums: np.ndarray, exponents: np.ndarray, shares: np.ndarray
+) -> None:
+    """For one row of non-negative weights: each node's sum over paths, and the share of them that took its cosine.
 
-    A node's sum over paths carries an exponent of its own, since in a deep circuit it leaves a float's range.
+    A node's sum carries an exponent of its own, since in a deep circuit it leaves a float's range.
     """
     links, born, boosts = nodes.links, nodes.born, nodes.boosts
-    sums, exponents, shares = np.zeros(len(links)), np.zeros(len(links), np.int64), np.zeros(len(links))
     sums[1] = 1.0
     for node in range(2, len(links)):
         stay, turn = cos[born[node]] * sums[links[node, 0]], sin[born[node]] * sums[links[node, 1]]
         first, second = exponents[links[node, 0]], exponents[links[node, 1]]
-        exponent = second if stay == 0 else first if turn == 0 else max(first, second)
+        exponent = second if stay == 0 or (turn != 0 and second > first) else first
         if first != second:
             stay, turn = math.ldexp(stay, first - exponent), math.ldexp(turn, second - exponent)
         total = boosts[node] * (stay + turn)
@@ -170,22 +176,16 @@ def _path_odds(nodes: Nodes, cos: np.ndarray, sin: np.ndarray) -> tuple[np.ndarr
             total, more = math.frexp(total)
             exponent += more
         sums[node], exponents[node], shares[node] = total, exponent, stay / (stay + turn)
-    odds, powers = sums[nodes.leaves], exponents[nodes.leaves]
-    highest = powers[odds > 0].max() if odds.any() else 0
-    for leaf in range(len(odds)):
-        odds[leaf] = math.ldexp(odds[leaf], powers[leaf] - highest)
-    return shares, odds
 
 
-@kernel
-def _draw(nodes: Nodes, shares: np.ndarray, leaves: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    sines = np.zeros(draws.shape, np.int8)
-    for path, node in enumerate(leaves):
+@lean_kernel
+def _draw(nodes: Nodes, shares: np.ndarray, leaves: np.ndarray, draws: np.ndarray, sines: np.ndarray) -> None:
+    for path in range(len(leaves)):
+        node = leaves[path]
         while node > 1:
             slot = nodes.born[node]
             sines[path, slot] = draws[path, slot] >= shares[node]
             node = nodes.links[node, sines[path, slot]]
-    return sines
 
 
 class Graph:
@@ -218,7 +218,8 @@ class Graph:
 
     def damping(self, rates: np.ndarray) -> np.ndarray:
         """Each node's damping over its lifetime, given ``-log(damping)`` for each of the cone's features."""
-        return np.exp(-_decay(self.nodes, self._noise, rates))
+        _add_decays(self.nodes, self._noise, np.ascontiguousarray(rates), decays := np.zeros(self.size))
+        return np.exp(-decays)
 
     def chunks(self, rows: int) -> Iterator[slice]:
         """Slices of the rows that are small enough to hold the flows of."""
@@ -226,12 +227,19 @@ class Graph:
         return (slice(start, start + step) for start in range(0, rows, step))
 
     def _pass(
-        self, way: Callable[..., np.ndarray], weights: Branches, damping: np.ndarray | float, signed: bool
+        self, way: Callable[..., None], weights: Branches, damping: np.ndarray | float, signed: bool
     ) -> np.ndarray:
         factors = self.nodes.boosts * damping
         factors[1] *= self._sign if signed else 1
         cos, sin = np.ascontiguousarray(weights.cos.T), np.ascontiguousarray(weights.sin.T)
-        return way(self.nodes, cos, sin, factors, signed)
+        if way is _forward:
+            sums = np.empty((self.size, cos.shape[1]))
+            sums[0], sums[1] = 0.0, factors[1]
+        else:
+            sums = np.zeros((self.size, cos.shape[1]))
+            sums[self.nodes.leaves] = 1.0
+        way(self.nodes, cos, sin, factors, signed, sums)
+        return sums
 
     def totals(self, weights: Branches, damping: np.ndarray | float = 1.0, signed: bool = True) -> np.ndarray:
         """The sum over paths, for each row."""
@@ -275,7 +283,9 @@ class Graph:
 
     def exposure(self, flows: np.ndarray) -> np.ndarray:
         """The sum over paths of weight times count of each noise feature, with shape (rows, features)."""
-        return _exposure(self.nodes, self._noise, np.ascontiguousarray(flows), self._features).T
+        total = np.zeros((self._features, flows.shape[1]))
+        _add_exposure(self.nodes, self._noise, np.ascontiguousarray(flows), total)
+        return total.T
 
     def mean_exposure(self, odds: Branches) -> np.ndarray:
         """For each row, the mean count of each noise feature over paths, given the odds of each branch."""
@@ -286,7 +296,12 @@ class Graph:
         return np.concatenate(parts)
 
     def _odds(self, odds: Branches) -> tuple[np.ndarray, np.ndarray]:
-        return _path_odds(self.nodes, np.ascontiguousarray(odds.cos), np.ascontiguousarray(odds.sin))
+        """For one row of weights, the share of each node's paths that took its cosine, and the leaves' odds."""
+        sums, exponents, shares = np.zeros(self.size), np.zeros(self.size, np.int64), np.zeros(self.size)
+        _path_sums(self.nodes, np.ascontiguousarray(odds.cos), np.ascontiguousarray(odds.sin), sums, exponents, shares)
+        of_leaves, powers = sums[self.nodes.leaves], exponents[self.nodes.leaves]
+        highest = powers[of_leaves > 0].max() if of_leaves.any() else 0
+        return shares, np.ldexp(of_leaves, powers - highest)
 
     def has_no_path(self, odds: Branches, totals: np.ndarray) -> np.ndarray:
         """For each row, whether all paths have odds of zero. Its total may instead be too small for a float."""
@@ -296,4 +311,6 @@ class Graph:
         """Paths in proportion to one row of non-negative weights, as 1 where each takes a sine branch."""
         shares, of_leaves = self._odds(odds)
         drawn = rng.choice(self.nodes.leaves, count, p=of_leaves / of_leaves.sum())
-        return _draw(self.nodes, shares, drawn, rng.random((count, len(odds.cos))))
+        sines = np.zeros((count, len(odds.cos)), np.int8)
+        _draw(self.nodes, shares, drawn, rng.random(sines.shape), sines)
+        return sines

@@ -4,12 +4,25 @@ The live strings are thinned when they outgrow a width: by dropping the lightest
 or at random with the survivors boosted, which keeps every sum over paths unbiased.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .bits import ONE, anticommutes, kernel, local_code, odd_overlap, popcount, sine_sign
+from .bits import (
+    ONE,
+    anticommutes,
+    any_bit,
+    helper,
+    inline,
+    lean_kernel,
+    local_code,
+    nth_smallest,
+    odd_overlap,
+    popcount,
+    sine_sign,
+)
 from .cones import CODES, Cone, Rotations, Sites
 
 SAMPLE, TRUNCATE, GIVE_UP = 0, 1, 2  # what to do when the strings outgrow the width
@@ -26,6 +39,7 @@ _THRESHOLD_SETTLED, _THRESHOLD_ROUNDS = 64, 12
 # Sampled amplitudes grow or shrink exponentially with depth. Once the largest leaves this range, all are scaled back by
 # a power of two, which changes no digit.
 _LARGEST, _SMALLEST = 2.0**100, 2.0**-100
+_FIRST_ROOM, _GROWTH = 1 << 13, 4  # room is taken as it is needed, in few steps, since each copies what is there
 _LEAST_DISCOUNT = 1e-100  # a string far from the diagonal keeps a chance, and its boost can still be squared
 
 
@@ -87,11 +101,15 @@ class Truncated(NamedTuple):
 
 
 class _Live(NamedTuple):
-    """The strings being carried, with their amplitudes and masses, and their nodes. Node 0 marks a dead one."""
+    """The strings being carried, with their amplitudes and masses, and their nodes. Node 0 marks a dead one.
+
+    ``scratch`` has room for two numbers for each string.
+    """
 
     strings: np.ndarray
     sums: np.ndarray
     nodes: np.ndarray
+    scratch: np.ndarray
 
 
 class _Step(NamedTuple):
@@ -104,7 +122,7 @@ class _Step(NamedTuple):
     partners: np.ndarray
 
 
-@kernel
+@helper
 def _find_movers(strings: np.ndarray, count: int, generators: np.ndarray, slot: int, moving: np.ndarray) -> int:
     movers = 0
     for row in range(count):
@@ -113,7 +131,7 @@ def _find_movers(strings: np.ndarray, count: int, generators: np.ndarray, slot: 
     return movers
 
 
-@kernel
+@helper
 def pair_up(
     strings: np.ndarray, moving: np.ndarray, generator: np.ndarray, table: np.ndarray, partners: np.ndarray
 ) -> None:
@@ -129,8 +147,10 @@ def pair_up(
     bits = 2
     while (1 << bits) < 2 * len(moving):
         bits += 1
-    table[: 1 << bits] = -1
-    for index, row in enumerate(moving):
+    for place in range(1 << bits):
+        table[place] = -1
+    for index in range(len(moving)):
+        row = moving[index]
         partners[index] = UNPAIRED
         choose = np.uint64(0) - np.uint64(strings[row, lead] & marker != 0)
         key = np.uint64(0)
@@ -150,7 +170,7 @@ def pair_up(
             table[place] = index
 
 
-@kernel
+@helper
 def _branch(
     live: _Live,
     count: int,
@@ -166,9 +186,9 @@ def _branch(
     slot, cos, sin, moving, partners = step.slot, step.cos, step.sin, step.moving, step.partners
     generators, sign, check = rotations.generators, rotations.signs[slot], rotations.checks[slot]
     signed, cutoff = rule.signed, rule.cutoff
-    forced, dead = check.any(), False
-    for index, first in enumerate(moving):
-        second = partners[index]
+    forced, dead = any_bit(check), False
+    for index in range(len(moving)):
+        first, second = np.int64(moving[index]), np.int64(partners[index])
         if second == SECOND:
             continue
         if second == UNPAIRED:
@@ -181,7 +201,7 @@ def _branch(
         odd = odd_overlap(strings, first, check)
         a, b, m, n = sums[first, 0], sums[second, 0], sums[first, 1], sums[second, 1]
         parent, other = nodes[first], nodes[second]
-        for row, way, barred in ((np.int64(first), -turn, odd == 1), (np.int64(second), turn, odd == 0)):
+        for row, way, barred in ((first, -turn, odd == 1), (second, turn, odd == 0)):
             amplitude = cos * a + (way if signed else 1) * sin * b
             if (forced and barred) or not ((parent and cos != 0) or (other and sin != 0)):
                 nodes[row], dead = 0, True
@@ -199,7 +219,7 @@ def _branch(
     return count, total, dead or forced
 
 
-@kernel
+@helper
 def _mark_failing(live: _Live, count: int, generators: np.ndarray, checks: np.ndarray, slot: int) -> int:
     """Mark the strings that will fail this slot's check."""
     strings, nodes = live.strings, live.nodes
@@ -211,7 +231,7 @@ def _mark_failing(live: _Live, count: int, generators: np.ndarray, checks: np.nd
     return failing
 
 
-@kernel
+@helper
 def _sweep_dead(live: _Live, count: int, check: np.ndarray) -> int:
     strings, sums, nodes = live.strings, live.sums, live.nodes
     kept = 0
@@ -224,28 +244,27 @@ def _sweep_dead(live: _Live, count: int, check: np.ndarray) -> int:
     return kept
 
 
-@kernel
-def _discounts(live: _Live, count: int, discount: float) -> np.ndarray:
-    """For each string, ``discount`` to the power of the number of wires on which it is off the diagonal."""
-    strings = live.strings
-    width = strings.shape[1] // 2
-    powers = np.maximum(discount ** np.arange(64 * width + 1), _LEAST_DISCOUNT)
-    factors = np.empty(count)
-    for row in range(count):
-        off_diagonal = 0
-        for w in range(width):
-            off_diagonal += popcount(strings[row, w])
-        factors[row] = powers[off_diagonal]
-    return factors
+@inline
+def off_diagonal(strings: np.ndarray, row: int) -> int:
+    """The number of wires on which a string is off the diagonal."""
+    wires = 0
+    for w in range(strings.shape[1] // 2):
+        wires += popcount(strings[row, w])
+    return wires
 
 
-@kernel
+@inline
+def _larger(first: float, second: float) -> float:
+    return second if second > first else first
+
+
+@helper
 def _rescale(sums: np.ndarray, count: int) -> int:
     """Keep the sums within a float's range. Returns the power of two by which the amplitudes were divided."""
     square = 0.0
     for row in range(count):
-        square = max(square, sums[row, _AMPLITUDE] ** 2, sums[row, _MASS])
-    if square == 0 or _SMALLEST**2 < square < _LARGEST**2:
+        square = _larger(square, _larger(sums[row, _AMPLITUDE] * sums[row, _AMPLITUDE], sums[row, _MASS]))
+    if square == 0 or _SMALLEST * _SMALLEST < square < _LARGEST * _LARGEST:
         return 0
     exponent = math.frexp(square)[1] // 2
     for row in range(count):
@@ -254,22 +273,23 @@ def _rescale(sums: np.ndarray, count: int) -> int:
     return exponent
 
 
-@kernel
-def _sample(live: _Live, count: int, keep: int, discount: float, draw: float, boosts: np.ndarray) -> float:
+@helper
+def _sample(live: _Live, count: int, keep: int, discounts: np.ndarray, draw: float, boosts: np.ndarray) -> float:
     """Keep heavy strings and a systematic sample of the rest. Returns the priority that divides them."""
-    sums, nodes = live.sums, live.nodes
-    priority = _discounts(live, count, discount)
+    sums, nodes, priority = live.sums, live.nodes, live.scratch
     for row in range(count):
-        priority[row] *= max(abs(sums[row, _AMPLITUDE]), _CANCELLED_SHARE * np.sqrt(sums[row, _MASS]))
+        size = _larger(abs(sums[row, _AMPLITUDE]), _CANCELLED_SHARE * math.sqrt(sums[row, _MASS]))
+        priority[row] = discounts[off_diagonal(live.strings, row)] * size
     bar, heavy = np.inf, -1
     for _ in range(_THRESHOLD_ROUNDS):
         light, above = 0.0, 0
-        for value in priority:
+        for row in range(count):
+            value = priority[row]
             light += value if value < bar else 0.0
             above += 1 if value >= bar else 0
         if above - heavy <= keep // _THRESHOLD_SETTLED and heavy > 0:
             break
-        bar, heavy = light / max(keep - above, 1), above
+        bar, heavy = light / (keep - above if keep > above else 1), above
     for row in range(count):
         if priority[row] < bar or priority[row] == 0:
             chance = priority[row] / bar if bar > 0 else 0.0
@@ -284,25 +304,26 @@ def _sample(live: _Live, count: int, keep: int, discount: float, draw: float, bo
     return bar
 
 
-@kernel
-def _truncate(live: _Live, count: int, rule: Rule, dropped: np.ndarray) -> None:
-    sums, nodes, keep, discount = live.sums, live.nodes, rule.width, rule.discount
-    sizes = np.abs(sums[:count, _AMPLITUDE])
-    if rule.by_mass:
-        sizes = np.sqrt(sizes**2 + sums[:count, _MASS])
-    if discount != 1:
-        sizes *= _discounts(live, count, discount)
-    bar = np.partition(sizes, count - keep)[count - keep]
-    ties = keep - (sizes > bar).sum()
+@helper
+def _truncate(live: _Live, count: int, rule: Rule, discounts: np.ndarray, dropped: np.ndarray) -> None:
+    sums, nodes, sizes, to_sort = live.sums, live.nodes, live.scratch[:count], live.scratch[count:]
+    for row in range(count):
+        size = abs(sums[row, _AMPLITUDE])
+        if rule.by_mass:
+            size = math.sqrt(size * size + sums[row, _MASS])
+        sizes[row] = to_sort[row] = size * discounts[off_diagonal(live.strings, row)]
+    bar, ties = nth_smallest(to_sort, count, count - rule.width), rule.width
+    for row in range(count):
+        ties -= sizes[row] > bar
     for row in range(count):
         ties -= sizes[row] == bar
         if sizes[row] < bar or (sizes[row] == bar and ties < 0):
             dropped[0] += abs(sums[row, _AMPLITUDE])
-            dropped[1] += sums[row, _AMPLITUDE] ** 2
+            dropped[1] += sums[row, _AMPLITUDE] * sums[row, _AMPLITUDE]
             nodes[row] = 0
 
 
-@kernel
+@helper
 def _damp(live: _Live, count: int, noise: Sites, factors: np.ndarray, slots_left: int) -> None:
     """Apply the noise sites that have this many slots before them."""
     strings, sums = live.strings, live.sums
@@ -312,49 +333,69 @@ def _damp(live: _Live, count: int, noise: Sites, factors: np.ndarray, slots_left
             sums[row, _AMPLITUDE] *= factors[classes[site] * CODES + local_code(strings, row, probes, site)]
 
 
-@kernel
-def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
-    larger = np.empty((size, *array.shape[1:]), array.dtype)
-    source, target = array[:used].ravel(), larger.ravel()
-    for index in range(len(source)):
-        target[index] = source[index]
-    return larger
+class _Room(NamedTuple):
+    """The arrays that growth fills. ``parents``, ``boosts``, ``ends`` and ``dropped`` are as in ``Grown``."""
+
+    live: _Live
+    moving: np.ndarray
+    partners: np.ndarray
+    table: np.ndarray
+    parents: np.ndarray
+    boosts: np.ndarray
+    ends: np.ndarray
+    dropped: np.ndarray
 
 
-@kernel
-def _grow(
-    rotations: Rotations,
-    cos: np.ndarray,
-    sin: np.ndarray,
-    rule: Rule,
-    draws: np.ndarray,
-    noise: Sites,
-    factors: np.ndarray,
-) -> Grown:
-    generators, checks, due = rotations.generators, rotations.checks, rotations.due
-    waiting, served = np.argsort(-due, kind="mergesort"), 0
-    live = _Live(rotations.string.copy().reshape(1, -1), np.ones((1, 2)), np.ones(1, np.int32))
-    parents, boosts = np.zeros((2 if rule.linked else 0, 2), np.int32), np.ones(2)
-    moving, table, partners = np.empty(2, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
-    ends, dropped, no_check = np.zeros(len(generators), np.int64), np.zeros(2), np.zeros(0, np.uint64)
-    count, total, threshold, complete, exponent = 1, 2, 0.0, True, 0
-    for slot in range(len(generators) - 1, -1, -1):
-        _damp(live, count, noise, factors, slot + 1)
-        movers = _find_movers(live.strings, count, generators, slot, moving)
-        if count + movers > len(live.nodes):
-            size = 2 * (count + movers)
-            strings, sums = _enlarged(live.strings, count, size), _enlarged(live.sums, count, size)
-            live, moving = _Live(strings, sums, _enlarged(live.nodes, count, size)), _enlarged(moving, movers, size + 1)
-        if len(table) < 4 * movers + 4:
-            table, partners = np.empty(8 * movers + 4, np.int32), np.empty(2 * movers + 1, np.int32)
-        if len(parents) and total + 2 * movers > len(parents):
-            size = 2 * (total + movers)
-            parents, boosts = _enlarged(parents, total, size), _enlarged(boosts, total, size)
-        before = total
-        pair_up(live.strings, moving[:movers], generators[slot], table, partners)
-        step = _Step(slot, cos[slot], sin[slot], moving[:movers], partners)
+class _Guide(NamedTuple):
+    """What steers growth.
+
+    Attributes:
+        cos, sin, draws: for each slot, the weights of its branches and a random number.
+        discounts: by the number of wires on which a string is off the diagonal.
+        waiting: the slots in the order in which their checks fall due.
+        factors: the damping by each noise feature. It is empty without noise.
+    """
+
+    cos: np.ndarray
+    sin: np.ndarray
+    draws: np.ndarray
+    discounts: np.ndarray
+    waiting: np.ndarray
+    factors: np.ndarray
+
+
+class _Progress(NamedTuple):
+    """How far growth has come.
+
+    Attributes:
+        slot: the next one, or -1 at the end.
+        count, total, served: the numbers of live strings, of nodes, and of checks that have fallen due.
+        exponent: the power of two by which the amplitudes have been divided.
+    """
+
+    slot: int
+    count: int = 1
+    total: int = 2
+    served: int = 0
+    exponent: int = 0
+    threshold: float = 0.0
+    complete: bool = True
+
+
+@lean_kernel
+def _advance(rotations: Rotations, noise: Sites, guide: _Guide, rule: Rule, room: _Room, start: _Progress) -> _Progress:
+    """Grow until the circuit's start, or until the next rotation could overfill the room."""
+    generators, checks, due, waiting = rotations.generators, rotations.checks, rotations.due, guide.waiting
+    live, moving, partners, table, parents, boosts, ends, dropped = room
+    slot, count, total, served, exponent, threshold, complete = start
+    while slot >= 0 and 2 * count <= len(live.nodes) and (not rule.linked or total + 2 * count <= len(parents)):
+        _damp(live, count, noise, guide.factors, slot + 1)
+        movers, before = moving[: _find_movers(live.strings, count, generators, slot, moving)], total
+        pair_up(live.strings, movers, generators[slot], table, partners)
+        step = _Step(slot, guide.cos[slot], guide.sin[slot], movers, partners)
         count, total, dead = _branch(live, count, rotations, step, rule, parents, total, dropped)
-        boosts[before:total] = 1.0
+        for node in range(before, total):
+            boosts[node] = 1.0
         while served < len(due) and due[waiting[served]] == slot:
             dead |= _mark_failing(live, count, generators, checks, waiting[served]) > 0
             served += 1
@@ -362,21 +403,49 @@ def _grow(
             count = _sweep_dead(live, count, checks[slot])
         ends[len(ends) - 1 - slot] = total
         if rule.overflow == GIVE_UP and (count > rule.width or total > rule.most_nodes):
-            complete = False
-            break
-        if count > rule.width:
+            slot, complete = 0, False
+        elif count > rule.width:
             complete = False
             if rule.overflow == SAMPLE:
                 exponent += _rescale(live.sums, count)
                 # Thinning to three quarters leaves room for the next few rotations, which then need none.
-                bar = _sample(live, count, 3 * rule.width // 4, rule.discount, draws[slot], boosts)
-                threshold = max(threshold, math.ldexp(bar, exponent))
+                bar = _sample(live, count, 3 * rule.width // 4, guide.discounts, guide.draws[slot], boosts)
+                threshold = _larger(threshold, math.ldexp(bar, exponent))
             else:
-                _truncate(live, count, rule, dropped)
-            count = _sweep_dead(live, count, no_check)
-    _damp(live, count, noise, factors, 0)
-    value = math.ldexp(live.sums[:count, _AMPLITUDE].sum(), exponent)
-    return Grown(parents[:total], boosts[:total], ends, live.nodes[:count], value, threshold, dropped, complete)
+                _truncate(live, count, rule, guide.discounts, dropped)
+            count = _sweep_dead(live, count, checks[slot][:0])
+        slot -= 1
+    if slot < 0:
+        _damp(live, count, noise, guide.factors, slot + 1)
+    return _Progress(slot, count, total, served, exponent, threshold, complete)
+
+
+def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
+    if len(array) >= size:
+        return array
+    larger = np.empty((size, *array.shape[1:]), array.dtype)
+    larger[:used] = array[:used]
+    return larger
+
+
+def _with_room(room: _Room, progress: _Progress, rule: Rule) -> _Room:
+    """Room for the next rotation and for many more."""
+    count, total = progress.count, progress.total
+    if 2 * count > len(room.live.nodes):
+        size = max(min(max(_GROWTH * count, _FIRST_ROOM), 2 * rule.width), 2 * count)
+        strings, sums, nodes = (_enlarged(array, count, size) for array in room.live[:3])
+        moving, partners, table = (np.empty(length, np.int32) for length in (size, size, 2 * size + 4))
+        room = room._replace(live=_Live(strings, sums, nodes, np.empty(2 * size)))
+        room = room._replace(moving=moving, partners=partners, table=table)
+    if rule.linked and total + 2 * count > len(room.parents):
+        size = max(2 * (total + count), _FIRST_ROOM)
+        room = room._replace(parents=_enlarged(room.parents, total, size), boosts=_enlarged(room.boosts, total, size))
+    return room
+
+
+@functools.lru_cache(maxsize=64)
+def _discounts(discount: float, words: int) -> np.ndarray:
+    return np.array([max(discount**wires, _LEAST_DISCOUNT) for wires in range(32 * words + 1)], float)
 
 
 def grow(
@@ -391,10 +460,33 @@ def grow(
 
     Every sum over paths begins here, so this is where ``max_terms`` is enforced.
     """
-    rule = rule._replace(width=min(rule.width, cone.max_terms or rule.width))
-    draws = np.zeros(len(cos)) if rng is None else rng.random(len(cos))
-    factors = np.zeros(0) if rates is None else np.exp(-rates)
-    return _grow(cone.rotations, np.ascontiguousarray(cos), np.ascontiguousarray(sin), rule, draws, cone.noise, factors)
+    rule, rotations = rule._replace(width=min(rule.width, cone.max_terms or rule.width)), cone.rotations
+    guide = _Guide(
+        cos=np.ascontiguousarray(cos),
+        sin=np.ascontiguousarray(sin),
+        draws=np.zeros(len(cos)) if rng is None else rng.random(len(cos)),
+        discounts=_discounts(rule.discount, len(rotations.string)),
+        waiting=np.argsort(-rotations.due, kind="stable"),
+        factors=np.zeros(0) if rates is None else np.exp(-rates),
+    )
+    live, unset = (
+        _Live(rotations.string[None], np.ones((1, 2)), np.ones(1, np.int32), np.zeros(0)),
+        np.zeros(0, np.int32),
+    )
+    parents, ends = np.zeros((2 * rule.linked, 2), np.int32), np.zeros(len(cos), np.int64)
+    room, progress = _Room(live, unset, unset, unset, parents, np.ones(2), ends, np.zeros(2)), _Progress(len(cos) - 1)
+    while True:
+        room = _with_room(room, progress, rule)
+        progress = _advance(rotations, cone.noise, guide, rule, room, progress)
+        if progress.slot < 0:
+            break
+    count, total = progress.count, progress.total
+    with np.errstate(over="ignore"):
+        value = float(np.ldexp(room.live.sums[:count, _AMPLITUDE].sum(), progress.exponent))
+    leaves, threshold = room.live.nodes[:count], progress.threshold
+    return Grown(
+        room.parents[:total], room.boosts[:total], ends, leaves, value, threshold, room.dropped, progress.complete
+    )
 
 
 def propagate(

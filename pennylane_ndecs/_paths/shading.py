@@ -61,7 +61,7 @@ def _steps_of(template: Template) -> _Steps:
             of_classes[template.site_classes],
             template.site_positions,
         )
-        template.memo.keep("shading", steps, sum(array.nbytes for array in steps))
+        template.memo.keep("shading", steps)
     return template.memo["shading"]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .bits import add_row, anticommutes, kernel, local_code, sine_sign
+from .bits import add_row, anticommutes, any_bit, copy_row, lean_kernel, local_code, sine_sign
 from .cones import CODES, Cone, Rotations, Sites
 
 
@@ -24,32 +24,34 @@ class Traces(NamedTuple):
         return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
-@kernel
-def _trace(rotations: Rotations, noise: Sites, turns: np.ndarray, n_sites: int) -> Traces:
+@lean_kernel
+def _trace(rotations: Rotations, noise: Sites, turns: np.ndarray, traces: Traces, path: np.ndarray) -> None:
+    """Fill in the ``traces``. ``path`` is room for one string."""
     string, generators, signs = rotations.string, rotations.generators, rotations.signs
     probes, starts = noise.probes, noise.starts
-    values = np.ones(len(turns))
-    met, codes = np.zeros(turns.shape, np.bool_), np.zeros((len(turns), n_sites), np.uint8)
-    path = np.empty((1, len(string)), np.uint64)
+    values, met, codes = traces
+    only = len(path) - 1
     for row in range(len(turns)):
-        path[0] = string
+        copy_row(path, only, string)
         for slot in range(len(generators) - 1, -2, -1):
-            for site in range(starts[slot + 1], min(starts[slot + 2], n_sites)):
-                codes[row, site] = local_code(path, 0, probes, site)
-            if slot >= 0 and anticommutes(path, 0, generators, slot):
+            for site in range(starts[slot + 1], starts[slot + 2] if codes.shape[1] else 0):
+                codes[row, site] = local_code(path, only, probes, site)
+            if slot >= 0 and anticommutes(path, only, generators, slot):
                 met[row, slot] = True
                 values[row] *= 1 - (turns[row, slot] & 2)
                 if turns[row, slot] & 1:
-                    values[row] *= signs[slot] * sine_sign(generators, slot, path, 0)
-                    add_row(path, 0, generators, slot)
-        if path[0, : len(string) // 2].any():
+                    values[row] *= signs[slot] * sine_sign(generators, slot, path, only)
+                    add_row(path, only, generators, slot)
+        if any_bit(path[only, : len(string) // 2]):
             values[row] = 0.0
-    return Traces(values, met, codes)
 
 
 def trace(cone: Cone, turns: np.ndarray, sites: bool = True) -> Traces:
     """Trace rows of quarter turns, given for the cone's slots."""
-    traces = _trace(cone.rotations, cone.noise, np.ascontiguousarray(turns % 4, np.int8), len(cone.sites) * sites)
+    codes = np.zeros((len(turns), len(cone.sites) * sites), np.uint8)
+    traces = Traces(np.ones(len(turns)), np.zeros(turns.shape, bool), codes)
+    path = cone.rotations.string[None].copy()
+    _trace(cone.rotations, cone.noise, np.ascontiguousarray(turns % 4, np.int8), traces, path)
     return traces._replace(values=cone.sign * traces.values)
 
 

@@ -9,10 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .bits import anticommutes, inline, kernel, local_code, odd_overlap, popcount, sine_sign
+from .bits import (
+    anticommutes,
+    any_bit,
+    helper,
+    inline,
+    lean_kernel,
+    local_code,
+    nth_smallest,
+    odd_overlap,
+    popcount,
+    sine_sign,
+)
 from .cones import CODES, Cone, Rotations, Sites
 from .graph import Branches
-from .growth import SECOND, UNPAIRED, Rule, pair_up
+from .growth import SECOND, UNPAIRED, Rule, off_diagonal, pair_up
 
 # Strings are counted by the exponent and the first four mantissa bits of their priority, which finds the cut at once.
 _BIN_SHIFT, _BINS = np.uint64(48), 1 << 15
@@ -58,6 +69,7 @@ class _Scratch(NamedTuple):
     rows: np.ndarray
     partners: np.ndarray
     table: np.ndarray
+    values: np.ndarray
 
 
 class _Noise(NamedTuple):
@@ -79,7 +91,7 @@ def _bin(priority: float) -> int:
     return np.int64(np.float64(priority).view(np.uint64) >> _BIN_SHIFT)  # type: ignore[return-value]
 
 
-@kernel
+@helper
 def _damp(held: _Held, count: int, noise: _Noise, slots_left: int) -> None:
     """Apply the noise sites that have this many slots before them."""
     strings, pending, probes = held.strings, held.pending, noise.sites.probes
@@ -101,7 +113,7 @@ def _damp(held: _Held, count: int, noise: _Noise, slots_left: int) -> None:
             pending[row] *= factors[np.uint64(low | high << 2)]
 
 
-@kernel
+@helper
 def _flagged(flags: np.ndarray, count: int, rows: np.ndarray) -> int:
     found = 0
     for row in range(count):
@@ -110,10 +122,11 @@ def _flagged(flags: np.ndarray, count: int, rows: np.ndarray) -> int:
     return found
 
 
-@kernel
+@helper
 def _find_movers(strings: np.ndarray, count: int, generator: np.ndarray, scratch: _Scratch) -> int:
     flags, words = scratch.flags, len(generator)
-    flags[:count] = 0
+    for row in range(count):
+        flags[row] = 0
     for word in range(words):
         column, mask = strings[:, word], generator[(word + words // 2) % words]
         for row in range(count if mask else 0):
@@ -135,7 +148,7 @@ def _mix(
     pending[a] = pending[b] = 1.0
 
 
-@kernel
+@helper
 def _branch(
     held: _Held,
     count: int,
@@ -171,15 +184,12 @@ def _branch(
         m, n = masses[first], masses[second]
         masses[first], masses[second] = cos * cos * m + sin * sin * n, cos * cos * n + sin * sin * m
         for row in (first, second):
-            off_diagonal = 0
-            for word in range(words // 2):
-                off_diagonal += popcount(strings[row, word])
-            priorities[row] = (amplitudes[row, 0] ** 2 + by_mass * masses[row]) * discounts[off_diagonal]
+            priorities[row] = (amplitudes[row, 0] ** 2 + by_mass * masses[row]) * discounts[off_diagonal(strings, row)]
             census[_bin(priorities[row])] += 1
     return count
 
 
-@kernel
+@helper
 def _remove(held: _Held, count: int, rows: np.ndarray) -> int:
     """Take out these rows, which come in rising order, by moving the last ones into their places."""
     strings, amplitudes, masses, pending, priorities, _ = held
@@ -193,7 +203,7 @@ def _remove(held: _Held, count: int, rows: np.ndarray) -> int:
     return count
 
 
-@kernel
+@helper
 def _drop_stranded(
     held: _Held, count: int, rotations: Rotations, slot: int, flags: np.ndarray, rows: np.ndarray
 ) -> int:
@@ -202,9 +212,9 @@ def _drop_stranded(
     check = checks[slot]
     for row in range(count):
         flags[row] = odd_overlap(strings, row, check) | (masses[row] == 0)
-    for later in np.flatnonzero(rotations.due == slot):
+    for later in range(slot):
         check = checks[later]
-        for row in range(count):
+        for row in range(count if rotations.due[later] == slot else 0):
             flags[row] |= odd_overlap(strings, row, check) & (1 - anticommutes(strings, row, generators, later))
     stranded = rows[: _flagged(flags, count, rows)]
     for row in stranded:
@@ -212,22 +222,25 @@ def _drop_stranded(
     return _remove(held, count, stranded)
 
 
-@kernel
-def _cut(held: _Held, count: int, width: int, flags: np.ndarray, rows: np.ndarray) -> tuple[int, float]:
+@helper
+def _cut(held: _Held, count: int, width: int, scratch: _Scratch) -> tuple[int, float]:
     """Keep the ``width`` strings of highest priority. Also returns the summed squares of the others' amplitudes."""
     priorities, census, amplitudes = held.priorities, held.census, held.amplitudes
+    flags, rows, bordering = scratch.flags, scratch.rows, scratch.values
     edge, above = _bin(_HIGHEST), 0
     while edge > 0 and above + census[edge] <= width:
         edge, above = edge - 1, above + census[edge]
     for row in range(count):
         flags[row] = _bin(priorities[row]) <= edge
-    light, bordering, found = rows[: _flagged(flags, count, rows)], np.empty(census[edge] + 1), 0
+    light, found = rows[: _flagged(flags, count, rows)], np.int64(0)
     for row in light:
         bordering[found] = priorities[row]
         found += _bin(priorities[row]) == edge
     losers = found - (width - above)
-    bar = np.partition(bordering[:found], losers - 1)[losers - 1]
-    ties, dropped, found = losers - (bordering[:found] < bar).sum(), 0.0, 0
+    bar, ties = nth_smallest(bordering, found, losers - 1), losers
+    for place in range(found):
+        ties -= bordering[place] < bar
+    dropped, found = 0.0, 0
     for row in light:
         if priorities[row] < bar or (priorities[row] == bar and ties > 0):
             ties -= priorities[row] == bar
@@ -237,7 +250,7 @@ def _cut(held: _Held, count: int, width: int, flags: np.ndarray, rows: np.ndarra
     return _remove(held, count, rows[:found]), dropped
 
 
-@kernel
+@lean_kernel
 def _advance(
     held: _Held,
     count: int,
@@ -247,24 +260,27 @@ def _advance(
     noise: _Noise,
     rule: Rule,
     scratch: _Scratch,
+    discounts: np.ndarray,
+    settles: np.ndarray,
 ) -> tuple[int, int, float]:
-    """Go back from ``slot`` until a pause is due. Returns the strings held, the next slot, and what was dropped."""
-    discounts = rule.discount ** (2 * np.arange(32 * held.strings.shape[1] + 1))
-    work, dropped, settles = 0, 0.0, np.zeros(len(rotations.due) + 1, np.bool_)
-    settles[rotations.due] = True
+    """Go back from ``slot`` until a pause is due. Returns the strings held, the next slot, and what was dropped.
+
+    ``settles`` marks the slots at which a check falls due.
+    """
+    work, dropped = 0, 0.0
     while slot >= 0 and work < _WORK_BETWEEN_PAUSES and 2 * count <= len(held.masses):
         _damp(held, count, noise, slot + 1)
         movers = _find_movers(held.strings, count, rotations.generators[slot], scratch)
         pair_up(held.strings, scratch.rows[:movers], rotations.generators[slot], scratch.table, scratch.partners)
         count = _branch(held, count, rotations, slot, weights, scratch, movers, noise.powers, discounts, rule.by_mass)
-        if settles[slot] or rotations.checks[slot].any() or weights.cos[slot] * weights.sin[slot] == 0:
+        if settles[slot] or any_bit(rotations.checks[slot]) or weights.cos[slot] * weights.sin[slot] == 0:
             count = _drop_stranded(held, count, rotations, slot, scratch.flags, scratch.rows)
         if count > rule.width:
-            count, more = _cut(held, count, rule.width, scratch.flags, scratch.rows)
+            count, more = _cut(held, count, rule.width, scratch)
             dropped += more
         slot, work = slot - 1, work + count
     if slot < 0:
-        _damp(held, count, noise, 0)
+        _damp(held, count, noise, slot + 1)
     return count, slot, dropped
 
 
@@ -276,7 +292,7 @@ def _with_room(held: _Held, size: int) -> tuple[_Held, _Scratch]:
 
     rows, partners, table = (np.empty(length, np.int32) for length in (size + 1, size // 2, 2 * size + 4))
     larger = _Held(enlarged(held.strings, "F"), *map(enlarged, held[1:-1]), held.census)  # type: ignore[call-arg]
-    return larger, _Scratch(np.empty(size, np.uint8), rows, partners, table)
+    return larger, _Scratch(np.empty(size, np.uint8), rows, partners, table, np.empty(size + 1))
 
 
 def sweep(
@@ -293,11 +309,15 @@ def sweep(
     census[one.view(np.uint64) >> _BIN_SHIFT] = 1
     held = _Held(cone.rotations.string[None], np.ones((1, len(powers))), one, one, one, census)
     weights = Branches(*map(np.ascontiguousarray, weights))
+    discounts = np.array([rule.discount ** (2 * wires) for wires in range(32 * len(cone.rotations.string) + 1)], float)
+    settles = np.isin(np.arange(len(cone.slots)), cone.rotations.due)
     count, slot, dropped = 1, len(cone.slots) - 1, 0.0
     while True:
         if 2 * count > len(held.masses):
             held, scratch = _with_room(held, min(max(_GROWTH * count, _FIRST_ROOM), 2 * rule.width))
-        count, slot, more = _advance(held, count, slot, cone.rotations, weights, noise, rule, scratch)
+        count, slot, more = _advance(
+            held, count, slot, cone.rotations, weights, noise, rule, scratch, discounts, settles
+        )
         dropped += more
         if slot < 0:
             break
