@@ -1,6 +1,6 @@
 """Every use of another library's private names. When a new release of one breaks the package, look here first.
 
-Each stands in for a public way that PennyLane 0.45, its plugins, autograd, JAX or torch lacks.
+Each stands in for a public way that PennyLane 0.45, its plugins, Aer, autograd, JAX or torch lacks.
 """
 
 import copy
@@ -92,6 +92,27 @@ def qiskit_options(device: Any) -> QiskitOptions:
     transpile = dict(device.transpile_args if legacy else device._transpile_args)
     given = device.run_args if legacy else device._kwargs
     return QiskitOptions(transpile, {key: value for key, value in given.items() if key not in transpile})
+
+
+def fake_noise_on(backend: Any, qubits: set[int]) -> Any:
+    """The noise model that one of IBM's fake backends would build, for only the gates on some qubits, or None."""
+    if backend.properties() is None:
+        return None
+    part = copy.copy(backend)
+    gates = [gate for gate in backend._props_dict["gates"] if set(gate["qubits"]) <= qubits]
+    part._props_dict = {**backend._props_dict, "gates": gates}
+    return part._get_noise_model_from_backend_v2()
+
+
+def on_qubits(model: Any, qubits: set[int]) -> Any:
+    """A copy of one of Aer's noise models, without the errors that need other qubits. Aer reads all for each row."""
+    reduced = copy.copy(model)
+    reduced._local_readout_errors = {at: each for at, each in model._local_readout_errors.items() if set(at) <= qubits}
+    reduced._local_quantum_errors = {
+        gate: {at: each for at, each in errors.items() if set(at) <= qubits}
+        for gate, errors in model._local_quantum_errors.items()
+    }
+    return reduced
 
 
 class BraketOptions(NamedTuple):

@@ -1,7 +1,7 @@
 """Run a large Sampler job on a fake backend's own simulator, with the same distribution of results.
 
 The local Sampler builds and simulates every row anew, though a job repeats most of them to give them more shots. Here
-each distinct row is bound once, on a density matrix.
+each distinct row is bound once, on a density matrix, under the noise of only the qubits that are used.
 """
 
 import uuid
@@ -12,12 +12,17 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, SamplerPubResult
+from qiskit_aer import AerSimulator
 
+from ..._upstream import fake_noise_on, on_qubits
 from .runner import counts_of
 
 # Rows times gates. Up to here the local Sampler takes up to twenty seconds, and a rehearsal goes through IBM's own
 # client.
 _SAMPLER_WORK = 600_000
+_SAMPLER_QUBITS = (
+    32  # on a larger chip, it takes seconds to build the noise model, and tens more to copy it for each row
+)
 
 Pub = tuple[QuantumCircuit, np.ndarray, int]  # a circuit, rows of angles, and the shots of each
 
@@ -35,8 +40,9 @@ class Rehearsed(NamedTuple):
         return self.results
 
 
-def is_large(pubs: Sequence[Pub]) -> bool:
-    return sum(len(circuit.data) * len(rows) for circuit, rows, _ in pubs) > _SAMPLER_WORK
+def is_large(backend: Any, pubs: Sequence[Pub]) -> bool:
+    work = sum(len(circuit.data) * len(rows) for circuit, rows, _ in pubs)
+    return work > _SAMPLER_WORK or backend.num_qubits > _SAMPLER_QUBITS
 
 
 def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | None, dense: bool = True) -> Rehearsed:
@@ -49,9 +55,12 @@ def rehearse(backend: Any, pubs: Sequence[Pub], noise_model: Any, seed: int | No
     tables = [np.array(list(map(np.frombuffer, repeats))) for repeats in wanted.values()]
     binds = [{p: table[:, p.index].tolist() for p in each.parameters} for each, table in zip(circuits.values(), tables)]
     options = {"method": "density_matrix" if dense else "automatic", "seed_simulator": seed}
-    options |= {"noise_model": noise_model} if noise_model else {}
+    steps = ((circuit, step) for circuit in circuits.values() for step in circuit.data)
+    qubits = {circuit.find_bit(qubit).index for circuit, step in steps for qubit in step.qubits}
+    model = noise_model or fake_noise_on(backend, qubits)
+    simulator = AerSimulator(noise_model=model and on_qubits(model, qubits))
     most = shots * max(max(repeats.values()) for repeats in wanted.values())
-    result = backend.run(list(circuits.values()), parameter_binds=binds, shots=most, **options).result()
+    result = simulator.run(list(circuits.values()), parameter_binds=binds, shots=most, **options).result()
     if not result.success:
         raise DeviceError(f"Aer could not run the circuits: {result.status}")
     rng, draws = np.random.default_rng(seed), {}

@@ -279,7 +279,7 @@ class SamplerRunner(QiskitRunner):
         fits = all(len(circuits[members[0]].ansatz.labels) <= DENSITY_WIRES for members in job.pubs)
         # The Sampler refuses every measurement on an old fake backend, whose target lists none.
         unlisted = isinstance(self.backend, FakeBackendV2) and "measure" not in self.backend.target.operation_names
-        if unlisted or (isinstance(self._mode(), FakeBackendV2) and fits and is_large(pubs)):
+        if unlisted or (isinstance(self._mode(), FakeBackendV2) and fits and is_large(self.backend, pubs)):
             handle = rehearse(self.backend, pubs, self.noise_model(), self.fresh_seed(rng), fits)
         else:
             sampler = self._sampler(job, circuits[0].layered and circuits[0].decoupled, rng)
