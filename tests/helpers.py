@@ -192,6 +192,12 @@ def unguarded(device):
     return device
 
 
+def with_echoes(device):
+    """An emulator that does not say that its noise ignores the angles, and so gets echoes as other devices do."""
+    device._noise_ignores_angles = False
+    return device
+
+
 class Billing(qml.devices.Device):
     """A device of unknown kind on an emulator. It bills each tape as it runs, and raises ``faults`` by their number."""
 

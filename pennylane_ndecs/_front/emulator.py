@@ -60,6 +60,8 @@ class Emulator(PauliDevice):
             raise ValueError(f"noise must be an ndecs.PauliNoise, not {type(noise).__name__}.")
         check_executor(executor)
         self._emulation = Emulation(noise or PauliNoise(), executor)
+        # The kind of its noise, which spares it the circuits that would look for a dependence on the angles.
+        self._noise_ignores_angles = not (noise and (noise.by_angle or noise.drops_zeros))
         self._rng = np.random.default_rng([entropy_of(seed), 1])
 
     def __repr__(self) -> str:

@@ -32,6 +32,7 @@ from .retrying import DROPPED, with_retries
 from .simulators import (
     NoiseKind,
     can_broadcast,
+    gains_by_merging,
     innermost,
     noise_kind,
     own_device,
@@ -92,6 +93,8 @@ class GenericRunner(Runner):
         self.is_paid = device is not None and not self.is_known
         self._attributes = attribute_hashes(own_device(device)) if self.is_paid else {}
         self.has_readout_rules = has_readout_rules(device)
+        if innermost(device) is device and getattr(device, "_noise_ignores_angles", False):
+            self.angles_may_matter = False
 
     @property
     def _executing(self) -> Any:
@@ -279,13 +282,16 @@ class GenericRunner(Runner):
         for index, circuit in enumerate(circuits):
             alike.setdefault((circuit.ansatz, circuit.words, circuit.shots, circuit.asked_as), []).append(index)
         for (ansatz, words, _, asked_as), members in alike.items():
+            merges = len(members) > 1 and gains_by_merging(self.device, circuits[members[0]])
             size = max(_BROADCAST_ENTRIES // 4 ** len(ansatz.labels), 1) if ansatz.slots else 1
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 together = [circuits[index] for index in indices]
-                tapes = [broadcast_tape(together)] if len(together) > 1 else tapes_of(together)
+                tapes = [broadcast_tape(together, merges)] if len(together) > 1 else tapes_of(together)
                 if self.has_readout_rules:
                     tapes = [as_asked(tape, asked_as) for tape in tapes]
-                [result] = self._execute(tapes, indices, ledger)
+                # ``qml.add_noise`` hashes each operator by the text of its angles, which is slow to format for arrays.
+                with np.printoptions(override_repr=lambda array: str(array.tolist())):
+                    [result] = self._execute(tapes, indices, ledger)
                 ledger.deliver(indices, list(_means_of(result).reshape(len(words), len(indices)).T))
 
     def _run_batch(self, circuits: Sequence[Circuit], indices: Sequence[int], ledger: Ledger) -> None:

@@ -86,6 +86,27 @@ def noise_kind(device: Any, probe: Circuit, gates: Sequence[Gate]) -> NoiseKind:
     return kind
 
 
+def gains_by_merging(device: Any, circuit: Circuit) -> bool:
+    """Whether merging neighbouring gates on one wire would leave fewer, and would not change the circuit's noise."""
+    gates = circuit.ansatz.gates
+    singles, wide = [gate for gate in gates if len(gate.wires) == 1], [gate for gate in gates if len(gate.wires) > 1]
+    sent = sum(gate.name != FRAME_Z for gate in singles)
+    if any(len(gate.wires) > 2 for gate in wide) or sent <= 2 * len(wide) + len(circuit.ansatz.labels):
+        return False
+    # A broadcast frame is a Rot, as a merged gate is.
+    distinct = [gate for gate in dict.fromkeys(singles) if gate.name not in (FRAME_Z, FRAME_X)]
+    for wire in range(len(circuit.ansatz.labels)):
+        distinct += [Gate(FRAME_Z, (wire,), "Z"), Gate(FRAME_X, (wire,), "X")]
+    return _adds_no_noise(device, Ansatz(circuit.ansatz.labels, tuple(distinct)), circuit)
+
+
+def _adds_no_noise(device: Any, ansatz: Ansatz, like: Circuit) -> bool:
+    angles = np.array([np.full(len(ansatz.slots), angle) for angle in _ANGLES])
+    tape = broadcast_tape([like._replace(ansatz=ansatz, angles=row) for row in angles])
+    [plain], noisy = _operations_run(innermost(device), tape), _operations_run(device, tape, like.asked_as)
+    return all(_described(each, member) == _described(plain, member) for each in noisy for member in range(len(angles)))
+
+
 def refuse_unrunnable_noise(device: Any, probe: Circuit) -> None:
     """A device's transforms run after its own checks, so a channel that it cannot run would fail obscurely."""
     plain = innermost(device)

@@ -9,6 +9,7 @@ import pennylane as qml
 
 from .._template import QUARTER, Ansatz, Gate, Labels, Word, basis_of, operation_of
 from .base import Circuit
+from .pulses import pulse_angles, pulse_ansatz
 from .twirling import FRAME_X, FRAME_Z
 
 # By whether the frame has a Z and whether it has an X. An identity is sent too, so that every frame takes one gate.
@@ -21,8 +22,8 @@ def _operation(labels: Labels, gate: Gate, broadcast: bool, *angles: Any) -> Any
         return operation_of(gate, labels, *angles)
     z_angle, x_angle = angles
     wires = [labels[gate.wires[0]]]
-    if broadcast:  # U3 turns about Y and then about Z, and Y is the product of X and Z
-        return qml.U3(x_angle, np.abs(z_angle - x_angle), 0.0, wires=wires)
+    if broadcast:  # this turns about Y and then about Z, and Y is the product of X and Z
+        return qml.Rot(0.0, x_angle, np.abs(z_angle - x_angle), wires=wires)
     return _PAULIS[bool(z_angle)][bool(x_angle)](wires=wires)
 
 
@@ -69,11 +70,31 @@ def tapes_of(circuits: Sequence[Circuit], by_wire: bool = False) -> list[Any]:
     return tapes
 
 
-def broadcast_tape(circuits: Sequence[Circuit]) -> Any:
-    """One tape for the expectation values of circuits that differ only in their angles."""
+def _merged_operations(circuits: Sequence[Circuit]) -> list[Any]:
+    """Broadcast operators in which each wire's gates between its gates on several wires are one ``Rot``."""
+    pulses, rows = pulse_ansatz(circuits[0].ansatz), np.array([each.angles for each in circuits])
+    columns, gates, operations = iter(pulse_angles(circuits[0].ansatz, rows, True).T), iter(pulses.gates), []
+    for gate in gates:
+        if len(gate.wires) > 1:
+            operations.append(operation_of(gate, pulses.labels, next(columns) if gate.is_slot else 0.0))
+            continue
+        before, turn, after = next(columns), next(columns), next(columns)
+        next(gates), next(gates)  # the other two rotations of its pulse
+        operations.append(qml.Rot(before + QUARTER, turn, after - QUARTER, wires=[pulses.labels[gate.wires[0]]]))
+    return operations
+
+
+def broadcast_tape(circuits: Sequence[Circuit], merges: bool = False) -> Any:
+    """One tape for the expectation values of circuits that differ only in their angles.
+
+    It ``merges`` neighbouring gates on one wire for a simulator on which they have no noise, to save time.
+    """
     first = circuits[0]
     with qml.QueuingManager.stop_recording():
-        by_slot = list(np.transpose([each.angles for each in circuits]))
-        operations = _operations(first, by_slot, functools.partial(_operation, first.ansatz.labels))
+        if merges:
+            operations = _merged_operations(circuits)
+        else:
+            by_slot = list(np.transpose([each.angles for each in circuits]))
+            operations = _operations(first, by_slot, functools.partial(_operation, first.ansatz.labels))
         ending = _expectations(first.ansatz.labels, first.words)
     return qml.tape.QuantumScript(operations, ending, shots=first.shots or None, trainable_params=[])

@@ -24,6 +24,7 @@ class Memo:
         return self._entries[key]
 
     def keep(self, key: Hashable, value: Any, nbytes: int = 0) -> None:
+        """An entry without a size is always kept. That is for those of which a template has only one."""
         if nbytes <= self._bytes_left:
             self._entries[key] = value
             self._bytes_left -= nbytes

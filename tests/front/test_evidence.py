@@ -9,7 +9,7 @@ import shutil
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import TESTS, emulator, estimator
+from helpers import TESTS, emulator, estimator, with_echoes
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
@@ -88,7 +88,9 @@ def test_a_bad_coupler_stands_out_and_the_fitted_errors_cover_the_true_ones():
     noise = ndecs.PauliNoise(x=each, y=each, z=each, zz=each, readout=0.01)
     for seed in range(6):
         found = ndecs.report(
-            qml.QNode(chain, estimator(noisy_device=emulator(noise, seed), seed=seed, shot_budget=1_000_000))
+            qml.QNode(
+                chain, estimator(noisy_device=with_echoes(emulator(noise, seed)), seed=seed, shot_budget=1_000_000)
+            )
         )().noise
         gates = {record.qubits: record for record in found if record.kind == "gate"}
         assert gates[1, 2].error > 2 * max(gates[0, 1].error, gates[2, 3].error)

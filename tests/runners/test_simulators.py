@@ -10,6 +10,7 @@ from demos.benchmarks import cases
 from demos.benchmarks.defaults import NOISES, mixed, random_case
 from demos.benchmarks.devices.drift import Switchable
 from demos.benchmarks.devices.vendors import Merging
+from pennylane_ndecs._runners import generic
 
 CASE = cases.ansatz(3, 2, spread=1.0)
 
@@ -88,3 +89,27 @@ def test_a_batch_in_two_frames_owns_up_to_the_coherent_error_that_they_leave():
     assert any("twirls=4" in str(each.message) for each in caught)
     errors = estimate.value - qml.QNode(chain, qml.device("default.qubit"))(inputs)
     assert 0.6 < np.std(errors) / np.median(estimate.std_error) < 1.5
+
+
+@pytest.mark.filterwarnings("ignore:The device showed no noise")
+@pytest.mark.parametrize("noisy_gate", [qml.CNOT, qml.RY, qml.Rot])
+def test_merging_gates_for_speed_changes_no_reading(noisy_gate, monkeypatch):
+    def estimate():
+        model = qml.NoiseModel({qml.noise.op_eq(noisy_gate): lambda op, **_: qml.AmplitudeDamping(0.03, op.wires[0])})
+        noisy = qml.add_noise(qml.device("default.mixed", wires=2), model)
+
+        @qml.qnode(estimator(noisy_device=noisy))
+        def circuit():
+            for angle in (0.3, 1.1):
+                qml.H(0), qml.RY(angle, 0), qml.RX(0.4, 1), qml.S(1), qml.RY(0.2, 1), qml.CNOT([0, 1])
+                qml.IsingYY(angle, [0, 1])
+            return qml.expval(qml.X(0) @ qml.Z(1) + qml.Z(1))
+
+        return ndecs.report(circuit)()
+
+    verdicts, decide = [], generic.gains_by_merging
+    monkeypatch.setattr(generic, "gains_by_merging", lambda *given: verdicts.append(decide(*given)) or verdicts[-1])
+    merged = estimate()
+    assert any(verdicts) == (noisy_gate is qml.CNOT)
+    monkeypatch.setattr(generic, "gains_by_merging", lambda *_: False)
+    assert (merged.raw, merged.value) == pytest.approx((estimate().raw, estimate().value), abs=1e-6)

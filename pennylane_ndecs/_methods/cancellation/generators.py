@@ -83,6 +83,5 @@ def _build(template: Template) -> Generators:
 
 def generators_of(template: Template) -> Generators:
     if "generators" not in template.memo:
-        built = _build(template)
-        template.memo.keep("generators", built, sum(array.nbytes for array in vars(built).values()))
+        template.memo.keep("generators", _build(template))
     return template.memo["generators"]

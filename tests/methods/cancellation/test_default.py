@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import assert_accurate, emulator, estimator
+from helpers import assert_accurate, emulator, estimator, with_echoes
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeManilaV2
 
 import pennylane_ndecs as ndecs
@@ -102,7 +102,7 @@ def test_the_overhead_is_that_of_the_true_rates():
 
 
 def test_too_much_noise_is_extrapolated_and_the_plan_says_what_cancelling_would_take():
-    qnode = CASE.qnode(estimator(noisy_device=emulator(cases.paper_noise(6)), **CAPPED))
+    qnode = CASE.qnode(estimator(noisy_device=with_echoes(emulator(cases.paper_noise(6))), **CAPPED))
     qnode()
     cost = ndecs.plan(qnode)()
     assert cost.overhead > 100 and f"cannot serve: Cancelling this noise has an overhead of {cost.overhead:.3g}" in str(
@@ -150,3 +150,9 @@ def test_reported_errors_choose_it_at_once_and_it_is_submitted_in_one_job(most, 
         sum(pub.size for pub in job.pubs) == cost.circuits <= (most or 1000) and job.executions == cost.shots > 55_000
     )
     assert_accurate(estimate, case.exact, 0.02)
+
+
+def test_a_circuit_whose_light_cones_fill_the_templates_memory(monkeypatch):
+    monkeypatch.setattr("pennylane_ndecs._template.memo._MOST_BYTES", 0)
+    case = uniform("", 3, 7, 0.6, 1.0, magnetisation(3))
+    assert_accurate(ndecs.report(case.qnode(estimator(method="cancellation", **CAPPED)))(), case.exact, 0.02)

@@ -7,7 +7,18 @@ import numpy as np
 import pennylane as qml
 import pytest
 import torch
-from helpers import WordsOnly, as_ansatz, assert_accurate, emulator, estimator, expectation, operations, operator, words
+from helpers import (
+    WordsOnly,
+    as_ansatz,
+    assert_accurate,
+    emulator,
+    estimator,
+    expectation,
+    operations,
+    operator,
+    with_echoes,
+    words,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -141,10 +152,13 @@ def test_a_compiler_that_merges_is_named(method, case):
 @pytest.mark.parametrize("noise", [ndecs.PauliNoise(x=0, y=0, z=0, zz=0, readout=0.05), cases.paper_noise(0.05, 0.03)])
 def test_gates_with_next_to_no_noise_are_no_sign_of_a_compiler(noise):
     for seed in range(3):
-        assert_accurate(SHORT.estimate(noise, seed, shot_budget=100_000), SHORT.exact, 0.005)
+        assert_accurate(
+            SHORT.estimate(with_echoes(emulator(noise, seed)), seed, shot_budget=100_000), SHORT.exact, 0.005
+        )
 
 
-def test_qiskits_own_backends_get_no_echoes():
-    estimate = SHORT.estimate(cases.aer(4, 0.02, seed_simulator=1), 0, shot_budget=50_000, n_cliffords=12)
-    echoes = SHORT.estimate(cases.paper_noise(), 0, shot_budget=50_000, n_cliffords=12)
+@pytest.mark.parametrize("noisy", [lambda: cases.aer(4, 0.02, seed_simulator=1), cases.paper_noise])
+def test_devices_whose_noise_ignores_the_angles_get_no_echoes(noisy):
+    estimate = SHORT.estimate(noisy(), 0, shot_budget=50_000, n_cliffords=12)
+    echoes = SHORT.estimate(with_echoes(emulator(cases.paper_noise())), 0, shot_budget=50_000, n_cliffords=12)
     assert estimate.circuits == echoes.circuits and len(estimate.damping) > len(echoes.damping)
