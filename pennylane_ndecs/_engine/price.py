@@ -12,7 +12,7 @@ from .._paths import cone_of
 from .._protocols import CLASSICAL, Calibration, Experiment, Forecast, Method, Settings
 from .._protocols.planning.precision import expected_growth
 from .._runners import Quote, runner_for
-from .._template import Size, template_of
+from .._template import Size, in_cz, size_of, template_of
 from .answers import Answer, Reply
 from .attempts import Trial
 from .budgets import plain_variances, suggested_gradient_budget, unbudgeted
@@ -157,6 +157,14 @@ class Price:
             return None
         gates = self.setup.runner.with_fractional_gates(plan.largest.compiled, plan.largest.family.words)
         return gates if gates and gates < self.size.two_qubit_gates else None
+
+    @property
+    def adds_gates(self) -> bool:
+        """Whether the largest target runs more gates on two wires than were written, as it does under routing."""
+        if isinstance(plan := self._known, Reply) or not plan.tasks:
+            return False
+        written, compiled = plan.largest.family.ansatz, plan.largest.compiled.ansatz
+        return size_of(compiled, in_cz).two_qubit_gates > size_of(written, in_cz).two_qubit_gates
 
     def unbroken(self) -> Size | None:
         """The size if no part of the device were broken, where broken parts force routing."""

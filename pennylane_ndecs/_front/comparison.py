@@ -14,6 +14,9 @@ from .._protocols import CLASSICAL, Factored
 from .wording import MORE_SHOTS, Choice, Circumstances
 
 _UNRESOLVED = "the classical sum cannot resolve this circuit"
+# Each comparison takes about as long as the plan itself. That is a second or two up to so many qubits, and up to this
+# product of qubits and two-qubit gates.
+_SMALL_QUBITS, _SMALL_AREA = 20, 4000
 
 # Gives the estimates of a reply as the QNode would return them, in a row.
 Listing = Callable[[Reply], list[Any]]
@@ -50,12 +53,14 @@ class _Comparison:
         chooses = self._setup.options.method is None
         return (self.methods if chooses else self._under(method=None).methods) == {METHODS[0].name}
 
-    def choices(self) -> tuple[Choice, ...]:
-        """The chosen method, and each other one that mitigates."""
+    def choices(self, compare: bool) -> tuple[Choice, ...]:
+        """The chosen method, and if they are to ``compare``, each other one that mitigates."""
         names = [method.name for method in METHODS if isinstance(method, Factored)]
         chosen = " + ".join(sorted(self.methods, key=lambda name: names.index(name) if name in names else 0))
         found = [self._choice(chosen, self._price)]
-        for name in (name for name in names if name != chosen and self._setup.options.protocol == "factored"):
+        if not compare or self._setup.options.protocol != "factored":
+            return tuple(found)
+        for name in (name for name in names if name != chosen):
             try:
                 if name == Simulation.name and (not self._setup.options.allows_simulators or self._resolves):
                     continue  # it is turned off, or it would give what the sum over paths gives
@@ -85,20 +90,25 @@ def _rough_values(estimates: list[Any], is_forced: bool) -> tuple[float, ...]:
     return tuple(np.concatenate([np.ravel((each.classical or each).value) for each in estimates]).tolist())
 
 
-def circumstances_of(price: Price, listing: Listing) -> Circumstances:
+def circumstances_of(price: Price, listing: Listing, compare: bool | None) -> Circumstances:
+    """``compare`` says whether to plan the call again under other options. By default a small circuit is."""
+    if compare is None:
+        compare = price.size.qubits <= _SMALL_QUBITS and price.size.qubits * price.size.two_qubit_gates <= _SMALL_AREA
     setup, comparison = price.setup, _Comparison(price, listing)
     worst = max(comparison.estimates, key=lambda estimate: np.max(estimate.std_error))
     allowance = float(np.ravel(worst.bias_allowance)[np.argmax(worst.std_error)])
     methods = frozenset(estimate.method for estimate in comparison.estimates)
-    known = Circumstances(allowance, widest_cone(price.forecast[0].families), price.lighter(), methods)
+    lighter = price.lighter() if compare else None
+    known = Circumstances(allowance, widest_cone(price.forecast[0].families), lighter, methods)
     known = known._replace(simulator=price.simulator, simulators_off=not setup.options.allows_simulators)
     known = known._replace(values=_rough_values(comparison.estimates, setup.options.method is not None))
     if price.is_finished or not price.quote.circuits:
         return known._replace(is_finished=price.is_finished)
     return known._replace(
-        choices=comparison.choices(),
-        with_more_shots=comparison.with_more_shots(),
+        choices=comparison.choices(compare),
+        is_compared=compare,
+        with_more_shots=comparison.with_more_shots() if compare else None,
         precision=setup.options.precision,
-        unbroken=price.unbroken(),
+        unbroken=price.unbroken() if compare or price.adds_gates else None,
         with_rzz=price.with_fractional_gates(),
     )

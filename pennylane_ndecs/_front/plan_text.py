@@ -118,6 +118,8 @@ def _gradient(cost: Any, known: Circumstances) -> str:
 def _table(known: Circumstances, signal: float | None) -> list[str]:
     if not known.choices:
         return []
+    if not known.is_compared:
+        return [f"The method is {known.choices[0].method}. plan(..., compare=True) prices the others too."]
     timed = known.choices[0].seconds is not None
     title = "method" if known.passes == 1 and not known.steps else "one forward pass"
     rows = [[title, "standard error", "shots", "circuits", "seconds"][: 4 + timed]]

@@ -45,7 +45,13 @@ def _gradient_error(forward: Price, backward: Sequence[Price]) -> float | None:
     return factor * max(errors)
 
 
-def _cost(passes: Sequence[Pass], steps: int | None, nested: Callable[[list[Any]], Any], is_sampled: bool) -> Cost:
+def _cost(
+    passes: Sequence[Pass],
+    steps: int | None,
+    compare: bool | None,
+    nested: Callable[[list[Any]], Any],
+    is_sampled: bool,
+) -> Cost:
     """The cost of some passes. Its forecasts are those of the dearest forward pass, whose results ``nested`` nests."""
     prices, refusal = _priced(passes, steps)
     first_step = [price for price in prices if price.is_first]
@@ -57,7 +63,7 @@ def _cost(passes: Sequence[Pass], steps: int | None, nested: Callable[[list[Any]
         return leaves(nested(estimates_in(reply)))
 
     def circumstances() -> Circumstances:
-        known = Circumstances(0.0, 0, None) if is_sampled else circumstances_of(forward, listing)
+        known = Circumstances(0.0, 0, None) if is_sampled else circumstances_of(forward, listing, compare)
         of_gradient = total_of(backward, is_bound=False).shots if backward else None
         return known._replace(refusal=refusal, steps=steps, gradient_shots=of_gradient, passes=len(first_step))
 
@@ -75,7 +81,9 @@ def _cost(passes: Sequence[Pass], steps: int | None, nested: Callable[[list[Any]
 
 
 @takes_layers
-def _plan_of_qnode(qnode: Any, gradient: bool, steps: int | None, argnums: Any) -> Callable[..., Cost]:
+def _plan_of_qnode(
+    qnode: Any, gradient: bool, steps: int | None, argnums: Any, compare: bool | None
+) -> Callable[..., Cost]:
     estimator_of(qnode)
     if gradient and qnode.diff_method not in ("best", "device"):
         raise ValueError(f"plan can price a gradient only for diff_method='best', not {qnode.diff_method!r}.")
@@ -83,19 +91,21 @@ def _plan_of_qnode(qnode: Any, gradient: bool, steps: int | None, argnums: Any) 
     @functools.wraps(qnode.func)
     def priced(*args: Any, **kwargs: Any) -> Cost:
         passes, traced = passes_of_qnode(qnode, args, kwargs, gradient, argnums)
-        return _cost(passes, steps, traced.nested, traced.sampled)
+        return _cost(passes, steps, compare, traced.nested, traced.sampled)
 
     return priced
 
 
-def _plan_of_model(model: Any, gradient: bool, steps: int | None) -> Callable[..., Cost]:
+def _plan_of_model(model: Any, gradient: bool, steps: int | None, compare: bool | None) -> Callable[..., Cost]:
     def priced(*args: Any, **kwargs: Any) -> Cost:
-        return _cost(passes_of_model(model, args, kwargs, gradient), steps, leaves, is_sampled=False)
+        return _cost(passes_of_model(model, args, kwargs, gradient), steps, compare, leaves, is_sampled=False)
 
     return priced
 
 
-def plan(qnode: Any, *, gradient: bool = False, steps: int | None = None, argnums: Any = None) -> Callable[..., Cost]:
+def plan(
+    qnode: Any, *, gradient: bool = False, steps: int | None = None, argnums: Any = None, compare: bool | None = None
+) -> Callable[..., Cost]:
     """Like the QNode, but returning the ``Cost`` of its next call and running nothing.
 
     Args:
@@ -105,6 +115,8 @@ def plan(qnode: Any, *, gradient: bool = False, steps: int | None = None, argnum
         steps: A number of calls in a row, as in a training run. The cost is then an upper bound on all of them.
         argnums: The places of a QNode's positional arguments that are trained, as for ``jax.grad``. It implies
             ``gradient``. JAX's arrays need it, since they do not say.
+        compare: Whether the printed plan also prices the other methods, a larger budget and ``optimize=True``. Each
+            takes about as long as the plan itself, so by default it does so only for small circuits.
 
     Returns:
         A function of the QNode's arguments, or of the module's inputs.
@@ -127,5 +139,7 @@ def plan(qnode: Any, *, gradient: bool = False, steps: int | None = None, argnum
     if argnums is not None and not isinstance(qnode, qml.QNode):
         raise ValueError("argnums is for a QNode. A torch module's tensors say themselves whether they are trained.")
     if hasattr(qnode, "named_parameters") and not hasattr(qnode, "qnode_weights"):
-        return _plan_of_model(qnode, gradient, steps)
-    return _plan_of_qnode(qnode, gradient=gradient or argnums is not None, steps=steps, argnums=argnums)
+        return _plan_of_model(qnode, gradient, steps, compare)
+    return _plan_of_qnode(
+        qnode, gradient=gradient or argnums is not None, steps=steps, argnums=argnums, compare=compare
+    )

@@ -57,6 +57,7 @@ class Circumstances(NamedTuple):
         with_more_shots: the largest standard error on ``MORE_SHOTS`` times the budget.
         unbroken: the size if no part of the device were broken, if that is smaller.
         with_rzz: the two-qubit gates if the backend were loaded with its fractional gates, if those are fewer.
+        is_compared: whether the other methods were priced too.
         simulator: the name of the simulator that gave any classical value.
         simulators_off: whether ``max_terms`` kept the simulators from trying.
         values: rough values of all outputs, if they are known.
@@ -83,6 +84,7 @@ class Circumstances(NamedTuple):
     passes: int = 1
     gradient_shots: int | None = None
     with_rzz: int | None = None
+    is_compared: bool = True
 
 
 def of_baselines(baselines: dict[str, tuple[Any, Any]], value: Any, error: Any) -> list[str]:

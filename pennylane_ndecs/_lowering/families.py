@@ -80,11 +80,14 @@ class _Gates(NamedTuple):
 
 def families_of(tapes: Sequence[Any]) -> list[Family]:
     memory, numbers, parts = ByIdentity(), dict[Signature, int](), dict[int, Any]()
+    decomposed: list[bool] = []  # for each signature
 
     def read(operations: list[Any]) -> _Gates:
         described = signature(operations, parts)
-        angles = angles_of(operations) if is_decomposed(described) else None
-        return _Gates(numbers.setdefault(described, len(numbers)), angles)
+        number = numbers.setdefault(described, len(numbers))
+        if number == len(decomposed):
+            decomposed.append(is_decomposed(described))
+        return _Gates(number, angles_of(operations) if decomposed[number] else None)
 
     gates = [memory.get("gates", tape.operations, functools.partial(read, tape.operations)) for tape in tapes]
     places: dict[tuple[int, tuple[Any, ...], bool, MeasurementKind, int | None], list[int]] = {}

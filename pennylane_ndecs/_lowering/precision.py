@@ -15,9 +15,13 @@ def _is_narrow(value: Any) -> bool:
     return not isinstance(value, float) and str(getattr(value, "dtype", "")).endswith("float16")
 
 
+def _has_narrow_data(op: Any) -> bool:
+    return any(map(_is_narrow, op.data))
+
+
 def _lifted(op: Any) -> Any:
     """A gradient flows back through the cast."""
-    if not any(map(_is_narrow, op.data)):
+    if not _has_narrow_data(op):
         return op
     data = [(x.float() if hasattr(x, "float") else x.astype("float32")) if _is_narrow(x) else x for x in op.data]
     if not op.name.startswith(("StatePrep", "AmplitudeEmbedding")):
@@ -29,7 +33,7 @@ def _lifted(op: Any) -> Any:
 
 def in_full_precision(tape: Any, memory: ByIdentity) -> Any:
     ops = tape.operations
-    narrow = memory.get("narrow", ops, lambda: any(_is_narrow(x) for op in ops for x in op.data))
+    narrow = memory.get("narrow", ops, lambda: any(memory.each(_has_narrow_data, ops)))
     if not (narrow or any(_is_narrow(x) for mp in tape.measurements for x in getattr(mp.obs, "data", ()))):
         return tape
     with qml.QueuingManager.stop_recording():

@@ -1,13 +1,15 @@
 """Lower a user's tape to what both devices execute, by steps that every interface can differentiate."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 
+from .._errors import MAX_GATES
 from .._upstream import on_wires
-from .decomposition import Tie, decompose_batch, is_differentiated
+from .decomposition import NATIVE, Tie, decompose_batch, is_differentiated
 from .first_order import first_order_only
 from .identity import ByIdentity
 from .measurements import PauliReadout, expand, refuse_unsupported
@@ -29,10 +31,24 @@ def _first(results: Any) -> Any:
     return results[0]
 
 
+def _labels(op: Any) -> tuple[Any, ...]:
+    return op.wires.labels
+
+
 def _wires_of(tape: Any, memory: ByIdentity) -> list[Any]:
-    ops = tape.operations
-    gates = memory.get("wires", ops, lambda: dict.fromkeys(wire for op in ops for wire in op.wires.labels))
-    return list({**gates, **dict.fromkeys(label for mp in tape.measurements for label in mp.wires)})
+    ops, measurements = tape.operations, tape.measurements
+    of_gates = memory.get("wires", ops, lambda: dict.fromkeys(itertools.chain(*memory.each(_labels, ops))))
+    return list(of_gates | dict.fromkeys(itertools.chain(*memory.each(_labels, measurements))))
+
+
+def _is_plain(op: Any) -> bool:
+    """Whether an operator is a native gate whose angle, if it has one, is a Python number."""
+    return op.name in NATIVE and all(isinstance(angle, float) for angle in op.data)
+
+
+def _are_plain(ops: list[Any], memory: ByIdentity) -> bool:
+    """Whether operators need no lowering, as most do not that the estimator sends to the emulator."""
+    return memory.get("plain", ops, lambda: len(ops) <= MAX_GATES and all(memory.each(_is_plain, ops)))
 
 
 def _with_named_wires(tape: Any, wires: Any) -> Any:
@@ -52,10 +68,11 @@ def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool, rewrites
     refuse_unsupported(tape.measurements, samples)
     tape = in_full_precision(tape, memory)
     ops = tape.operations
-    names = memory.get("names", ops, lambda: {op.name for op in ops})
-    measures = memory.get("measures", ops, lambda: any(map(is_measurement, ops)))
+    others = [] if _are_plain(ops, memory) else ops
+    allocates = memory.get("allocates", others, lambda: any(op.name == "Allocate" for op in others))
+    measures = memory.get("measures", others, lambda: any(map(is_measurement, others)))
     with qml.QueuingManager.stop_recording():
-        tape = with_work_wires(tape, wires) if "Allocate" in names else tape
+        tape = with_work_wires(tape, wires) if allocates else tape
         tape = _with_named_wires(tape, wires)
         tape = deferred(tape, wires, saves_wires=rewrites) if measures else tape
     if wires is not None and (missing := [label for label in _wires_of(tape, memory) if label not in wires]):
@@ -115,7 +132,10 @@ def _lower(
     """A tape of native gates and a ``PauliReadout``, for each member of a broadcast and each entry of the shots."""
     if is_lowered(tape):
         return [tape], _first
-    rows, batched = memory.get("rows", tape.operations, lambda: (_rows_of(tape, recognises), bool(tape.batch_size)))
+    if _are_plain(ops := tape.operations, memory):
+        rows, batched = [_Row(ops, (), [], [], False)], False
+    else:
+        rows, batched = memory.get("rows", ops, lambda: (_rows_of(tape, recognises), bool(tape.batch_size)))
     readout, outputs = memory.get("readout", tape.measurements, lambda: _expanded(tape, samples, projectors, by_kind))
     copies, autograd = list(tape.shots) or [None], any(row.autograd for row in rows)
     differentiated = {id(angle): angle for row in rows for angle in row.differentiated}

@@ -9,6 +9,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import fake_provider
 
 import pennylane_ndecs as ndecs
+from demos.benchmarks import cases
 
 
 def kicked():
@@ -77,3 +78,11 @@ def test_broken_couplers_are_blamed_for_the_routing_that_they_force():
         == routed.two_qubit_gates - whole.two_qubit_gates
     )
     assert "Broken" not in str(whole)
+
+
+@pytest.mark.parametrize(
+    ("wires", "compare", "has_table"), [(4, None, True), (4, False, False), (24, None, False), (24, True, True)]
+)
+def test_the_other_methods_are_priced_for_a_small_circuit_or_on_request(wires, compare, has_table):
+    text = str(ndecs.plan(cases.ising(wires, 1).qnode(estimator(shot_budget=100_000)), compare=compare)())
+    assert ("extrapolation" in text, "compare=True" in text) == (has_table, not has_table)

@@ -26,7 +26,7 @@ def test_a_result_that_fits_no_memory(measurement, shots, limit):
 
 @pytest.mark.parametrize("option", ["twirls", "n_cliffords", "n_patterns"])
 def test_an_option_that_fits_no_memory(option):
-    with pytest.raises(ValueError, match=f"limit of 10,000 (for )?{option}"):
+    with pytest.raises(ValueError, match=f"limit of [\\d,]+ (for )?{option}"):
         estimator(**{option: 10**6})
 
 

@@ -26,7 +26,7 @@ from .tangents import MOST_TRAINED_WIRES, fixed_matrix, trained_matrix, trained_
 from .tensors import concrete, hidden_parameters, is_differentiated, is_free_input, is_trained, parameters_of
 from .ties import Tie, tie_of
 
-_NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ"})
+NATIVE = frozenset({*CLIFFORDS, *ROTATIONS} - {"Identity", "PauliRot", "MultiRZ"})
 _IGNORED = (BARRIER, "WireCut")
 _STATES = ("StatePrep", "AmplitudeEmbedding", "MottonenStatePreparation")
 # Their parameters are the entries of a matrix, or reach their gates only through one.
@@ -126,7 +126,7 @@ class _Decomposer:
         for op in operations:
             if id(op) in self._known:
                 yield from self._known[id(op)][1]
-            elif op.name in _NATIVE or op.name == "GlobalPhase" or (parts := self._parts(op)) is None:
+            elif op.name in NATIVE or op.name == "GlobalPhase" or (parts := self._parts(op)) is None:
                 if self.touched is not None and op.name not in ("GlobalPhase", BARRIER):
                     self.touched.update(op.wires.labels)
                 yield op
@@ -333,7 +333,7 @@ def _decomposed(operations: list[Any], touched: set[Any], recognises: bool) -> D
 
 def decompose(operations: list[Any], recognises: bool = True) -> Decomposed:
     """A whole circuit. Clifford gates, Pauli rotations and barriers stay as they are, and global phases are dropped."""
-    if _NATIVE.issuperset(op.name for op in operations):
+    if NATIVE.issuperset(op.name for op in operations):
         check_limit(len(operations), MAX_GATES, "gates after decomposition", SPLIT)
         return Decomposed(list(operations))
     return _decomposed(operations, set(), recognises)
@@ -350,7 +350,7 @@ def _members(op: Any, size: int, touched: set[Any], recognises: bool) -> list[De
             return state
         return qml.ops.functions.bind_new_parameters(op, data)
 
-    if op.name not in _NATIVE:
+    if op.name not in NATIVE:
         return [_decomposed([member(index)], set(touched), recognises) for index in range(size)]
     # Copying a rotation is several times faster than constructing one.
     first, angles = member(0), op.data[0]

@@ -1,9 +1,12 @@
 """Forecast an extrapolation's error, by rehearsing it on readings that are made up from the truncated sums."""
 
+import collections
+import math
+
 import numpy as np
 
 from ..._paths import TINY, cone_of, features_of_kind
-from ..._protocols import Prospect, TermForecast
+from ..._protocols import Experiment, Prospect, TermForecast
 from ..._protocols.shot_noise import binomial_variance
 from ..._template import READOUT
 from .curves import GRID, Curve, CurveRequest, curves_of
@@ -16,7 +19,22 @@ _CURVE_STAGE = 1004  # a random stream of its own, so that asking for a forecast
 # A signal's dropped paths are taken to add as much again as its truncated sum's margin, and at least this share of
 # their squared weight. A signal decays at about this share of its typical path's rate.
 _LEAST_DROPPED, _DROPPED_DECAY = 0.1, 0.7
+_MOST_APART, _SHARED_CURVES = 16, 6  # terms that each get a curve, and about how many curves any more terms share
 _CURVE_WIDTH = 4096  # the most strings in a forecast's truncated sums, which then take a small part of the fit's time
+
+
+def _stand_ins(experiment: Experiment, terms: list[int]) -> dict[int, int]:
+    """For each term, the one whose curve it is taken to have. Among many, terms of like words and cones share one."""
+    if len(terms) <= _MOST_APART:
+        return {term: term for term in terms}
+    by_letters = collections.defaultdict[str, list[int]](list)
+    for term in sorted(terms, key=lambda term: len(cone_of(experiment.template, experiment.words[term]).slots)):
+        by_letters["".join(sorted(letter for _, letter in experiment.words[term]))].append(term)
+    stand_ins = {}
+    for alike in by_letters.values():
+        for part in np.array_split(alike, math.ceil(_SHARED_CURVES * len(alike) / len(terms))):
+            stand_ins |= dict.fromkeys(part.tolist(), int(part[len(part) // 2]))
+    return stand_ins
 
 
 def rehearsed(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
@@ -27,14 +45,17 @@ def rehearsed(prospect: Prospect, wanted: np.ndarray) -> TermForecast:
     template, gains = experiment.template, gains_of(folds)
     width = min(width_for(experiment, settings, wanted) or 0, _CURVE_WIDTH) or None
     terms = np.flatnonzero(wanted.any(axis=0))
-    requests, readout = [], np.ones(len(experiment.words))
+    requests, readout = {}, np.ones(len(experiment.words))
     for term in terms.tolist():
         word, rates = experiment.words[term], noise.rates[term]
         at_readout = features_of_kind(template, cone_of(template, word), READOUT)
         readout[term] = np.exp(-len(word) * (rates @ at_readout) / max(np.count_nonzero(rates * at_readout), 1))
         rng = experiment.rng(_CURVE_STAGE, term)
-        requests.append(CurveRequest(word, experiment.angles, rates, experiment.effort, width, rng))
-    curves = dict(zip(terms.tolist(), curves_of(template, requests, settings.executor)))
+        requests[term] = CurveRequest(word, experiment.angles, rates, experiment.effort, width, rng)
+    stand_ins = _stand_ins(experiment, terms.tolist())
+    summed = sorted(set(stand_ins.values()))
+    found_curves = dict(zip(summed, curves_of(template, [requests[term] for term in summed], settings.executor)))
+    curves = {term: found_curves[stand_in] for term, stand_in in stand_ins.items()}
     efficiency, shares = Efficiency(variance=USUAL_GAIN_DEVIATION**2), [share.shots for share in folds]
     for target, observables in enumerate(experiment.observables):
         for chosen in (some for joined in observables.summed_together() if len(some := joined[wanted[target, joined]])):

@@ -86,8 +86,8 @@ def test_exact_readings_under_little_noise_or_none(scale, tolerance):
 
 
 def test_no_sum_passes_the_cap(monkeypatch):
-    widths, grow = [], growth._grow
-    monkeypatch.setattr(growth, "_grow", lambda *given: widths.append(given[3].width) or grow(*given))
+    widths, grow = [], growth._advance
+    monkeypatch.setattr(growth, "_advance", lambda *given: widths.append(given[3].width) or grow(*given))
     qnode = LADDER.qnode(estimator(noisy_device=emulator(noise()), **HARD))
     assert ndecs.plan(qnode)().std_error > 0
     ndecs.report(qnode)()
