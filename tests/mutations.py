@@ -486,6 +486,55 @@ FAULTS = [
         "if True",
         "runners/qiskit/test_fractional.py",
     ),
+    Fault(
+        "show a readout rule our own measurement",
+        "_runners/readout_rules.py",
+        "make = _MEASUREMENTS[kind]",
+        "make = type(tape.measurements[0])",
+        "runners/test_readout_rules.py",
+    ),
+    Fault(
+        "leave an outcome on a wire that is read in X",
+        "_lowering/mid_circuit.py",
+        "for wire in mp.wires if not _read_in_z(mp, wire)}",
+        "for wire in mp.wires if False}",
+        "lowering/test_mid_circuit.py",
+    ),
+    Fault(
+        "swap the phases of a merged pulse",
+        "_runners/qiskit/real_pulses.py",
+        "[turn, after - QUARTER, before + QUARTER]",
+        "[turn, before + QUARTER, after - QUARTER]",
+        "runners/qiskit/test_real_pulses.py",
+    ),
+    Fault(
+        "differentiate every mapped angle",
+        "_front/torch_func.py",
+        "if needed[k] and cotangents",
+        "if cotangents",
+        "front/test_torch_func.py",
+    ),
+    Fault(
+        "name the first budget that is refused",
+        "_engine/planning.py",
+        "refusal.naming(_smallest_budget(attempt, refusal))",
+        "refusal",
+        "protocols/planning/test_small_budgets.py",
+    ),
+    Fault(
+        "hold circuits back for a round that cannot come",
+        "_protocols/planning/circuits.py",
+        "bool(spent + shots < _NEARLY_ALL * settings.budget)",
+        "True",
+        "protocols/planning/test_small_budgets.py",
+    ),
+    Fault(
+        "leave a generator out of the measured derivative",
+        "_methods/cancellation/sensitivity.py",
+        "residuals[circuits] / nonzero[generators]",
+        "residuals[circuits] / draws.rates[generators]",
+        "methods/cancellation/test_weights.py",
+    ),
 ]
 
 

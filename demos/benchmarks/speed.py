@@ -7,11 +7,12 @@ as many shots: through the same interface for gradients and batches, and as a pl
 
 import contextlib
 import functools
+import gc
 import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,8 @@ INTERFACES: dict[str, Callable[[Any], Any]] = _SHARED | _OWN | _OF_A_JOURNAL
 
 
 def seconds_of(action: Callable[[], Any]) -> float:
+    gc.collect()
+    gc.freeze()  # or a collection of what torch and JAX have imported would fall on some action at random
     start = time.process_time()
     action()
     return time.process_time() - start
@@ -142,7 +145,7 @@ def _times(device: str, wires: int, layers: int, method: str, interfaces: Sequen
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    lists = {"devices": DEVICES, "sizes": SIZES, "methods": METHODS, "interfaces": INTERFACES}
+    lists: dict[str, Iterable[str]] = {"devices": DEVICES, "sizes": SIZES, "methods": METHODS, "interfaces": INTERFACES}
     options = arguments(__doc__, argv, **{name: ",".join(each) for name, each in lists.items()})
     devices, sizes, methods, interfaces = (getattr(options, name).split(",") for name in lists)
     if options.quick:

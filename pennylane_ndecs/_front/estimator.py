@@ -62,7 +62,7 @@ class Estimator(PauliDevice):
             that the circuit couples.
         method: None lets the estimator choose for each term. ``"paths"``, ``"simulation"``, ``"cancellation"`` and
             ``"extrapolation"`` force one. ``"raw"`` mitigates nothing, and also gives ``sample``, ``counts`` and
-            ``probs`` of any width.
+            ``probs`` on up to 24 wires.
         max_circuits: The most device circuits for one circuit's measurements, as ``shot_budget`` is for shots.
         shot_range: The least and the most shots that the noisy device takes for one circuit. Circuits then get equal
             shots where that costs little.

@@ -103,6 +103,12 @@ def add_row(target: np.ndarray, i: int, source: np.ndarray, j: int) -> None:
 
 
 @inline
+def zero() -> int:
+    """Numba compiles a function once more for each literal that it is given, and this result is not one."""
+    return np.int64(0)  # type: ignore[return-value]
+
+
+@inline
 def any_bit(words: np.ndarray) -> bool:
     found = np.uint64(0)
     for w in range(len(words)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._template import Memo, Template, Word
-from .bits import add_row, anticommutes, any_bit, bit, flip, helper, kernel, lean_kernel, lowest_bit, odd_overlap
+from .bits import add_row, anticommutes, any_bit, bit, flip, helper, kernel, lean_kernel, lowest_bit, odd_overlap, zero
 
 CODES = 16  # local Paulis on two wires
 
@@ -126,8 +126,8 @@ def _walk_back(
 ) -> None:
     """Fill in a selection, keeping the span of the term and of every generator that could multiply it."""
     slots, sites, mask = selection
-    pivots[0] = lowest_bit(span, np.int64(0))
-    rank, site = np.int64(1), len(site_slots) - 1
+    pivots[0] = lowest_bit(span, zero())
+    rank, site = zero() + 1, len(site_slots) - 1
     for slot in range(len(generators) - 1, -2, -1):
         while site >= 0 and site_slots[site] > slot:
             for k in range(4):
@@ -167,7 +167,7 @@ def _look_ahead(parts: np.ndarray) -> tuple[np.ndarray, bool]:
 @lean_kernel
 def _eliminate(parts: np.ndarray, basis: np.ndarray, pivots: np.ndarray, checks: np.ndarray) -> bool:
     """Fill in the checks by elimination in circuit order. Returns whether the last part depends on the others."""
-    rank, pivot = np.int64(0), np.int64(-1)
+    rank, pivot = zero(), zero() - 1
     for slot in range(len(parts)):
         add_row(basis, rank, parts, slot)
         for k in range(rank):

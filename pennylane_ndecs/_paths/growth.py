@@ -22,6 +22,7 @@ from .bits import (
     odd_overlap,
     popcount,
     sine_sign,
+    zero,
 )
 from .cones import CODES, Cone, Rotations, Sites
 
@@ -147,8 +148,8 @@ def pair_up(
     bits = 2
     while (1 << bits) < 2 * len(moving):
         bits += 1
-    for place in range(1 << bits):
-        table[place] = -1
+    for entry in range(1 << bits):
+        table[entry] = -1
     for index in range(len(moving)):
         row = moving[index]
         partners[index] = UNPAIRED
@@ -188,7 +189,7 @@ def _branch(
     signed, cutoff = rule.signed, rule.cutoff
     forced, dead = any_bit(check), False
     for index in range(len(moving)):
-        first, second = np.int64(moving[index]), np.int64(partners[index])
+        first, second = zero() + moving[index], zero() + partners[index]  # both in 64 bits
         if second == SECOND:
             continue
         if second == UNPAIRED:
@@ -369,12 +370,12 @@ class _Progress(NamedTuple):
 
     Attributes:
         slot: the next one, or -1 at the end.
-        count, total, served: the numbers of live strings, of nodes, and of checks that have fallen due.
+        strings, total, served: the numbers of live strings, of nodes, and of checks that have fallen due.
         exponent: the power of two by which the amplitudes have been divided.
     """
 
     slot: int
-    count: int = 1
+    strings: int = 1
     total: int = 2
     served: int = 0
     exponent: int = 0
@@ -430,7 +431,7 @@ def _enlarged(array: np.ndarray, used: int, size: int) -> np.ndarray:
 
 def _with_room(room: _Room, progress: _Progress, rule: Rule) -> _Room:
     """Room for the next rotation and for many more."""
-    count, total = progress.count, progress.total
+    count, total = progress.strings, progress.total
     if 2 * count > len(room.live.nodes):
         size = max(min(max(_GROWTH * count, _FIRST_ROOM), 2 * rule.width), 2 * count)
         strings, sums, nodes = (_enlarged(array, count, size) for array in room.live[:3])
@@ -480,7 +481,7 @@ def grow(
         progress = _advance(rotations, cone.noise, guide, rule, room, progress)
         if progress.slot < 0:
             break
-    count, total = progress.count, progress.total
+    count, total = progress.strings, progress.total
     with np.errstate(over="ignore"):
         value = float(np.ldexp(room.live.sums[:count, _AMPLITUDE].sum(), progress.exponent))
     leaves, threshold = room.live.nodes[:count], progress.threshold

@@ -20,6 +20,7 @@ from .bits import (
     odd_overlap,
     popcount,
     sine_sign,
+    zero,
 )
 from .cones import CODES, Cone, Rotations, Sites
 from .graph import Branches
@@ -232,7 +233,7 @@ def _cut(held: _Held, count: int, width: int, scratch: _Scratch) -> tuple[int, f
         edge, above = edge - 1, above + census[edge]
     for row in range(count):
         flags[row] = _bin(priorities[row]) <= edge
-    light, found = rows[: _flagged(flags, count, rows)], np.int64(0)
+    light, found = rows[: _flagged(flags, count, rows)], zero()
     for row in light:
         bordering[found] = priorities[row]
         found += _bin(priorities[row]) == edge

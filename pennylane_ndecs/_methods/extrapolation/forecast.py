@@ -30,7 +30,7 @@ def _stand_ins(experiment: Experiment, terms: list[int]) -> dict[int, int]:
     by_letters = collections.defaultdict[str, list[int]](list)
     for term in sorted(terms, key=lambda term: len(cone_of(experiment.template, experiment.words[term]).slots)):
         by_letters["".join(sorted(letter for _, letter in experiment.words[term]))].append(term)
-    stand_ins = {}
+    stand_ins: dict[int, int] = {}
     for alike in by_letters.values():
         for part in np.array_split(alike, math.ceil(_SHARED_CURVES * len(alike) / len(terms))):
             stand_ins |= dict.fromkeys(part.tolist(), int(part[len(part) // 2]))
