@@ -96,8 +96,8 @@ FAULTS = [
     Fault(
         "let equal calls of two threads overlap",
         "_engine/engine.py",
-        "detailed)\n        with self._turns.taken(request.content):",
-        "detailed)\n        if True:",
+        'record it."""\n        with self._turns.taken(request.content):',
+        'record it."""\n        if True:',
         "journal/test_file.py",
     ),
     Fault(
@@ -271,8 +271,8 @@ FAULTS = [
     Fault(
         "count a failed job as paid",
         "_engine/dispatch.py",
-        " and self._runner.state_of(job) is not JobState.LOST",
-        "",
+        "state in (JobState.WAITING, JobState.DONE)",
+        "state is not JobState.UNKNOWN",
         "runners/qiskit/test_bill.py",
     ),
     Fault(
@@ -316,7 +316,9 @@ FAULTS = [
     Fault(
         "drop a word's sign", "_engine/tapes.py", "+= sign * coefficient", "+= coefficient", "front/test_compiled.py"
     ),
-    Fault("hide no work wire", "_lowering/dynamic.py", "if label not in listed]", "if False]", "lowering/test_wide.py"),
+    Fault(
+        "hide no work wire", "_lowering/work_wires.py", "if label not in listed]", "if False]", "lowering/test_wide.py"
+    ),
     Fault(
         "place as if all wires were read",
         "_runners/qiskit/runner.py",

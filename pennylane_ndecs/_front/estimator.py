@@ -184,10 +184,16 @@ class Estimator(PauliDevice):
         return self._engine.setup.method.gives_samples
 
     def _lowering(self, first_order: bool = True) -> Any:
-        """A journal's earlier parts find a call only by the gates that synthesis gave for its matrices."""
-        recognises = not (self._archive and self._archive.has_any)
-        by_kind = self._engine.setup.runner.has_readout_rules
-        return lowering(self.wires, first_order, recognises, self._gives_samples, self._projector_words, by_kind)
+        """A journal's earlier parts find a call only by the gates and the wires that it had then."""
+        return lowering(
+            self.wires,
+            first_order,
+            recognises=not (self._archive and self._archive.has_any),
+            samples=self._gives_samples,
+            projectors=self._projector_words,
+            by_kind=self._engine.setup.runner.has_readout_rules,
+            saves_wires=not (self._archive and self._archive.is_from_a_release),
+        )
 
     def _projector_words(self, obs: Any, shots: int | None) -> Expansion:
         if self._archive and (earlier := self._archive.expanding()):

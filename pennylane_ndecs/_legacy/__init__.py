@@ -27,6 +27,11 @@ class EarlierCalls:
     def has_any(self) -> bool:
         return not self._journal.earlier.keys().isdisjoint((1, 2))
 
+    @property
+    def is_from_a_release(self) -> bool:
+        """Whether an earlier release wrote any of the journal."""
+        return bool(self._journal.earlier)
+
     def expanding(self) -> Expanding | None:
         """How to expand wide projectors so that the journal's calls are found, if today's way would not do."""
         return projectors.by_random_draws if projectors.may_hold_one(self._journal) else None

@@ -64,7 +64,9 @@ def _with_named_wires(tape: Any, wires: Any) -> Any:
 
 
 @qml.transform
-def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool, rewrites: bool, by_kind: bool) -> Transformed:
+def _validate(
+    tape: Any, wires: Any, memory: ByIdentity, samples: bool, saves_wires: bool, by_kind: bool
+) -> Transformed:
     refuse_unsupported(tape.measurements, samples)
     tape = in_full_precision(tape, memory)
     ops = tape.operations
@@ -74,7 +76,7 @@ def _validate(tape: Any, wires: Any, memory: ByIdentity, samples: bool, rewrites
     with qml.QueuingManager.stop_recording():
         tape = with_work_wires(tape, wires) if allocates else tape
         tape = _with_named_wires(tape, wires)
-        tape = deferred(tape, wires, saves_wires=rewrites) if measures else tape
+        tape = deferred(tape, wires, saves_wires) if measures else tape
     if wires is not None and (missing := [label for label in _wires_of(tape, memory) if label not in wires]):
         raise qml.exceptions.WireError(f"The circuit uses wires {missing} not found on the device, which has {wires}.")
     with qml.QueuingManager.stop_recording():
@@ -170,18 +172,19 @@ def lowering(
     samples: bool = False,
     projectors: Expanding = by_fewest_words,
     by_kind: bool = False,
+    saves_wires: bool = True,
 ) -> Any:
     """The pipeline for one batch. Its tapes work out what they share only once.
 
     ``first_order`` says that a gradient will come from one Jacobian of ours, and not from PennyLane's own rules.
-    ``recognises`` says to look for the gates that a constant matrix was made from, and for measurements that need no
-    spare wire.
+    ``recognises`` says to look for the gates that a constant matrix was made from.
+    ``saves_wires`` says to look for mid-circuit measurements that need no spare wire.
     ``samples`` says that the device can give outcomes shot by shot.
     ``projectors`` chooses the words that stand for a wide projector.
     ``by_kind`` says that the noisy device's readout noise depends on the kind of measurement.
     """
     pipeline = qml.CompilePipeline()
     memory = ByIdentity()
-    pipeline.add_transform(_validate, wires, memory, samples, recognises, by_kind)
+    pipeline.add_transform(_validate, wires, memory, samples, saves_wires, by_kind)
     pipeline.add_transform(_lower, memory, first_order, recognises, samples, projectors, by_kind)
     return pipeline

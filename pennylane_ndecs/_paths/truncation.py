@@ -22,9 +22,10 @@ from .bits import (
     sine_sign,
     zero,
 )
+from .branching import SECOND, UNPAIRED, Rule, pair_up
 from .cones import CODES, Cone, Rotations, Sites
 from .graph import Branches
-from .growth import SECOND, UNPAIRED, Rule, off_diagonal, pair_up
+from .thinning import off_diagonal
 
 # Strings are counted by the exponent and the first four mantissa bits of their priority, which finds the cut at once.
 _BIN_SHIFT, _BINS = np.uint64(48), 1 << 15
