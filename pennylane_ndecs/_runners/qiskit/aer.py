@@ -17,6 +17,7 @@ DENSITY_WIRES = 11
 _EXACT_METHODS = ("automatic", "statevector", "density_matrix", "stabilizer")
 # Beyond these wires a row takes long enough to want a progress bar, which is then updated after this many.
 _SLOW_WIRES, _ROWS_PER_UPDATE = 7, 8
+_ROWS_PER_JOB = 512  # Aer holds a bound copy of the circuit for each row
 _PAULIS = {"id", "x", "y", "z", "pauli"}
 
 
@@ -60,7 +61,7 @@ class AerRunner(QiskitRunner):
             jobs.setdefault((circuit.ansatz, circuit.words, circuit.shots, index if alone else -1), []).append(index)
         for (ansatz, words, shots, _), members in jobs.items():
             template, basis = self.build(ansatz, basis_of(words), circuits[members[0]].layered), basis_of(words)
-            size = _ROWS_PER_UPDATE if ledger.watched and len(ansatz.labels) > _SLOW_WIRES else len(members)
+            size = _ROWS_PER_UPDATE if ledger.watched and len(ansatz.labels) > _SLOW_WIRES else _ROWS_PER_JOB
             for indices in (members[start : start + size] for start in range(0, len(members), size)):
                 angles = self.bound_angles([circuits[index] for index in indices])
                 binds = [{parameter: angles[:, parameter.index].tolist() for parameter in template.parameters}]

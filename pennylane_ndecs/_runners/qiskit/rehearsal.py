@@ -17,12 +17,10 @@ from qiskit_aer import AerSimulator
 from ..._upstream import fake_noise_on, on_qubits
 from .runner import counts_of
 
-# Rows times gates. Up to here the local Sampler takes up to twenty seconds, and a rehearsal goes through IBM's own
-# client.
-_SAMPLER_WORK = 600_000
-_SAMPLER_QUBITS = (
-    32  # on a larger chip, it takes seconds to build the noise model, and tens more to copy it for each row
-)
+# Rows times gates. Up to here the local Sampler takes about a second, and a job goes through IBM's own client.
+_SAMPLER_WORK = 20_000
+# On a larger chip it takes seconds to build the noise model, and longer to copy that for each row.
+_SAMPLER_QUBITS = 32
 
 Pub = tuple[QuantumCircuit, np.ndarray, int]  # a circuit, rows of angles, and the shots of each
 

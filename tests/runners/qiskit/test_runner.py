@@ -27,7 +27,7 @@ def remote(wires, backend=None, **options):
 
 @pytest.fixture
 def sent(monkeypatch):
-    """Every Sampler job, as (sampler, PUBs, job)."""
+    """Every Sampler job, as (sampler, PUBs, job). None is rehearsed on Aer in its place."""
     jobs, run = [], runtime.SamplerV2.run
 
     def record(self, pubs, **options):
@@ -35,6 +35,7 @@ def sent(monkeypatch):
         return jobs[-1][2]
 
     monkeypatch.setattr(runtime.SamplerV2, "run", record)
+    monkeypatch.setattr("pennylane_ndecs._runners.qiskit.sampler.is_large", lambda *_: False)
     monkeypatch.setattr("time.sleep", lambda _seconds: None)
     return jobs
 
