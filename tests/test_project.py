@@ -154,7 +154,11 @@ def test_imports_go_one_way_and_in_no_circle():
             "_version",
         }
         assert used_ones <= MAY_IMPORT.get(own, used_ones), file
-        assert "_legacy" not in used_ones or module_of(file) in (("_front", "estimator"), ("_front", "export"))
+        assert "_legacy" not in used_ones or module_of(file) in (
+            ("_front", "estimator"),
+            ("_front", "emulator"),
+            ("_front", "export"),
+        )
         if own == "_protocols" and step in STEPS:
             assert not {module_of(each)[-2:][0] for each in used} & set(STEPS[STEPS.index(step) + 1 :]), file
 

@@ -89,10 +89,6 @@ class Emulation:
         self._lock = threading.Lock()  # its caches are not safe to share between threads
         self._ansatzes: cachetools.LRUCache[tuple[_Dosed, str], ExactSimulator] = cachetools.LRUCache(_REMEMBERED)
 
-    def __reduce__(self) -> tuple[type["Emulation"], tuple[PauliNoise]]:
-        """A copy starts with nothing remembered, and on threads, since an executor belongs to its process."""
-        return Emulation, (self.noise,)
-
     def _dosed(self, ansatz: Ansatz, angles: np.ndarray) -> _Dosed:
         return _Dosed(ansatz, doses_of(self.noise, ansatz, angles))
 

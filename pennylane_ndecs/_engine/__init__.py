@@ -3,6 +3,7 @@
 from .answers import Answer, Reply
 from .attempts import Attempt
 from .engine import Engine, Ticket
+from .history import History, history_of, restore_history
 from .notices import issue_without_device
 from .planning import plan_call
 from .price import Price, total_of, widest_cone

@@ -43,7 +43,7 @@ class Engine:
             CallLog(setup, journal, archive),
             Meter(setup.options.shot_limit, setup.options.time_limit),
         )
-        self.notices, self._calibrations, self._turns = Notices(), CalibrationStore(), Turns()
+        self.notices, self.calibrations, self._turns = Notices(), CalibrationStore(), Turns()
 
     def run(self, tapes: Sequence[Any], wanted: str, detailed: bool = False, ticket: Ticket | None = None) -> Reply:
         """Answer lowered tapes."""
@@ -52,7 +52,7 @@ class Engine:
     def beside(self, setup: Setup) -> "Engine":
         """An engine for other options, which shares this one's journal and its limit on shots, but no calibration."""
         twin = copy.copy(self)
-        twin.setup, twin.log, twin._calibrations = setup, self.log.beside(setup), CalibrationStore()
+        twin.setup, twin.log, twin.calibrations = setup, self.log.beside(setup), CalibrationStore()
         return twin
 
     def answer(self, request: Request, ticket: Ticket | None = None) -> Reply:
@@ -64,9 +64,9 @@ class Engine:
                 passing = [] if call.detects_changes else [REPLAYED]
             else:
                 with self.log.holding(call):
-                    record, passing = self._run_rounds(self.log.plan(call, self._calibrations))
+                    record, passing = self._run_rounds(self.log.plan(call, self.calibrations))
             reply = call.joined(record.reply).warned([*passing, *self.log.failures(call)])
-            self._calibrations.update(record.calibrations)
+            self.calibrations.update(record.calibrations)
             self.log.finish(call)
             self.notices.issue(reply.warnings)
         return reply
@@ -132,7 +132,7 @@ class Engine:
             call = self.log.name(request)
             with self.log.holding(call):
                 if not self.log.look_up(call):
-                    plan = self.log.plan(call, self._calibrations)
+                    plan = self.log.plan(call, self.calibrations)
                     if plan.first.unpaid:
                         replays = plan.first.replays and not call.detects_changes
                         self._before_spending(plan, plan.first, [REPLAYED] * replays)
@@ -154,7 +154,7 @@ class Engine:
     def price(self, requests: Sequence[Request], steps: int = 1) -> list[Price]:
         """The price of each of some passes in a row. If they are made in several ``steps``, then of each later one."""
         with self._turns.taken(None):
-            expected = self._calibrations.copy()
+            expected = self.calibrations.copy()
             prices = [self._price_of(self.log.name(request), expected) for request in requests]
             for request in requests if steps > 1 else ():
                 prices.append(self._price_of(self.log.unrecorded(request), expected, steps - 1))
@@ -172,7 +172,7 @@ class Engine:
     def tasks(self, request: Request) -> Mapping[int, Task]:
         """The tasks of the next call."""
         with self._turns.taken(None):
-            return self.log.tasks(self.log.name(request), self._calibrations)
+            return self.log.tasks(self.log.name(request), self.calibrations)
 
     def compile(self, tapes: Sequence[Any]) -> list[Any]:
         """The targets of the next call, each as a tape on the noisy device's qubits."""
@@ -190,4 +190,4 @@ class Engine:
 
     def clear_calibrations(self) -> None:
         with self._turns.taken(None):
-            self._calibrations.clear()
+            self.calibrations.clear()

@@ -31,6 +31,9 @@ class CalibrationStore:
         while len(self._kept) > MOST_KEPT:
             self._kept.popitem()
 
+    def items(self) -> list[tuple[str, Calibration]]:
+        return list(self._kept.items())
+
     def copy(self) -> "CalibrationStore":
         twin = CalibrationStore()
         twin.update(dict(self._kept))

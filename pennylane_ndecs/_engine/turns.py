@@ -11,9 +11,6 @@ class Turns:
     def __init__(self) -> None:
         self._condition, self._under_way = threading.Condition(), set[Hashable]()
 
-    def __reduce__(self) -> tuple[type["Turns"], tuple[()]]:
-        return Turns, ()
-
     @contextlib.contextmanager
     def taken(self, content: Hashable) -> Iterator[None]:
         """Hold the lock for a call. Equal calls never overlap, since each is known by how many came before it."""

@@ -4,7 +4,7 @@ import abc
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pennylane as qml
@@ -21,6 +21,7 @@ from .._lowering.preprocess import is_lowered, lowering
 from .._lowering.samples import is_sampled
 from .._upstream import in_torch_transform, vmap_depth
 
+_PICKLE_FORMAT = 1
 _LEAST_STEP = 1e-3  # of finite differences; below it even the error of an exact estimate, 1e-5, would show
 
 
@@ -66,6 +67,23 @@ class PauliDevice(Device):
         if isinstance(wires, int) or hasattr(wires, "__len__"):
             check_limit(wires if isinstance(wires, int) else len(wires), MAX_WIRES, "wires", "Declare fewer.")
         super().__init__(wires=wires, shots=shots)
+
+    def __copy__(self) -> Self:
+        """A shallow copy shares all state with the original, so that both count towards the same limits."""
+        twin: Self = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The part of a pickled record that both devices have. The manual's page on training describes the record."""
+        return {"format": _PICKLE_FORMAT, "wires": self.wires, "shots": self.shots, "tracker": self.tracker}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _PICKLE_FORMAT:
+            raise DeviceError(f"This {self.name} was saved by a later version of pennylane-ndecs. Upgrade to open it.")
+        self._wires = state["wires"]
+        self._shots = state["shots"]
+        self.tracker = state["tracker"]
 
     @abc.abstractmethod
     def _values(self, tapes: Sequence[Any]) -> list[np.ndarray]:

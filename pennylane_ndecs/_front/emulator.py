@@ -9,6 +9,7 @@ from pennylane.exceptions import DeviceError
 
 from .._emulation import Emulation, PauliNoise, Workload, normalised
 from .._errors import EXPANDED_WIRES
+from .._legacy import emulator_record
 from .._lowering import Family, Shifts, families_of, in_order, refuse_drawn_terms
 from .._protocols import check_executor, entropy_of
 from .._runners import OUTCOMES
@@ -59,10 +60,21 @@ class Emulator(PauliDevice):
         if noise is not None and not isinstance(noise, PauliNoise):
             raise ValueError(f"noise must be an ndecs.PauliNoise, not {type(noise).__name__}.")
         check_executor(executor)
-        self._emulation = Emulation(noise or PauliNoise(), executor)
+        self._start(noise or PauliNoise(), np.random.default_rng([entropy_of(seed), 1]), executor)
+
+    def _start(self, noise: PauliNoise, rng: np.random.Generator, executor: Executor | None = None) -> None:
+        self._emulation = Emulation(noise, executor)
         # The kind of its noise, which spares it the circuits that would look for a dependence on the angles.
-        self._noise_ignores_angles = not (noise and (noise.by_angle or noise.drops_zeros))
-        self._rng = np.random.default_rng([entropy_of(seed), 1])
+        self._noise_ignores_angles = not (noise.by_angle or noise.drops_zeros)
+        self._rng = rng
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "noise": self._emulation.noise, "rng": self._rng}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        record = emulator_record(state)
+        super().__setstate__(record)
+        self._start(record["noise"], record["rng"])
 
     def __repr__(self) -> str:
         return f"<{self.name} device (wires={self.wires and len(self.wires)}, noise={self._emulation.noise!r})>"

@@ -12,15 +12,14 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.exceptions import DeviceError
 
-from .._engine import JACOBIANS, VALUES, Engine, Reply, Setup, Ticket, check_enough_wires
+from .._engine import JACOBIANS, VALUES, Engine, Reply, Setup, Ticket, check_enough_wires, history_of, restore_history
 from .._errors import Refusal
-from .._journal import Journal
-from .._legacy import EarlierCalls, carry_over, migrated, setup_of
+from .._journal import Journal, check_journal_path
+from .._legacy import EarlierCalls, estimator_record, migrated
 from .._lowering import Expansion, by_parity_checks, lowering
 from .._methods import method_for
 from .._protocols import DEFAULT_BUDGET, Options, entropy_of
 from .._runners import runner_for
-from .._version import __version__
 from .device import PauliDevice
 from .emulator import Emulator
 from .keywords import suggesting
@@ -138,6 +137,8 @@ class Estimator(PauliDevice):
                 "Wrap a Qiskit backend in qml.device('qiskit.remote', wires=..., backend=backend)."
             )
         check_enough_wires(len(self.wires or ()), noisy_device)
+        if parsed.journal is not None:
+            check_journal_path(parsed.journal)
         self._noisy_device = noisy_device
         self._start(parsed, entropy)
 
@@ -150,16 +151,27 @@ class Estimator(PauliDevice):
             )
         if journal is None and options.journal is not None:
             journal = Journal(options.journal, migrated)
-        self._version = __version__
         self._archive = None if journal is None else EarlierCalls(journal)
         self._engine = Engine(Setup(options, method, runner, entropy, self.wires), journal, self._archive)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A small record that names no private class. An executor belongs to its process, so it is left out."""
+        setup, journal = self._engine.setup, self._engine.log.journal
+        options = {**vars(setup.options), "executor": None, "journal": journal and str(journal.path)}
+        return {
+            **super().__getstate__(),
+            "noisy_device": self._noisy_device,
+            "options": options,
+            "entropy": setup.entropy,
+            "history": history_of(self._engine),
+        }
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An estimator that an earlier release pickled gets a new engine."""
-        self.__dict__.update(state)
-        if state.get("_version") != __version__:
-            self._start(*setup_of(state["_engine"]))
-            carry_over(state["_engine"], self._engine)
+        record = estimator_record(state)
+        super().__setstate__(record)
+        self._noisy_device = record["noisy_device"]
+        self._start(Options.among(record["options"]), record["entropy"], record.get("open_journal"))
+        restore_history(self._engine, record["history"])
 
     @property
     def noisy_device(self) -> Any:

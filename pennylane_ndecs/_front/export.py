@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._legacy.exports import migrated_export
-from .._methods import NAMES
-from .._protocols import ANGLE, BASELINES, CLASSICAL, KINDS, Loadings, NoiseRecord
+from .._protocols import ANGLE, BASELINES, KINDS, Loadings, NoiseRecord
 
 T = TypeVar("T")
 
 FORMAT, VERSION = "pennylane-ndecs estimate", 3
+# Every method that any release has exported. Names are only ever added, so that old exports keep opening.
+STORED_METHODS = ("paths", "simulation", "cancellation", "extrapolation", "raw", "paper", "classical")
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are text
 _LIKE_VALUE = ("value", "std_error", "raw", "correction")
 _PROVENANCE = {"versions": dict, "device": str, "time": str, "job_ids": list, "qubits": list, "options": dict}
@@ -107,7 +108,7 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
     shape, curve, damping, weights = np.shape(found["value"]), found["curve"], found["damping"], found["coefficients"]
     checks = {
         "its numbers differ in shape": set(map(np.shape, (low, high, *map(found.get, _LIKE_VALUE)))) == {shape},
-        "its method is unknown": found["method"] in (*NAMES, CLASSICAL),
+        "its method is unknown": found["method"] in STORED_METHODS,
         "its cost is no count": all(type(found[name]) is int and found[name] >= 0 for name in ("circuits", "shots")),
         "its precision_met is no truth value": isinstance(found["precision_met"], bool | None),
         "its warnings are no texts": isinstance(data["warnings"], list)

@@ -43,6 +43,13 @@ def _name_of(record: dict[str, Any]) -> tuple[str, str]:
     return next((kind, record[kind]) for kind in ("reading", "job", "tag", "memo") if kind in record)
 
 
+def check_journal_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path at which no journal can be written."""
+    file = Path(path).expanduser().absolute()
+    if file.is_dir() or not file.parent.is_dir():
+        raise ValueError(f"journal must name a file in a folder that exists, not {str(file)!r}.")
+
+
 class Journal(MemoryJournal):
     """Processes may share the file. Threads that share this object must take turns, as an engine's calls do.
 
@@ -64,8 +71,6 @@ class Journal(MemoryJournal):
         self._version = 0  # of the last header among them
         self._last = b""  # the last of them, by which the file is known to be the same
         self._on_disk: set[tuple[str, str]] | None = None  # the records in a file that took the place of another
-        if self.durable and (self.path.is_dir() or not self.path.parent.is_dir()):
-            raise ValueError(f"journal must name a file in a folder that exists, not {str(self.path)!r}.")
         self.refresh()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

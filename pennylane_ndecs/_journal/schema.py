@@ -12,6 +12,7 @@ import numpy as np
 
 from .._paths import Insertions, Sum
 from .._protocols import (
+    Calibration,
     Clifford,
     Echo,
     Extra,
@@ -62,6 +63,7 @@ SCHEMA = {
     "noise": _record(NoiseRecord, "kind qubits error std_error gate"),
     "probe": _record(Probe, "slots repeats half_turns shots"),
     "over_rotation": _record(OverRotation, "slots peaks effects std_errors loadings"),
+    "calibration": _record(Calibration, "cliffords baseline since joint over_rotation single_use"),
     "sum": _record(Sum, "value variance"),
     "loadings": _record(Loadings, "source matrix"),
 }

@@ -13,7 +13,7 @@ from .._lowering import Expanding
 from .._runners import Identity
 from . import projectors, version_1, version_2, version_3, version_4
 from .migrations import migrated
-from .pickles import carry_over, setup_of
+from .pickles import emulator_record, estimator_record
 
 
 class EarlierCalls:

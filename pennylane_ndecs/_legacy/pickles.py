@@ -1,18 +1,19 @@
-"""Open estimators that releases 57df38e and 1897d49 pickled, as in a saved torch model.
+"""Open devices that releases 57df38e and 1897d49 pickled, as in a saved torch model.
 
-A new engine is built from the old one's options, its seed and what it had spent. The earlier of the two releases
-names classes that are gone. Stand-ins take their fields in, and its estimator calibrates anew.
+Those releases pickled a device's whole state, with many private classes. Stand-ins take the fields of the classes in
+``_OLD_NAMES``, and the functions below turn the fields into the record that a device pickles as today. An estimator of
+the earlier release calibrates anew.
 """
 
 import sys
 import types
 from typing import Any
 
-from .._engine import Engine
-from .._journal import Journal
-from .._protocols import Options
+from .._engine import History
+from .._journal import encoded
 
-_NAMES = {
+# By subpackage, the names in old pickles that the package no longer has.
+_OLD_NAMES = {
     "_engine": "options.Options planner.Planner register.Register register._relabelled "
     "store.KeptCalibration store._nbytes",
     "_protocols": "experiment.Settings schedule.KeptPlan",
@@ -25,22 +26,41 @@ class _StandIn:
         return super().__new__(cls)
 
 
-for _path in (f"pennylane_ndecs.{package}.{name}" for package, names in _NAMES.items() for name in names.split()):
+for _path in (f"pennylane_ndecs.{package}.{name}" for package, names in _OLD_NAMES.items() for name in names.split()):
     _module, _, _name = _path.rpartition(".")
     setattr(sys.modules.setdefault(_module, types.ModuleType(_module)), _name, _StandIn)
 
 
-def setup_of(old: Any) -> tuple[Options, int, Journal | None]:
-    """The options, the entropy and any open journal of such an engine."""
-    if hasattr(old, "setup"):
-        return Options.among(vars(old.setup.options)), old.setup.entropy, old.log.journal
-    return Options.among(vars(old.options)), old._register.planner._entropy, None
+def _device_record(state: dict[str, Any]) -> dict[str, Any]:
+    return {"format": 1, "wires": state["_wires"], "shots": state["_shots"], "tracker": state["tracker"]}
 
 
-def carry_over(old: Any, new: Engine) -> None:
-    meter, log = (old.meter, old.log) if hasattr(old, "setup") else (old._register.meter, old._register)
-    new.meter.spent = meter.spent
-    new.meter.seconds = getattr(meter, "seconds", 0.0)
-    new.log.finished.update(log.finished)
-    if hasattr(old, "setup"):
-        new._calibrations = old._calibrations
+def emulator_record(state: dict[str, Any]) -> dict[str, Any]:
+    """The record of a pickled emulator, whichever release pickled it."""
+    if "format" in state:
+        return state
+    return {**_device_record(state), "noise": state["_emulation"].noise, "rng": state["_rng"]}
+
+
+def estimator_record(state: dict[str, Any]) -> dict[str, Any]:
+    """The record of a pickled estimator, whichever release pickled it."""
+    if "format" in state:
+        return state
+    engine = state["_engine"]
+    if hasattr(engine, "setup"):  # 1897d49
+        options, entropy = vars(engine.setup.options), engine.setup.entropy
+        journal = engine.log.journal  # it was pickled with its readings, which its file may no longer have
+        calibrations = {key: encoded(calibration) for key, calibration in engine._calibrations.items()}
+        history = History(shots=engine.meter.spent, seconds=0.0, calls=engine.log.finished, calibrations=calibrations)
+    else:  # 57df38e
+        register, journal = engine._register, None
+        options, entropy = vars(engine.options), register.planner._entropy
+        history = History(shots=register.meter.spent, seconds=0.0, calls=register.finished, calibrations={})
+    return {
+        **_device_record(state),
+        "noisy_device": state["_noisy_device"],
+        "options": options,
+        "entropy": entropy,
+        "history": history,
+        "open_journal": journal,
+    }

@@ -10,6 +10,9 @@ from helpers import emulator, estimator
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
 from demos.benchmarks.hard_circuits import spins
+from pennylane_ndecs._front.export import STORED_METHODS
+from pennylane_ndecs._methods import NAMES
+from pennylane_ndecs._protocols import CLASSICAL
 
 LADDER = spins.ladder(6, 6, 0.6)
 
@@ -62,3 +65,7 @@ def test_a_damaged_export_gets_a_clear_error(hard):
         ):
             with pytest.raises(ValueError, match=r"damaged|something else|format version"):
                 ndecs.Estimate.from_dict(damaged)
+
+
+def test_an_export_may_name_any_method_that_the_estimator_has():
+    assert {*NAMES, CLASSICAL} <= set(STORED_METHODS)
