@@ -100,7 +100,10 @@ def test_nothing_is_typed_as_a_bare_container():
 
 
 PACKAGE = ROOT / "pennylane_ndecs"
+HELPERS = {"_errors", "_parallel", "_progress", "_upstream", "_version"}  # which any module may import
+INNER = {"_template", "_paths", "_simulation", "_protocols", "_lowering", "_runners", "_journal", "_methods", "_engine"}
 MAY_IMPORT = {
+    **{helper: set() for helper in HELPERS},
     "_template": set(),
     "_paths": {"_template"},
     "_simulation": {"_template", "_paths"},
@@ -113,6 +116,12 @@ MAY_IMPORT = {
     "_methods": {"_template", "_paths", "_simulation", "_protocols"},
     "_journal": {"_template", "_paths", "_protocols"},
     "_engine": {"_template", "_paths", "_protocols", "_runners", "_lowering", "_journal"},
+    "_legacy": INNER,
+    "_front": {*INNER, "_emulation", "_legacy"},
+    "circuits": set(),
+    "classical": {"_template", "_simulation", "_protocols", "_lowering", "_baselines", "_front"},
+    "plots": {"_protocols", "_front"},
+    "__init__": {"_emulation", "_front", "circuits", "classical", "plots"},
 }
 # Within ``_protocols``, each step of the method builds on those before it.
 STEPS = ["noise", "estimation", "planning"]
@@ -145,15 +154,8 @@ def test_imports_go_one_way_and_in_no_circle():
     assert len(list(graphlib.TopologicalSorter({file: used for file, (used, _) in imports().items()}).static_order()))
     for file, (used, _) in imports().items():
         own, step, *_ = *module_of(file), ""
-        used_ones = {module_of(each)[0] for each in used} - {
-            own,
-            "_errors",
-            "_parallel",
-            "_progress",
-            "_upstream",
-            "_version",
-        }
-        assert used_ones <= MAY_IMPORT.get(own, used_ones), file
+        used_ones = {module_of(each)[0] for each in used} - {own, *HELPERS}
+        assert used_ones <= MAY_IMPORT[own], file
         assert "_legacy" not in used_ones or module_of(file) in (
             ("_front", "estimator"),
             ("_front", "emulator"),
@@ -185,10 +187,11 @@ def test_only_the_legacy_subpackage_names_an_old_version():
     ] == []
 
 
-def test_the_engine_and_the_protocols_know_no_method_by_name():
+def test_the_engine_and_the_protocols_neither_import_a_method_nor_hold_its_name_in_a_string():
     for file in (file for file in imports() if module_of(file)[0] in ("_engine", "_protocols", "_journal")):
         texts = {node.value for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.Constant)}
         assert texts & set(NAMES) <= ({"paper"} if file.name == "options.py" else set()), file
+        assert "_methods" not in {module_of(each)[0] for each in imports()[file][0]}, file
 
 
 def test_demos_stand_alone_and_benchmarks_import_no_test():

@@ -48,7 +48,7 @@ def test_a_method_that_cannot_serve_says_why_and_a_kept_schedule_is_no_obstacle(
 def test_the_figure_for_more_shots_is_that_of_their_own_plan_and_no_floor():
     cost, larger = (planned(shot_budget=shots, max_terms=16) for shots in (20_000, 80_000))
     assert number(r"4 times as many give about ([\d.]*\d)", cost) == pytest.approx(larger.std_error, rel=0.05)
-    assert "below" not in str(cost)
+    assert larger.std_error < 0.9 * cost.std_error
 
 
 def test_a_precision_is_priced_over_all_its_rounds():
