@@ -1,8 +1,7 @@
-"""The main job three times: a circuit that needs the device, the paper's Ising circuit, and H2 on Aer."""
+"""The main job three times: a stand-in for a circuit too wide to simulate, the paper's Ising circuit, and H2 on Aer."""
 
 import argparse
 import functools
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -38,7 +37,9 @@ def energy(hamiltonian: Any) -> Any:
 
 def show(title: str, circuit: Callable[[], Any], noisy: Any, **options: Any) -> None:
     qnode = qml.QNode(circuit, qml.device("ndecs.estimator", noisy_device=noisy, seed=1, **options))
-    print(title, "  plan", textwrap.indent(str(ndecs.plan(qnode)()), "    "), sep="\n")
+    cost = ndecs.plan(qnode)()  # costs no shots; print it for the whole forecast
+    print(title)
+    print(f"  plan      {cost.circuits:,} circuits, {cost.shots:,} shots")
     estimate = ndecs.report(qnode)()
     low, high = estimate.interval
     print(f"  raw       {estimate.raw:.4f}")

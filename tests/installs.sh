@@ -12,9 +12,9 @@ git clone --quiet "$checkout" source
 env/bin/pip wheel --quiet --no-deps --wheel-dir wheels ./source
 rm -rf source
 
-for package in wheels/*.whl "git+file://$checkout"; do
+for package in "file://$(realpath wheels/*.whl)" "git+file://$checkout"; do
     echo "Installing $package"
-    env/bin/pip install --quiet "$package"
+    env/bin/pip install --quiet "pennylane-ndecs[torch] @ $package"
     env/bin/python quickstart.py | grep "95%"
     env/bin/pip uninstall --quiet --yes pennylane-ndecs
 done

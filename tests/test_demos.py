@@ -62,6 +62,7 @@ def test_a_figure_is_written(name, tmp_path):
         "gates",
         "hard",
         "layers",
+        "overview",
         "paper.cost_against_depth",
         "race",
         "speed",
@@ -72,7 +73,8 @@ def test_a_figure_is_written(name, tmp_path):
         "validation",
     ],
 )
-def test_a_benchmark_prints_its_table(command, capsys):
+def test_a_benchmark_prints_its_table(command, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     name, *options = command.split()
     importlib.import_module(f"demos.benchmarks.{name}").main(["--quick", *options])
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]

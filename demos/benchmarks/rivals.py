@@ -81,13 +81,19 @@ def extrapolated(
 
 
 def tuned_zne(
-    target: Target, device: Any, shots: int, runs: int, readout: bool, noise: ndecs.PauliNoise | None = None
+    target: Target,
+    device: Any,
+    shots: int,
+    runs: int,
+    readout: bool,
+    noise: ndecs.PauliNoise | None = None,
+    gains: Sequence[float] = TUNED_GAINS,
 ) -> np.ndarray:
     """By local folding. Given the device's ``noise``, it gets ideal gains instead: that noise, multiplied."""
     divisors, shots = readout_mitigation(target, device, shots, runs, readout)
     devices = {
         gain: qml.device("ndecs.emulator", noise=amplified(noise, gain), seed=seed) if noise else device
-        for seed, gain in enumerate(TUNED_GAINS, 1)
+        for seed, gain in enumerate(gains, 1)
     }
 
     def measure(gain: float, count: int, repeats: int) -> np.ndarray:
@@ -96,4 +102,4 @@ def tuned_zne(
         terms = np.mean([target.repeated(tape, devices[gain], repeats) for tape in tapes], axis=0)
         return target.combined(terms / (divisors.mean(axis=0) if count == _PILOT_SHOTS else divisors))
 
-    return extrapolated(measure, TUNED_GAINS, shots, runs)
+    return extrapolated(measure, gains, shots, runs)
