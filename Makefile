@@ -39,7 +39,7 @@ device-test: $(VENV)/installed
 
 # Braket's SDK needs a version of cloudpickle that Dask does not accept, so it has an environment of its own.
 braket-test: $(VENV)-braket/installed
-	$(VENV)-braket/bin/python -m pytest -q tests/runners/vendors/test_braket.py
+	$(VENV)-braket/bin/python -m pytest -q tests/backends/vendors/test_braket.py
 
 install-test:
 	PYTHON=$(PYTHON) tests/installs.sh

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._baselines import monte_carlo, sparse_pauli_dynamics
-from ._front.nesting import NORMAL_95, estimates_of
-from ._front.reports import check_qnode, reporter, user_tapes
-from ._front.results import Cost, Estimate
-from ._lowering import Family, angles_of, families_of, lowering
+from ._circuit import Template
+from ._circuit.lemmas import four_terms, three_terms
+from ._preprocess import Family, angles_of, families_of, lowering
 from ._protocols import Summary, entropy_of
 from ._simulation import Limits, ladder_of, light_cone_of
-from ._template import Template
-from ._template.lemmas import four_terms, three_terms
+from .results.nesting import NORMAL_95, estimates_of
+from .results.records import Cost, Estimate
+from .workflow.reports import check_qnode, reporter, user_tapes
 
 __all__ = ["critical_noise", "dmc", "mps", "sample_overhead", "smc", "spd", "spmc"]
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.interpolate
 
-from ._front.results import Estimate
-from ._front.validation import Validation
-from ._front.wording import leaves
 from ._protocols import ANGLE, KINDS
+from .results.records import Estimate
+from .results.wording import leaves
+from .workflow.validation import Validation
 
 __all__ = ["damping", "estimate", "extrapolation", "noise", "series", "validation"]
 

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.providers.fake_provider import GenericBackendV2
 
-from pennylane_ndecs._lowering import families_of, lowering
-from pennylane_ndecs._runners import Circuit, runner_for, tapes_of
-from pennylane_ndecs._template.gates import in_cz
-from pennylane_ndecs._template.layers import pairs_of
+from pennylane_ndecs._backends import Circuit, runner_for, tapes_of
+from pennylane_ndecs._circuit.gates import in_cz
+from pennylane_ndecs._circuit.layers import pairs_of
+from pennylane_ndecs._preprocess import families_of, lowering
 
 
 def _remote(gate, pairs, **options):

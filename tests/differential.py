@@ -23,9 +23,9 @@ from operator_catalogue import catalogue, listed
 from tqdm import tqdm
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._front.emulator import Emulator
-from pennylane_ndecs._lowering.decomposition.controls import axis_of
-from pennylane_ndecs._lowering.decomposition.tensors import concrete
+from pennylane_ndecs._preprocess.decomposition.controls import axis_of
+from pennylane_ndecs._preprocess.decomposition.tensors import concrete
+from pennylane_ndecs.devices.emulator import Emulator
 
 CATALOGUE = catalogue()
 MODIFIERS = {

@@ -7,7 +7,7 @@ import pennylane as qml
 from hypothesis import strategies as st
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._lowering.operations import angles_of, ansatz_of, signature
+from pennylane_ndecs._preprocess.operations import angles_of, ansatz_of, signature
 
 TESTS = Path(__file__).parent
 SHARED_DATA = TESTS.parents[1] / "shared" / "data"  # published data that the project does not ship

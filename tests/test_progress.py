@@ -14,7 +14,7 @@ def test_planning_shows_progress(capsys):
 
 def test_compiling_is_said_once_and_only_while_no_kernel_is_cached(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(_progress, "CACHE_FOLDERS", {str(tmp_path)})
-    started = type("Event", (), {"data": {"dispatcher": ndecs._paths.growth._advance}})
+    started = type("Event", (), {"data": {"dispatcher": ndecs._propagation.growth._advance}})
     notice = _progress._CompileNotice()
     notice.on_start(started), notice.on_start(started)
     assert capsys.readouterr().err.count("compiling") == 1

@@ -15,9 +15,9 @@ from helpers import TESTS
 
 import pennylane_ndecs as ndecs
 from pennylane_ndecs import _errors
-from pennylane_ndecs._front.emulator import Emulator
-from pennylane_ndecs._front.estimator import Estimator
 from pennylane_ndecs._methods import NAMES
+from pennylane_ndecs.devices.emulator import Emulator
+from pennylane_ndecs.devices.estimator import Estimator
 
 ROOT = TESTS.parent
 PAGES = [ROOT / "README.md", ROOT / "demos" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +51,7 @@ def test_the_readme_repeats_only_figures_that_the_benchmarks_hold():
 def test_the_reference_lists_the_whole_public_surface_and_no_more():
     reference = (ROOT / "docs" / "api.md").read_text()
     listed = set(re.findall(r"\.\. auto\w+:: pennylane_ndecs\.([\w.]+)", reference))
-    assert listed == {*ndecs.__all__, "_front.estimator.Estimator", "_front.emulator.Emulator"}
+    assert listed == {*ndecs.__all__, "devices.Estimator", "devices.Emulator"}
     expected = [name for name in vars(Estimator) if name[0] != "_" and not hasattr(qml.devices.Device, name)]
     expected += [f"| {value:,} |" for name, value in vars(_errors).items() if name.startswith("MAX_")]
     assert [text for text in expected if text not in reference] == []
@@ -101,27 +101,40 @@ def test_nothing_is_typed_as_a_bare_container():
 
 PACKAGE = ROOT / "pennylane_ndecs"
 HELPERS = {"_errors", "_parallel", "_progress", "_upstream", "_version"}  # which any module may import
-INNER = {"_template", "_paths", "_simulation", "_protocols", "_lowering", "_runners", "_journal", "_methods", "_engine"}
+INNER = {
+    "_circuit",
+    "_propagation",
+    "_simulation",
+    "_protocols",
+    "_preprocess",
+    "_backends",
+    "_journal",
+    "_methods",
+    "_engine",
+}
 MAY_IMPORT = {
     **{helper: set() for helper in HELPERS},
-    "_template": set(),
-    "_paths": {"_template"},
-    "_simulation": {"_template", "_paths"},
-    "_protocols": {"_template", "_paths", "_simulation"},
-    "_compiler": {"_template", "_paths"},
-    "_runners": {"_template", "_compiler"},
-    "_emulation": {"_template", "_paths", "_simulation"},
-    "_baselines": {"_template", "_paths"},
-    "_lowering": {"_template", "_paths", "_compiler", "_protocols"},
-    "_methods": {"_template", "_paths", "_simulation", "_protocols"},
-    "_journal": {"_template", "_paths", "_protocols"},
-    "_engine": {"_template", "_paths", "_protocols", "_runners", "_lowering", "_journal"},
+    "_circuit": set(),
+    "_propagation": {"_circuit"},
+    "_simulation": {"_circuit", "_propagation"},
+    "_protocols": {"_circuit", "_propagation", "_simulation"},
+    "_compiler": {"_circuit", "_propagation"},
+    "_backends": {"_circuit", "_compiler"},
+    "_emulation": {"_circuit", "_propagation", "_simulation"},
+    "_baselines": {"_circuit", "_propagation"},
+    "_preprocess": {"_circuit", "_propagation", "_compiler", "_protocols"},
+    "_methods": {"_circuit", "_propagation", "_simulation", "_protocols"},
+    "_journal": {"_circuit", "_propagation", "_protocols"},
+    "_engine": {"_circuit", "_propagation", "_protocols", "_backends", "_preprocess", "_journal"},
     "_legacy": INNER,
-    "_front": {*INNER, "_emulation", "_legacy"},
+    "devices": {*INNER, "_emulation", "_legacy"},
+    "transform": {*INNER, "devices"},
+    "results": {*INNER, "_legacy"},
+    "workflow": {*INNER, "devices", "results"},
     "circuits": set(),
-    "classical": {"_template", "_simulation", "_protocols", "_lowering", "_baselines", "_front"},
-    "plots": {"_protocols", "_front"},
-    "__init__": {"_emulation", "_front", "circuits", "classical", "plots"},
+    "classical": {"_circuit", "_simulation", "_protocols", "_preprocess", "_baselines", "results", "workflow"},
+    "plots": {"_protocols", "results", "workflow"},
+    "__init__": {"_emulation", "transform", "results", "workflow", "circuits", "classical", "plots"},
 }
 # Within ``_protocols``, each step of the method builds on those before it.
 STEPS = ["noise", "estimation", "planning"]
@@ -156,11 +169,7 @@ def test_imports_go_one_way_and_in_no_circle():
         own, step, *_ = *module_of(file), ""
         used_ones = {module_of(each)[0] for each in used} - {own, *HELPERS}
         assert used_ones <= MAY_IMPORT[own], file
-        assert "_legacy" not in used_ones or module_of(file) in (
-            ("_front", "estimator"),
-            ("_front", "emulator"),
-            ("_front", "export"),
-        )
+        assert "_legacy" not in used_ones or file.stem in ("estimator", "emulator", "export"), file
         if own == "_protocols" and step in STEPS:
             assert not {module_of(each)[-2:][0] for each in used} & set(STEPS[STEPS.index(step) + 1 :]), file
 

@@ -10,8 +10,8 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_ndecs as ndecs
-from pennylane_ndecs._template.gates import Ansatz, in_cz
-from pennylane_ndecs._template.layers import size_of, waits_of
+from pennylane_ndecs._circuit.gates import Ansatz, in_cz
+from pennylane_ndecs._circuit.layers import size_of, waits_of
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from demos.benchmarks.cases import Case
 from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.devices.service import Client, backend_of
 from demos.benchmarks.target import Target
-from pennylane_ndecs._runners import runner_for
-from pennylane_ndecs._runners.qiskit.transpiling import read_transpiled
-from pennylane_ndecs._template import Compiled, Size, as_run, size_of
+from pennylane_ndecs._backends import runner_for
+from pennylane_ndecs._backends.qiskit.transpiling import read_transpiled
+from pennylane_ndecs._circuit import Compiled, Size, as_run, size_of
 
 _SEEDS = 3  # of the transpiler, of which the best counts
 # What PennyLane hands to Qiskit as it is.

@@ -24,11 +24,11 @@ from demos.benchmarks.random_families import FAMILIES
 from demos.benchmarks.rivals import READOUT_SHARE, TUNED_GAINS, extrapolated, tuned_zne
 from demos.benchmarks.standings import Standing, print_columns, print_set, standing_of
 from demos.benchmarks.target import Target
-from pennylane_ndecs._runners import Circuit, runner_for
-from pennylane_ndecs._runners.qiskit.runner import QiskitRunner
-from pennylane_ndecs._template.gates import as_run
-from pennylane_ndecs._template.layers import size_of, waits_of
-from pennylane_ndecs._template.words import basis_of, group_words
+from pennylane_ndecs._backends import Circuit, runner_for
+from pennylane_ndecs._backends.qiskit.runner import QiskitRunner
+from pennylane_ndecs._circuit.gates import as_run
+from pennylane_ndecs._circuit.layers import size_of, waits_of
+from pennylane_ndecs._circuit.words import basis_of, group_words
 
 _FIRST = 5000  # far beyond the circuits to which the priors were fitted
 _KEPT_SIGNAL, READOUT, _LEAST_VALUE = 0.45, 0.01, 0.2

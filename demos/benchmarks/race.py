@@ -23,10 +23,10 @@ from demos.benchmarks.gates import level_3
 from demos.benchmarks.rivals import tuned_zne
 from demos.benchmarks.standings import Standing, print_columns, print_set, standing_of
 from demos.benchmarks.target import Target
-from pennylane_ndecs._runners import Circuit, runner_for, tapes_of
-from pennylane_ndecs._template.compiled import Compiled
-from pennylane_ndecs._template.gates import Ansatz
-from pennylane_ndecs._template.words import Word
+from pennylane_ndecs._backends import Circuit, runner_for, tapes_of
+from pennylane_ndecs._circuit.compiled import Compiled
+from pennylane_ndecs._circuit.gates import Ansatz
+from pennylane_ndecs._circuit.words import Word
 
 _KEPT_SIGNAL, _READOUT = 0.5, 0.01
 

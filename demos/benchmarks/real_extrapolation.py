@@ -19,6 +19,9 @@ from demos.benchmarks.cases import Case
 from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.hard_circuits.parts import chain
 from demos.benchmarks.target import Target
+from pennylane_ndecs._circuit import DeviceTraits
+from pennylane_ndecs._circuit.gates import QUARTER
+from pennylane_ndecs._circuit.stabilizer import ideal_values
 from pennylane_ndecs._methods import Extrapolation, Paths
 from pennylane_ndecs._methods.extrapolation.estimation import FoldedReadings
 from pennylane_ndecs._methods.extrapolation.folds import BARE, Share
@@ -29,9 +32,6 @@ from pennylane_ndecs._protocols.experiment import Observables, Summary
 from pennylane_ndecs._protocols.rounds import fitted
 from pennylane_ndecs._protocols.schedule import SHARED, Clifford, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
-from pennylane_ndecs._template import DeviceTraits
-from pennylane_ndecs._template.gates import QUARTER
-from pennylane_ndecs._template.stabilizer import ideal_values
 
 _CAP = 64  # strings, on light cones of up to 19 qubits
 _FOLDS = (0, 3)  # the numbers under which the two gains' readings are filed

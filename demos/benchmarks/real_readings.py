@@ -20,12 +20,12 @@ from demos.benchmarks.cases import Case, sum_of_z
 from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.heavy_hex import heavy_hex_edges
 from demos.benchmarks.target import Target
+from pennylane_ndecs._circuit import QUARTER, Site, Template, ideal_values
 from pennylane_ndecs._methods.paths import Paths
 from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Settings, Taken
 from pennylane_ndecs._protocols.rounds import fitted
 from pennylane_ndecs._protocols.schedule import Clifford, RowKey, Schedule
 from pennylane_ndecs._protocols.tallies import Tally
-from pennylane_ndecs._template import QUARTER, Site, Template, ideal_values
 
 QUBITS, STEPS, GAINS = 127, 5, (1, 1.2, 1.6)
 SHOTS = 100_000  # the file does not say. The readings that should be zero scatter by about 0.003, as these would.

@@ -9,9 +9,9 @@ import pennylane as qml
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks.target import Target
-from pennylane_ndecs._runners import Circuit, tapes_of
-from pennylane_ndecs._template import Ansatz, folded
-from pennylane_ndecs._template.folding import idle_pair
+from pennylane_ndecs._backends import Circuit, tapes_of
+from pennylane_ndecs._circuit import Ansatz, folded
+from pennylane_ndecs._circuit.folding import idle_pair
 
 TUNED_GAINS = (1, 1.5, 4)
 _PILOT_SHOTS = 10**9  # that find the best shares, and are not counted

@@ -22,8 +22,8 @@ import pennylane_ndecs as ndecs
 from demos.benchmarks.cases import Case
 from demos.benchmarks.devices.free_fermions import PAULIS, ChainNoise, steps_of
 from demos.benchmarks.target import Target
+from pennylane_ndecs._circuit import QUARTER, operation_of
 from pennylane_ndecs._emulation.lowering import NoisyAnsatz
-from pennylane_ndecs._template import QUARTER, operation_of
 
 _EVOLUTION_TERMS, _EIGENVALUE_QUBITS = 1000, 8  # with the defaults, one term's bounds would far outlast the time limit
 _TOLERANCES = np.geomspace(0.3, 3e-4, 16)

@@ -6,11 +6,11 @@ import numpy as np
 import pennylane as qml
 
 from demos.benchmarks.cases import Case
-from pennylane_ndecs._lowering.families import families_of
-from pennylane_ndecs._lowering.preprocess import lowering
-from pennylane_ndecs._runners import tapes_of
-from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._template import Ansatz, group_words
+from pennylane_ndecs._backends import tapes_of
+from pennylane_ndecs._backends.base import Circuit
+from pennylane_ndecs._circuit import Ansatz, group_words
+from pennylane_ndecs._preprocess.families import families_of
+from pennylane_ndecs._preprocess.preprocess import lowering
 
 
 class Target:

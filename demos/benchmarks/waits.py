@@ -19,7 +19,7 @@ from demos.benchmarks import cases
 from demos.benchmarks.chains import magnetisation, uniform
 from demos.benchmarks.common import arguments, print_header, print_row
 from demos.benchmarks.speed import seconds_of
-from pennylane_ndecs._template import template_of
+from pennylane_ndecs._circuit import template_of
 
 _REPEATS = 5
 _THRESHOLD = 1e-6  # of the rival's truncation, which then errs by about 1e-4 on the sum of 16 terms

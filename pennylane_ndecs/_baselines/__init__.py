@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from .._circuit import Template, Word
+from .._circuit.lemmas import draw_turns
 from .._parallel import spread_over
-from .._paths import HUGE, branches, clifford_values, cone_of, idle_rotations, propagate
-from .._template import Template, Word
-from .._template.lemmas import draw_turns
+from .._propagation import HUGE, branches, clifford_values, cone_of, idle_rotations, propagate
 
 _CELLS = 4_000_000  # sampled angles held at once
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._template import Labels, Word, quarter_turns
+from .._circuit import Labels, Word, quarter_turns
 from .paulis import IDENTITY, NAMES, Local, X, Z, pulled, then, turned
 
 Angle = dict[int, float]  # the multiple of each of the user's slots, and under ``CONSTANT`` an offset

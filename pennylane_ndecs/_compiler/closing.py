@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import stim
 
-from .._paths import ONE, kernel
+from .._propagation import ONE, kernel
 from .circuit import Op
 from .paulis import X, Y, Z, factors_of
 from .steiner import (

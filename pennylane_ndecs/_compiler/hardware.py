@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._template import Size, Word, group_words
+from .._circuit import Size, Word, group_words
 
 # Typical of today's processors, for a device that reports none: what a two-qubit gate and a measured wire take from
 # the logarithm of a signal that they act on.

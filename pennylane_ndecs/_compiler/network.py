@@ -12,8 +12,8 @@ import numpy as np
 import rustworkx
 import stim
 
-from .._paths import ONE, kernel, popcount
-from .._template import Labels, Size, size_of_pairs
+from .._circuit import Labels, Size, size_of_pairs
+from .._propagation import ONE, kernel, popcount
 from .circuit import PauliCircuit, built, word_of
 from .closing import closings
 from .hardware import Scales, load_of

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx
 
-from .._template.compiled import Compiled
-from .._template.gates import BARRIER, Ansatz, Labels, active_wires, as_run, in_cz, without_barriers
-from .._template.layers import Size, pairs_of, size_of, size_of_pairs
-from .._template.words import Word, group_words
+from .._circuit.compiled import Compiled
+from .._circuit.gates import BARRIER, Ansatz, Labels, active_wires, as_run, in_cz, without_barriers
+from .._circuit.layers import Size, pairs_of, size_of, size_of_pairs
+from .._circuit.words import Word, group_words
 from .absorbing import absorbed
 from .blocks import Block, blocks_of
 from .circuit import PauliCircuit, on_used_wires, word_of

@@ -5,7 +5,7 @@ import itertools
 
 import stim
 
-from .._template import Gate, tableau_of
+from .._circuit import Gate, tableau_of
 
 # A letter's bits are its X part and its Z part, so a product is an exclusive or. A negative letter is minus that Pauli.
 X, Z, Y = 1, 2, 3

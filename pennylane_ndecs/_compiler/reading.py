@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
-from .._template import BARRIER, QUARTER, Compiled, Gate, Word, active_wires, in_cz
+from .._circuit import BARRIER, QUARTER, Compiled, Gate, Word, active_wires, in_cz
 from .circuit import CONSTANT, Angle, Builder, Op, PauliCircuit
 from .paulis import IDENTITY, NAMES, Z, gate_as_local
 

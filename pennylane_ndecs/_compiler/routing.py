@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import rustworkx
 
-from .._paths import kernel
-from .._template import Labels, Size
+from .._circuit import Labels, Size
+from .._propagation import kernel
 from .blocks import Block
 from .circuit import Op, PauliCircuit, built, on_used_wires, swap
 from .hardware import Processor, load_of

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import rustworkx
 
-from .._template import layer_numbers
+from .._circuit import layer_numbers
 from .blocks import Block
 from .two_wires import gates_for
 

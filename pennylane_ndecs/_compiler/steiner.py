@@ -12,7 +12,7 @@ import numpy as np
 import rustworkx
 import stim
 
-from .._paths import ONE, inline, kernel, popcount
+from .._propagation import ONE, inline, kernel, popcount
 from .circuit import Op
 from .paulis import ENTANGLER_LETTERS, anticommute
 from .strings import bits_of

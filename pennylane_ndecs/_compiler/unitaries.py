@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import stim
 
-from .._template import Gate
+from .._circuit import Gate
 from .circuit import Op
 from .paulis import ENTANGLER_LETTERS, IDENTITY, Local, X, Y, Z, gate_as_local, then
 from .strings import carried_out

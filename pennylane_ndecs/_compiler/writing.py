@@ -7,7 +7,7 @@ import statistics
 
 import numpy as np
 
-from .._template import Ansatz, Compiled, Gate, Labels, sparse_matrix
+from .._circuit import Ansatz, Compiled, Gate, Labels, sparse_matrix
 from .circuit import CONSTANT, Angle, Op, PauliCircuit, scaled, sign_of, word_of
 from .hardware import Gateset, Hardware
 from .paulis import IDENTITY, NAMES, Local, X, Z, gate_as_local, inverse, pulled, then, turned

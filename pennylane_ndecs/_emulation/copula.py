@@ -4,7 +4,7 @@ import numpy as np
 import scipy.special
 import scipy.stats
 
-from .._template import Word, group_words
+from .._circuit import Word, group_words
 from .lowering import NoisyAnsatz
 from .propagation import noisy_products
 

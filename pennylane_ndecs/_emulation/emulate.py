@@ -10,9 +10,9 @@ import cachetools
 import numpy as np
 import pennylane as qml
 
+from .._circuit import Ansatz, Counts, Word, basis_of, group_words, means_of, pin, quarter_turns
 from .._parallel import spread_over
 from .._simulation import dense
-from .._template import Ansatz, Counts, Word, basis_of, group_words, means_of, pin, quarter_turns
 from .copula import binomial_means, correlated_normals
 from .exact import ExactSimulator, Workload
 from .lowering import NoisyAnsatz

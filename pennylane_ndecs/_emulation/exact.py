@@ -8,10 +8,10 @@ from typing import NamedTuple
 import cachetools
 import numpy as np
 
+from .._circuit import Counts, Span, Word, basis_of, group_words, signs_of, span_of, walsh_transform
 from .._parallel import spread_over
-from .._paths import TINY, branches, complete_graph, cone_of
+from .._propagation import TINY, branches, complete_graph, cone_of
 from .._simulation import dense
-from .._template import Counts, Span, Word, basis_of, group_words, signs_of, span_of, walsh_transform
 from .lowering import NoisyAnsatz, decays_of
 
 # From this width on, a dense vector takes longer than the graphs of a few words, if those are small.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import CODES
-from .._template import READOUT, Ansatz, Site, StimProgram, Template, Word, in_cz, waits_of
+from .._circuit import READOUT, Ansatz, Site, StimProgram, Template, Word, in_cz, waits_of
+from .._propagation import CODES
 from .noise import PauliNoise, rate_of
 
 _CODE = np.arange(CODES)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .._template import QUARTER, Ansatz, active_wires, quarter_turns
+from .._circuit import QUARTER, Ansatz, active_wires, quarter_turns
 
 EdgeRates = float | Mapping[tuple[Hashable, Hashable], float]
 

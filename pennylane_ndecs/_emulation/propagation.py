@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.exceptions import DeviceError
 
+from .._circuit import QUARTER, Template, Word, multiply
 from .._parallel import spread_over
-from .._paths.cones import Cone, cone_of
-from .._paths.graph import Branches, Graph, branches
-from .._paths.growth import SAMPLE, Rule, grow, propagate
-from .._paths.search import Effort, Trial, complete_graph, neighbourhoods, refine
-from .._paths.traces import trace
-from .._template import QUARTER, Template, Word, multiply
+from .._propagation.cones import Cone, cone_of
+from .._propagation.graph import Branches, Graph, branches
+from .._propagation.growth import SAMPLE, Rule, grow, propagate
+from .._propagation.search import Effort, Trial, complete_graph, neighbourhoods, refine
+from .._propagation.traces import trace
 from .lowering import NoisyAnsatz
 
 _USUAL_EFFORT = 300_000  # nodes; some tens of milliseconds for a term

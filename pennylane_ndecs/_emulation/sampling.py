@@ -5,9 +5,9 @@ import collections
 import numpy as np
 import pennylane as qml
 
+from .._circuit import QUARTER, Word, operation_of, quarter_turns, span_of, walsh_transform
 from .._errors import check_limit
 from .._simulation import dense
-from .._template import QUARTER, Word, operation_of, quarter_turns, span_of, walsh_transform
 from .exact import ExactSimulator, Workload
 from .lowering import NoisyAnsatz
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import CODES, anticommuting, draw_insertions, error_rates, kernel, negations_of, popcount
-from .._template import Word, basis_of, group_words, signs_of
+from .._circuit import Word, basis_of, group_words, signs_of
+from .._propagation import CODES, anticommuting, draw_insertions, error_rates, kernel, negations_of, popcount
 from .lowering import NoisyAnsatz
 
 _LEAST_ODDS = 1e-12  # keeps the norm of an outcome that rounding drew off zero

@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._lowering import Family, in_order
-from .._paths import Sum
+from .._circuit import Size
+from .._preprocess import Family, in_order
+from .._propagation import Sum
 from .._protocols import Summary
-from .._template import Size
 from .provenance import Source
 
 T = TypeVar("T")

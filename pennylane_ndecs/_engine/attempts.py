@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._backends import Batch, Packing, Twirl, twirl
+from .._circuit import Ansatz, CircuitTable, Compiled, digest
 from .._journal import Notes, decoded, encoded
-from .._lowering import Family
+from .._preprocess import Family
 from .._protocols import Calibration, Decisions
-from .._runners import Batch, Packing, Twirl, twirl
-from .._template import Ansatz, CircuitTable, Compiled, digest
 from .dispatch import Dispatch
 from .records import calibration_from, stored_calibration
 from .request import NamedCall

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._lowering import Shifts
+from .._backends import Quote
+from .._preprocess import Shifts
 from .._protocols import DEFAULT_BUDGET
 from .._protocols.planning.budget import Sizes
-from .._runners import Quote
 from .planning import Plan
 from .request import VALUES
 from .tasks import Task

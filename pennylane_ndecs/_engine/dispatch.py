@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._backends import Batch, Circuit, JobState, Meter, Runner, Source
+from .._circuit import Counts, Reading, Readings, basis_of, digest, rounded
 from .._errors import Refusal
 from .._journal import MemoryJournal, Notes, packed_size
 from .._progress import progress_bar
-from .._runners import Batch, Circuit, JobState, Meter, Runner, Source
-from .._template import Counts, Reading, Readings, basis_of, digest, rounded
 from .ledger import Missing, RoundLedger
 from .turns import Turns
 

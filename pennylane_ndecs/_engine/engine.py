@@ -4,13 +4,13 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._backends import Meter, Quote
+from .._circuit import digest
 from .._errors import Refusal
 from .._journal import Journal
-from .._lowering import families_of, in_order
+from .._preprocess import families_of, in_order
 from .._progress import watching
 from .._protocols import Method, Outcome
-from .._runners import Meter, Quote
-from .._template import digest
 from .answers import Reply, name_of
 from .budgets import MOST_UNBUDGETED
 from .dispatch import Dispatch

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends import Circuit, Meter, Quote, Runner, checked_reading
+from .._circuit import Counts, means_of
 from .._journal import MemoryJournal
-from .._runners import Circuit, Meter, Quote, Runner, checked_reading
-from .._template import Counts, means_of
 from .turns import Turns
 
 _HELD_SHOTS = 50_000  # of a circuit whose counts stay in memory; they give a correlation to half a percent

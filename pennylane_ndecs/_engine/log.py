@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol
 
 import filelock
 
+from .._backends import Identity
+from .._circuit import Size
 from .._errors import Refusal
 from .._journal import Journal, MemoryJournal, Notes, UnfinishedCall
 from .._protocols import Outcome
-from .._runners import Identity
-from .._template import Size
 from .answers import Reply
 from .attempts import Attempt, NotedAttempt, notes_of_attempts
 from .naming import hashed, name_of_call

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._lowering import Family
+from .._backends import Circuit, Identity
+from .._circuit import rounded
+from .._preprocess import Family
 from .._protocols.settings import DEFAULT_BUDGET, PRECISION_BUDGET
-from .._runners import Circuit, Identity
-from .._template import rounded
 from .provenance import plain
 from .request import VALUES, NamedCall, Request
 from .setup import Setup

@@ -4,9 +4,9 @@ An attribute that differs could be a setting, or only a session's id. Measuring 
 give a wrong value, so the user is asked.
 """
 
+from .._backends import Identity
 from .._errors import Refusal
 from .._journal import Notes
-from .._runners import Identity
 from .setup import Setup
 
 _KEY = "device"

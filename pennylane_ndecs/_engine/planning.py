@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from .._backends import Batch, Circuit, Quote
+from .._circuit import Ansatz, CircuitTable, Readings, Size, as_run, in_cz, size_of
 from .._errors import Refusal
-from .._lowering import Shifts
 from .._parallel import serial_blas
+from .._preprocess import Shifts
 from .._progress import watching
 from .._protocols import Calibration, LentCliffords, Outcome, Procedure, Settings, part_among
 from .._protocols.planning.budget import TooFewShots, Unaffordable
 from .._protocols.planning.circuits import too_few
-from .._runners import Batch, Circuit, Quote
-from .._template import Ansatz, CircuitTable, Readings, Size, as_run, in_cz, size_of
 from .answers import Answer, Reply
 from .attempts import Attempt
 from .dispatch import Dispatch

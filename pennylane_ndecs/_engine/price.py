@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._lowering import Family
+from .._backends import Quote, runner_for
+from .._circuit import Size, in_cz, size_of, template_of
 from .._parallel import serial_blas
-from .._paths import cone_of
+from .._preprocess import Family
+from .._propagation import cone_of
 from .._protocols import CLASSICAL, Calibration, Experiment, Forecast, Method, Settings
 from .._protocols.planning.precision import expected_growth
-from .._runners import Quote, runner_for
-from .._template import Size, in_cz, size_of, template_of
 from .answers import Answer, Reply
 from .attempts import Trial
 from .budgets import plain_variances, suggested_gradient_budget, unbudgeted

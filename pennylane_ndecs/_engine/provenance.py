@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NamedTuple
 
+from .._circuit import Labels
 from .._protocols import NoiseRecord, Settings
-from .._template import Labels
 from .._version import __version__
 from .setup import Setup
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._circuit import Counts, Place, Reading, Size, Word, basis_of, digest, group_words, ideal_values, means_of
 from .._errors import Refusal
 from .._journal import Journal, MemoryJournal
-from .._lowering import Family
 from .._parallel import serial_blas
+from .._preprocess import Family
 from .._protocols import SHARED, Calibration, Clifford, Experiment, Options, Taken, Unanswered
-from .._template import Counts, Place, Reading, Size, Word, basis_of, digest, group_words, ideal_values, means_of
 from .answers import Answer, Reply, name_of
 from .provenance import Source, on_qubits, versions
 from .request import VALUES

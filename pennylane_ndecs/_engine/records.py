@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._circuit import Size
 from .._journal import Notes, decoded, encoded
-from .._lowering import Family
+from .._preprocess import Family
 from .._protocols import Calibration
-from .._template import Size
 from .answers import Answer, Reply
 from .provenance import Source
 from .request import VALUES, Request

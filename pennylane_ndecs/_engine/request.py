@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from .._backends import Circuit
+from .._circuit import Ansatz, DeviceTraits, digest, rounded
 from .._journal import Notes
-from .._lowering import Family
-from .._runners import Circuit
-from .._template import Ansatz, DeviceTraits, digest, rounded
+from .._preprocess import Family
 from .answers import Reply
 
 VALUES, JACOBIANS, BOTH = "values", "slopes", "both"  # these texts enter the names of journalled calls

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends import Identity
+from .._circuit import Size, digest, group_words, rounded
 from .._journal import MemoryJournal, Notes, decoded
-from .._lowering import Family, Shifts
+from .._preprocess import Family, Shifts
 from .._protocols import Summary, Unanswered
-from .._runners import Identity
-from .._template import Size, digest, group_words, rounded
 from .answers import Answer, Reply
 from .naming import backend_of, conditions_of, hashed
 from .ownership import differences

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._circuit import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .._journal import MemoryJournal, Notes, decoded, encoded
-from .._lowering import Family
+from .._preprocess import Family
 from .._protocols import Calibration, Clifford, Drift, InsertionRates, Outcome, Settings, TargetRow
-from .._template import Compiled, DeviceTraits, Place, Word, digest, rounded
 from .answers import Answer, Reply
 from .naming import backend_of
 from .ownership import differences

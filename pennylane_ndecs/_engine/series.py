@@ -3,8 +3,8 @@
 import collections
 from collections.abc import Hashable, Mapping, Sequence
 
+from .._circuit import Ansatz
 from .._protocols import LENDERS, likeness
-from .._template import Ansatz
 from .tasks import Task
 
 _FEWEST_DEPTHS = 3  # two would save little, and lose the calibration that each could keep

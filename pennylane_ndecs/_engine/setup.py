@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._backends import Circuit, Runner
+from .._circuit import Ansatz, DeviceTraits
 from .._errors import Refusal
 from .._protocols import Method, Options
-from .._runners import Circuit, Runner
-from .._template import Ansatz, DeviceTraits
 
 
 def check_enough_wires(needed: int, device: Any) -> None:

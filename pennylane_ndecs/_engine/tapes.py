@@ -9,9 +9,9 @@ import pennylane as qml
 from pennylane.measurements import StateMeasurement
 from pennylane.pauli import PauliSentence, PauliWord
 
-from .._lowering import Family, Outputs
-from .._runners import Runner
-from .._template import QUARTER, Ansatz, as_ladder, as_run, in_cz, operation_of
+from .._backends import Runner
+from .._circuit import QUARTER, Ansatz, as_ladder, as_run, in_cz, operation_of
+from .._preprocess import Family, Outputs
 from .tasks import Task
 
 Signed = tuple[PauliWord, int]  # what is measured for one of the user's words, and the sign between the two

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._lowering import Family, Shifts
-from .._paths import Sum
+from .._circuit import Compiled, digest
+from .._preprocess import Family, Shifts
+from .._propagation import Sum
 from .._protocols.experiment import CLASSICAL, Experiment, Origins, Summary
 from .._protocols.method import Outcome
 from .._protocols.noise.calibration import Calibration
 from .._protocols.planning.budget import with_affordable_twirls
 from .._protocols.settings import Settings, settings_for
-from .._template import Compiled, digest
 from .answers import Answer
 from .attempts import Attempt
 from .request import JACOBIANS, VALUES

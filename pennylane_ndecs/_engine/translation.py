@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import stim
 
-from .._template import Compiled, Word, pauli_string
+from .._circuit import Compiled, Word, pauli_string
 
 
 def _bits(word: Word) -> int:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._circuit import Counts
 from .._errors import Refusal
-from .._template import Counts
 
 _HEADER = b"pennylane-ndecs counts 1\n"
 _TALLY = np.dtype("<u8")

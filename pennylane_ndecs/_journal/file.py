@@ -14,8 +14,8 @@ from typing import Any
 
 import filelock
 
+from .._circuit import Counts
 from .._errors import JournalUnwritable, Refusal
-from .._template import Counts
 from .counts import CountsFile, PackedCounts, packed
 from .memory import MemoryJournal
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._circuit import Counts
 from .._errors import Refusal
-from .._template import Counts
 
 
 class MemoryJournal:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from .._template import digest
+from .._circuit import digest
 from .memory import MemoryJournal
 
 

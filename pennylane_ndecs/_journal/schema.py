@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._paths import Insertions, Sum
+from .._propagation import Insertions, Sum
 from .._protocols import (
     Calibration,
     Clifford,

@@ -10,8 +10,8 @@ from typing import Any
 import filelock
 import platformdirs
 
+from .._circuit import Counts
 from .._errors import JournalUnwritable, Refusal
-from .._template import Counts
 from .file import Journal
 
 _KEPT_DAYS = 30

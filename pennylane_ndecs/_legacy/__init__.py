@@ -5,12 +5,13 @@ follow from its last values, and readings are found by their angles, so those va
 release gave. Where a method changes, its old form moves here.
 """
 
+from .._backends import Identity
 from .._engine import NamedCall, Setup
 from .._engine.planning import Plan
 from .._engine.store import CalibrationStore
 from .._journal import Journal
-from .._lowering import Expanding
-from .._runners import Identity
+from .._preprocess import Expanding
+from . import old_names as old_names  # importing it lets old pickles find their classes
 from . import projectors, version_1, version_2, version_3, version_4
 from .migrations import migrated
 from .pickles import emulator_record, estimator_record

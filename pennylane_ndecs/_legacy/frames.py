@@ -7,8 +7,8 @@ import functools
 
 import numpy as np
 
-from .._runners.twirling import Twirled, anticommute, symplectic
-from .._template import Ansatz, CircuitTable, Gate, basis_of
+from .._backends.twirling import Twirled, anticommute, symplectic
+from .._circuit import Ansatz, CircuitTable, Gate, basis_of
 
 # The 16 Paulis on two wires as X and Z bits of each, so ordered that every run of four is even on each wire.
 _ONE = np.array([[0, 0], [1, 1], [1, 0], [0, 1]], np.uint8)

@@ -4,14 +4,14 @@ import functools
 
 import numpy as np
 
+from .._circuit.folding import Variant, turns_to_fold, with_idle_pairs
+from .._circuit.gates import Ansatz
 from .._methods.extrapolation import Extrapolation
 from .._methods.extrapolation.estimation import FoldedReadings
 from .._methods.extrapolation.folds import FOLDS
 from .._methods.extrapolation.gains import Efficiency
 from .._protocols import Calibration, Clifford, Evidence, Experiment, Schedule
 from .._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
-from .._template.folding import Variant, turns_to_fold, with_idle_pairs
-from .._template.gates import Ansatz
 
 # A single path's gain differs from the mean one by about this much, since a folded gate's noise acts on the Pauli
 # strings of both of its sides.

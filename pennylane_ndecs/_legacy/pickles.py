@@ -1,34 +1,13 @@
 """Open devices that releases 57df38e and 1897d49 pickled, as in a saved torch model.
 
-Those releases pickled a device's whole state, with many private classes. Stand-ins take the fields of the classes in
-``_OLD_NAMES``, and the functions below turn the fields into the record that a device pickles as today. An estimator of
-the earlier release calibrates anew.
+Those releases pickled a device's whole state, with many private classes, which ``old_names.py`` finds. The functions
+below turn that state into the record that a device pickles as today. An estimator of 57df38e calibrates anew.
 """
 
-import sys
-import types
 from typing import Any
 
 from .._engine import History
 from .._journal import encoded
-
-# By subpackage, the names in old pickles that the package no longer has.
-_OLD_NAMES = {
-    "_engine": "options.Options planner.Planner register.Register register._relabelled "
-    "store.KeptCalibration store._nbytes",
-    "_protocols": "experiment.Settings schedule.KeptPlan",
-    "_template": "gates.Layout",
-}
-
-
-class _StandIn:
-    def __new__(cls, *_fields: Any) -> "_StandIn":
-        return super().__new__(cls)
-
-
-for _path in (f"pennylane_ndecs.{package}.{name}" for package, names in _OLD_NAMES.items() for name in names.split()):
-    _module, _, _name = _path.rpartition(".")
-    setattr(sys.modules.setdefault(_module, types.ModuleType(_module)), _name, _StandIn)
 
 
 def _device_record(state: dict[str, Any]) -> dict[str, Any]:

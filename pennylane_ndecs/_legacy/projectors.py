@@ -8,9 +8,9 @@ import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
 
 from .._journal import Journal
-from .._lowering import concrete
-from .._lowering.observables import real_coefficients, sentence_of
-from .._lowering.projectors import Expansion
+from .._preprocess import concrete
+from .._preprocess.observables import real_coefficients, sentence_of
+from .._preprocess.projectors import Expansion
 
 _DRAWS = 128  # of two words each
 _FEWEST_WORDS = 128  # that those draws leave once repeats are merged

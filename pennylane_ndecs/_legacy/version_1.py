@@ -9,15 +9,15 @@ import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._backends import Batch, GenericRunner, Packing
+from .._circuit import Ansatz, CircuitTable, Compiled
+from .._circuit.sites import Sited, gate_sites
 from .._engine import Attempt, NamedCall, Request, Setup, plan_call
 from .._engine.dispatch import Dispatch
 from .._engine.planning import Plan
 from .._engine.store import CalibrationStore
 from .._journal import Journal
-from .._lowering import Family
-from .._runners import Batch, GenericRunner, Packing
-from .._template import Ansatz, CircuitTable, Compiled
-from .._template.sites import Sited, gate_sites
+from .._preprocess import Family
 from . import version_2, version_4
 
 _LOCAL_FRAMES = 8  # on a Sampler whose backend ignores the service's twirling

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
+from .._backends import Packing
+from .._circuit import CircuitTable, Compiled, digest
+from .._circuit.sites import gate_sites
 from .._engine import Attempt, NamedCall, Setup
 from .._engine.attempts import NotedAttempt, notes_of_attempts
 from .._engine.planning import Plan, resumed
 from .._engine.store import CalibrationStore
 from .._journal import Journal, Notes
-from .._lowering import Family
+from .._preprocess import Family
 from .._protocols import Calibration, Conventions, Factored, Method
-from .._runners import Packing
-from .._template import CircuitTable, Compiled, digest
-from .._template.sites import gate_sites
 from . import version_4
 from .gains import Version2Extrapolation
 

@@ -7,15 +7,15 @@ devices.
 from dataclasses import replace
 from typing import Any
 
+from .._backends import GenericRunner
+from .._backends.vendors.jobs import EqualShotsRunner
+from .._circuit import digest
 from .._engine import VALUES, Attempt, NamedCall, Setup
 from .._engine.attempts import NotedAttempt, notes_of_attempts
 from .._engine.naming import device_wires, shift_rules
 from .._engine.store import CalibrationStore
 from .._journal import Journal, Notes
 from .._protocols import Conventions, Options
-from .._runners import GenericRunner
-from .._runners.vendors.jobs import EqualShotsRunner
-from .._template import digest
 from . import frames
 
 CONVENTIONS = Conventions(safeguards=False)

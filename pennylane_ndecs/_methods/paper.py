@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
+from .._circuit import QUARTER, Ansatz, CircuitTable, Gate, Readings, Row, ideal_values
+from .._circuit.lemmas import draw_turns, four_terms
+from .._propagation import Branches, Cone, Effort, Sum, branches, census, clifford_values, cone_of, trace
 from .._protocols import messages
 from .._protocols.estimation.intervals import KNOWN, centred, interval
 from .._protocols.estimation.sums import SumRequest, classical_sums, sum_term
@@ -20,8 +22,6 @@ from .._protocols.planning.budget import least_shots, refuse_small_budget
 from .._protocols.planning.forecast import Forecast, Spending, forecast_of
 from .._protocols.schedule import Decisions, Schedule
 from .._protocols.settings import Settings
-from .._template import QUARTER, Ansatz, CircuitTable, Gate, Readings, Row, ideal_values
-from .._template.lemmas import draw_turns, four_terms
 
 _PAULIS = (None, "PauliX", "PauliY", "PauliZ")
 _MOST_INSERTIONS = 10  # in a sparse pattern; many more scramble the signal, as uniform patterns do

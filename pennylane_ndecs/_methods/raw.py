@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._circuit import CircuitTable, Reading, Readings, signs_of
 from .._errors import MAX_SAMPLED_BITS, Refusal, check_limit
-from .._paths import HUGE
+from .._propagation import HUGE
 from .._protocols import (
     Calibration,
     Decisions,
@@ -32,7 +33,6 @@ from .._protocols.planning.first_round import first_budget
 from .._protocols.planning.forecast import Forecast, forecast_of, spending_of
 from .._protocols.planning.precision import next_round
 from .._protocols.schedule import Round, target_row
-from .._template import CircuitTable, Reading, Readings, signs_of
 
 _NO_COUNTS = "The journal has no counts of this call's circuits, and its samples need them. Give another journal."
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._paths import Effort, cone_of
-from .._template import Ansatz, Sited, Template, Word, all_sites, digest, group_words, template_of
+from .._circuit import Ansatz, Sited, Template, Word, all_sites, digest, group_words, template_of
+from .._propagation import Effort, cone_of
 
 NORMAL_95 = 1.96
 CLASSICAL = "classical"  # in place of a method, for a value that did not come from the device

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._circuit import CircuitTable, Readings
 from .._errors import Refusal
-from .._paths import Sum
-from .._template import CircuitTable, Readings
+from .._propagation import Sum
 from .experiment import Conventions, Experiment, Summary
 from .noise.calibration import Calibration
 from .noise.lending import LentCliffords

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from .._template import CircuitTable, Readings
+from .._circuit import CircuitTable, Readings
 from .method import Outcome, Procedure
 from .noise.calibration import Calibration
 from .noise.lending import LentCliffords

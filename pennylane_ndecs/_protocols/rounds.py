@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._paths import HUGE
-from .._template import CircuitTable, Reading, Readings, Row
+from .._circuit import CircuitTable, Reading, Readings, Row
+from .._propagation import HUGE
 from . import messages
 from .estimation.angle_errors import allow_for_angles
 from .estimation.estimates import Estimates, Evidence

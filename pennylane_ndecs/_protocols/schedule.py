@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._paths import Insertions, draw_insertions, negations_of
-from .._template import QUARTER, Ansatz, CircuitTable, Place, Reading, Readings, Row, Variant, echoed
+from .._circuit import QUARTER, Ansatz, CircuitTable, Place, Reading, Readings, Row, Variant, echoed
+from .._propagation import Insertions, draw_insertions, negations_of
 from .experiment import Experiment
 from .settings import Settings
 

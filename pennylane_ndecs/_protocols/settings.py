@@ -3,8 +3,8 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
+from .._circuit import DeviceTraits
 from .._errors import Refusal
-from .._template import DeviceTraits
 from .options import Options
 
 DEFAULT_BUDGET = 100_000  # on a device that has no exact values

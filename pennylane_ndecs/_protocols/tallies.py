@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._paths import Insertions
-from .._template import Place, Reading
+from .._circuit import Place, Reading
+from .._propagation import Insertions
 from .noise.drift import Drift
 from .schedule import Clifford, InsertionRates, RowKey, TargetRow
 from .shot_noise import binomial_variance

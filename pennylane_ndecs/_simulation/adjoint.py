@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._parallel import pause
-from .._paths import CODES, TINY, kernel
+from .._propagation import CODES, TINY, kernel
 from .dense import Program, after_factor, apply, contracted, fused, state_after
 
 # Undoing noise magnifies rounding errors. Beyond this factor, the state is computed again from the start.

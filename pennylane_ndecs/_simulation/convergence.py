@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._circuit import Template, Word
 from .._parallel import pause, spread_over
-from .._template import Template, Word
 from .light_cones import LightCone, light_cone_of
 from .states import fidelity, pure_values, work_of
 

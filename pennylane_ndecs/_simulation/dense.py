@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from .._paths import CODES, inline, kernel
-from .._template import Ansatz, Gate, Word, tableau_of
+from .._circuit import Ansatz, Gate, Word, tableau_of
+from .._propagation import CODES, inline, kernel
 
 MOST_WIRES = 12  # a vector of 134 MB, and some seconds for a deep circuit
 _LETTERS = "IZXY"

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from .._paths import CODES, cone_of
-from .._template import BARRIER, Ansatz, Gate, Template, Word, active_wires, in_cz
+from .._circuit import BARRIER, Ansatz, Gate, Template, Word, active_wires, in_cz
+from .._propagation import CODES, cone_of
 from .dense import Damping, Program, program_of
 
 _BYTES_OF_A_GATE = 4096  # with its sites, and its lowered form

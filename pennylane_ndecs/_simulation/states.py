@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._template import Ansatz, Gate, Word, as_ladder, in_cz
+from .._circuit import Ansatz, Gate, Word, as_ladder, in_cz
 
 # Work is counted in units of about a nanosecond of one core, so that a limit on it gives the same result everywhere.
 _WORK_OF_A_GATE, _WORK_OF_AN_AMPLITUDE = 10_000, 0.6
@@ -49,7 +49,7 @@ def _circuit(ansatz: Ansatz, words: tuple[Word, ...], saves_tensors: bool) -> tu
     from qiskit.circuit import ParameterVector
     from qiskit.quantum_info import Pauli
 
-    from .._template.to_qiskit import append_gates
+    from .._circuit.to_qiskit import append_gates
 
     circuit, parameters = QuantumCircuit(len(ansatz.labels)), ParameterVector("a", len(ansatz.slots))
     append_gates(circuit, _gates_for_aer(ansatz), circuit.qubits, parameters)

@@ -13,9 +13,9 @@ from qiskit_ibm_runtime import fake_provider
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases, workloads
 from demos.benchmarks.gates import level_3
-from pennylane_ndecs._runners import generic
-from pennylane_ndecs._template.gates import as_run
-from pennylane_ndecs._template.layers import size_of
+from pennylane_ndecs._backends import generic
+from pennylane_ndecs._circuit.gates import as_run
+from pennylane_ndecs._circuit.layers import size_of
 
 
 @settings(max_examples=30)

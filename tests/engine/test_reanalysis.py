@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._backends import Circuit, tapes_of
+from pennylane_ndecs._circuit import Compiled
 from pennylane_ndecs._compiler import Hardware, optimized
 from pennylane_ndecs._engine.translation import Translation
-from pennylane_ndecs._lowering.operations import angles_of, ansatz_of, signature
-from pennylane_ndecs._runners import Circuit, tapes_of
-from pennylane_ndecs._template import Compiled
+from pennylane_ndecs._preprocess.operations import angles_of, ansatz_of, signature
 
 EVERY_Z = [qml.Z(wire) for wire in range(4)]
 

@@ -41,7 +41,7 @@ def everything(path):
 def test_a_replay_plans_and_fits_nothing_and_so_survives_any_change_of_the_estimator(path, monkeypatch):
     first, stored = everything(path), path.read_bytes()
     monkeypatch.setattr(log.CallLog, "plan", None)
-    monkeypatch.setattr("pennylane_ndecs._paths.growth._advance", None)
+    monkeypatch.setattr("pennylane_ndecs._propagation.growth._advance", None)
     assert everything(path) == first and path.read_bytes() == stored
     assert all(json.loads(line, parse_constant=pytest.fail) for line in stored.splitlines())
 

@@ -13,9 +13,9 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
+from pennylane_ndecs._circuit import Counts
 from pennylane_ndecs._journal.counts import CountsFile, packed, packed_size
 from pennylane_ndecs._journal.file import Journal
-from pennylane_ndecs._template import Counts
 
 
 def histogram(counts):

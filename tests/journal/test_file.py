@@ -25,9 +25,9 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
+from pennylane_ndecs._backends import base
+from pennylane_ndecs._circuit.compiled import Compiled
 from pennylane_ndecs._journal.file import Journal
-from pennylane_ndecs._runners import base
-from pennylane_ndecs._template.compiled import Compiled
 
 KILLABLE = """
 import os, signal, sys

@@ -10,8 +10,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks.defaults import mixed
+from pennylane_ndecs._backends import generic
 from pennylane_ndecs._engine import naming
-from pennylane_ndecs._runners import generic
 
 
 def slope(gate, device):

@@ -21,13 +21,13 @@ from released_programs import (
 )
 
 import pennylane_ndecs as ndecs
+from pennylane_ndecs._circuit import Template
 from pennylane_ndecs._legacy import version_1
-from pennylane_ndecs._paths import Effort
+from pennylane_ndecs._propagation import Effort
 from pennylane_ndecs._protocols.experiment import Conventions
 from pennylane_ndecs._protocols.noise import damping
 from pennylane_ndecs._protocols.noise.calibration import Known
 from pennylane_ndecs._protocols.planning.survey import SurveyRequest, survey
-from pennylane_ndecs._template import Template
 
 REFITTED = 2e-4  # a fiftieth of these programs' standard errors
 

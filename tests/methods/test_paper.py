@@ -9,10 +9,10 @@ from helpers import WordsOnly, as_ansatz, depolarising, emulator, estimator, exp
 
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
+from pennylane_ndecs._backends import tapes_of
+from pennylane_ndecs._backends.base import Circuit
+from pennylane_ndecs._circuit import QUARTER
 from pennylane_ndecs._methods.paper import solve, with_insertions
-from pennylane_ndecs._runners import tapes_of
-from pennylane_ndecs._runners.base import Circuit
-from pennylane_ndecs._template import QUARTER
 
 
 def observation_3(theta, phi, inserted=False, rates=(0.1, 0.2)):

@@ -12,8 +12,8 @@ import pennylane_ndecs as ndecs
 from demos.benchmarks.chains import magnetisation, uniform
 from demos.benchmarks.devices.free_fermions import ChainNoise, FreeChain
 from demos.benchmarks.hard_circuits import particles
+from pennylane_ndecs._circuit import template_of
 from pennylane_ndecs._simulation import light_cone_of, pure_values
-from pennylane_ndecs._template import template_of
 
 CHAIN = uniform("magnetisation", 26, 12, 0.6, 1.0, magnetisation(26))
 

@@ -6,9 +6,9 @@ import pytest
 from helpers import as_ansatz, expectation, operations, operator, words
 from hypothesis import given
 
-from pennylane_ndecs._paths import CODES, branches, complete_graph, cone_of
+from pennylane_ndecs._circuit import template_of
+from pennylane_ndecs._propagation import CODES, branches, complete_graph, cone_of
 from pennylane_ndecs._simulation import decay_derivatives, dense, light_cone_of
-from pennylane_ndecs._template import template_of
 
 
 def simulated(template, word, angles, decays):

@@ -12,7 +12,7 @@ import pennylane as qml
 import pennylane_ndecs as ndecs
 from pennylane_ndecs._emulation import Emulation, Workload
 from pennylane_ndecs._emulation.trajectories import drawn_errors
-from pennylane_ndecs._paths import anticommuting
+from pennylane_ndecs._propagation import anticommuting
 from pennylane_ndecs._simulation import pure_values
 
 _STATES = 1500

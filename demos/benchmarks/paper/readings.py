@@ -12,10 +12,10 @@ import numpy as np
 import pennylane_ndecs as ndecs
 from demos.benchmarks.cases import Case
 from demos.benchmarks.target import Target
+from pennylane_ndecs._circuit import QUARTER, Template, ideal_values
 from pennylane_ndecs._emulation import Emulation, Workload
 from pennylane_ndecs._methods.paper import sample_cliffords, sample_patterns, solve, with_insertions
 from pennylane_ndecs._protocols import Experiment
-from pennylane_ndecs._template import QUARTER, Template, ideal_values
 
 SHOTS = 2**14
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import TINY, state_shading, term_shading
+from ..._circuit import Template, Word
+from ..._propagation import TINY, state_shading, term_shading
 from ..._protocols import Experiment
-from ..._template import Template, Word
 from .generators import generators_of
 
 # A core minimises its variance plus this many times its squared bias bound. The bound then comes to about a third of

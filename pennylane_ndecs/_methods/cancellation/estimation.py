@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import READOUT, Template, Word
 from ..._errors import Refusal
 from ..._parallel import spread_over
-from ..._paths import CODES, HUGE, TINY, Effort, Insertions, anticommuting, negations_of
+from ..._propagation import CODES, HUGE, TINY, Effort, Insertions, anticommuting, negations_of
 from ..._protocols import INSERTED, Estimates, Evidence, RowKey, Sensitivity, messages
 from ..._protocols.estimation.estimates import TermCurve
 from ..._protocols.noise.damping import MISFIT, OFFSET, STRAY, DampingFit
 from ..._protocols.shot_noise import UNSEEN_FLIPS
 from ..._protocols.tallies import Tally
-from ..._template import READOUT, Template, Word
 from .cores import CIRCUIT_VARIANCE, averaging_of, core_of, shading_of, unit_variance
 from .generators import generators_of
 from .sensitivity import RateErrors, influences, rate_errors, trust_in_readings

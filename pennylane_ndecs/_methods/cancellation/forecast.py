@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..._protocols import INSERTED, Calibration, Experiment, Prospect, Settings, TermForecast
 from .allocation import CLIFFORD_SHARE, FEWEST_CIRCUITS, circuits_for
 from .cores import SHARED_SCATTER, unit_variance

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._paths import CODES, anticommutes, anticommuting, by_decay, error_rates, kernel
-from ..._template import Template, Word
+from ..._circuit import Template, Word
+from ..._propagation import CODES, anticommutes, anticommuting, by_decay, error_rates, kernel
 
 
 @kernel

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..._circuit import CircuitTable, Readings
 from ..._protocols import INSERTED, Calibration, Forecast, LentCliffords, Procedure, Round, Schedule, Taken
 from ..._protocols.rounds import Rounds, with_means
 from ..._protocols.schedule import Placed, in_order_of, placed_clifford, tables_of, with_insertions
-from ..._template import CircuitTable, Readings
 from .forecast import objection
 from .rates import assumed_guess, guess_of
 

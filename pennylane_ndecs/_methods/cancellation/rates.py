@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import READOUT, Template, Word
 from ..._parallel import spread_over
-from ..._paths import CODES, TINY
+from ..._propagation import CODES, TINY
 from ..._protocols import Calibration, Experiment, InsertionRates, Settings
 from ..._protocols.noise.prior import LEVEL, SCALES, prior_of
 from ..._protocols.planning.signal import expected_noise, reported_decays
-from ..._template import READOUT, Template, Word
 from .cores import averaging_of, core_of, shading_of
 from .generators import generators_of
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import Template
 from ..._parallel import spread_over
-from ..._paths import HUGE, cone_of
+from ..._propagation import HUGE, cone_of
 from ..._protocols import Estimates, Evidence, Sensitivity, messages
 from ..._protocols.estimation.estimates import Departures, TermCurve
-from ..._template import Template
 from ..extrapolation import Extrapolation
 from ..extrapolation.curves import Curve, CurveRequest, curves_of
 from ..extrapolation.gains import Efficiency

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._paths import TINY
+from ..._circuit import Template
+from ..._propagation import TINY
 from ..._protocols.noise.damping import DampingFit
-from ..._template import Template
 from .generators import generators_of
 from .weights import Draws
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import CODES, TINY, Effort, branches, census, cone_of, decays_by_code, flipped_shares, kernel
-from ..._paths.search import graph_width, truncated_graph, truncation_rule
-from ..._template import Template, Word
+from ..._circuit import Template, Word
+from ..._propagation import CODES, TINY, Effort, branches, census, cone_of, decays_by_code, flipped_shares, kernel
+from ..._propagation.search import graph_width, truncated_graph, truncation_rule
 from .generators import generators_of
 
 _POWERS = (0.5, 1.0, 2.0)  # of the share of paths that an error flips; the signal's own share lies among these

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._circuit import Row, Variant, echoed, folded
 from ..._errors import Refusal
 from ..._protocols import messages
 from ..._protocols.estimation.estimates import Estimates, Evidence
@@ -13,7 +14,6 @@ from ..._protocols.planning.budget import Allocation
 from ..._protocols.planning.design import Design
 from ..._protocols.planning.forecast import Prospect, TermForecast
 from ..._protocols.schedule import Schedule, TargetRow
-from ..._template import Row, Variant, echoed, folded
 from .allocation import GAIN_CHECK_SHARE, Folding, with_gain_checks
 from .estimation import FoldedReadings
 from .folds import BARE, FOLDS, shares_among

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import PREPARATION, READOUT, Template, Word
 from ..._parallel import pause, spread_over
-from ..._paths.cones import CODES, cone_of, features_of_kind
-from ..._paths.graph import Branches, Graph, branches
-from ..._paths.growth import Rule
-from ..._paths.search import (
+from ..._propagation.cones import CODES, cone_of, features_of_kind
+from ..._propagation.graph import Branches, Graph, branches
+from ..._propagation.growth import Rule
+from ..._propagation.search import (
     Effort,
     census,
     complete_graph,
@@ -18,8 +19,7 @@ from ..._paths.search import (
     truncated_graph,
     truncation_rule,
 )
-from ..._paths.truncation import Swept, sweep
-from ..._template import PREPARATION, READOUT, Template, Word
+from ..._propagation.truncation import Swept, sweep
 
 # Multiples of the fitted noise at which the truncated sum is taken: up to the highest gain, stretched twofold.
 GRID = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10])

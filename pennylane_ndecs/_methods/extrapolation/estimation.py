@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from ..._paths import CODES, HUGE, cone_of, features_of_kind
+from ..._circuit import PREPARATION
+from ..._propagation import CODES, HUGE, cone_of, features_of_kind
 from ..._protocols import SHARED, TYPICAL_DAMPING, RowKey, messages
 from ..._protocols.estimation.estimates import Departures, Estimates, Evidence, Sensitivity, TermCurve
-from ..._template import PREPARATION
 from .curves import RANKINGS, Curve, CurveRequest, curves_of
 from .folds import BARE, Shares, gains_of
 from .gains import Efficiency

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from ..._paths import TINY, cone_of, features_of_kind
+from ..._circuit import READOUT
+from ..._propagation import TINY, cone_of, features_of_kind
 from ..._protocols import Experiment, Prospect, TermForecast
 from ..._protocols.shot_noise import binomial_variance
-from ..._template import READOUT
 from .curves import GRID, Curve, CurveRequest, curves_of
 from .folds import gains_of, shares_among
 from .gains import USUAL_GAIN_DEVIATION, Efficiency

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from ..._paths import TINY, cone_of, features_of_kind, trace
+from ..._circuit import PREPARATION
+from ..._propagation import TINY, cone_of, features_of_kind, trace
 from ..._protocols import Evidence
 from ..._protocols.noise.damping import DampingFit
 from ..._protocols.noise.exposure import paths_of
 from ..._protocols.shot_noise import ROUNDING_VARIANCE, binomial_variance
-from ..._template import PREPARATION
 
 # A single path's gain differs from the mean one by about this much, since a folded gate's noise acts on the Pauli
 # strings of both of its sides.

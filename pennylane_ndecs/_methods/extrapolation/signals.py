@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..._protocols.shot_noise import ROUNDING_VARIANCE
 from .curves import GRID, Curve
 from .dropped import Response, truncation_of

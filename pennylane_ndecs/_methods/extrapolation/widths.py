@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import psutil
 
-from ..._paths import bytes_for_each_string, cone_of
+from ..._propagation import bytes_for_each_string, cone_of
 from ..._protocols import Experiment, Settings
 from .curves import GRID
 

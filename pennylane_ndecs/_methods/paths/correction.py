@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import HUGE, TINY, Branches, Cone, Effort, Graph, Trial, branches, cone_of, neighbourhoods, refine
+from ..._circuit import Template, Word
+from ..._propagation import HUGE, TINY, Branches, Cone, Effort, Graph, Trial, branches, cone_of, neighbourhoods, refine
 from ..._protocols import Origins
 from ..._protocols.estimation.weights import ANGLE_ERROR, Census, Moments, solve_weights, weigh_paths
-from ..._template import Template, Word
 
 # The remainder's variance, relative to the shot variance, at which sampling stops. It widens the error bar by 2.5%.
 TOLERANCE = 0.05

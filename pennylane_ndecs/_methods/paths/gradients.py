@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..._paths.cones import Cone, cone_of
-from ..._paths.graph import Branches, Graph, branches
-from ..._paths.growth import TRUNCATE, Rule, grow
-from ..._paths.search import census, complete_graph
-from ..._paths.shifted import shifted_totals
+from ..._circuit import Template
+from ..._propagation.cones import Cone, cone_of
+from ..._propagation.graph import Branches, Graph, branches
+from ..._propagation.growth import TRUNCATE, Rule, grow
+from ..._propagation.search import census, complete_graph
+from ..._propagation.shifted import shifted_totals
 from ..._protocols.planning.origins import smoothed
-from ..._template import Template
 from .correction import TOLERANCE, Corrected, CorrectionRequest, joined
 
 # Widths of the truncated graph: the first, and the factor from one to the next. The last two tell its error.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import cone_of
+from ..._propagation import cone_of
 from ..._protocols import Estimates, Evidence, RowKey, Sensitivity
 from ..._protocols.noise.damping import MISFIT, STRAY, DampingFit
 from .correction import Corrected, CorrectionRequest, TargetReadings

@@ -5,7 +5,7 @@ The estimate is ``c * reading + noiseless - c * noisy``, as under the method of 
 
 import numpy as np
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..._protocols import Allocation, Design, Estimates, Evidence, Factored, Options, Prospect, TermForecast
 from ..._protocols.estimation.simulated import may_simulate
 from ..._protocols.planning.budget import Unaffordable

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._parallel import pause, spread_over
-from ..._paths import TINY, anticommuting, draw_insertions, negations_of
+from ..._propagation import TINY, anticommuting, draw_insertions, negations_of
 from ..._protocols import Evidence
 from ..._simulation import LightCone, pure_values, work_of
 from ..cancellation.generators import generators_of

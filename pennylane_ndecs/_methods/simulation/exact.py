@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from ..._parallel import spread_over
-from ..._paths import cone_of
+from ..._propagation import cone_of
 from ..._protocols import Evidence
 from ..._simulation import decay_derivatives, dense, pure_values
 from ..paths.terms import Term

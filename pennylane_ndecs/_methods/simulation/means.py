@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._template import Template
+from ..._circuit import Template
 from ..cancellation.generators import generators_of
 from ..cancellation.weights import Draws, Predictor, controlled
 from ..paths.correction import CorrectionRequest

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import cone_of
+from ..._propagation import cone_of
 from ..._protocols import Experiment
 from ..paths.terms import Term
 

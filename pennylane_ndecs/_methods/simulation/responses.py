@@ -5,7 +5,7 @@ With this weight, the estimate follows a device that runs other angles than it w
 
 import numpy as np
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..._simulation import LightCone
 from .engines import PERTURBATIONS
 

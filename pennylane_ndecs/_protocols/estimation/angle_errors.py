@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import Template, Word
 from ..._parallel import spread_over
-from ..._paths import branches, cone_of, neighbourhoods, truncated_graph, truncation_rule
-from ..._template import Template, Word
+from ..._propagation import branches, cone_of, neighbourhoods, truncated_graph, truncation_rule
 from ..noise.over_rotation import OverRotation
 from .estimates import Estimates, Evidence
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..schedule import RowKey
 from .estimates import Estimates, Evidence
 from .replicates import shot_variances

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from ..._circuit import Word, multiply, shot_covariance
 from ..._parallel import pause
-from ..._paths import TINY, branches, cone_of, sweep, truncation_rule
-from ..._template import Word, multiply, shot_covariance
+from ..._propagation import TINY, branches, cone_of, sweep, truncation_rule
 from ..experiment import Loadings, Summary
 from ..noise.lending import LentCliffords
 from ..schedule import SHARED, RowKey

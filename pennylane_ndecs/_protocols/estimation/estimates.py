@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, RowKey, Schedule

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
-from ..._paths import Sum
-from ..._template import span_of, walsh_transform
+from ..._circuit import span_of, walsh_transform
+from ..._propagation import Sum
 from ..experiment import NORMAL_95, Experiment, Observables
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is known rather than measured

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from ..._paths import CODES, TINY, cone_of
+from ..._propagation import CODES, TINY, cone_of
 from ..experiment import Experiment
 from ..noise.calibration import Block
 from ..noise.damping import DampingFit

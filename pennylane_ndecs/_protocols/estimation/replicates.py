@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..shot_noise import UNSEEN_FLIPS
 from ..tallies import Tally
 from .intervals import KNOWN

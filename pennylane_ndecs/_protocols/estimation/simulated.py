@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..._paths import Sum
+from ..._propagation import Sum
 from ..._simulation import USUAL_WORK, Converged, Limits, converged
 from ..experiment import Experiment, Summary
 from ..settings import Settings

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import Template, Word
 from ..._parallel import spread_over
-from ..._paths import Effort, Sum, branches, cone_of, neighbourhoods, noiseless_sum
-from ..._template import Template, Word
+from ..._propagation import Effort, Sum, branches, cone_of, neighbourhoods, noiseless_sum
 from ..experiment import Experiment, Summary
 from ..schedule import Schedule
 from ..settings import Settings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._paths import TINY, Sum, cone_of
+from ..._propagation import TINY, Sum, cone_of
 from .. import messages
 from ..experiment import CLASSICAL, Experiment, Summary
 from ..noise.calibration import Block, Calibration

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import TINY, Branches, Cone, Graph, census
+from ..._propagation import TINY, Branches, Cone, Graph, census
 
 # The share of the remainder that counts as uncertain even when it is summed exactly, because the
 # device may not run quite the circuit that was asked for.

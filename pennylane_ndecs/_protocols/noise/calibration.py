@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._paths import CODES
-from ..._template import rounded
+from ..._circuit import rounded
+from ..._propagation import CODES
 from ..experiment import Experiment
 from ..schedule import Clifford, KeptSchedule
 from .damping import DampingFit, DampingRequest, Measured

@@ -16,8 +16,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..._paths import CODES, Cone, cone_of
-from ..._template import PREPARATION, Ansatz, Template, Word
+from ..._circuit import PREPARATION, Ansatz, Template, Word
+from ..._propagation import CODES, Cone, cone_of
 from ..schedule import Echo
 from .exposure import Exposure, paths_of
 from .lending import Borrowed

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.special
 
 from ..._parallel import spread
-from ..._paths import TINY
+from ..._propagation import TINY
 from .damping import DampingFit, DampingRequest, Verdict, fit_damping
 from .response import N_COEFFICIENTS, PRIOR_MEAN, PRIOR_PRECISION, TYPICAL, Response, shapes_at
 from .solver import design_effect_of

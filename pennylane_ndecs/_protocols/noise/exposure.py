@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._paths import CODES, Cone, cone_of, trace
-from ..._template import (
+from ..._circuit import (
     PREPARATION,
     QUARTER,
     READOUT,
@@ -24,6 +23,7 @@ from ..._template import (
     idle_length,
     reduced_angles,
 )
+from ..._propagation import CODES, Cone, cone_of, trace
 from ..schedule import Echo, angles_of_turns
 from .response import Response
 

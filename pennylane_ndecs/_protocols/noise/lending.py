@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._paths import CODES
-from ..._template import Ansatz, Template, Word
+from ..._circuit import Ansatz, Template, Word
+from ..._propagation import CODES
 from ..experiment import Experiment
 from ..schedule import Clifford
 from .exposure import Exposure, paths_of

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from ..._template import QUARTER, RZZ, Ansatz, CircuitTable, Gate, reduced_angles
+from ..._circuit import QUARTER, RZZ, Ansatz, CircuitTable, Gate, reduced_angles
 from .probes import Excess
 
 # Before the probes are read, an effect is there with these odds, and is then of about this size. Once gates of one name

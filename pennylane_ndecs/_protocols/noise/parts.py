@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._paths import CODES, cone_of
-from ..._template import IDLE, PREPARATION, READOUT, active_wires, as_run, idle_length, in_cz
+from ..._circuit import IDLE, PREPARATION, READOUT, active_wires, as_run, idle_length, in_cz
+from ..._propagation import CODES, cone_of
 from ..experiment import Experiment
 from .calibration import Calibration
 from .over_rotation import OverRotation, pulse_turns

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._paths import CODES
-from ..._template import IDLE, PREPARATION, READOUT, Template, idle_length
+from ..._circuit import IDLE, PREPARATION, READOUT, Template, idle_length
+from ..._propagation import CODES
 
 # Families of effects: common to all gates of a size, to one kind of gate, to one edge, to one-qubit gates, and
 # to one wire's readout; common to all idle wires, to one idle wire, and to preparation.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._template import QUARTER, Ansatz, CircuitTable, Gate, Row
+from ..._circuit import QUARTER, Ansatz, CircuitTable, Gate, Row
 
 CIRCUITS_OF_A_PROBE = 4  # the sine and the cosine of the phase, each with either sign
 # For each axis, the Pauli in which a wire starts, and the one towards which it turns.

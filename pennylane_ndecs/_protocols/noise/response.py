@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._template import QUARTER, quarter_turns
+from ..._circuit import QUARTER, quarter_turns
 
 # The shapes, in order: an angle of zero is free; noise grows in proportion to the angle; a half turn is free, as Pauli
 # gates; angles beyond a quarter turn are reflected back; the growth bends; angles beyond a half turn are not wrapped.

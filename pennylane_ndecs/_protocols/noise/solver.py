@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..._paths import TINY
+from ..._propagation import TINY
 from ..shot_noise import binomial_variance
 from .prior import LEVEL, SCALES
 

@@ -30,7 +30,7 @@ _CLIFFORD_SHOTS = 4 * LEAST_SHOTS  # a small budget gets fewer Cliffords, so tha
 CLIFFORD_SHARES = (0.15, 0.5)
 _RESERVES = 3  # pooled targets set aside this many smallest calibrations, which lets a kept one be checked and used
 _ROOMY = 3  # frames give way until ``max_circuits`` is this many times the fewest, which leaves some for folds
-_FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_runners/twirling.py``
+_FRAMES_THAT_CANCEL = 4  # a run of this many Pauli frames is even on every wire; see ``_backends/twirling.py``
 
 
 _SMALLEST = "The smallest that would do is {}."

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._template import QUARTER
+from ..._circuit import QUARTER
 from .survey import Candidates
 
 # Circuits that test the model teach it little, so they are few: four and eight among the usual 48.

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
+from ..._circuit import ideal_values
 from ..._parallel import spread_over
-from ..._paths import TINY
-from ..._template import ideal_values
+from ..._propagation import TINY
 from ..estimation.weights import ANGLE_ERROR
 from ..estimation.zeros import zeros_to_read
 from ..experiment import TYPICAL_DAMPING, Experiment

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._template import layers_of
+from ..._circuit import layers_of
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, Echo

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._template import quarter_turns
+from ..._circuit import quarter_turns
 from ..experiment import Experiment
 from ..noise.calibration import Calibration
 from ..schedule import Clifford, KeptSchedule, Round, Schedule, with_insertions

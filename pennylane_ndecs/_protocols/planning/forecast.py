@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import multiply
 from ..._parallel import spread_over
-from ..._paths import TINY, Sum
-from ..._template import multiply
+from ..._propagation import TINY, Sum
 from ..estimation.simulated import with_simulated
 from ..estimation.sums import SumRequest, classical_sums, sum_term, sum_terms, to_sum
 from ..experiment import Experiment, Summary

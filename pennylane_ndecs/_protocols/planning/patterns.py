@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._paths import CODES, Cone, anticommuting, branches, cone_of, trace
-from ..._template import Template, Word
+from ..._circuit import Template, Word
+from ..._propagation import CODES, Cone, anticommuting, branches, cone_of, trace
 from ..estimation.weights import Moments, solve_weights, weigh_paths
 from ..noise.prior import prior_of
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._paths import cone_of
-from ..._template import Gate, active_wires
+from ..._circuit import Gate, active_wires
+from ..._propagation import cone_of
 from ..experiment import Experiment
 from ..noise.over_rotation import pulse_turns
 from ..noise.probes import CIRCUITS_OF_A_PROBE, Probe

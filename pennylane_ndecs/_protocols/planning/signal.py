@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._circuit import Reported, Template, Word
 from ..._parallel import spread_over
-from ..._paths import CODES, TINY, branches, census, cone_of, neighbourhoods
-from ..._template import Reported, Template, Word
+from ..._propagation import CODES, TINY, branches, census, cone_of, neighbourhoods
 from ..experiment import TYPICAL_DAMPING, Experiment
 from ..noise.calibration import Calibration
 from ..noise.prior import prior_of

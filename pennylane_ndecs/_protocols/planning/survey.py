@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._paths.cones import Cone, cone_of, is_reachable_at
-from ..._paths.graph import Branches, Graph, branches
-from ..._paths.search import (
+from ..._circuit import Template, Word
+from ..._propagation.cones import Cone, cone_of, is_reachable_at
+from ..._propagation.graph import Branches, Graph, branches
+from ..._propagation.search import (
     FIRST_WIDTH,
     Effort,
     Trial,
@@ -22,8 +23,7 @@ from ..._paths.search import (
     truncated_graph,
     truncation_rule,
 )
-from ..._paths.traces import trace
-from ..._template import Template, Word
+from ..._propagation.traces import trace
 from ..experiment import TYPICAL_DAMPING
 from ..noise.calibration import Known
 from ..noise.prior import SCALES, prior_of

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._template import Row, Variant
+from ..._circuit import Row, Variant
 from ..estimation.estimates import Estimates, Evidence
 from ..experiment import Experiment
 from ..noise.calibration import Calibration

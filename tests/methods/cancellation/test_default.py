@@ -153,6 +153,6 @@ def test_reported_errors_choose_it_at_once_and_it_is_submitted_in_one_job(most, 
 
 
 def test_a_circuit_whose_light_cones_fill_the_templates_memory(monkeypatch):
-    monkeypatch.setattr("pennylane_ndecs._template.memo._MOST_BYTES", 0)
+    monkeypatch.setattr("pennylane_ndecs._circuit.memo._MOST_BYTES", 0)
     case = uniform("", 3, 7, 0.6, 1.0, magnetisation(3))
     assert_accurate(ndecs.report(case.qnode(estimator(method="cancellation", **CAPPED)))(), case.exact, 0.02)

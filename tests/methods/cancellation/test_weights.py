@@ -8,12 +8,12 @@ import pytest
 import scipy.stats
 from helpers import as_ansatz, expectation
 
+from pennylane_ndecs._circuit import template_of
 from pennylane_ndecs._methods.cancellation.cores import core_of, shading_of
 from pennylane_ndecs._methods.cancellation.generators import generators_of
 from pennylane_ndecs._methods.cancellation.sensitivity import influences
 from pennylane_ndecs._methods.cancellation.weights import Draws, Predictor, controlled
-from pennylane_ndecs._paths import CODES, Effort, Insertions, anticommuting, decays_by_code, negations_of
-from pennylane_ndecs._template import template_of
+from pennylane_ndecs._propagation import CODES, Effort, Insertions, anticommuting, decays_by_code, negations_of
 
 ANGLES, TERM = np.array([0.9, 0.7, 0.5, 0.4]), qml.Z(0)
 # After a gate, by its name: an error's code, its wire, and its Poisson rate.

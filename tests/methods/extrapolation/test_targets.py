@@ -23,7 +23,7 @@ from demos.benchmarks import cases
 from demos.benchmarks.hard_circuits import spins
 from demos.benchmarks.hard_circuits.parts import grid, kicks
 from demos.benchmarks.random_families import FAMILIES
-from pennylane_ndecs._paths import growth
+from pennylane_ndecs._propagation import growth
 
 LADDER = spins.ladder(10, 6, kick=0.6)
 HARD = {"max_terms": 48, "shot_budget": 1_000_000}

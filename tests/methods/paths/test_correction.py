@@ -10,11 +10,11 @@ import scipy.sparse
 import scipy.stats
 from helpers import as_ansatz
 
+from pennylane_ndecs._circuit import Template
 from pennylane_ndecs._methods.paths import correction
-from pennylane_ndecs._paths import Effort, branches, cone_of, trace
+from pennylane_ndecs._propagation import Effort, branches, cone_of, trace
 from pennylane_ndecs._protocols.estimation.weights import Moments, solve_weights
 from pennylane_ndecs._protocols.noise import damping
-from pennylane_ndecs._template import Template
 
 TWO_PATHS = [qml.RY(0.7, 0), qml.RY(0.4, 1), qml.CNOT([0, 1]), qml.RY(0.5, 1), qml.CZ([0, 1]), qml.RY(0.9, 1)]
 

@@ -73,7 +73,7 @@ def test_the_error_bar_counts_the_noise_fit_as_the_sum_over_all_paths_does():
 def test_the_error_bar_counts_the_scatter_of_the_draws(engine, monkeypatch):
     monkeypatch.setattr(simulation.engines, "_MOST_DRAWS", 48)
     monkeypatch.setattr(simulation.means, "_WIDTH", 2)  # leaves the draws their scatter
-    monkeypatch.setattr("pennylane_ndecs._paths.search.complete_graph", lambda cone: None)
+    monkeypatch.setattr("pennylane_ndecs._propagation.search.complete_graph", lambda cone: None)
     estimates = [ndecs.report(simulating(seed=seed, shot_budget=4_000_000))() for seed in range(8)]
     errors = np.array([each.value - EXACT() for each in estimates])
     assert 0.5 < np.sqrt(np.mean(errors**2)) / np.median([each.std_error for each in estimates]) < 1.8

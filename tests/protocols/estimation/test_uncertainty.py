@@ -9,7 +9,7 @@ import scipy.stats
 from helpers import as_ansatz
 
 from pennylane_ndecs._methods.paths import Paths
-from pennylane_ndecs._paths import Sum
+from pennylane_ndecs._propagation import Sum
 from pennylane_ndecs._protocols import Calibration, Evidence, Experiment, Observables, Settings
 from pennylane_ndecs._protocols.estimation.intervals import interval
 from pennylane_ndecs._protocols.estimation.replicates import shot_variances

@@ -25,8 +25,8 @@ from hypothesis import strategies as st
 import pennylane_ndecs as ndecs
 from demos.benchmarks import cases, vendors
 from demos.benchmarks.devices.vendors import Depolarising, Merging, fixed, free_zeros, growing
-from pennylane_ndecs._runners import Circuit, tapes_of
-from pennylane_ndecs._template import echoed
+from pennylane_ndecs._backends import Circuit, tapes_of
+from pennylane_ndecs._circuit import echoed
 
 STEPS, FINE, _, IN_CNOTS = vendors.circuits()
 SHORT = vendors.kicked("", 2, 0.5, 0.6, qml.IsingZZ)

@@ -13,9 +13,9 @@ import pennylane_ndecs as ndecs
 from demos.benchmarks import cases
 from demos.benchmarks.chains import magnetisation, uniform
 from demos.benchmarks.devices.drift import Switchable
+from pennylane_ndecs._backends import Batch, Packing, tapes_of
+from pennylane_ndecs._circuit import Ansatz, Gate
 from pennylane_ndecs._protocols.noise.probes import Probe, excesses_of, probe_tables
-from pennylane_ndecs._runners import Batch, Packing, tapes_of
-from pennylane_ndecs._template import Ansatz, Gate
 
 CASE = uniform("", 3, 4, 0.45, 0.9, magnetisation(3))
 

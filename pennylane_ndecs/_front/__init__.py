@@ -1,1 +1,0 @@
-"""What users touch: the two devices, the transform, ``report``, ``plan`` and their results."""

@@ -1,0 +1,5 @@
+"""What ``report`` and ``plan`` return, and how those results are shaped, printed and exported."""
+
+from .records import Cost, Estimate
+
+__all__ = ["Cost", "Estimate"]
