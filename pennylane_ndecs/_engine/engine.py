@@ -74,7 +74,7 @@ class Engine:
     def _run_rounds(self, plan: Plan) -> tuple[Record, list[str]]:
         """Run rounds until every task has its outcome, and record them. Also returns warnings of this run alone."""
         attempt, procedures, outcomes, rounds = plan.attempt, plan.procedures, dict[int, Outcome](), list[Dispatch]()
-        lasting, passing = [*attempt.call.cautions, *attempt.warnings], list[str]()
+        lasting, passing = list(attempt.call.cautions), list[str]()
         seen = [digest(attempt.seed)]
         if attempt.call.reused and not attempt.call.detects_changes:
             passing.append(REPLAYED)
@@ -103,7 +103,7 @@ class Engine:
         """What the user must be told of a plan before it spends."""
         of_methods, faults = [text for each in plan.procedures.values() for text in each.cautions], plan.faults
         broken = [_BROKEN.format(", ".join(faults))] * bool(faults)
-        return [*plan.attempt.call.cautions, *plan.attempt.warnings, *of_methods, *broken]
+        return [*plan.attempt.call.cautions, *of_methods, *broken]
 
     def _before_spending(self, plan: Plan, dispatch: Dispatch, passing: Sequence[str] = ()) -> list[str]:
         """Check the limits and issue the plan's cautions, which are returned."""

@@ -19,11 +19,6 @@ from .gains import Version2Extrapolation
 CONVENTIONS = version_4.CONVENTIONS._replace(
     sites=gate_sites, gives_up=False, wide_sums=False, shares_depths=False, key_prefix="earlier "
 )
-_RELEASED_FIT = 5  # each call noted the number of its extrapolation, except under the first
-OTHER_FIT = (
-    "The journal holds this call from a development version whose extrapolation was never released. Its readings get "
-    "the released one, so the value differs a little, and calls whose angles follow from it are measured anew."
-)
 
 
 def earlier_form(method: Method, conventions: Conventions, *fallbacks: Factored) -> Method:
@@ -38,12 +33,7 @@ class _Version2Attempt(NotedAttempt):
     def __init__(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore, notes: Notes) -> None:
         super().__init__(setup, call, calibrations, notes)
         version_4.as_released(self)
-        if (fit := notes.get("extrapolation")) not in (None, *range(1, _RELEASED_FIT + 1)):
-            raise notes.journal.refusal("holds a call whose fit is not known here")
-        plans = (plan for name, plan in notes.journal.memos.items() if name.startswith(f"{notes.name} task "))
-        folds = any(plan.get("schedule", {}).get("fallback") for plan in plans if isinstance(plan, dict))
         self.traits = self.traits._replace(shot_step=1, angles_may_matter=False)
-        self.warnings = (OTHER_FIT,) * (folds and fit != _RELEASED_FIT)
 
     def compiled(self, family: Family) -> Compiled:
         """The ansatz as that release transpiled it. It rewrote nothing, and so needed no words."""

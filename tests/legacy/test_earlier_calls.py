@@ -191,13 +191,6 @@ def test_a_version_1_call_that_matches_in_part_warns_before_it_spends(tmp_path):
     assert journal.read_bytes() == stored
 
 
-@pytest.mark.parametrize(("fit", "setup"), [(1, "folded"), (3, "quartered")])
-def test_a_call_under_a_fit_that_was_never_released_gets_the_released_one_with_a_notice(fit, setup, tmp_path):
-    with pytest.warns(ndecs.EstimateWarning, match="never released"):
-        results, _ = run(setup, "deep_training", copied(f"unreleased_fit_{fit}", tmp_path))
-    assert results[0] == pytest.approx(recorded("v2", f"{setup}_deep_training")[0], abs=1e-9)
-
-
 @pytest.mark.parametrize(("conventions", "measured"), [(version_1.CONVENTIONS, True), (Conventions(), False)])
 def test_version_1_is_still_planned_to_measure_a_row_that_vanishes_by_symmetry(conventions, measured):
     """Its journals hold no plan, so they are found only by spending the shots as it did."""
