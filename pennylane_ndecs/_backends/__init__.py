@@ -3,7 +3,7 @@
 from typing import Any
 
 from .base import Circuit, Identity, JobState, Packing, Quote, Runner, checked_reading
-from .batch import Batch, Source
+from .batch import Batch, RowCopy
 from .generic import OUTCOMES, GenericRunner
 from .meter import Meter
 from .simulators import own_device

@@ -45,7 +45,7 @@ class _Placed(NamedTuple):
     pieces: list[list[int]]
 
 
-class Source(NamedTuple):
+class RowCopy(NamedTuple):
     """The copy of a table's row that a circuit runs, and the bits that its frame flips, on the wires of its basis."""
 
     table: int
@@ -105,7 +105,7 @@ class Batch:
                     flags = (packing.layered, row.sampled, packing.decoupled, packing.broadcast, table.twirled)
                     circuit = Circuit(ansatz, bound, row.words, 0, *flags, asked_as=table.asked_as)
                     circuits += [circuit._replace(shots=shots) for shots in sizes]
-                    sources += [Source(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
+                    sources += [RowCopy(number, place, copy, 0 if flips is None else flips[place][copy])] * len(sizes)
                     within = [
                         (k + row.when) / len(sizes) if packing.same_shots else row.when for k in range(len(sizes))
                     ]

@@ -9,7 +9,7 @@ _LOOK_BACK = 8  # operations on a wire that one may pass on its way to a block; 
 _LONGEST = 24  # operations in a block, which bounds the search for its shortest form
 
 
-class Block:
+class GateBlock:
     """Operations on the same two wires, or a lone rotation or barrier.
 
     Attributes:
@@ -31,7 +31,7 @@ class Block:
             self.letters[wire] *= self.letters[wire] == letter
 
 
-def _way_back(stack: list[Block], op: Op, wire: int, letter: int) -> tuple[Block, list[Block]] | None:
+def _way_back(stack: list[GateBlock], op: Op, wire: int, letter: int) -> tuple[GateBlock, list[GateBlock]] | None:
     """The last block on the operation's wires, if it can get there, and the lone rotations that must go with it."""
     recent = stack[-_LOOK_BACK:]
     for place in reversed(range(len(recent))):
@@ -44,16 +44,16 @@ def _way_back(stack: list[Block], op: Op, wire: int, letter: int) -> tuple[Block
     return None
 
 
-def _undoes(op: Op, block: Block) -> bool:
+def _undoes(op: Op, block: GateBlock) -> bool:
     alone = op.entangles and len(block.ops) == 1 and block.ops[0].entangles
     return alone and block.letters == dict(zip(op.wires, op.letters))
 
 
-def blocks_of(ops: Iterable[Op], whole_pairs: bool = False) -> list[Block]:
+def blocks_of(ops: Iterable[Op], whole_pairs: bool = False) -> list[GateBlock]:
     """The operations gathered into blocks, in an order in which those can run."""
-    blocks, stacks = list[Block](), collections.defaultdict[int, list[Block]](list)
+    blocks, stacks = list[GateBlock](), collections.defaultdict[int, list[GateBlock]](list)
 
-    def remove(block: Block) -> None:
+    def remove(block: GateBlock) -> None:
         for stack in (stacks[wire] for wire in block.wires):
             stack[-_LOOK_BACK:] = [each for each in stack[-_LOOK_BACK:] if each is not block]
         block.ops = []
@@ -67,7 +67,7 @@ def blocks_of(ops: Iterable[Op], whole_pairs: bool = False) -> list[Block]:
                 remove(lone)
             remove(block) if _undoes(op, block) else block.append(op)
         else:
-            blocks.append(Block(op, whole_pairs))
+            blocks.append(GateBlock(op, whole_pairs))
             for wire in op.wires:
                 stacks[wire].append(blocks[-1])
     return [block for block in blocks if block.ops]

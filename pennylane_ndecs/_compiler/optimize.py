@@ -14,7 +14,7 @@ from .._circuit.gates import BARRIER, Ansatz, Labels, active_wires, as_run, in_c
 from .._circuit.layers import Size, pairs_of, size_of, size_of_pairs
 from .._circuit.words import Word, group_words
 from .absorbing import absorbed
-from .blocks import Block, blocks_of
+from .blocks import GateBlock, blocks_of
 from .circuit import PauliCircuit, on_used_wires, word_of
 from .hardware import Hardware, Processor, Scales, load_of
 from .light_cone import within_light_cone
@@ -71,7 +71,7 @@ def _simplified(circuit: PauliCircuit) -> PauliCircuit:
 
 
 def _in_layers(circuit: PauliCircuit, whole_pairs: bool) -> PauliCircuit:
-    blocks = scheduled([Block(op, whole_pairs) for op in circuit.ops])
+    blocks = scheduled([GateBlock(op, whole_pairs) for op in circuit.ops])
     return on_used_wires(circuit._replace(ops=[block.ops[0] for block in blocks]))
 
 

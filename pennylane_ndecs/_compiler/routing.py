@@ -15,7 +15,7 @@ import rustworkx
 
 from .._circuit import Labels, Size
 from .._propagation import kernel
-from .blocks import Block
+from .blocks import GateBlock
 from .circuit import Op, PauliCircuit, built, on_used_wires, swap
 from .hardware import Processor, load_of
 from .scheduling import Groups
@@ -146,7 +146,7 @@ def _route(problem: _Problem, couplers: _Couplers, at: np.ndarray, style: _Style
     return np.array(events), gates, layers.max(), work
 
 
-def _problems(blocks: Sequence[Block]) -> tuple[_Problem, _Problem]:
+def _problems(blocks: Sequence[GateBlock]) -> tuple[_Problem, _Problem]:
     """Forwards and backwards. Lone rotations only part the groups."""
     groups, paired = Groups(blocks), [block for block in blocks if block.is_pair]
     of_pairs = np.array([both for block, both in zip(blocks, groups.of_block) if block.is_pair])
@@ -174,7 +174,7 @@ def _region(neighbours: list[list[int]], size: int, rng: np.random.Generator) ->
     return np.array(list(found))
 
 
-def routes_of(blocks: Sequence[Block], n_wires: int, processor: Processor, hint: list[int] | None) -> list[Route]:
+def routes_of(blocks: Sequence[GateBlock], n_wires: int, processor: Processor, hint: list[int] | None) -> list[Route]:
     """The best of many trials, a third of which start on the qubits of a ``hint``. The blocks have no barrier."""
     graph = rustworkx.PyGraph()
     graph.extend_from_edge_list(list(processor.couplers))
@@ -198,7 +198,7 @@ def routes_of(blocks: Sequence[Block], n_wires: int, processor: Processor, hint:
     return routes
 
 
-def routed(circuit: PauliCircuit, blocks: Sequence[Block], route: Route, qubits: Labels) -> PauliCircuit:
+def routed(circuit: PauliCircuit, blocks: Sequence[GateBlock], route: Route, qubits: Labels) -> PauliCircuit:
     """The circuit on the qubits of a route, with these labels."""
     groups, at, ops = Groups(blocks), route.start.tolist(), list[Op]()
     paired = [index for index, block in enumerate(blocks) if block.is_pair]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import rustworkx
 
 from .._circuit import layer_numbers
-from .blocks import Block
+from .blocks import GateBlock
 from .two_wires import gates_for
 
 _MOST_MATCHED = 400  # blocks that wait at once; among more, a greedy choice is as good and far quicker
@@ -21,7 +21,7 @@ class Groups:
         following: for each group, the next on its wire, or -1.
     """
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[GateBlock]) -> None:
         self.of_block: list[list[int]] = []
         self.members: list[list[int]] = []
         self.following: list[int] = []
@@ -50,7 +50,7 @@ def _tails(groups: Groups, durations: Sequence[int]) -> list[int]:
     return tails
 
 
-def _matched(urgencies: dict[int, int], blocks: Sequence[Block]) -> list[int]:
+def _matched(urgencies: dict[int, int], blocks: Sequence[GateBlock]) -> list[int]:
     """Blocks on distinct wires, of the greatest urgency in all."""
     chosen, taken = [], set[int]()
     for index in sorted(urgencies, key=lambda index: -urgencies[index]):
@@ -66,7 +66,7 @@ def _matched(urgencies: dict[int, int], blocks: Sequence[Block]) -> list[int]:
     return sorted(graph.get_edge_data(*pair) for pair in pairs)
 
 
-def _by_urgency(blocks: Sequence[Block], durations: Sequence[int]) -> list[int]:
+def _by_urgency(blocks: Sequence[GateBlock], durations: Sequence[int]) -> list[int]:
     """List scheduling: whenever wires come free, start the blocks that have most still to follow them."""
     groups = Groups(blocks)
     tails, left = _tails(groups, durations), list(map(len, groups.members))
@@ -92,7 +92,7 @@ def _by_urgency(blocks: Sequence[Block], durations: Sequence[int]) -> list[int]:
     return order
 
 
-def scheduled(blocks: Sequence[Block]) -> list[Block]:
+def scheduled(blocks: Sequence[GateBlock]) -> list[GateBlock]:
     """The given order stays unless the new one has fewer layers."""
     durations = list(map(gates_for, blocks))
 

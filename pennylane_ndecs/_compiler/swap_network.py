@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .blocks import Block
+from .blocks import GateBlock
 from .routing import Route
 from .scheduling import Groups
 
 _MOST_EMPTY_ROUNDS = 2  # in a row with no block, after which the circuit is not of that kind
 
 
-def swept(blocks: Sequence[Block], n_wires: int) -> Route | None:
+def swept(blocks: Sequence[GateBlock], n_wires: int) -> Route | None:
     """A swap network on qubits 0 to ``n_wires - 1`` in a line. None unless most pairs have blocks, again and again."""
     groups, waiting = Groups(blocks), collections.defaultdict[frozenset[int], list[tuple[int, int]]](list)
     paired = [index for index, block in enumerate(blocks) if block.is_pair]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import stim
 
-from .blocks import Block
+from .blocks import GateBlock
 from .circuit import Builder, Op, PauliCircuit
 from .paulis import ENTANGLER_LETTERS, Local, X, Y, Z, anticommute, factors_of, local_of
 from .strings import Step, at_front, carried_out, image_of
@@ -81,7 +81,7 @@ def _shape(ops: Iterable[Op], wires: tuple[int, ...]) -> _Shape:
     return tuple((tuple(map(wires.index, op.wires)), op.letters, op.angle is not None) for op in ops)
 
 
-def gates_for(block: Block, following: Iterable[Op] = ()) -> int:
+def gates_for(block: GateBlock, following: Iterable[Op] = ()) -> int:
     """The fewest two-wire gates that a block takes, together with any ``following`` operations on its wires."""
     if not block.is_pair:
         return 0
@@ -89,7 +89,7 @@ def gates_for(block: Block, following: Iterable[Op] = ()) -> int:
     return sum(len(op.wires) == 2 for op in form.ops)
 
 
-def rewritten(circuit: PauliCircuit, blocks: Iterable[Block], lifted: bool) -> PauliCircuit:
+def rewritten(circuit: PauliCircuit, blocks: Iterable[GateBlock], lifted: bool) -> PauliCircuit:
     """The circuit from its blocks, each in its shortest form.
 
     If ``lifted``, a block that is only rotations becomes those, whatever their wires. That shows what it commutes with.

@@ -27,7 +27,7 @@ class Attempt:
     Attributes:
         time: when it was begun. A resumed call must see calibrations expire when the first run did.
         twirl: gives a table's circuits their Pauli frames.
-        archived, warnings: these serve old journals: whether an earlier release planned it, and what to say of that.
+        archived: True if an earlier release planned the call, in an old journal.
     """
 
     archived, warnings = False, tuple[str, ...]()
@@ -58,7 +58,7 @@ class Attempt:
         return Dispatch(batch, self.setup.runner, self.call.request.detailed, (*self.seed, number))
 
 
-class Trial(Attempt):
+class PricedAttempt(Attempt):
     """The same call under other options, to be priced and never run. It keeps the ansatzes and calibrations."""
 
     def __init__(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._backends import Batch, Circuit, JobState, Meter, Runner, Source
+from .._backends import Batch, Circuit, JobState, Meter, RowCopy, Runner
 from .._circuit import Counts, Reading, Readings, basis_of, digest, rounded
 from .._errors import Refusal
 from .._journal import MemoryJournal, Notes, packed_size
@@ -117,7 +117,7 @@ class Dispatch:
         keys = self.lacking.difference(*self.open_jobs.values())
         return [circuit for circuit, key in zip(self.batch.circuits, self.keys) if key in keys]
 
-    def _keeps_counts(self, source: Source) -> bool:
+    def _keeps_counts(self, source: RowCopy) -> bool:
         row, durable = self.batch.tables[source.table].rows[source.row], self._journal.durable
         wanted = self._detailed or row.calibrates if durable else self._detailed and len(row.words) > 1
         return row.sampled or (

@@ -14,7 +14,7 @@ from .._propagation import cone_of
 from .._protocols import CLASSICAL, Calibration, Experiment, Forecast, Method, Settings
 from .._protocols.planning.precision import expected_growth
 from .answers import Answer, Reply
-from .attempts import Trial
+from .attempts import PricedAttempt
 from .budgets import plain_variances, suggested_gradient_budget, unbudgeted
 from .planning import Plan, plan_call
 from .request import VALUES, NamedCall
@@ -132,7 +132,7 @@ class Price:
         setup = self.setup._replace(options=options, method=method)
         compiled = {task.family.members[0]: task.compiled for task in plan.tasks.values()}
         kept = {task.key: replace(plan.kept[index], schedules=()) for index, task in plan.tasks.items()}
-        return Price(setup, self._call, plan_call(Trial(setup, plan.attempt.call, compiled, kept)))
+        return Price(setup, self._call, plan_call(PricedAttempt(setup, plan.attempt.call, compiled, kept)))
 
     @property
     def budget(self) -> int | None:

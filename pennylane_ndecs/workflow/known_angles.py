@@ -30,7 +30,7 @@ _NO_KNOWN_ANSWER = (
 )
 
 
-class Known(NamedTuple):
+class KnownAngles(NamedTuple):
     """A row of a family's angles, the outputs' noiseless values there, and the largest as a share of its range."""
 
     angles: np.ndarray
@@ -59,12 +59,12 @@ def _terms_at(template: Template, family: Family, task: Task, angles: np.ndarray
     return Sum(*np.hstack(spread_over(sum_term, template, requests, task.settings.executor)))
 
 
-def known_angles(family: Family, member: int, task: Task, count: int, rng: np.random.Generator) -> list[Known]:
+def known_angles(family: Family, member: int, task: Task, count: int, rng: np.random.Generator) -> list[KnownAngles]:
     """So many rows of angles for one member of a family, as near to its own as a known and sizeable value allows."""
     template, observables = template_of(family.ansatz), family.outputs[member].observables
-    found, unknown = list[Known](), set[int]()
+    found, unknown = list[KnownAngles](), set[int]()
     for _ in range(count):
-        best = Known(family.angles[member], Sum(np.zeros(0), np.zeros(0)), 0.0)
+        best = KnownAngles(family.angles[member], Sum(np.zeros(0), np.zeros(0)), 0.0)
         for place, angles in enumerate(_candidates(family, member, rng)):
             if place in unknown:
                 continue
@@ -77,7 +77,7 @@ def known_angles(family: Family, member: int, task: Task, count: int, rng: np.ra
             values = observables(terms.value)
             signals = np.abs(values - observables(0 * terms.value))
             size = float(np.max(signals / np.where(ranges > 0, ranges, np.inf)))
-            best = max(best, Known(angles, Sum(values, errors**2), size), key=lambda each: each.size)
+            best = max(best, KnownAngles(angles, Sum(values, errors**2), size), key=lambda each: each.size)
             if size >= _SIZEABLE:
                 break
         if best.size < _LEAST_SIZE:

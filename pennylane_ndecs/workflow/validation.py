@@ -20,7 +20,7 @@ from .._protocols import NORMAL_95, Factored
 from ..results.nesting import classical_summary, estimates_of, mapped
 from ..results.records import Cost, Estimate
 from ..results.wording import leaves, written
-from .known_angles import Known, known_angles, matching_cap
+from .known_angles import KnownAngles, known_angles, matching_cap
 from .reports import Traced, estimates_in, estimator_of, takes_layers
 
 _FALSE_ALARMS = 0.02  # the chance that sound intervals fail a validation
@@ -104,7 +104,7 @@ def _method_of(engine: Engine, request: Request) -> str:
     return max(price.methods - {""}, key=NAMES.index, default=NAMES[0])
 
 
-def _of_checks(family: Family, known: list[list[Known]], tapes: int, shots: int | None) -> Family:
+def _of_checks(family: Family, known: list[list[KnownAngles]], tapes: int, shots: int | None) -> Family:
     """A family with a member for each check and each member of its own. ``known`` is by check and then by member."""
     count = len(known)
     return replace(
@@ -132,16 +132,18 @@ def _setup_of(setup: Setup, tasks: Mapping[int, Task], checks: Request, method: 
     return setup._replace(method=replace(method_for(setup.options), blind=True))
 
 
-def _known_in(family: Family, task: Task | None, count: int, rng: np.random.Generator) -> list[list[Known]]:
+def _known_in(family: Family, task: Task | None, count: int, rng: np.random.Generator) -> list[list[KnownAngles]]:
     """By check and by member. A family that needs no device keeps its angles."""
     if task is None:
         constants = (outputs.observables(np.zeros(0)) for outputs in family.outputs)
-        return [[Known(row, Sum(values, 0 * values), 0.0) for row, values in zip(family.angles, constants)]] * count
+        return [
+            [KnownAngles(row, Sum(values, 0 * values), 0.0) for row, values in zip(family.angles, constants)]
+        ] * count
     by_member = (known_angles(family, member, task, count, rng) for member in range(len(family.members)))
     return list(map(list, zip(*by_member)))
 
 
-def _exact_estimates(family: Family, known: list[list[Known]]) -> list[list[Estimate]]:
+def _exact_estimates(family: Family, known: list[list[KnownAngles]]) -> list[list[Estimate]]:
     """For each member of a family of checks, an estimate for each measurement."""
     sums = (each.outputs for of_check in known for each in of_check)
     return [estimates_of(classical_summary(found), outputs, Cost(0, 0)) for found, outputs in zip(sums, family.outputs)]

@@ -25,7 +25,7 @@ _LEAST_DECAY = 1e-6  # keeps a noiseless device's decay off zero
 _NO_SUM = 1e-9  # stands for a sum of nothing, so that it has a logarithm
 
 
-class Response(NamedTuple):
+class GainSignal(NamedTuple):
     """A signal that is positive at gain 1, at rising noise gains from 1, with its shot variances."""
 
     gains: np.ndarray
@@ -90,7 +90,7 @@ class Dropped(NamedTuple):
     unforeseen: float
 
 
-def _decay_of(response: Response, typical: float) -> tuple[float, float]:
+def _decay_of(response: GainSignal, typical: float) -> tuple[float, float]:
     """A first look at the signal's decay, and the variance of its logarithm."""
     deviations, step = np.sqrt(response.variances[:2]), response.gains[1] - 1
     low = np.maximum(response.means[:2], deviations)
@@ -102,7 +102,7 @@ def _decay_of(response: Response, typical: float) -> tuple[float, float]:
     return decay, trust * noise / max(decay, typical) ** 2
 
 
-def _cancelled(response: Response, truncation: Truncation, lasting: float) -> float:
+def _cancelled(response: GainSignal, truncation: Truncation, lasting: float) -> float:
     """Compare the reading with what dropped paths of this decay could add up to by chance."""
     by_chance = math.hypot(
         PRIORS.cancels_scrambled * np.sqrt(truncation.scrambled), PRIORS.cancels_margin * truncation.margin_sizes[0]
@@ -110,7 +110,7 @@ def _cancelled(response: Response, truncation: Truncation, lasting: float) -> fl
     return by_chance**2 / (by_chance**2 + max(response.means[0], np.sqrt(response.variances[0])) ** 2)
 
 
-def dropped_of(response: Response, truncation: Truncation) -> Dropped:
+def dropped_of(response: GainSignal, truncation: Truncation) -> Dropped:
     sizes, margins, dropped = truncation.sizes, truncation.margin_sizes, truncation.dropped
     own_decay = max(np.log(sizes[0] / sizes[1]), 0)
     decay, decay_variance = _decay_of(response, max(own_decay, truncation.decay, _LEAST_DECAY))

@@ -18,7 +18,7 @@ import scipy.interpolate
 import scipy.special
 
 from .curves import GRID
-from .dropped import Dropped, Response, Truncation, dropped_of
+from .dropped import Dropped, GainSignal, Truncation, dropped_of
 from .priors import PRIORS
 
 # The amplitude's deviation from 1. It is far more than any shot noise, so the value follows the device and not the sum.
@@ -83,7 +83,7 @@ def _solve(covariance: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.linalg.solve(covariance, target[..., None])[..., 0]
 
 
-def _posterior(response: Response, kept: _KeptPaths, dropped: Dropped, rate_variance: float) -> Extrapolated:
+def _posterior(response: GainSignal, kept: _KeptPaths, dropped: Dropped, rate_variance: float) -> Extrapolated:
     """The posterior under fixed priors. Axes are the stretch, the decay, the gain from 0, and unit effects."""
     gains, variances = np.append(0, response.gains), response.variances
     (sums, slopes, margins), spread = (part[:, None] for part in kept), PRIORS.spread
@@ -129,7 +129,7 @@ def _hedged(found: Extrapolated, plain: float, reach: float) -> Extrapolated:
     return found._replace(value=found.value - shift)
 
 
-def extrapolate(response: Response, truncation: Truncation) -> Extrapolated:
+def extrapolate(response: GainSignal, truncation: Truncation) -> Extrapolated:
     """The hedged posterior mean. The readings also scale the priors, so its derivatives by them are numerical."""
     scale = max(np.abs(response.means).max(), _LEAST_READING)
     response = response._replace(variances=response.variances + (_RESOLUTION * scale) ** 2)

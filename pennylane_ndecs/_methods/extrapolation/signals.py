@@ -8,7 +8,7 @@ import numpy as np
 from ..._propagation import TINY
 from ..._protocols.shot_noise import ROUNDING_VARIANCE
 from .curves import GRID, Curve
-from .dropped import Response, truncation_of
+from .dropped import GainSignal, truncation_of
 from .gains import Efficiency
 from .posterior import Extrapolated, at_gains, extrapolate
 
@@ -107,7 +107,7 @@ def _departures(signal: Signal, parts: np.ndarray, values: np.ndarray) -> np.nda
     return _DEPARTURE**2 * signal.curve.dropped * (shares @ uneven**2)
 
 
-def _by_efficiency(response: Response, found: Extrapolated, efficiency: Efficiency) -> float:
+def _by_efficiency(response: GainSignal, found: Extrapolated, efficiency: Efficiency) -> float:
     """The value's variance from not knowing how much noise the folds added."""
     noise = SIGNIFICANT * np.sqrt(response.variances[0] + ROUNDING_VARIANCE)
     decay = np.log(max(abs(found.value), noise) / max(response.means[0], noise))
@@ -123,7 +123,7 @@ def extrapolate_terms(signal: Signal, efficiency: Efficiency) -> Noiseless:
     parts, curve = aligned_parts(signal), signal.curve
     gains, gain_of, counts = np.unique(efficiency.applied(signal.gains), return_inverse=True, return_counts=True)
     pooling = np.eye(len(gains))[gain_of] / counts  # partly folded ansatzes have their gain only in the mean
-    response = Response(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
+    response = GainSignal(gains, parts @ signal.means @ pooling, parts**2 @ signal.variances @ pooling**2)
     truncation = truncation_of(curve, parts, signal.rate_variances)
     found = extrapolate(response, truncation)
     weights = pooling @ found.weights

@@ -12,7 +12,7 @@ from ..._protocols.planning.budget import Unaffordable
 from ..paths.correction import Corrected
 from ..paths.terms import Term, estimates_from, terms_of
 from .draws import simulate_by_draws
-from .engines import Engine, allowed_work, engines_of
+from .engines import SimulatorChoice, allowed_work, engines_of
 from .exact import simulate_exactly
 from .noisy import Noisy
 from .responses import SIGNAL_DECAY
@@ -22,14 +22,14 @@ _SCATTER_OF_A_DRAW = 0.15  # for forecasts: that of a term which the noise has d
 _OUTSIDE_WINDOW = 0.25  # and the share of its variance that a window leaves
 
 
-def _scatter_of(engine: Engine) -> float:
+def _scatter_of(engine: SimulatorChoice) -> float:
     """The forecast variance of a mean over an engine's draws."""
     if engine.window is None:
         return _SCATTER_OF_A_DRAW**2 / engine.draws
     return _SCATTER_OF_A_DRAW**2 * (_OUTSIDE_WINDOW / engine.draws + 1 / engine.window_draws)
 
 
-def _corrected(term: Term, place: int, engine: Engine, noisy: Noisy) -> Corrected:
+def _corrected(term: Term, place: int, engine: SimulatorChoice, noisy: Noisy) -> Corrected:
     """The correction of the term at one ``place`` of an engine. Only the plain readings get any weight."""
     at, weight = (term.targets, place), noisy.weights[place]
     ideal, ideal_variance = engine.noiseless.values[at], engine.noiseless.errors[at] ** 2
@@ -58,7 +58,7 @@ class Simulation(Factored):
         if (options.n_patterns or 1) > 1:
             raise ValueError("n_patterns needs method='paths' or None: method='simulation' runs the plain circuit.")
 
-    def _engines(self, design: Design, terms: np.ndarray) -> list[Engine]:
+    def _engines(self, design: Design, terms: np.ndarray) -> list[SimulatorChoice]:
         """The engines for these terms. Unless the method is forced, they must be allowed and within their work."""
         experiment, settings = design.experiment, design.settings
         if settings.options.method == self.name:

@@ -15,7 +15,7 @@ from ..._simulation import LightCone, pure_values, work_of
 from ..cancellation.generators import generators_of
 from ..cancellation.weights import Draws
 from ..paths.terms import Term
-from .engines import CHECKED_DRAWS, FEWEST_DRAWS, PERTURBATIONS, RESPONSE_DRAWS, Engine
+from .engines import CHECKED_DRAWS, FEWEST_DRAWS, PERTURBATIONS, RESPONSE_DRAWS, SimulatorChoice
 from .means import Mean, MeanRequest, mean_of
 from .noisy import Noisy, decays_of
 from .responses import nearby_angles, weights_by_draws
@@ -44,7 +44,9 @@ class _Drawn:
         readout: for each term, the damping by the errors that negate no slot. Those are not drawn.
     """
 
-    def __init__(self, evidence: Evidence, engine: Engine, terms: list[Term], rng: np.random.Generator) -> None:
+    def __init__(
+        self, evidence: Evidence, engine: SimulatorChoice, terms: list[Term], rng: np.random.Generator
+    ) -> None:
         template = evidence.experiment.template
         self._executor, generators = evidence.settings.executor, generators_of(template)
         count = max(engine.draws, engine.window_draws)
@@ -72,7 +74,7 @@ class _Drawn:
         return signs * np.reshape([row for rows in found for row in rows], (len(angles), *signs.shape))
 
 
-def _bond_and_error(drawn: _Drawn, engine: Engine, angles: np.ndarray) -> tuple[int | None, np.ndarray]:
+def _bond_and_error(drawn: _Drawn, engine: SimulatorChoice, angles: np.ndarray) -> tuple[int | None, np.ndarray]:
     """The bond dimension at which a few draws of one target have converged, and each term's error there.
 
     No draw exceeds the bond dimension of the noiseless values. There, the error is judged from half of it.
@@ -95,7 +97,7 @@ def _bond_and_error(drawn: _Drawn, engine: Engine, angles: np.ndarray) -> tuple[
 class _Sample:
     """The terms' values in the draws so far, by target, draw and term: in the light cone, and in its window."""
 
-    def __init__(self, evidence: Evidence, engine: Engine, terms: list[Term], drawn: _Drawn) -> None:
+    def __init__(self, evidence: Evidence, engine: SimulatorChoice, terms: list[Term], drawn: _Drawn) -> None:
         self._evidence, self._engine, self._terms, self._drawn = evidence, engine, terms, drawn
         self.targets = np.unique(np.concatenate([term.targets for term in terms]))
         self._angles = evidence.experiment.angles[self.targets]
@@ -167,7 +169,9 @@ class _Sample:
             self.means = self._means()
 
 
-def simulate_by_draws(evidence: Evidence, engine: Engine, terms: list[Term], rng: np.random.Generator) -> Noisy:
+def simulate_by_draws(
+    evidence: Evidence, engine: SimulatorChoice, terms: list[Term], rng: np.random.Generator
+) -> Noisy:
     """Simulate the engine's terms, which are given in its order."""
     experiment, cone, drawn = evidence.experiment, engine.cone, _Drawn(evidence, engine, terms, rng)
     sample = _Sample(evidence, engine, terms, drawn)

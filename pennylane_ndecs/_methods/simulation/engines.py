@@ -26,7 +26,7 @@ _NOT_CONVERGED = (
 )
 
 
-class Engine(NamedTuple):
+class SimulatorChoice(NamedTuple):
     """How some terms are simulated.
 
     Attributes:
@@ -63,7 +63,7 @@ def _dense_work(experiment: Experiment, terms: np.ndarray, cone: LightCone) -> f
     return _WORK_OF_AN_ENTRY * cone.n_blocks * 4.0**cone.n_wires * passes * np.ceil(len(terms) / _TERMS_IN_A_FIT)
 
 
-def _with_window(engine: Engine, of_a_draw: float, allowed: float) -> Engine:
+def _with_window(engine: SimulatorChoice, of_a_draw: float, allowed: float) -> SimulatorChoice:
     """Give a window a share of the work that is ``allowed`` for a target, if the window is much cheaper."""
     window = window_of(engine.cone, _WINDOW_WIRES)
     if window is None or (of_window := work_of(window.ansatz, None)) * _CHEAPER > of_a_draw:
@@ -73,7 +73,7 @@ def _with_window(engine: Engine, of_a_draw: float, allowed: float) -> Engine:
     return engine._replace(draws=draws, window=window, window_draws=window_draws)
 
 
-def _engine_of(experiment: Experiment, settings: Settings, terms: np.ndarray, allowed: float) -> Engine:
+def _engine_of(experiment: Experiment, settings: Settings, terms: np.ndarray, allowed: float) -> SimulatorChoice:
     cone, mask = _cone_of(experiment, terms), np.isin(np.arange(len(experiment.words)), terms)
     noiseless = noiseless_values(experiment, settings, mask, max(USUAL_WORK, _NOISELESS_SHARE * allowed))
     if noiseless is None:
@@ -83,14 +83,14 @@ def _engine_of(experiment: Experiment, settings: Settings, terms: np.ndarray, al
     fixed = (PERTURBATIONS + 1) * RESPONSE_DRAWS * of_a_draw
     fixed += CHECKED_DRAWS * work_of(cone.ansatz, 2 * bond) if bond else 0.0
     draws = int(np.clip((allowed - fixed) / (targets * of_a_draw), FEWEST_DRAWS, _MOST_DRAWS))
-    by_draws = Engine(terms, cone, noiseless, draws, fixed + FEWEST_DRAWS * targets * of_a_draw)
+    by_draws = SimulatorChoice(terms, cone, noiseless, draws, fixed + FEWEST_DRAWS * targets * of_a_draw)
     if cone.n_wires > MOST_DENSE_WIRES:
         return _with_window(by_draws, of_a_draw, allowed / targets)
     work = _dense_work(experiment, terms, cone)
-    return Engine(terms, cone, noiseless, 0, work) if work <= max(allowed, by_draws.work) else by_draws
+    return SimulatorChoice(terms, cone, noiseless, 0, work) if work <= max(allowed, by_draws.work) else by_draws
 
 
-def engines_of(experiment: Experiment, settings: Settings, wanted: np.ndarray) -> list[Engine]:
+def engines_of(experiment: Experiment, settings: Settings, wanted: np.ndarray) -> list[SimulatorChoice]:
     """An engine for all ``wanted`` terms, or one for each if only their own light cones fit a dense simulation.
 
     Raises ``Unaffordable`` if no simulator converges.

@@ -10,7 +10,7 @@ from ..._propagation import cone_of
 from ..._protocols import Evidence
 from ..._simulation import decay_derivatives, dense, pure_values
 from ..paths.terms import Term
-from .engines import Engine
+from .engines import SimulatorChoice
 from .noisy import Noisy, decays_of
 from .responses import nearby_angles, weights_of
 
@@ -46,7 +46,7 @@ def _shared_out(sums: np.ndarray, by_sum: np.ndarray, felt: np.ndarray) -> np.nd
 class _Fit:
     """The terms of an engine that share one noise fit, and so one simulation."""
 
-    def __init__(self, evidence: Evidence, engine: Engine, terms: list[Term]) -> None:
+    def __init__(self, evidence: Evidence, engine: SimulatorChoice, terms: list[Term]) -> None:
         experiment = evidence.experiment
         self._evidence, self._engine, self._terms = evidence, engine, terms
         self.places = np.searchsorted(engine.terms, [term.number for term in terms])
@@ -74,7 +74,7 @@ class _Fit:
         return [-row[own] for row, own in zip(by_term, features)]
 
 
-def simulate_exactly(evidence: Evidence, engine: Engine, terms: list[Term], rng: np.random.Generator) -> Noisy:
+def simulate_exactly(evidence: Evidence, engine: SimulatorChoice, terms: list[Term], rng: np.random.Generator) -> Noisy:
     """Simulate the engine's terms, which are given in its order."""
     experiment, cone = evidence.experiment, engine.cone
     targets = np.unique(np.concatenate([term.targets for term in terms]))

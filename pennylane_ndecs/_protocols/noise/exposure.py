@@ -164,14 +164,16 @@ def _of_echo(ansatz: Ansatz, template: Template, word: Word, turns: np.ndarray, 
     return found._replace(rows=0 * found.rows, features=features, counts=found.counts * multiples[owners])
 
 
-class Paths(NamedTuple):
+class ExposedPaths(NamedTuple):
     """A term's paths in some circuits: their exposure, and each one's local code at each site of its cone."""
 
     exposure: Exposure
     codes: np.ndarray
 
 
-def paths_of(ansatz: Ansatz, template: Template, word: Word, turns: np.ndarray, echoes: Sequence[Echo | None]) -> Paths:
+def paths_of(
+    ansatz: Ansatz, template: Template, word: Word, turns: np.ndarray, echoes: Sequence[Echo | None]
+) -> ExposedPaths:
     """Trace a term through Clifford circuits, given a row of ``turns`` and any echo for each."""
     cone, sites = cone_of(template, word), site_angles(ansatz, template)
     codes, angles = trace(cone, turns[:, cone.slots]).codes, _within(sites, cone).at(angles_of_turns(turns))
@@ -180,4 +182,4 @@ def paths_of(ansatz: Ansatz, template: Template, word: Word, turns: np.ndarray, 
         whole, own = _of_echo(ansatz, template, word, turns[row], echo), plain.where(plain.rows == row)
         added = Exposure.joined([whole._replace(rows=whole.rows + row), own._replace(counts=-own.counts)])
         parts.append(added._replace(added=added.rows >= 0).summed())
-    return Paths(Exposure.joined(parts), codes)
+    return ExposedPaths(Exposure.joined(parts), codes)
