@@ -33,7 +33,7 @@ FAULTS = [
     Fault(
         "let sampled weights overflow",
         "_propagation/growth.py",
-        "exponent += _rescale(live.sums, count)",
+        "exponent += rescale(live.sums, count)",
         "pass",
         "propagation/test_growth.py",
     ),

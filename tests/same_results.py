@@ -6,6 +6,7 @@ the results are compared on one machine and never stored.
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -140,15 +141,20 @@ PROGRAMS = {
 }
 
 
-def results_under(package):
+def results_under(tree, package):
     environment = {**os.environ, "PYTHONPATH": str(package), "OMP_NUM_THREADS": "1"}
-    return json.loads(subprocess.run([sys.executable, __file__], env=environment, stdout=-1, check=True).stdout)
+    command = [sys.executable, tree / "tests" / "same_results.py"]
+    return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def main(base):
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(f"git archive {base} pennylane_ndecs | tar -x -C {folder}", shell=True, cwd=ROOT, check=True)
-        before, after = results_under(folder), results_under(ROOT)
+        # Private names and entry points may differ, so that commit is installed, and runs with its own helpers.
+        tree, installed = Path(folder), Path(folder) / "installed"
+        subprocess.run(f"git archive {base} | tar -x -C {tree}", shell=True, cwd=ROOT, check=True)
+        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", installed, tree], check=True)
+        shutil.copy(__file__, tree / "tests")
+        before, after = results_under(tree, installed), results_under(ROOT, ROOT)
     moved = [name for name in PROGRAMS if before[name] != after[name]]
     print(f"{len(PROGRAMS) - len(moved)} of {len(PROGRAMS)} results are the same.", *moved, sep="\nMoved: ")
     return len(moved)
