@@ -30,7 +30,7 @@ class Attempt:
         archived: True if an earlier release planned the call, in an old journal.
     """
 
-    archived, warnings = False, tuple[str, ...]()
+    archived = False
 
     def __init__(self, setup: Setup, call: NamedCall, calibrations: CalibrationStore | None = None) -> None:
         self.setup, self.call, self.traits, self._calibrations = setup, call, call.traits, calibrations
