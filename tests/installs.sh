@@ -12,9 +12,10 @@ git clone --quiet "$checkout" source
 env/bin/pip wheel --quiet --no-deps --wheel-dir wheels ./source
 rm -rf source
 
-for package in "file://$(realpath wheels/*.whl)" "git+file://$checkout"; do
+# The first install also brings torch, which the example needs.
+for package in "$(echo wheels/*.whl)[torch]" "git+file://$checkout"; do
     echo "Installing $package"
-    env/bin/pip install --quiet "pennylane-ndecs[torch] @ $package"
+    env/bin/pip install --quiet "$package"
     env/bin/python quickstart.py | grep "95%"
     env/bin/pip uninstall --quiet --yes pennylane-ndecs
 done
