@@ -5,7 +5,7 @@ import pytest
 import qiskit_ibm_runtime as runtime
 import torch
 from helpers import as_ansatz, assert_accurate, estimator, expectation, operations, operator, words
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_ibm_runtime import fake_provider
@@ -107,10 +107,11 @@ LINE = GenericBackendV2(5, basis_gates=["ecr", "rz", "sx", "x"], coupling_map=[[
 
 @settings(max_examples=15)
 @given(operations(), words())
+@example(ops=[qml.Hadamard(1)], word={0: "X"})  # a wire that is measured and has no gate
 @pytest.mark.parametrize("level", [1, 3])
 def test_the_routed_ansatz_is_the_same_circuit(level, ops, word):
     ansatz, angles, numbered = as_ansatz(ops, word)
-    compiled = runner_for(remote(4, LINE, optimization_level=level), None, False).compile(ansatz, ())
+    compiled = runner_for(remote(4, LINE, optimization_level=level), None, False).compile(ansatz, (numbered,))
     tapes = tapes_of([Circuit(compiled.ansatz, compiled.angles(angles[None])[0], compiled.words([numbered]), 0)])
     assert qml.execute(tapes, qml.device("default.qubit"))[0] == pytest.approx(
         expectation(ops, operator(word)), abs=1e-6
